@@ -1,0 +1,87 @@
+"""The seam between a controller and whatever it tunes: ask, tell, recommend."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllers.space import Array, Setting, Space
+
+Prior = Callable[[Array, int], Array]
+"""Expected values, in the objective's own units, at points of shape (n, parameters) in a given period."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a controller knows before its first observation. Larger values are better."""
+
+    space: Space
+    seed: int = 0
+    start: Setting | None = None
+    """The setting in use today. Whoever drives the controller deploys it first, without asking."""
+    prior: Prior | None = None
+    positive: bool = False
+    """Values are positive and matter as ratios, so a model may work on their logarithm."""
+    coordinates: Callable[[Array], Array] | None = None
+    """Maps points to the coordinates in which the objective is smoothest, for models to measure distance in."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """When a setting is to run, and what is known of the system's state then."""
+
+    period: int = 1
+    context: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One noisy reading of the objective."""
+
+    setting: Setting
+    value: float
+    situation: Situation = field(default_factory=Situation)
+    noise_sd: float | None = None
+    """The reading's standard deviation in the objective's units, where it is known."""
+
+
+class Controller(ABC):
+    """Chooses settings from observations alone. Options are keyword arguments after `task`.
+
+    Only `ask` must be written. The bundled controllers keep no state but `observations`, so one that is rebuilt and
+    told the same history asks for the same setting.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.observations: list[Observation] = []
+
+    @abstractmethod
+    def ask(self, situation: Situation) -> Setting:
+        """The setting to deploy next."""
+
+    def tell(self, observation: Observation) -> None:
+        """Take in a reading of any setting, asked for or not. One that is not finite is no data, and is dropped."""
+        self.task.space.point(observation.setting)
+        if np.isfinite(observation.value):
+            self.observations.append(observation)
+
+    def recommend(self, situation: Situation) -> Setting:
+        """The setting to keep if tuning ended now; by default the one with the best mean reading."""
+        if not self.observations:
+            return self.task.start or self.ask(situation)
+        readings: dict[tuple[float, ...], list[float]] = {}
+        for seen in self.observations:
+            readings.setdefault(tuple(self.task.space.point(seen.setting)), []).append(seen.value)
+        return self.task.space.setting(max(readings, key=lambda point: np.mean(readings[point])))
+
+    def finished(self, situation: Situation) -> bool:
+        """Whether further trials are not worth their cost. `ask` then returns the recommendation."""
+        return False
+
+    def rng(self, situation: Situation) -> np.random.Generator:
+        """A generator that depends on the seed and the period alone, so that asking twice gives one answer."""
+        return np.random.default_rng([self.task.seed, situation.period])

@@ -1,0 +1,164 @@
+"""What a scenario may say: every key, with its default and its range."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from netsim.settings import format_setting, parse_setting
+
+FORMAT = 1
+MAX_PERIODS = 100_000
+MAX_SNAPSHOTS = 10_000_000
+DAY_S = 86_400
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Load = Annotated[int, Field(ge=1, le=275)]
+Delay = Annotated[int, Field(ge=0, le=366 * DAY_S)]
+Loads = Annotated[list[Load], BeforeValidator(lambda loads: loads if isinstance(loads, list) else [loads])]
+
+
+class Section(BaseModel):
+    """A TOML table that refuses unknown keys, and values of another type such as `true` for a number."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Layout(Section):
+    """Where sites and UEs stand."""
+
+    rings: int = Field(1, ge=0, le=20)
+    isd_m: float = Field(200, ge=50, le=5000)
+    ues: int = Field(2100, ge=1, le=1_000_000)
+    indoor_share: Share = 0.8
+    bs_height_m: float | None = Field(None, ge=2, le=150)
+    """By default the model's: 10 m in UMi and 25 m in UMa."""
+    wrap_around: bool = True
+
+    @property
+    def cells(self) -> int:
+        return 3 * (1 + 3 * self.rings * (self.rings + 1))
+
+
+class Radio(Section):
+    """Propagation after TR 38.901."""
+
+    model: Literal["umi", "uma"] = "umi"
+    carrier_ghz: float = Field(3.5, ge=0.5, le=100)
+    penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
+    high_loss_share: Share = 0.5
+    """The share of high-loss buildings where penetration is `mixed`."""
+    shadowing: bool = True
+
+
+class Antenna(Section):
+    """A cell's panel, at half-wavelength spacing, and its grid of beams."""
+
+    rows: int = Field(4, ge=1, le=32)
+    columns: int = Field(8, ge=1, le=32)
+    beam_rows: int = Field(4, ge=1, le=16)
+    beam_columns: int = Field(8, ge=1, le=16)
+    tilt_deg: float = Field(0, ge=-30, le=30)
+    """Electrical downtilt of the middle of the grid of beams."""
+
+
+class Uplink(Section):
+    """The PUSCH link budget."""
+
+    prbs: int = Field(100, ge=1, le=275)
+    max_power_dbm: float = Field(23, ge=-10, le=40)
+    noise_figure_db: float = Field(5, ge=0, le=30)
+    noise_rise_db: float = Field(0, ge=0, le=40)
+    """Interference from outside the network, as a rise of the noise floor."""
+    efficiency: float = Field(1, ge=0.01, le=1)
+    max_bps_per_hz: float | None = Field(None, ge=0.01, le=30)
+
+
+class Traffic(Section):
+    """Active UEs in each cell and snapshot."""
+
+    active_ues: Loads = Field([4], min_length=1)
+    """One load, or a list that repeats with one entry a sampling period."""
+    daily_profile: list[Load] | None = Field(None, min_length=1, max_length=1440)
+    """Loads over equal parts of each day, in place of `active_ues`."""
+
+    @property
+    def peak(self) -> int:
+        return max(self.daily_profile or self.active_ues)
+
+
+class Timing(Section):
+    """The clock, in whole seconds, and what goes late or missing."""
+
+    period_s: int = Field(DAY_S, ge=1, le=366 * DAY_S)
+    snapshots: int = Field(16, ge=1, le=10_000)
+    granularity_s: int = Field(DAY_S // 4, ge=1, le=366 * DAY_S)
+    provisioning_delay_s: Delay = 0
+    report_delay_s: Delay = 0
+    late_share: Share = 1
+    """The share of the cells' reports that take `report_delay_s` to arrive; the rest arrive at once."""
+    lost_share: Share = 0
+
+    @model_validator(mode="after")
+    def _snapshots_fit(self) -> Self:
+        if self.snapshots > self.period_s:
+            raise ValueError(f"timing.snapshots = {self.snapshots}: allowed is 1 to timing.period_s ({self.period_s})")
+        return self
+
+
+class Objective(Section):
+    """The alpha-fair utility to maximise."""
+
+    fairness: float = Field(1, ge=0, allow_inf_nan=True)
+    metric: Literal["rate", "sinr"] = "rate"
+    scoring_snapshots: int = Field(256, ge=1, le=MAX_SNAPSHOTS)
+    """Snapshots of the sweep that gives true values."""
+
+    @field_validator("fairness", mode="before")
+    @classmethod
+    def _infinity(cls, value: Any) -> Any:
+        return math.inf if value in ("inf", "infinity", "∞") else value
+
+
+class Control(Section):
+    """Who tunes, from where and for how long."""
+
+    controller: str = "bo"
+    periods: int = Field(30, ge=1, le=MAX_PERIODS)
+    start: str | None = None
+    prior: str = "three-cell"
+    """The scenario whose sweep is the prior mean, or `constant`."""
+    options: dict[str, dict[str, Any]] = {}
+    """Keyword arguments by controller name."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _on_the_grid(cls, start: Any) -> Any:
+        return format_setting(parse_setting(start)) if isinstance(start, str | dict) else start
+
+
+class Scenario(Section):
+    """A network, its traffic and its tuning. The defaults are the paper's network."""
+
+    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    version: str | None = None
+    """The release that wrote the file, for the record."""
+    name: str = Field("scenario", max_length=200)
+    seed: int = Field(0, ge=0, le=2**63 - 1)
+    network: Layout = Layout()
+    radio: Radio = Radio()
+    antenna: Antenna = Antenna()
+    uplink: Uplink = Uplink()
+    traffic: Traffic = Traffic()
+    timing: Timing = Timing()
+    objective: Objective = Objective()
+    control: Control = Control()
+
+    @model_validator(mode="after")
+    def _every_active_ue_gets_a_prb(self) -> Self:
+        if self.traffic.peak > self.uplink.prbs:
+            key = "daily_profile" if self.traffic.daily_profile else "active_ues"
+            raise ValueError(f"traffic.{key} = {self.traffic.peak}: allowed is 1 to uplink.prbs ({self.uplink.prbs})")
+        return self

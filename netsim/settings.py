@@ -1,0 +1,39 @@
+"""The 912 open-loop power-control settings of NR (TS 38.331), and how one is spelt."""
+
+from collections.abc import Mapping
+
+from controllers.space import Grid, Setting, Space
+from netsim.errors import InputError, did_you_mean
+
+ALPHAS = (0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+GRID = Grid({"alpha": ALPHAS, "p0_dbm": range(-202, 25, 2)})
+
+
+def parse_setting(given: str | Mapping[str, float], space: Space = GRID) -> Setting:
+    """Read `alpha=0.8,p0_dbm=-80`, or the same as a mapping, as a setting of `space`."""
+    values = _split(given) if isinstance(given, str) else given
+    for name in values:
+        if name not in space.names:
+            raise InputError(f"unknown parameter {name!r}; {did_you_mean(name, space.names)}")
+    try:
+        return space.setting(space.point(values))
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error)) from None
+
+
+def format_setting(setting: Mapping[str, float]) -> str:
+    """The spelling that `parse_setting` reads."""
+    return ",".join(f"{name}={value:.12g}" for name, value in setting.items())
+
+
+def _split(text: str) -> Setting:
+    values: Setting = {}
+    for part in text.split(","):
+        name, _, number = (piece.strip() for piece in part.partition("="))
+        if name in values:
+            raise InputError(f"the setting {text!r} gives {name} twice")
+        try:
+            values[name] = float(number.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            raise InputError(f"cannot read the setting {text!r}; write it like alpha=0.8,p0_dbm=-80") from None
+    return values

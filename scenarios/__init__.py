@@ -1,0 +1,1 @@
+"""Bundled TOML scenarios, and scripts that use only the public API of `netsim`."""

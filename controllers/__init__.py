@@ -1,0 +1,18 @@
+"""Optimisers over a parameter space: they see observations alone, and know no radio, simulator or files."""
+
+from controllers.interface import Controller, Observation, Prior, Situation, Task
+from controllers.registry import controller_names, make_controller
+from controllers.space import Grid, Setting, Space
+
+__all__ = [
+    "Controller",
+    "Grid",
+    "Observation",
+    "Prior",
+    "Setting",
+    "Situation",
+    "Space",
+    "Task",
+    "controller_names",
+    "make_controller",
+]

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.radio.limits import check_table_size
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
+Reals = NDArray[np.floating[Any]]
+"""Either precision: networks are built in float32, and formulas are checked in float64."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,9 @@ class Ues:
 
     def __len__(self) -> int:
         return len(self.x_m)
+
+    def __getitem__(self, block: slice) -> Ues:
+        return Ues(self.x_m[block], self.y_m[block], self.height_m[block], self.indoor[block])
 
 
 @dataclass(frozen=True)
@@ -75,10 +83,14 @@ class Network:
         return np.bincount(self.serving_cell, minlength=len(self.cells)).astype(np.int32)
 
     def gain_db(self) -> NDArray[np.float32]:
-        """The dense table `gain_db[ue, cell, beam]`."""
-        gains = self.gains
-        level_db = 10 * np.log10(gains.factors)
-        link_db = level_db[..., : gains.beam_rows, None] + level_db[..., None, gains.beam_rows :]
-        table = np.full((len(self.ues), len(self.cells), gains.beam_rows * gains.beam_columns), -np.inf, np.float32)
-        table[np.arange(len(self.ues))[:, None], gains.cell] = link_db.reshape(*gains.cell.shape, -1)
+        """The dense table `gain_db[ue, cell, beam]`, refused past 2 GB."""
+        gains, beams = self.gains, self.gains.beam_rows * self.gains.beam_columns
+        check_table_size("the table of every beam's gain", len(self.ues), len(self.cells), 4 * beams)
+        table = np.full((len(self.ues), len(self.cells), beams), -np.inf, np.float32)
+        size = 1 + 2**20 // table[0].size  # in blocks, so that the table is the only large allocation
+        for start in range(0, len(table), size):
+            block = slice(start, start + size)
+            cell, level_db = gains.cell[block], 10 * np.log10(gains.factors[block])
+            link_db = level_db[..., : gains.beam_rows, None] + level_db[..., None, gains.beam_rows :]
+            table[block][np.arange(len(cell))[:, None], cell] = link_db.reshape(*cell.shape, beams)
         return table

@@ -1,0 +1,82 @@
+"""Where things stand: the hexagonal grid, its wrap-around, and the drop of UEs.
+
+A site stands at i u + j v, with u = (√3/2, 1/2) and v = (0, 1) in units of the inter-site distance (ISD).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.errors import InputError
+from netsim.radio.network import Cells, Floats, Reals, Ues
+from netsim.scenario.schema import Layout
+
+BASIS = np.array([[math.sqrt(3) / 2, 0.5], [0.0, 1.0]])
+BORESIGHTS_DEG = (30.0, 150.0, 270.0)
+"""Each sector aims at a neighbouring site, as in the 3GPP calibration."""
+GROUND_FLOOR_M = 1.5
+FLOOR_HEIGHT_M = 3.0
+
+
+def hex_sites_m(rings: int, isd_m: float) -> Floats:
+    """Site positions, shape (sites, 2), from the centre outwards, so that a further ring renumbers nothing."""
+    steps = range(-rings, rings + 1)
+    ring_i_j = sorted((max(abs(i), abs(j), abs(i + j)), i, j) for i in steps for j in steps if abs(i + j) <= rings)
+    return np.array(ring_i_j)[:, 1:] @ BASIS * isd_m
+
+
+def sector_cells(sites_m: Floats, height_m: float) -> Cells:
+    """Three cells a site: cell 3 s + k is sector k of site s."""
+    site = np.repeat(np.arange(len(sites_m), dtype=np.int32), len(BORESIGHTS_DEG))
+    azimuth_deg = np.tile(BORESIGHTS_DEG, len(sites_m))
+    return Cells(site, sites_m[site, 0], sites_m[site, 1], np.full(len(site), float(height_m)), azimuth_deg)
+
+
+def copy_shifts_m(layout: Layout) -> Floats:
+    """Where copies of the grid lie, shape (copies, 2): the grid itself, then the six around it under wrap-around."""
+    i, j = layout.rings, layout.rings + 1
+    turns = [(i, j), (-j, i + j), (-i - j, i), (-i, -j), (j, -i - j), (i + j, -i)] if layout.wrap_around else []
+    return np.array([(0, 0), *turns]) @ BASIS * layout.isd_m
+
+
+def from_nearest_copy(east_m: Reals, north_m: Reals, shifts_m: Floats) -> tuple[Reals, Reals]:
+    """Turn offsets from a site into offsets from its nearest copy. `shifts_m[0]` is the site itself."""
+    nearest = np.zeros(east_m.shape, np.uint8)
+    best = np.zeros_like(east_m)
+    for copy, (x_m, y_m) in enumerate(shifts_m[1:].tolist(), start=1):
+        saving = east_m * x_m + north_m * y_m - (x_m**2 + y_m**2) / 2  # half the fall in squared distance
+        # Copies come in rising order, so a maximum does the job of `where` without its mispredicted branches.
+        np.maximum(nearest, (saving > best) * np.uint8(copy), out=nearest)
+        np.maximum(best, saving, out=best)
+    shift_x_m, shift_y_m = shifts_m.T.astype(east_m.dtype)
+    return east_m - shift_x_m.take(nearest), north_m - shift_y_m.take(nearest)
+
+
+def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, rng: np.random.Generator) -> Ues:
+    """UEs uniform over the sites' hexagons, which together are the wrap-around area, and clear of every site."""
+    if layout.isd_m < 2 * least_distance_m:
+        raise InputError(
+            f"network.isd_m = {layout.isd_m:g}: allowed is {2 * least_distance_m:g} to 5000 with this radio.model, "
+            f"which keeps UEs {least_distance_m:g} m from every site"
+        )
+    site = rng.integers(len(sites_m), size=layout.ues)
+    offset_m = _in_hexagon_m(layout.ues, layout.isd_m, least_distance_m, rng)
+    indoor = rng.random(layout.ues) < layout.indoor_share
+    floor = rng.integers(rng.integers(4, 9, layout.ues))  # TR 36.873 Table 6-1: any floor of a building of 4 to 8
+    height_m = GROUND_FLOOR_M + FLOOR_HEIGHT_M * floor * indoor
+    return Ues(sites_m[site, 0] + offset_m.real, sites_m[site, 1] + offset_m.imag, height_m, indoor)
+
+
+def _in_hexagon_m(count: int, isd_m: float, hole_m: float, rng: np.random.Generator) -> NDArray[np.complex128]:
+    """Points x + iy, uniform over a site's hexagon less a disc at its centre."""
+    # Every other corner: each two of them span one of the three rhombi that make up the hexagon.
+    corners_m = isd_m / math.sqrt(3) * np.exp(2j * np.pi * np.arange(4) / 3)
+    points_m = np.empty(0, np.complex128)
+    while missing := count - len(points_m):
+        rhombus = rng.integers(3, size=missing)
+        drawn_m = rng.random(missing) * corners_m[rhombus] + rng.random(missing) * corners_m[rhombus + 1]
+        points_m = np.concatenate([points_m, drawn_m[np.abs(drawn_m) >= hole_m]])
+    return points_m

@@ -1,0 +1,82 @@
+"""What the cells of a site share towards a UE: geometry, line of sight, penetration and shadowing.
+
+Every random part of the channel is drawn here. Arrays are float32 of shape (sites, ues): with UEs last, NumPy's
+inner loops are long, and a cell takes its site's values as one row.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.radio import propagation
+from netsim.radio.layout import from_nearest_copy
+from netsim.radio.network import Floats, Reals, Ues
+from netsim.scenario.schema import Radio
+
+
+@dataclass(frozen=True)
+class Paths:
+    """From the nearest copy of each site to each UE."""
+
+    ground_m: Reals
+    bearing_deg: Reals
+    """Anticlockwise from +x."""
+    los: NDArray[np.bool_]
+    clutter_m: Reals | None
+    """The environment height hE, where it is not 1 m throughout."""
+    excess_loss_db: Reals
+    """Penetration and shadowing."""
+
+
+def draw_paths(radio: Radio, sites_m: Floats, shifts_m: Floats, ues: Ues, rng: np.random.Generator) -> Paths:
+    """Draw the state of every path between `sites_m`, shape (sites, 2), and a block of UEs."""
+    environment = propagation.ENVIRONMENTS[radio.model]
+    east_m, north_m = from_nearest_copy(
+        (ues.x_m - sites_m[:, :1]).astype(np.float32), (ues.y_m - sites_m[:, 1:]).astype(np.float32), shifts_m
+    )
+    ground_m = np.sqrt(east_m**2 + north_m**2)
+    height_m = ues.height_m.astype(np.float32)
+
+    # Drawn first and always, so that scenarios which differ in penetration or shadowing keep the same luck.
+    los_draw = rng.random(ground_m.shape, np.float32)
+    shadow_draw = rng.standard_normal(ground_m.shape, np.float32)
+    clutter_m = draw_clutter_m(ground_m, height_m, rng) if environment.above_rooftops else None
+
+    wall_db, depth_m = draw_buildings(radio, np.maximum(ground_m - environment.least_distance_m, 0), rng)
+    los = los_draw < propagation.los_probability(environment, ground_m - depth_m * ues.indoor, height_m)
+    excess_loss_db = (wall_db + propagation.INDOOR_DB_PER_M * depth_m) * ues.indoor
+    if radio.shadowing:
+        outdoor_db = np.where(los, np.float32(environment.los_shadow_db), np.float32(environment.nlos_shadow_db))
+        excess_loss_db += shadow_draw * np.where(ues.indoor, propagation.INDOOR_SHADOW_DB, outdoor_db)
+    return Paths(ground_m, np.arctan2(north_m, east_m) * (180 / np.pi), los, clutter_m, excess_loss_db)
+
+
+def draw_buildings(radio: Radio, max_depth_m: Reals, rng: np.random.Generator) -> tuple[Reals | float, Reals]:
+    """The wall loss in dB and the depth indoors d2D-in that each UE has if it is indoors (§7.4.3.1).
+
+    The legacy model draws a depth for each path. The others draw one building and depth for each UE. `max_depth_m`
+    keeps the outdoor part of every path at the least distance.
+    """
+    if radio.penetration == "legacy":
+        depth_m = propagation.MAX_DEPTH_M * rng.random(max_depth_m.shape, np.float32)
+        return propagation.LEGACY_WALL_DB, np.minimum(depth_m, max_depth_m)
+    ues = max_depth_m.shape[1]
+    depth_m = propagation.MAX_DEPTH_M * rng.random((2, ues), np.float32).min(axis=0)
+    high_loss = rng.random(ues) < {"low": 0, "high": 1, "mixed": radio.high_loss_share}[radio.penetration]
+    low_db, high_db = propagation.wall_loss_db(radio.carrier_ghz)
+    spread = rng.standard_normal(ues, np.float32)
+    wall_db = np.where(
+        high_loss, high_db + propagation.HIGH_LOSS_SIGMA_DB * spread, low_db + propagation.LOW_LOSS_SIGMA_DB * spread
+    )
+    return wall_db, np.minimum(depth_m, max_depth_m.min(axis=0))
+
+
+def draw_clutter_m(ground_m: Reals, ue_height_m: Reals, rng: np.random.Generator) -> Reals:
+    """UMa's hE: 1 m with probability 1 / (1 + C), else any of 12, 15, ..., hUT - 1.5 (Table 7.4.1-1, note 1)."""
+    raise_draw, height_draw = rng.random((2, *ground_m.shape), np.float32)
+    raised = raise_draw * (1 + propagation.high_floor_term(ground_m, ue_height_m)) > 1
+    choices = np.maximum((ue_height_m - 13.5) // 3 + 1, 1)
+    return np.where(raised, 12 + 3 * np.floor(height_draw * choices), 1)

@@ -1,0 +1,50 @@
+"""A discrete-event 5G uplink simulator with pluggable controllers.
+
+These names are the public API; submodules are internal. They load on first use, so that importing the package, and
+with it `netsim --help`, costs neither Numba nor pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from netsim.errors import InputError
+from netsim.version import __version__
+
+if TYPE_CHECKING:
+    from netsim.experiments.run import RunResult, run
+    from netsim.experiments.sweep import SweepResult, sweep
+    from netsim.radio import Network, build_network
+    from netsim.scenario import Scenario, load_scenario
+    from netsim.settings import GRID
+
+_HOMES = {
+    "GRID": "settings",
+    "Network": "radio",
+    "RunResult": "experiments.run",
+    "Scenario": "scenario",
+    "SweepResult": "experiments.sweep",
+    "build_network": "radio",
+    "load_scenario": "scenario",
+    "run": "experiments.run",
+    "sweep": "experiments.sweep",
+}
+
+__all__ = [
+    "GRID",
+    "InputError",
+    "Network",
+    "RunResult",
+    "Scenario",
+    "SweepResult",
+    "__version__",
+    "build_network",
+    "load_scenario",
+    "run",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'netsim' has no attribute {name!r}")
+    return getattr(import_module(f"netsim.{_HOMES[name]}"), name)

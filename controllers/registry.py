@@ -20,6 +20,7 @@ ENTRY_POINT_GROUP = "netsim.controllers"
 BUNDLED = {
     "fixed": "controllers.baselines:Fixed",
     "random": "controllers.baselines:Random",
+    "bo": "controllers.bo:BayesianOptimiser",
 }
 
 

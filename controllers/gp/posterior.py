@@ -1,0 +1,56 @@
+"""A Gaussian process conditioned on noisy readings, GPML (2.25) and (2.26)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.gp.kernels import Kernel
+from controllers.gp.linalg import whitener
+from controllers.space import Array
+
+# `cross` is built in blocks of about this many entries: they stay in the cache, and a huge grid needs no more memory.
+_BLOCK_ENTRIES = 12_000
+_MIN_BLOCK_POINTS = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What is known of a zero-mean process after the readings. Made by `condition`."""
+
+    kernel: Kernel
+    x: Array
+    whitener: Array
+    weights: Array
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean and standard deviation of the noise-free function at points of shape (m, d)."""
+        mean, explained = np.empty((2, len(points)))
+        step = max(_MIN_BLOCK_POINTS, _BLOCK_ENTRIES // len(self.x))
+        for first in range(0, len(points), step):
+            block = slice(first, first + step)
+            cross = self.kernel(self.x, points[block])
+            white = self.whitener @ cross
+            mean[block], explained[block] = self.weights @ cross, np.einsum("nm,nm->m", white, white)
+        return mean, np.sqrt(np.maximum(self.kernel.diagonal(points) - explained, 0.0))
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        """The noise-free function's covariance between the rows of `a` and of `b`, shape (len(a), len(b))."""
+        return self.kernel(a, b) - (self.whitener @ self.kernel(self.x, a)).T @ (self.whitener @ self.kernel(self.x, b))
+
+
+def condition(kernel: Kernel, x: Array, y: Array, noise: Array | float) -> Posterior:
+    """The posterior given readings `y` at `x`. Noise belongs to each reading, so repeats of a point are independent."""
+    x, y, variances = np.array(x, float), np.asarray(y, float), np.asarray(noise, float)
+    if x.ndim != 2 or not len(x) or y.shape != (len(x),) or variances.shape not in ((), y.shape):
+        raise ValueError(
+            f"x, y and noise need shapes (n, d), (n,) and (n,) with n ≥ 1; got {x.shape}, {y.shape}, {variances.shape}"
+        )
+    if not all(np.isfinite(array).all() for array in (x, y, variances)) or variances.min() < 0:
+        raise ValueError("x, y and noise must be finite, and noise cannot be negative")
+    white = whitener(kernel(x, x), variances)
+    weights = white.T @ (white @ y)
+    for array in (x, white, weights):
+        array.flags.writeable = False
+    return Posterior(kernel, x, white, weights)

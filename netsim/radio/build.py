@@ -7,8 +7,8 @@ import numpy as np
 from netsim.radio.layout import copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
 from netsim.radio.links import link_factors
-from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Ues
-from netsim.radio.paths import draw_paths
+from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
+from netsim.radio.paths import draw_depth_m, draw_paths
 from netsim.radio.propagation import ENVIRONMENTS
 from netsim.scenario.schema import Scenario
 from netsim.seeds import Stream, generator
@@ -27,11 +27,13 @@ def build_network(scenario: Scenario) -> Network:
     environment = ENVIRONMENTS[scenario.radio.model]
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
     cells = sector_cells(sites_m, layout.bs_height_m or environment.bs_height_m)
-    ues = drop_ues(layout, sites_m, environment.least_distance_m, generator(scenario.seed, Stream.NETWORK, DROP))
-    return connect(scenario, sites_m, copy_shifts_m(layout), cells, ues)
+    rng = generator(scenario.seed, Stream.NETWORK, DROP)
+    depth_m = draw_depth_m(scenario.radio, layout.ues, rng)
+    ues = drop_ues(layout, sites_m, environment.least_distance_m, depth_m, rng)
+    return connect(scenario, sites_m, copy_shifts_m(layout), cells, ues, depth_m)
 
 
-def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues) -> Network:
+def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
     """Link every UE to every cell, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
     antenna = scenario.antenna
     factors = np.empty((len(ues), len(cells), antenna.beam_rows + antenna.beam_columns), np.float32)
@@ -40,7 +42,7 @@ def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells,
     for number, start in enumerate(range(0, len(ues), size)):
         block = slice(start, start + size)
         rng = generator(scenario.seed, Stream.NETWORK, CHANNEL, number)
-        paths = draw_paths(scenario.radio, sites_m, shifts_m, ues[block], rng)
+        paths = draw_paths(scenario.radio, sites_m, shifts_m, ues[block], depth_m[block], rng)
         links = link_factors(scenario.radio, antenna, cells, ues[block], paths)
         best_beam_gain = links[: antenna.beam_rows].max(axis=0) * links[antenna.beam_rows :].max(axis=0)
         serving_cell[block] = best_beam_gain.argmax(axis=0)

@@ -55,28 +55,33 @@ def from_nearest_copy(east_m: Reals, north_m: Reals, shifts_m: Floats) -> tuple[
     return east_m - shift_x_m.take(nearest), north_m - shift_y_m.take(nearest)
 
 
-def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, rng: np.random.Generator) -> Ues:
-    """UEs uniform over the sites' hexagons, which together are the wrap-around area, and clear of every site."""
+def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, depth_m: Reals, rng: np.random.Generator) -> Ues:
+    """UEs uniform over the sites' hexagons, which together are the wrap-around area, and clear of every site.
+
+    The least distance applies to the outdoor part of a path, so an indoor UE keeps its `depth_m` further away.
+    """
     if layout.isd_m < 2 * least_distance_m:
         raise InputError(
             f"network.isd_m = {layout.isd_m:g}: allowed is {2 * least_distance_m:g} to 5000 with this radio.model, "
             f"which keeps UEs {least_distance_m:g} m from every site"
         )
     site = rng.integers(len(sites_m), size=layout.ues)
-    offset_m = _in_hexagon_m(layout.ues, layout.isd_m, least_distance_m, rng)
     indoor = rng.random(layout.ues) < layout.indoor_share
     floor = rng.integers(rng.integers(4, 9, layout.ues))  # TR 36.873 Table 6-1: any floor of a building of 4 to 8
     height_m = GROUND_FLOOR_M + FLOOR_HEIGHT_M * floor * indoor
+    hole_m = np.minimum(least_distance_m + depth_m * indoor, layout.isd_m / 2)  # always leaves the corners free
+    offset_m = _in_hexagon_m(layout.isd_m, hole_m, rng)
     return Ues(sites_m[site, 0] + offset_m.real, sites_m[site, 1] + offset_m.imag, height_m, indoor)
 
 
-def _in_hexagon_m(count: int, isd_m: float, hole_m: float, rng: np.random.Generator) -> NDArray[np.complex128]:
-    """Points x + iy, uniform over a site's hexagon less a disc at its centre."""
+def _in_hexagon_m(isd_m: float, hole_m: Reals, rng: np.random.Generator) -> NDArray[np.complex128]:
+    """A point x + iy for each `hole_m`, uniform over a site's hexagon less a disc of that radius at its centre."""
     # Every other corner: each two of them span one of the three rhombi that make up the hexagon.
     corners_m = isd_m / math.sqrt(3) * np.exp(2j * np.pi * np.arange(4) / 3)
-    points_m = np.empty(0, np.complex128)
-    while missing := count - len(points_m):
-        rhombus = rng.integers(3, size=missing)
-        drawn_m = rng.random(missing) * corners_m[rhombus] + rng.random(missing) * corners_m[rhombus + 1]
-        points_m = np.concatenate([points_m, drawn_m[np.abs(drawn_m) >= hole_m]])
+    points_m = np.empty(len(hole_m), np.complex128)
+    pending = np.arange(len(hole_m))
+    while count := len(pending):
+        rhombus = rng.integers(3, size=count)
+        points_m[pending] = rng.random(count) * corners_m[rhombus] + rng.random(count) * corners_m[rhombus + 1]
+        pending = pending[np.abs(points_m[pending]) < hole_m[pending]]
     return points_m

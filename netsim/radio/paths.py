@@ -31,8 +31,10 @@ class Paths:
     """Penetration and shadowing."""
 
 
-def draw_paths(radio: Radio, sites_m: Floats, shifts_m: Floats, ues: Ues, rng: np.random.Generator) -> Paths:
-    """Draw the state of every path between `sites_m`, shape (sites, 2), and a block of UEs."""
+def draw_paths(
+    radio: Radio, sites_m: Floats, shifts_m: Floats, ues: Ues, ue_depth_m: Reals, rng: np.random.Generator
+) -> Paths:
+    """Draw every path between `sites_m`, shape (sites, 2), and a block of UEs with their `draw_depth_m`."""
     environment = propagation.ENVIRONMENTS[radio.model]
     east_m, north_m = from_nearest_copy(
         (ues.x_m - sites_m[:, :1]).astype(np.float32), (ues.y_m - sites_m[:, 1:]).astype(np.float32), shifts_m
@@ -45,33 +47,41 @@ def draw_paths(radio: Radio, sites_m: Floats, shifts_m: Floats, ues: Ues, rng: n
     shadow_draw = rng.standard_normal(ground_m.shape, np.float32)
     clutter_m = draw_clutter_m(ground_m, height_m, rng) if environment.above_rooftops else None
 
-    wall_db, depth_m = draw_buildings(radio, np.maximum(ground_m - environment.least_distance_m, 0), rng)
-    los = los_draw < propagation.los_probability(environment, ground_m - depth_m * ues.indoor, height_m)
-    excess_loss_db = (wall_db + propagation.INDOOR_DB_PER_M * depth_m) * ues.indoor
+    depth_m = _path_depth_m(radio, ground_m, ue_depth_m, rng) * ues.indoor
+    los = los_draw < propagation.los_probability(environment, ground_m - depth_m, height_m)
+    excess_loss_db = draw_wall_db(radio, len(ues), rng) * ues.indoor + propagation.INDOOR_DB_PER_M * depth_m
     if radio.shadowing:
         outdoor_db = np.where(los, np.float32(environment.los_shadow_db), np.float32(environment.nlos_shadow_db))
         excess_loss_db += shadow_draw * np.where(ues.indoor, propagation.INDOOR_SHADOW_DB, outdoor_db)
     return Paths(ground_m, np.arctan2(north_m, east_m) * (180 / np.pi), los, clutter_m, excess_loss_db)
 
 
-def draw_buildings(radio: Radio, max_depth_m: Reals, rng: np.random.Generator) -> tuple[Reals | float, Reals]:
-    """The wall loss in dB and the depth indoors d2D-in that each UE has if it is indoors (§7.4.3.1).
+def draw_depth_m(radio: Radio, ues: int, rng: np.random.Generator) -> Reals:
+    """How far behind the wall each UE is if indoors, towards its nearest site: d2D-in of §7.4.3.1."""
+    first_m, second_m = propagation.MAX_DEPTH_M * rng.random((2, ues), np.float32)
+    return first_m if radio.penetration == "legacy" else np.minimum(first_m, second_m)
 
-    The legacy model draws a depth for each path. The others draw one building and depth for each UE. `max_depth_m`
-    keeps the outdoor part of every path at the least distance.
-    """
+
+def _path_depth_m(radio: Radio, ground_m: Reals, ue_depth_m: Reals, rng: np.random.Generator) -> Reals:
+    """The legacy model draws another depth towards each further site; in the others a UE has one."""
     if radio.penetration == "legacy":
-        depth_m = propagation.MAX_DEPTH_M * rng.random(max_depth_m.shape, np.float32)
-        return propagation.LEGACY_WALL_DB, np.minimum(depth_m, max_depth_m)
-    ues = max_depth_m.shape[1]
-    depth_m = propagation.MAX_DEPTH_M * rng.random((2, ues), np.float32).min(axis=0)
+        further_m = propagation.MAX_DEPTH_M * rng.random(ground_m.shape, np.float32)
+        ue_depth_m = np.where(ground_m == ground_m.min(axis=0), ue_depth_m, further_m)
+    # Binds only where sites are too dense for a UE to keep both its depth and the least distance.
+    room_m = np.maximum(ground_m - propagation.ENVIRONMENTS[radio.model].least_distance_m, 0)
+    return np.minimum(ue_depth_m, room_m)
+
+
+def draw_wall_db(radio: Radio, ues: int, rng: np.random.Generator) -> Reals:
+    """The loss through each UE's outer wall if it is indoors, the same towards every site (§7.4.3.1)."""
+    if radio.penetration == "legacy":
+        return np.full(ues, propagation.LEGACY_WALL_DB, np.float32)
     high_loss = rng.random(ues) < {"low": 0, "high": 1, "mixed": radio.high_loss_share}[radio.penetration]
     low_db, high_db = propagation.wall_loss_db(radio.carrier_ghz)
     spread = rng.standard_normal(ues, np.float32)
-    wall_db = np.where(
+    return np.where(
         high_loss, high_db + propagation.HIGH_LOSS_SIGMA_DB * spread, low_db + propagation.LOW_LOSS_SIGMA_DB * spread
     )
-    return wall_db, np.minimum(depth_m, max_depth_m.min(axis=0))
 
 
 def draw_clutter_m(ground_m: Reals, ue_height_m: Reals, rng: np.random.Generator) -> Reals:

@@ -11,7 +11,8 @@ from netsim.errors import InputError
 from netsim.version import __version__
 
 if TYPE_CHECKING:
-    from netsim.experiments.run import RunResult, run
+    from netsim.experiments.run import Interrupted, RunResult, run
+    from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
@@ -19,27 +20,33 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "GRID": "settings",
+    "Interrupted": "experiments.run",
     "Network": "radio",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
+    "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "build_network": "radio",
     "load_scenario": "scenario",
     "run": "experiments.run",
+    "survey": "experiments.survey",
     "sweep": "experiments.sweep",
 }
 
 __all__ = [
     "GRID",
     "InputError",
+    "Interrupted",
     "Network",
     "RunResult",
     "Scenario",
+    "SurveyResult",
     "SweepResult",
     "__version__",
     "build_network",
     "load_scenario",
     "run",
+    "survey",
     "sweep",
 ]
 

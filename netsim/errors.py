@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something that the user gave cannot be used; the message names the cause."""
 
 
+class ControllerError(InputError):
+    """A controller raised an error, or asked for what is no setting."""
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """The nearest known names, or the first few where none is near, as the end of an error message."""
     by_folded = {option.casefold(): option for option in known}

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 
-from controllers.space import Grid, Setting, Space
+import numpy as np
+
+from controllers.space import Array, Grid, Setting, Space
 from netsim.errors import InputError, did_you_mean
 
 ALPHAS = (0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 GRID = Grid({"alpha": ALPHAS, "p0_dbm": range(-202, 25, 2)})
+TYPICAL_LOSS_DB = 90.0
+USUAL_START = {"alpha": 0.8, "p0_dbm": -80.0}
 
 
 def parse_setting(given: str | Mapping[str, float], space: Space = GRID) -> Setting:
@@ -37,3 +41,8 @@ def _split(text: str) -> Setting:
         except ValueError:
             raise InputError(f"cannot read the setting {text!r}; write it like alpha=0.8,p0_dbm=-80") from None
     return values
+
+
+def ridge_coordinates(points: Array) -> Array:
+    """(alpha, power per PRB of a typical UE): good settings lie along a line of equal power, not of equal P0."""
+    return np.column_stack([points[:, 0], points[:, 1] + TYPICAL_LOSS_DB * points[:, 0]])

@@ -110,3 +110,8 @@ def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
         del tables[leaf]
     else:
         tables[leaf] = value
+
+
+def given(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The overrides among optional arguments: those that are not None."""
+    return {key: value for key, value in overrides.items() if value is not None}

@@ -113,8 +113,8 @@ class Objective(Section):
 
     fairness: float = Field(1, ge=0, allow_inf_nan=True)
     metric: Literal["rate", "sinr"] = "rate"
-    scoring_snapshots: int = Field(256, ge=1, le=MAX_SNAPSHOTS)
-    """Snapshots of the sweep that gives true values."""
+    scoring_snapshots: int | None = Field(None, ge=1, le=MAX_SNAPSHOTS)
+    """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
 
     @field_validator("fairness", mode="before")
     @classmethod

@@ -1,0 +1,118 @@
+"""The ring of processes: setting, cells, snapshots, PM counters, objective, controller, setting."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+import simpy
+
+from controllers import Setting, Situation
+from netsim.engine import counters, traffic
+from netsim.engine.clock import Clock, Phase, tick
+from netsim.engine.counters import Report
+from netsim.engine.tuner import Tuner
+from netsim.scenario import Scenario
+from netsim.seeds import Stream, generator
+from netsim.son.driver import Driver
+from netsim.uplink import Samples, UplinkModel
+
+Process = Generator[simpy.Event, None, None]
+
+
+@dataclass
+class _Stretch:
+    """The part of a granularity period during which one sampling period's setting was in force."""
+
+    period: int
+    start_s: int
+    snapshots: list[Samples] = field(default_factory=list)
+
+
+class Simulation:
+    """A network under a controller, advanced one sampling period at a time."""
+
+    def __init__(self, scenario: Scenario, model: UplinkModel, driver: Driver, *, keep_samples: bool = False) -> None:
+        self.tuner = Tuner(scenario, driver, len(model.network.cells))
+        self.finished_periods = 0
+        self.delivered: list[tuple[int, Report]] = []
+        """Reports with their times of arrival."""
+        self.samples: list[tuple[int, int, Samples]] = []
+        """Snapshots with the period whose setting was in force and their time, if they are kept."""
+        self._scenario, self._timing, self._model, self._keep_samples = scenario, scenario.timing, model, keep_samples
+        self._load = 0
+        self._power = np.empty(0, np.float32)
+        self._stretches: list[_Stretch] = []
+        self._clock = Clock()
+        for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
+            self._clock.process(process())
+
+    def run_period(self) -> None:
+        """Advance to just before the next decision."""
+        self._clock.run(until=tick((self.finished_periods + 1) * self._timing.period_s, Phase.DECIDE))
+        self.finished_periods += 1
+
+    def _sampling_periods(self) -> Process:
+        for period in count(1):
+            yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
+            setting = self.tuner.decide(Situation(period))
+            # The first setting is what the network already runs.
+            delay_s = self._timing.provisioning_delay_s if period > 1 else 0
+            self._clock.process(self._provisioning(period, setting, delay_s))
+            yield self._clock.at(period * self._timing.period_s, Phase.REVIEW)
+            self.tuner.review()
+
+    def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
+        yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
+        self._power = self._model.power(setting["alpha"], setting["p0_dbm"])
+        self._stretches.append(_Stretch(period, self._clock.now_s))
+
+    def _traffic(self) -> Process:
+        for time_s in traffic.change_times_s(self._scenario):
+            yield self._clock.at(time_s, Phase.CHANGE)
+            self._load = traffic.load_at(self._scenario, time_s)
+
+    def _snapshots(self) -> Process:
+        for period in count(1):
+            rng = generator(self._scenario.seed, Stream.SNAPSHOTS, period)
+            for time_s in traffic.snapshot_times_s(self._scenario, period):
+                yield self._clock.at(time_s, Phase.SNAPSHOT)
+                samples = self._model.evaluate(self._power, self._model.draw(self._load, 1, rng))
+                self._stretches[-1].snapshots.append(samples)
+                if self._keep_samples:
+                    self.samples.append((self._stretches[-1].period, time_s, samples))
+
+    def _pm_collection(self) -> Process:
+        """Granularity periods start anew with each sampling period, so that the last one ends with it."""
+        period_s, granularity_s = self._timing.period_s, self._timing.granularity_s
+        for period in count(1):
+            rng = generator(self._scenario.seed, Stream.REPORTS, period)
+            for start_s in range((period - 1) * period_s, period * period_s, granularity_s):
+                yield self._clock.at(min(start_s + granularity_s, period * period_s), Phase.COLLECT)
+                self._send(self._close_counters(), rng)
+
+    def _close_counters(self) -> list[Report]:
+        stretches, now_s = self._stretches, self._clock.now_s
+        self._stretches = [_Stretch(stretches[-1].period, now_s)]
+        ends_s = [*(stretch.start_s for stretch in stretches[1:]), now_s]
+        sizes = len(self._model.network.cells), self._model.config.prbs, self._scenario.objective.fairness
+        return [
+            Report(stretch.period, stretch.start_s, end_s, counters.count(stretch.snapshots, *sizes))
+            for stretch, end_s in zip(stretches, ends_s, strict=True)
+            if end_s > stretch.start_s
+        ]
+
+    def _send(self, reports: list[Report], rng: np.random.Generator) -> None:
+        loss_draws, delay_draws = rng.random((2, len(self._model.network.cells)))
+        delays_s = np.where(delay_draws < self._timing.late_share, self._timing.report_delay_s, 0)
+        sent = loss_draws >= self._timing.lost_share
+        for delay_s in sorted(set(delays_s[sent].tolist())):
+            for report in reports:
+                self._clock.process(self._delivery(report.of_cells(sent & (delays_s == delay_s)), delay_s))
+
+    def _delivery(self, report: Report, delay_s: int) -> Process:
+        yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)
+        self.delivered.append((self._clock.now_s, report))
+        self.tuner.receive(report)

@@ -1,0 +1,76 @@
+"""The simulated C-SON: it turns the cells' reports into observations, and asks the controller what comes next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import Observation, Setting, Situation
+from netsim.engine.counters import Report
+from netsim.fairness import fair_mean
+from netsim.scenario import Scenario
+from netsim.son.driver import Driver
+
+
+@dataclass
+class Trial:
+    """The setting chosen for one sampling period, and what came of it."""
+
+    setting: Setting
+    situation: Situation
+    reports: list[Report] = field(default_factory=list)
+    """Those that had arrived when the controller was told."""
+    overdue: bool = False
+    value: float = np.nan
+    """What the controller was told; NaN while there is no data."""
+    rate_bps: float = np.nan
+    samples: int = 0
+
+    def counter(self, name: str) -> NDArray:
+        return np.concatenate([report.counters[name] for report in self.reports])
+
+
+class Tuner:
+    """Tells the controller of each trial once, and never of one without data.
+
+    A trial is told when the reports in hand cover half of a period in all cells. With less, it waits one more period
+    for late reports, because the first few cells to report say little about the network.
+    """
+
+    def __init__(self, scenario: Scenario, driver: Driver, cells: int) -> None:
+        self.trials: dict[int, Trial] = {}
+        self._open: dict[int, Trial] = {}
+        self._driver = driver
+        self._objective = scenario.objective
+        self._enough_cell_s = cells * scenario.timing.period_s / 2
+
+    def decide(self, situation: Situation) -> Setting:
+        trial = self.trials[situation.period] = Trial(self._driver.next_setting(situation), situation)
+        return trial.setting
+
+    def receive(self, report: Report) -> None:
+        trial = self.trials[report.period]
+        if not trial.samples:
+            self._open[report.period] = trial
+            trial.reports.append(report)
+
+    def review(self, *, final: bool = False) -> None:
+        """At the end of a period, tell the controller of the trials that are ready."""
+        for period, trial in sorted(self._open.items()):
+            covered_cell_s = sum((part.end_s - part.start_s) * len(part.counters["cell"]) for part in trial.reports)
+            if final or trial.overdue or covered_cell_s >= self._enough_cell_s:
+                self._tell(self._open.pop(period))
+            trial.overdue = True
+
+    def _tell(self, trial: Trial) -> None:
+        samples = trial.counter("samples")
+        if not samples.any():
+            return
+        fairness = self._objective.fairness
+        trial.samples = int(samples.sum())
+        trial.value = trial.rate_bps = float(fair_mean(trial.counter("fair_rate_bps"), fairness, samples))
+        if self._objective.metric == "sinr":
+            trial.value = float(fair_mean(trial.counter("fair_sinr"), fairness, samples))
+        self._driver.tell(Observation(trial.setting, trial.value, trial.situation))

@@ -1,0 +1,1 @@
+"""Whole jobs over the engine and the kernels: sweep, run, scoring, and their result folders."""

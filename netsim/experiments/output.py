@@ -1,0 +1,82 @@
+"""Result folders, which are never overwritten unasked."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tempfile
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar
+
+from netsim.errors import InputError
+from netsim.scenario import Scenario, dump_scenario
+from netsim.version import __version__
+
+_COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
+
+
+class Result(ABC):
+    """What every job returns: something that can sum itself up and fill a folder."""
+
+    FILES: ClassVar[tuple[str, ...]]
+    scenario: Scenario
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as written to summary.json."""
+
+    @abstractmethod
+    def _write_tables(self, folder: Path) -> None: ...
+
+    @abstractmethod
+    def _page(self) -> str: ...
+
+    @classmethod
+    def check_folder(cls, folder: Path, overwrite: bool) -> None:
+        """Refuse, before any work is done, a folder that holds results or cannot be written."""
+        taken = [name for name in (*cls.FILES, *_COMMON_FILES) if (folder / name).exists()]
+        if taken and not overwrite:
+            raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder, or pass --overwrite")
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"cannot write to {folder}: {nearest} is not a writable folder")
+
+    def save(self, folder: str | Path, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the tables, summary.json, scenario.toml and, with `report`, report.html."""
+        folder = Path(folder)
+        self.check_folder(folder, overwrite)
+        folder.mkdir(parents=True, exist_ok=True)
+        # Written aside first, so that a full disk leaves earlier results whole.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
+            self._write_data(Path(aside))
+            for name in (*self.FILES, *_COMMON_FILES):
+                if Path(aside, name).exists():
+                    Path(aside, name).replace(folder / name)
+                else:
+                    (folder / name).unlink(missing_ok=True)
+        if report:
+            (folder / "report.html").write_text(self._page(), encoding="utf-8")
+        return folder
+
+    def _write_data(self, folder: Path) -> None:
+        self._write_tables(folder)
+        summary = {"version": __version__, "scenario": self.scenario.name, "seed": self.scenario.seed, **self.summary()}
+        (folder / "summary.json").write_text(to_json(summary) + "\n", encoding="utf-8")
+        (folder / "scenario.toml").write_text(dump_scenario(self.scenario), encoding="utf-8")
+
+
+def to_json(content: Any) -> str:
+    """Strict JSON: NaN becomes null and infinity a string."""
+    return json.dumps(_finite(content), indent=2, allow_nan=False)
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    if isinstance(content, float) and not math.isfinite(content):
+        return None if math.isnan(content) else str(content)
+    return content

@@ -1,0 +1,133 @@
+"""One controller on one simulated network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from controllers import Setting, Situation
+from netsim.engine import Simulation
+from netsim.errors import InputError
+from netsim.experiments import tables
+from netsim.experiments.output import Result
+from netsim.experiments.truth import Truth
+from netsim.experiments.tuning import build_driver
+from netsim.progress import Progress, silent
+from netsim.scenario import Scenario, ScenarioSource, load_scenario
+from netsim.scenario.load import given
+from netsim.settings import GRID
+from netsim.son.driver import Driver
+
+MAX_ROWS = 50_000_000
+
+
+@dataclass(frozen=True)
+class RunResult(Result):
+    """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`."""
+
+    FILES = ("periods.csv", "counters.csv", "samples.csv")
+    scenario: Scenario
+    periods: pd.DataFrame = field(repr=False)
+    counters: pd.DataFrame = field(repr=False)
+    samples: pd.DataFrame | None = field(repr=False)
+    recommended: Setting
+    rate_bps: float
+    score: float
+    _truth: Truth = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "controller": self.scenario.control.controller,
+            "periods": len(self.periods),
+            "interrupted": len(self.periods) < self.scenario.control.periods,
+            "periods_without_data": int((self.periods["samples"] == 0).sum()),
+            "recommended": self.recommended,
+            "rate_bps": self.rate_bps,
+            "score": self.score,
+            "lost_periods": float((1 - self.periods["score"]).sum()),
+        }
+
+    def _write_tables(self, folder: Path) -> None:
+        for name, table in zip(self.FILES, (self.periods, self.counters, self.samples), strict=True):
+            if table is not None:
+                table.to_csv(folder / name, index=False)
+
+    def _page(self) -> str:
+        from netsim.report.pages import run_page
+
+        return run_page(self, self._truth)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run; `result` holds the periods that had finished."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(
+    scenario: ScenarioSource = "paper",
+    *,
+    controller: str | None = None,
+    periods: int | None = None,
+    start: str | Mapping[str, float] | None = None,
+    samples: bool = False,
+    progress: Progress = silent,
+) -> RunResult:
+    """Tune a simulated network. Arguments that are given replace the scenario's [control] values."""
+    control = {"control.controller": controller, "control.periods": periods, "control.start": start}
+    scenario = load_scenario(scenario, given(control))
+    driver = build_driver(scenario)
+    truth = Truth(scenario, progress=progress)
+    _check_size(scenario, truth, samples)
+    truth.values()
+    simulation = Simulation(scenario, truth.model, driver, keep_samples=samples)
+    try:
+        for done in range(1, scenario.control.periods + 1):
+            simulation.run_period()
+            progress(f"Running {driver.name}", done, scenario.control.periods)
+    except KeyboardInterrupt:
+        if not simulation.finished_periods:
+            raise
+        raise Interrupted(_result(simulation, driver, truth)) from None
+    return _result(simulation, driver, truth)
+
+
+def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
+    timing, periods = scenario.timing, scenario.control.periods
+    # A record of few cells costs about as much memory as one of a hundred.
+    rows = {"counters": -(-timing.period_s // timing.granularity_s) * max(len(truth.model.network.cells), 100)}
+    per_period = timing.snapshots * max(truth.model.samples_per_snapshot(scenario.traffic.peak), 100)
+    if per_period > MAX_ROWS:
+        most = MAX_ROWS * timing.snapshots // per_period
+        raise InputError(f"timing.snapshots = {timing.snapshots}: allowed is 1 to {most} for this network and load")
+    if samples:
+        rows["samples"] = per_period
+    for name, count in rows.items():
+        if count * periods > MAX_ROWS:
+            raise InputError(
+                f"control.periods = {periods}: allowed is up to {MAX_ROWS // count} for this network and timing, "
+                f"or the {name} would not fit in memory"
+            )
+
+
+def _result(simulation: Simulation, driver: Driver, truth: Truth) -> RunResult:
+    simulation.tuner.review(final=True)
+    following = simulation.finished_periods + 1
+    recommended = driver.recommend(Situation(following))
+    scenario = truth.scenario
+    return RunResult(
+        scenario,
+        tables.periods_table(simulation, truth),
+        tables.counters_table(simulation),
+        tables.samples_table(simulation, scenario.uplink.max_power_dbm) if simulation.samples else None,
+        recommended,
+        float(truth.values(following, "rate")[GRID.index(recommended)]),
+        truth.score(recommended, following),
+        truth,
+    )

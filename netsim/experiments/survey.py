@@ -1,0 +1,62 @@
+"""A network as tables and files."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.experiments.output import Result
+from netsim.radio import Network, build_network
+from netsim.scenario import Scenario, ScenarioSource, load_scenario
+
+
+@dataclass(frozen=True)
+class SurveyResult(Result):
+    """Where the cells and UEs stand, and who attaches where."""
+
+    FILES = ("ues.csv", "cells.csv", "gains.npz")
+    scenario: Scenario
+    network: Network
+
+    @property
+    def ues(self) -> pd.DataFrame:
+        network = self.network
+        attachment = {"cell": network.serving_cell, "beam": network.serving_beam}
+        table = pd.DataFrame(asdict(network.ues) | attachment | {"coupling_loss_db": network.coupling_loss_db})
+        return table.rename_axis("ue").reset_index()
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        table = pd.DataFrame(asdict(self.network.cells) | {"ues": self.network.ues_per_cell})
+        return table.rename_axis("cell").reset_index()
+
+    def summary(self) -> dict[str, Any]:
+        network = self.network
+        loss_db = np.percentile(network.coupling_loss_db, [5, 50, 95]).tolist()
+        return {
+            "cells": len(network.cells),
+            "ues": len(network.ues),
+            "beams": network.gains.beam_rows * network.gains.beam_columns,
+            "indoor_share": float(network.ues.indoor.mean()),
+            "coupling_loss_db": dict(zip(("p5", "median", "p95"), loss_db, strict=True)),
+        }
+
+    def _write_tables(self, folder: Path) -> None:
+        np.savez(folder / "gains.npz", gain_db=self.network.gain_db())
+        self.ues.to_csv(folder / "ues.csv", index=False)
+        self.cells.to_csv(folder / "cells.csv", index=False)
+
+    def _page(self) -> str:
+        from netsim.report.pages import survey_page
+
+        return survey_page(self)
+
+
+def survey(scenario: ScenarioSource = "paper") -> SurveyResult:
+    """Build a scenario's network, ready to look at or save: what `netsim network` does."""
+    scenario = load_scenario(scenario)
+    return SurveyResult(scenario, build_network(scenario))

@@ -1,0 +1,66 @@
+"""Every setting on the same snapshots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from controllers import Setting
+from netsim.errors import InputError
+from netsim.experiments.output import Result
+from netsim.experiments.truth import Truth
+from netsim.progress import Progress, silent
+from netsim.scenario import Scenario, ScenarioSource, load_scenario
+from netsim.scenario.load import given
+from netsim.settings import GRID
+
+MAX_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class SweepResult(Result):
+    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score."""
+
+    FILES = ("surface.csv",)
+    scenario: Scenario
+    surface: pd.DataFrame
+    snapshots: int
+
+    @property
+    def best(self) -> Setting:
+        return GRID.setting(GRID.points[self.surface["score"].argmax()])
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "snapshots": self.snapshots,
+            "best": self.best,
+            "rate_bps": float(self.surface["rate_bps"].iloc[GRID.index(self.best)]),
+            "settings_above_90_percent": int((self.surface["score"] >= 0.9).sum()),
+            "settings_below_half": int((self.surface["score"] < 0.5).sum()),
+        }
+
+    def _write_tables(self, folder: Path) -> None:
+        self.surface.to_csv(folder / "surface.csv", index=False)
+
+    def _page(self) -> str:
+        from netsim.report.pages import sweep_page
+
+        return sweep_page(self)
+
+
+def sweep(
+    scenario: ScenarioSource = "paper",
+    *,
+    snapshots: int | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> SweepResult:
+    """Evaluate all 912 settings, on `jobs` threads or one for each core. The result does not depend on how many."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"jobs = {jobs}: allowed is 1 to {MAX_JOBS}")
+    scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
+    truth = Truth(scenario, jobs, progress)
+    return SweepResult(scenario, truth.surface(), truth.snapshots)

@@ -1,0 +1,84 @@
+"""A simulation's records as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.engine import Simulation, counters
+from netsim.experiments.truth import Truth
+from netsim.fairness import utility
+from netsim.uplink import Samples
+
+
+def periods_table(simulation: Simulation, truth: Truth) -> pd.DataFrame:
+    """Measured values are blank where a period brought no data; the score is true, and always there."""
+    trials = {period: simulation.tuner.trials[period] for period in range(1, simulation.finished_periods + 1)}
+    rows = [
+        {
+            "period": period,
+            **trial.setting,
+            "utility": float(utility(trial.value, truth.scenario.objective.fairness)),
+            "rate_bps": trial.rate_bps,
+            "score": truth.score(trial.setting, period),
+            "samples": trial.samples,
+        }
+        for period, trial in trials.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def counters_table(simulation: Simulation) -> pd.DataFrame:
+    """One row for each report of a cell that arrived."""
+    trials = simulation.tuner.trials
+    parts = [
+        {"period": report.period, **trials[report.period].setting}
+        | {"start_s": report.start_s, "end_s": report.end_s, "arrived_s": arrived_s}
+        | report.counters
+        for arrived_s, report in simulation.delivered
+        if report.period <= simulation.finished_periods
+    ]
+    if not parts:
+        names = ["period", *trials[1].setting, "start_s", "end_s", "arrived_s", *counters.count([], 0, 1, 1)]
+        return pd.DataFrame(columns=names)
+    return _stacked(parts)
+
+
+def samples_table(simulation: Simulation, max_power_dbm: float) -> pd.DataFrame:
+    """One row for each active UE in each snapshot. Snapshots count from 0 under each period's setting."""
+    parts: list[dict[str, Any]] = []
+    for period, time_s, samples in simulation.samples:
+        if period <= simulation.finished_periods:
+            snapshot = parts[-1]["snapshot"] + 1 if parts and parts[-1]["period"] == period else 0
+            columns = _sample_columns(samples, max_power_dbm)
+            parts.append({"period": period, "snapshot": snapshot, **columns, "time_s": time_s})
+    return _stacked(parts)
+
+
+def _sample_columns(samples: Samples, max_power_dbm: float) -> dict[str, Any]:
+    active = samples.ue >= 0
+    total_power = np.minimum(samples.power[active].astype(float) * samples.prbs[active], 1)
+    return {
+        "cell": np.nonzero(active)[1],
+        "ue": samples.ue[active],
+        "prb_start": samples.prb_start[active].astype(np.int16),
+        "prbs": samples.prbs[active].astype(np.int16),
+        "tx_power_dbm": (max_power_dbm + 10 * np.log10(total_power)).astype(np.float32),
+        "sinr_db": 10 * np.log10(samples.sinr[active]),
+        "rate_bps": samples.rate_bps[active],
+    }
+
+
+def _stacked(parts: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """Join blocks of rows in which a number stands for a whole column; far quicker than a frame for each."""
+    columns: dict[str, list[Any]] = {}
+    for part in parts:
+        for name, values in part.items():
+            columns.setdefault(name, []).append(values)
+    sizes = [len(cells) for cells in columns["cell"]]
+    return pd.DataFrame(
+        {name: np.concatenate(got) if np.ndim(got[0]) else np.repeat(got, sizes) for name, got in columns.items()}
+    )

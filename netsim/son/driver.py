@@ -1,0 +1,54 @@
+"""A controller as netsim uses it, whether on a simulation, a table or a live network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from controllers import Observation, Setting, Situation, Task, make_controller
+from netsim.errors import ControllerError, InputError
+
+
+class Driver:
+    """Deploys the start first, keeps the controller inside the space, and names it when it fails."""
+
+    def __init__(self, name: str, task: Task, options: Mapping[str, Any]) -> None:
+        self.name = name
+        self.task = task
+        self._started = task.start is None
+        try:
+            self.controller = make_controller(name, task, **options)
+        except ValueError as error:
+            raise InputError(str(error)) from error
+
+    def next_setting(self, situation: Situation) -> Setting:
+        if not self._started and self.task.start:
+            self._started = True
+            return dict(self.task.start)
+        with self._blamed(situation):
+            return self._checked(self.controller.ask(situation))
+
+    def tell(self, observation: Observation) -> None:
+        self._started = True
+        with self._blamed(observation.situation):
+            self.controller.tell(observation)
+
+    def recommend(self, situation: Situation) -> Setting:
+        with self._blamed(situation):
+            return self._checked(self.controller.recommend(situation))
+
+    def _checked(self, setting: Setting) -> Setting:
+        if not isinstance(setting, Mapping):
+            raise TypeError(f"a setting is a dict of {', '.join(self.task.space.names)}; got {setting!r:.60}")
+        return self.task.space.setting(self.task.space.point(setting))
+
+    @contextmanager
+    def _blamed(self, situation: Situation) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise ControllerError(f"controller {self.name} failed in period {situation.period}: {cause}") from error

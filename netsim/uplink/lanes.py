@@ -1,0 +1,151 @@
+"""Sixteen float32 lanes as one Numba value.
+
+Numba's own vectoriser neither keeps accumulators in registers across loops nor uses 512-bit registers. This type is
+LLVM's `<16 x float>`, which LLVM splits into whatever the processor has: one AVX-512, two AVX2 or four NEON registers.
+Arithmetic operators work on it, and a plain number on either side is spread over the lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+Lanes = Any
+"""For annotations: the value exists only inside compiled code."""
+
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+_MANTISSA_BITS = ir.Constant(_INTS, [23] * WIDTH)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_LANES = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _LANES:
+        return value
+    scalar = context.cast(builder, value, numba_type, types.float32)
+    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+def _lanewise(emit: Callable[..., Any], *argument_types: Any) -> tuple[Any, Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+
+    return _LANES(*argument_types), generate
+
+
+def _overload_operator(instruction: str, *operators: Any) -> None:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        # Fusing a multiply and an add is the only liberty: reordering would undo the care taken near zero.
+        return getattr(builder, instruction)(a, b, flags=["contract"])
+
+    apply = intrinsic(lambda _, a, b: _lanewise(emit, a, b))
+    for each in operators:
+        overload(each)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+
+
+_overload_operator("fadd", operator.add, operator.iadd)
+_overload_operator("fsub", operator.sub, operator.isub)
+_overload_operator("fmul", operator.mul)
+_overload_operator("fdiv", operator.truediv)
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Lanes:
+    """One number in every lane."""
+    return _lanewise(lambda _, lanes: lanes, number)
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Lanes:
+    """`then` where a < b, else `otherwise`."""
+    return _lanewise(lambda ir, a, b, x, y: ir.select(ir.fcmp_ordered("<", a, b), x, y), a, b, then, otherwise)
+
+
+@intrinsic
+def lesser(_: Any, a: Any, b: Any) -> Lanes:
+    return _lanewise(lambda ir, a, b: ir.select(ir.fcmp_ordered("<", a, b), a, b), a, b)
+
+
+@intrinsic
+def greater(_: Any, a: Any, b: Any) -> Lanes:
+    return _lanewise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a, b), a, b), a, b)
+
+
+@intrinsic
+def floor(_: Any, x: Any) -> Lanes:
+    def emit(builder: Any, lanes: Any) -> Any:
+        signature = ir.FunctionType(_FLOATS, [_FLOATS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.floor.v16f32"), [lanes])
+
+    return _lanewise(emit, x)
+
+
+@intrinsic
+def exponent(_: Any, x: Any) -> Lanes:
+    """floor(log2 x), for positive normal x."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(lanes, _INTS), _MANTISSA_BITS)
+        return builder.sitofp(builder.sub(biased, ir.Constant(_INTS, [127] * WIDTH)), _FLOATS)
+
+    return _lanewise(emit, x)
+
+
+@intrinsic
+def ldexp(_: Any, x: Any, power: Any) -> Lanes:
+    """x times 2 to a whole power, where both x and the result are normal."""
+
+    def emit(builder: Any, lanes: Any, whole: Any) -> Any:
+        shift = builder.shl(builder.fptosi(whole, _INTS), _MANTISSA_BITS)
+        return builder.bitcast(builder.add(builder.bitcast(lanes, _INTS), shift), _FLOATS)
+
+    return _lanewise(emit, x, power)
+
+
+def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
+
+
+def _holds_lanes(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Lanes:
+    """A row of a C-contiguous float32 array of shape (rows, WIDTH)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row_address(context, builder, signature, values), align=4)
+
+    return (_LANES(array, row), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _row_address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, row, _LANES), generate) if _holds_lanes(array) else None

@@ -1,0 +1,128 @@
+"""The kernels' Python face: a network with its link budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from netsim.radio import Network
+from netsim.scenario.schema import Uplink
+from netsim.settings import GRID
+from netsim.uplink import samples, snapshots, surface
+from netsim.uplink.physics import Floats, Ints, Links
+from netsim.uplink.snapshots import Snapshots
+
+PRB_HZ = 180e3
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+_BATCH_SNAPSHOTS = 512
+_PIECE_SAMPLES = 1500  # a few milliseconds: long enough to hide the hand-over, short enough to balance the threads
+_LEAST_ORDER = -1e9  # as good as the minimum in float32, and needs no case of its own
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One entry by (snapshot, cell, slot). Slots without a UE hold -1 in `ue` and 0 elsewhere."""
+
+    ue: Ints
+    prb_start: Floats
+    prbs: Floats
+    power: Floats
+    """Per PRB, as a share of Pcmax."""
+    interference: Floats
+    """The mean on the UE's PRBs, over noise."""
+    sinr: Floats
+    rate_bps: Floats
+
+
+class UplinkModel:
+    """Turns settings and snapshots into SINRs and bitrates."""
+
+    def __init__(self, network: Network, config: Uplink) -> None:
+        self.network = network
+        self.config = config
+        self.links = _links(network, config)
+        self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
+
+    def draw(self, load: int, count: int, rng: np.random.Generator) -> Snapshots:
+        """`count` snapshots with `load` active UEs in each cell that has as many."""
+        return snapshots.draw(self._members, self.network.ues_per_cell, load, count, rng)
+
+    def samples_per_snapshot(self, load: int) -> int:
+        return int(np.minimum(self.network.ues_per_cell, load).sum())
+
+    def power(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Floats:
+        """Each UE's power per PRB as a share of Pcmax. Arguments are numbers, or have one entry a UE."""
+        loss_db = self.network.coupling_loss_db
+        per_ue = np.zeros_like(loss_db)
+        power: Floats = samples.power_per_prb(per_ue + alpha, per_ue + self._target_db(p0_dbm), loss_db)
+        return power
+
+    def evaluate(self, power: Floats, drawn: Snapshots) -> Samples:
+        """Schedule and receive these snapshots with the UEs at this `power`."""
+        return Samples(drawn.active, *samples.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts))
+
+    def sweep(
+        self,
+        load: int,
+        count: int,
+        rng: np.random.Generator,
+        fairness: float,
+        *,
+        on_sinr: bool = False,
+        threads: int | None = None,
+    ) -> Iterator[NDArray[np.float64]]:
+        """Each snapshot's fair mean under every setting, in batches of shape (snapshots, settings)."""
+        request = self._request(fairness, on_sinr)
+        threads = threads or numba.config.NUMBA_NUM_THREADS
+        with ThreadPoolExecutor(threads) as pool:
+            for done in range(0, count, _BATCH_SNAPSHOTS):
+                drawn = self.draw(load, min(_BATCH_SNAPSHOTS, count - done), rng)
+                out = np.empty((len(drawn.active), *GRID.shape))
+                step = max(1, min(_PIECE_SAMPLES // int(drawn.counts.sum()), len(out) // threads))
+                pieces = [slice(first, first + step) for first in range(0, len(out), step)]
+                list((pool.map if threads > 1 else map)(partial(self._fill, request, drawn, out), pieces))
+                yield out.reshape(len(out), GRID.size)
+
+    def _fill(self, request: surface.Request, drawn: Snapshots, out: NDArray, piece: slice) -> None:
+        surface.log2_fair_means(
+            self.links, request, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece]
+        )
+        np.exp2(out[piece], out=out[piece])
+
+    def _request(self, fairness: float, on_sinr: bool) -> surface.Request:
+        alphas, p0s_dbm = GRID.axes
+        compensation = _linear(np.outer(self.network.coupling_loss_db, alphas))
+        order = max(1.0 - fairness, _LEAST_ORDER)
+        return surface.Request(compensation, _linear(self._target_db(p0s_dbm)), order, on_sinr)
+
+    def _target_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(p0_dbm, float) - self.config.max_power_dbm
+
+
+def _linear(level_db: NDArray) -> Floats:
+    return np.asarray(np.exp(level_db * (np.log(10) / 10)), np.float32)
+
+
+def _links(network: Network, config: Uplink) -> Links:
+    gains = network.gains
+    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(PRB_HZ) + config.noise_figure_db + config.noise_rise_db
+    row, column = np.divmod(network.serving_beam, gains.beam_columns)
+    return Links(
+        factors=gains.factors,
+        cell=np.ascontiguousarray(gains.cell, np.int32),
+        row=row.astype(np.int32),
+        column=(gains.beam_rows + column).astype(np.int32),
+        snr=_linear(config.max_power_dbm - noise_dbm - network.coupling_loss_db),
+        snr_per_gain=float(10 ** ((config.max_power_dbm - noise_dbm) / 10)),
+        prbs=config.prbs,
+        prb_hz=PRB_HZ,
+        efficiency=float(config.efficiency),
+        max_bps_per_hz=float(config.max_bps_per_hz or np.inf),
+    )

@@ -14,3 +14,20 @@ def shared():
     if not folder.is_dir():
         pytest.skip("no reference files beside the checkout")
     return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs `netsim` in this process and an empty folder; checks the exit code and returns what it printed."""
+    from netsim.cli import main
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr("sys.argv", ["netsim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert ended.value.code == code, printed.err
+        return printed.err if code == 2 else printed.out
+
+    monkeypatch.chdir(tmp_path)
+    return run

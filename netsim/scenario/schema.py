@@ -29,11 +29,11 @@ class Section(BaseModel):
 class Layout(Section):
     """Where sites and UEs stand."""
 
-    rings: int = Field(1, ge=0, le=20)
-    isd_m: float = Field(200, ge=50, le=5000)
-    ues: int = Field(2100, ge=1, le=1_000_000)
+    rings: int = Field(default=1, ge=0, le=20)
+    isd_m: float = Field(default=200, ge=50, le=5000)
+    ues: int = Field(default=2100, ge=1, le=1_000_000)
     indoor_share: Share = 0.8
-    bs_height_m: float | None = Field(None, ge=2, le=150)
+    bs_height_m: float | None = Field(default=None, ge=2, le=150)
     """By default the model's: 10 m in UMi and 25 m in UMa."""
     wrap_around: bool = True
 
@@ -46,7 +46,7 @@ class Radio(Section):
     """Propagation after TR 38.901."""
 
     model: Literal["umi", "uma"] = "umi"
-    carrier_ghz: float = Field(3.5, ge=0.5, le=100)
+    carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
     penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
     high_loss_share: Share = 0.5
     """The share of high-loss buildings where penetration is `mixed`."""
@@ -56,32 +56,32 @@ class Radio(Section):
 class Antenna(Section):
     """A cell's panel, at half-wavelength spacing, and its grid of beams."""
 
-    rows: int = Field(4, ge=1, le=32)
-    columns: int = Field(8, ge=1, le=32)
-    beam_rows: int = Field(4, ge=1, le=16)
-    beam_columns: int = Field(8, ge=1, le=16)
-    tilt_deg: float = Field(0, ge=-30, le=30)
+    rows: int = Field(default=4, ge=1, le=32)
+    columns: int = Field(default=8, ge=1, le=32)
+    beam_rows: int = Field(default=4, ge=1, le=16)
+    beam_columns: int = Field(default=8, ge=1, le=16)
+    tilt_deg: float = Field(default=0, ge=-30, le=30)
     """Electrical downtilt of the middle of the grid of beams."""
 
 
 class Uplink(Section):
     """The PUSCH link budget."""
 
-    prbs: int = Field(100, ge=1, le=275)
-    max_power_dbm: float = Field(23, ge=-10, le=40)
-    noise_figure_db: float = Field(5, ge=0, le=30)
-    noise_rise_db: float = Field(0, ge=0, le=40)
+    prbs: int = Field(default=100, ge=1, le=275)
+    max_power_dbm: float = Field(default=23, ge=-10, le=40)
+    noise_figure_db: float = Field(default=5, ge=0, le=30)
+    noise_rise_db: float = Field(default=0, ge=0, le=40)
     """Interference from outside the network, as a rise of the noise floor."""
-    efficiency: float = Field(1, ge=0.01, le=1)
-    max_bps_per_hz: float | None = Field(None, ge=0.01, le=30)
+    efficiency: float = Field(default=1, ge=0.01, le=1)
+    max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
 
 
 class Traffic(Section):
     """Active UEs in each cell and snapshot."""
 
-    active_ues: Loads = Field([4], min_length=1)
+    active_ues: Loads = Field(default=[4], min_length=1)
     """One load, or a list that repeats with one entry a sampling period."""
-    daily_profile: list[Load] | None = Field(None, min_length=1, max_length=1440)
+    daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
     """Loads over equal parts of each day, in place of `active_ues`."""
 
     @property
@@ -92,9 +92,9 @@ class Traffic(Section):
 class Timing(Section):
     """The clock, in whole seconds, and what goes late or missing."""
 
-    period_s: int = Field(DAY_S, ge=1, le=366 * DAY_S)
-    snapshots: int = Field(16, ge=1, le=10_000)
-    granularity_s: int = Field(DAY_S // 4, ge=1, le=366 * DAY_S)
+    period_s: int = Field(default=DAY_S, ge=1, le=366 * DAY_S)
+    snapshots: int = Field(default=16, ge=1, le=10_000)
+    granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
     provisioning_delay_s: Delay = 0
     report_delay_s: Delay = 0
     late_share: Share = 1
@@ -111,9 +111,9 @@ class Timing(Section):
 class Objective(Section):
     """The alpha-fair utility to maximise."""
 
-    fairness: float = Field(1, ge=0, allow_inf_nan=True)
+    fairness: float = Field(default=1, ge=0, allow_inf_nan=True)
     metric: Literal["rate", "sinr"] = "rate"
-    scoring_snapshots: int | None = Field(None, ge=1, le=MAX_SNAPSHOTS)
+    scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
     """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
 
     @field_validator("fairness", mode="before")
@@ -126,7 +126,7 @@ class Control(Section):
     """Who tunes, from where and for how long."""
 
     controller: str = "bo"
-    periods: int = Field(30, ge=1, le=MAX_PERIODS)
+    periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
     start: str | None = None
     prior: str = "three-cell"
     """The scenario whose sweep is the prior mean, or `constant`."""
@@ -142,11 +142,11 @@ class Control(Section):
 class Scenario(Section):
     """A network, its traffic and its tuning. The defaults are the paper's network."""
 
-    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    format: int = Field(default=FORMAT, ge=1, le=FORMAT)
     version: str | None = None
     """The release that wrote the file, for the record."""
-    name: str = Field("scenario", max_length=200)
-    seed: int = Field(0, ge=0, le=2**63 - 1)
+    name: str = Field(default="scenario", max_length=200)
+    seed: int = Field(default=0, ge=0, le=2**63 - 1)
     network: Layout = Layout()
     radio: Radio = Radio()
     antenna: Antenna = Antenna()

@@ -57,7 +57,7 @@ class UplinkModel:
     def samples_per_snapshot(self, load: int) -> int:
         return int(np.minimum(self.network.ues_per_cell, load).sum())
 
-    def power(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Floats:
+    def power(self, alpha: float | NDArray, p0_dbm: float | NDArray) -> Floats:
         """Each UE's power per PRB as a share of Pcmax. Arguments are numbers, or have one entry a UE."""
         loss_db = self.network.coupling_loss_db
         per_ue = np.zeros_like(loss_db)

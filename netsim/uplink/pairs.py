@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.uplink.jit import inner
 from netsim.uplink.lanes import greater, lesser, load, spread, store
-from netsim.uplink.physics import Floats, Ints, Links
+from netsim.uplink.physics import Floats, Ints, Links, serving_beams
 
 GROUP = 4
 """Slots of one cell whose sums stay in registers together. The sweep pads K to a multiple of it."""
@@ -34,10 +34,7 @@ def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
     """Fill the table for the active UEs of one snapshot; no setting changes it."""
     factors, link_cell, end, gain = links.factors, links.cell, pairs.end, pairs.gain
     _reserve(link_cell, ues, counts, pairs)
-    row, column = np.zeros((len(counts), k), np.uint32), np.zeros((len(counts), k), np.uint32)
-    for cell in range(len(counts)):
-        for i in range(counts[cell]):
-            row[cell, i], column[cell, i] = links.row[ues[cell, i]], links.column[ues[cell, i]]
+    row, column = serving_beams(links, ues, counts, k)
     for home in range(len(counts)):
         for j in range(counts[home]):
             ue = np.uint32(ues[home, j])

@@ -38,6 +38,16 @@ class Links(NamedTuple):
 
 
 @inner
+def serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> tuple[NDArray, NDArray]:
+    """`Links.row` and `Links.column` by (cell, slot); an empty slot gets any valid beam."""
+    row, column = np.zeros((len(counts), k), np.uint32), np.zeros((len(counts), k), np.uint32)
+    for cell in range(len(counts)):
+        for i in range(counts[cell]):
+            row[cell, i], column[cell, i] = links.row[ues[cell, i]], links.column[ues[cell, i]]
+    return row, column
+
+
+@inner
 def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes) -> None:
     """Share a cell's PRBs among its first `count` slots, and write its k + 1 edges.
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from netsim.uplink.jit import inner, kernel
 from netsim.uplink.lanemath import lane_rows
 from netsim.uplink.lanes import WIDTH, greater, load, store
-from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, sinr_of
+from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, serving_beams, sinr_of
 
 FIELDS = ("prb_start", "prbs", "power", "interference", "sinr", "rate_bps")
 
@@ -47,49 +47,42 @@ def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, coun
 
 @inner
 def _interfere(links: Links, ues: Ints, counts: Ints, power: Floats, edges: Floats, lane: int, heard: Floats) -> None:
-    """Sum gain x power x shared PRBs into each slot, visiting only the allocations that overlap."""
+    """Sum gain x power x shared PRBs into each slot, visiting only the allocations that overlap.
+
+    Indices are unsigned, which spares Numba a test for negative ones.
+    """
     cells, k = ues.shape
     factors, link_cell = links.factors, links.cell
     edge, owner = _index_edges(edges, lane, cells, k, links.prbs)
-    row, column = np.empty((cells, k), np.uint32), np.empty((cells, k), np.uint32)
-    for cell in range(cells):
-        for i in range(counts[cell]):
-            row[cell, i], column[cell, i] = links.row[ues[cell, i]], links.column[ues[cell, i]]
+    row, column = serving_beams(links, ues, counts, k)
     total = np.zeros((cells, k), np.float32)
     for home in range(cells):
         for j in range(counts[home]):
             ue, sent = np.uint32(ues[home, j]), power[home * k + j, lane]
             low, high = edge[home, j], edge[home, j + 1]
             for link in range(link_cell.shape[1]):
-                cell = np.uint32(link_cell[ue, link])
-                if cell == home:
+                far = np.uint32(link_cell[ue, link])
+                if far == home:
                     continue
-                i = np.uintp(owner[cell, low])
-                while i < counts[cell] and edge[cell, i] < high:
-                    following = i + np.uintp(1)
-                    shared = np.float32(min(high, edge[cell, following]) - max(low, edge[cell, i]))
-                    total[cell, i] += (
-                        sent * shared * factors[ue, link, row[cell, i]] * factors[ue, link, column[cell, i]]
-                    )
-                    i = following
+                for i in range(owner[far, low], owner[far, high - np.uint16(1)] + np.uint16(1)):
+                    shared = np.float32(min(high, edge[far, i + np.uint16(1)])) - np.float32(max(low, edge[far, i]))
+                    gain = factors[ue, link, row[far, i]] * factors[ue, link, column[far, i]]
+                    total[far, i] += sent * max(shared, np.float32(0)) * gain
     for cell in range(cells):
-        for i in range(k):
-            heard[cell * k + i, lane] = total[cell, i]
+        for slot in range(k):
+            heard[cell * k + slot, lane] = total[cell, slot]
 
 
 @inner
 def _index_edges(edges: Floats, lane: int, cells: int, k: int, prbs: int) -> tuple[NDArray, NDArray]:
-    """One lane's edges as integers, and for each PRB of each cell the first slot that ends after it."""
+    """One lane's edges as integers, and for each PRB of each cell the slot that holds it or lies nearest."""
     edge, owner = np.empty((cells, k + 1), np.uint16), np.empty((cells, prbs), np.uint16)
     for cell in range(cells):
-        prb = 0
         for i in range(k + 1):
             edge[cell, i] = edges[cell * (k + 1) + i, lane]
-        for i in range(k + 1):
-            end = edge[cell, i + 1] if i < k else prbs
-            while prb < end:
+        for i in range(k):
+            for prb in range(edge[cell, i] if i else np.uint16(0), edge[cell, i + 1] if i < k - 1 else np.uint16(prbs)):
                 owner[cell, prb] = i
-                prb += 1
     return edge, owner
 
 

@@ -1,0 +1,39 @@
+"""The command's entry point, and how errors reach the terminal."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from netsim.cli import simulate
+from netsim.errors import InputError
+from netsim.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (simulate.network, simulate.sweep, simulate.run):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"netsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Simulate a 5G uplink, and tune its power control: P0 and alpha."""
+
+
+def main() -> None:
+    """Run the command; bad input exits with 2 and no traceback."""
+    # The matrices here are small: BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="netsim")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,4 +1,4 @@
-"""Logarithms and exponentials on lanes, good to float32 precision; libm's scalar ones would cost more than all else."""
+"""Logarithms, exponentials and means on lanes, good to float32 precision; libm's scalar ones cost too much."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.jit import inner
-from netsim.uplink.lanes import WIDTH, Lanes, exponent, floor, greater, if_less, ldexp
+from netsim.uplink.lanes import WIDTH, Lanes, exponent, floor, greater, if_less, ldexp, lesser, load, spread, store
 
 _LN2 = math.log(2)
 _SQRT2 = math.sqrt(2)
@@ -50,3 +50,42 @@ def exp2_minus(x: Lanes, shift: float) -> Lanes:
     excess = y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720))))))
     scale = ldexp(1, whole)
     return scale * excess + (scale - shift)
+
+
+@inner
+def log2_power_mean(values: NDArray, order: float) -> NDArray:
+    """Each lane's power mean down the rows, as its log2. `values` is used up.
+
+    Powers are taken relative to the dominant value so that no order overflows, and as distances from 1 where the order
+    is so near 0 that they would round to it.
+    """
+    means = np.empty((2, WIDTH), np.float32)
+    if order == 0:
+        store(means, 0, _log2_product(values) / len(values))
+        return means[0]
+    pivot = log2(load(values, 0))
+    for row in range(len(values)):
+        level = log2(load(values, row))
+        store(values, row, level)
+        pivot = lesser(pivot, level) if order < 0 else greater(pivot, level)
+    total, shift = spread(0), 1.0 if abs(order) < 0.02 else 0.0
+    for row in range(len(values)):
+        total += exp2_minus((load(values, row) - pivot) * order, shift)
+    store(means, 0, total / len(values))
+    store(means, 1, pivot)
+    for lane in range(WIDTH):
+        means[0, lane] = means[1, lane] + np.log1p(means[0, lane] + (shift - 1)) / (order * _LN2)
+    return means[0]
+
+
+@inner
+def _log2_product(values: NDArray) -> Lanes:
+    """Exponents add up and mantissas multiply, so that one logarithm serves 100 rows."""
+    total = spread(0)
+    for first in range(0, len(values), 100):
+        product = spread(1)
+        for row in range(first, min(first + 100, len(values))):
+            whole = exponent(load(values, row))
+            total, product = total + whole, product * ldexp(load(values, row), 0 - whole)
+        total += log2(product)
+    return total

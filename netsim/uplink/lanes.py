@@ -98,6 +98,18 @@ def floor(_: Any, x: Any) -> Lanes:
     return _lanewise(emit, x)
 
 
+def _reduction(name: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [_FLOATS])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.{name}.v16f32")
+        return builder.call(function, values, fastmath=["nnan"])
+
+    return intrinsic(lambda _, lanes: (types.float32(_LANES), generate))
+
+
+least_lane, greatest_lane = _reduction("fmin"), _reduction("fmax")
+
+
 @intrinsic
 def exponent(_: Any, x: Any) -> Lanes:
     """floor(log2 x), for positive normal x."""
@@ -149,3 +161,17 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, row, _LANES), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Start bringing a row into the cache. A row past the end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_row_address(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # for reading, to keep, as data
+        return context.get_dummy_value()
+
+    return (types.none(array, row), generate) if _holds_lanes(array) else None

@@ -100,7 +100,9 @@ class UplinkModel:
         alphas, p0s_dbm = GRID.axes
         compensation = _linear(np.outer(self.network.coupling_loss_db, alphas))
         order = max(1.0 - fairness, _LEAST_ORDER)
-        return surface.Request(compensation, _linear(self._target_db(p0s_dbm)), order, on_sinr)
+        typical_dbm = GRID.points @ [self.network.coupling_loss_db.mean(), 1]
+        ranking = np.column_stack(np.unravel_index(typical_dbm.argsort(), GRID.shape)).astype(np.int32)
+        return surface.Request(compensation, _linear(self._target_db(p0s_dbm)), ranking, order, on_sinr)
 
     def _target_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(p0_dbm, float) - self.config.max_power_dbm

@@ -1,8 +1,8 @@
 """The uplink's rules on lanes, shared by the sweep, where a lane is a setting, and by samples, where it is a snapshot.
 
 Powers are per PRB and relative to Pcmax. Received powers are relative to the noise in one PRB. A slot is one of the K
-places for an active UE in a cell: slot = cell * K + k. Edge k of a cell, row cell * (K + 1) + k, is where the PRBs of
-its slot k start and those of slot k - 1 end.
+places for an active UE in a cell, and has row cell * (K + 1) + k. Its PRBs run from its row of `edges` to the next,
+which is why each cell has a spare row.
 """
 
 from typing import NamedTuple
@@ -38,16 +38,6 @@ class Links(NamedTuple):
 
 
 @inner
-def serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> tuple[NDArray, NDArray]:
-    """`Links.row` and `Links.column` by (cell, slot); an empty slot gets any valid beam."""
-    row, column = np.zeros((len(counts), k), np.uint32), np.zeros((len(counts), k), np.uint32)
-    for cell in range(len(counts)):
-        for i in range(counts[cell]):
-            row[cell, i], column[cell, i] = links.row[ues[cell, i]], links.column[ues[cell, i]]
-    return row, column
-
-
-@inner
 def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes) -> None:
     """Share a cell's PRBs among its first `count` slots, and write its k + 1 edges.
 
@@ -56,7 +46,7 @@ def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: 
     """
     first = cell * (k + 1)
     for i in range(count):  # the edges hold each UE's limit until its width is known
-        store(edges, first + i + 1, lesser(greater(floor(ROUNDING_SLACK / load(power, cell * k + i)), 1), prbs))
+        store(edges, first + i + 1, lesser(greater(floor(ROUNDING_SLACK / load(power, first + i)), 1), prbs))
     level = _water_level(edges, first + 1, count, prbs)
     left = prbs - _used(edges, first + 1, count, level)
     for i in range(count):

@@ -5,10 +5,13 @@ from numpy.typing import NDArray
 
 from netsim.uplink.jit import inner, kernel
 from netsim.uplink.lanemath import lane_rows
-from netsim.uplink.lanes import WIDTH, greater, load, store
-from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, serving_beams, sinr_of
+from netsim.uplink.lanes import WIDTH, load, prefetch, store
+from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, sinr_of
 
 FIELDS = ("prb_start", "prbs", "power", "interference", "sinr", "rate_bps")
+_SLOT = np.dtype(
+    [(name, "f4") for name in ("low", "high", "next_low", "heard")] + [("row", "u4"), ("column", "u4")], align=True
+)
 
 
 @kernel
@@ -29,15 +32,15 @@ def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, coun
     """The `FIELDS` of each slot, shape (fields, snapshots, cells, K), from `active` of shape (snapshots, cells, K)."""
     snapshots, cells, k = active.shape
     out = np.zeros((len(FIELDS), snapshots, cells, k), np.float32)
-    power, edges, offset = lane_rows(cells * k), lane_rows(cells * (k + 1)), lane_rows(1)
-    heard = lane_rows(cells * k)
+    slots = cells * (k + 1)
+    power, edges, heard, offset = lane_rows(slots), lane_rows(slots), lane_rows(slots), lane_rows(1)
     for first in range(0, snapshots, WIDTH):
         lanes = min(WIDTH, snapshots - first)
         for cell in range(cells):
             for lane in range(lanes):
                 offset[0, lane] = offsets[first + lane, cell]
                 for i in range(counts[cell]):
-                    power[cell * k + i, lane] = ue_power[active[first + lane, cell, i]]
+                    power[cell * (k + 1) + i, lane] = ue_power[active[first + lane, cell, i]]
             allocate(power, edges, cell, k, counts[cell], links.prbs, load(offset, 0))
         for lane in range(lanes):
             _interfere(links, active[first + lane], counts, power, edges, lane, heard)
@@ -49,41 +52,48 @@ def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, coun
 def _interfere(links: Links, ues: Ints, counts: Ints, power: Floats, edges: Floats, lane: int, heard: Floats) -> None:
     """Sum gain x power x shared PRBs into each slot, visiting only the allocations that overlap.
 
-    Indices are unsigned, which spares Numba a test for negative ones.
+    Arrays are flat and indices unsigned: Numba's index arithmetic would otherwise cost more than the sum.
     """
-    cells, k = ues.shape
-    factors, link_cell = links.factors, links.cell
-    edge, owner = _index_edges(edges, lane, cells, k, links.prbs)
-    row, column = serving_beams(links, ues, counts, k)
-    total = np.zeros((cells, k), np.float32)
-    for home in range(cells):
+    k, active = ues.shape[1], ues.reshape(-1)
+    factors, link_cell = links.factors.reshape(-1), links.cell.reshape(-1)
+    per_ue, per_link = np.uintp(links.cell.shape[1]), np.uintp(links.factors.shape[2])
+    slots, owners = _index_slots(links, ues, counts, edges, lane)
+    for home in range(len(counts)):
         for j in range(counts[home]):
-            ue, sent = np.uint32(ues[home, j]), power[home * k + j, lane]
-            low, high = edge[home, j], edge[home, j + 1]
-            for link in range(link_cell.shape[1]):
-                far = np.uint32(link_cell[ue, link])
-                if far == home:
-                    continue
-                for i in range(owner[far, low], owner[far, high - np.uint16(1)] + np.uint16(1)):
-                    shared = np.float32(min(high, edge[far, i + np.uint16(1)])) - np.float32(max(low, edge[far, i]))
-                    gain = factors[ue, link, row[far, i]] * factors[ue, link, column[far, i]]
-                    total[far, i] += sent * max(shared, np.float32(0)) * gain
-    for cell in range(cells):
-        for slot in range(k):
-            heard[cell * k + slot, lane] = total[cell, slot]
+            # The gains outgrow the cache and UEs come at random, so fetch the next UE's while this one's are summed.
+            ahead = np.uintp(max(active[min(home * k + j + 1, len(active) - 1)], 0)) * per_ue * per_link
+            for row in range(ahead // np.uintp(WIDTH), (ahead + per_ue * per_link) // np.uintp(WIDTH) + np.uintp(1)):
+                prefetch(factors, row)
+            own, first = np.uintp(home * (k + 1) + j), np.uintp(ues[home, j]) * per_ue
+            sent, low, high = power[own, lane], slots[own].low, slots[own].high
+            owner = owners[:, np.uintp(low)]
+            for link in range(first, first + per_ue):
+                far, at = np.uint32(link_cell[link]), np.uintp(link) * per_link
+                index, more = np.uintp(owner[far]), far != home
+                while more:
+                    slot = slots[index]
+                    shared = max(min(high, slot.high) - max(low, slot.low), np.float32(0))
+                    slot.heard += sent * shared * factors[at + slot.row] * factors[at + slot.column]
+                    index, more = index + np.uintp(1), slot.next_low < high
+    for each in range(len(heard)):
+        heard[each, lane] = slots[each].heard
 
 
 @inner
-def _index_edges(edges: Floats, lane: int, cells: int, k: int, prbs: int) -> tuple[NDArray, NDArray]:
-    """One lane's edges as integers, and for each PRB of each cell the slot that holds it or lies nearest."""
-    edge, owner = np.empty((cells, k + 1), np.uint16), np.empty((cells, prbs), np.uint16)
+def _index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int) -> tuple[NDArray, NDArray]:
+    """One lane's slots as records, and by (cell, PRB) the slot that holds the PRB or lies nearest."""
+    cells, k = ues.shape
+    slots, owners = np.zeros(len(edges), _SLOT), np.empty((cells, links.prbs), np.uint32)
     for cell in range(cells):
-        for i in range(k + 1):
-            edge[cell, i] = edges[cell * (k + 1) + i, lane]
-        for i in range(k):
-            for prb in range(edge[cell, i] if i else np.uint16(0), edge[cell, i + 1] if i < k - 1 else np.uint16(prbs)):
-                owner[cell, prb] = i
-    return edge, owner
+        for i in range(max(counts[cell], 1)):
+            index = cell * (k + 1) + i
+            slot, ue = slots[index], max(ues[cell, i], 0)
+            slot.low, slot.high = edges[index, lane], edges[index + 1, lane]
+            slot.row, slot.column = links.row[ue], links.column[ue]
+            slot.next_low = slot.high if i + 1 < counts[cell] else links.prbs
+            for prb in range(np.uintp(slot.low if i else 0), np.uintp(slot.next_low)):
+                owners[cell, prb] = index
+    return slots, owners
 
 
 @inner
@@ -104,9 +114,10 @@ def _finish(
         for i in range(counts[cell]):
             for lane in range(lanes):
                 snr[0, lane] = links.snr[active[first + lane, cell, i]]
-            start, sent = load(edges, cell * (k + 1) + i), load(power, cell * k + i)
-            prbs = greater(load(edges, cell * (k + 1) + i + 1) - start, 1)
-            interference = load(heard, cell * k + i) * links.snr_per_gain / prbs
+            slot = cell * (k + 1) + i
+            start, sent = load(edges, slot), load(power, slot)
+            prbs = load(edges, slot + 1) - start
+            interference = load(heard, slot) * links.snr_per_gain / prbs
             sinr = sinr_of(sent * load(snr, 0), interference)
             rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
             for field, value in enumerate((start, prbs, sent, interference, sinr, rate)):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.jit import inner, kernel
-from netsim.uplink.lanemath import exp2_minus, lane_rows, log2
-from netsim.uplink.lanes import WIDTH, Lanes, greater, lesser, load, spread, store
+from netsim.uplink.lanemath import lane_rows, log2_power_mean
+from netsim.uplink.lanes import WIDTH, lesser, load, spread, store
 from netsim.uplink.pairs import GROUP, empty_pairs, gather, interfere
 from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, sinr_of
 
@@ -22,20 +22,18 @@ class Request(NamedTuple):
 
     compensation: Floats  # (ues, alphas): 10^(alpha PL / 10)
     target: Floats  # (P0s,), ascending: 2^mu 10^(P0 / 10) / Pcmax
+    ranking: Ints  # (settings, 2): indices of alpha and P0, by the power of a typical UE
     order: float  # 1 - r
     on_sinr: bool
 
 
 class _Block(NamedTuple):
-    """Working rows for sixteen settings. The last four have one row for each active UE, without empty slots."""
+    """Working rows for sixteen settings: three by slot, and the values to average by active UE."""
 
     power: Floats
     edges: Floats
     heard: Floats
-    signal: Floats
-    interference: Floats
-    prbs: Floats
-    logs: Floats
+    values: Floats
 
 
 @kernel
@@ -44,119 +42,121 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
     cells, samples = len(counts), counts.sum()
     k = (counts.max() + GROUP - 1) // GROUP * GROUP
     pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
-    rows = lane_rows(samples), lane_rows(samples), lane_rows(samples), lane_rows(samples)
-    block = _Block(lane_rows(cells * k), lane_rows(cells * (k + 1)), lane_rows(cells * k), *rows)
+    rows = cells * (k + 1)
+    block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
+    slots, members = np.empty(samples, np.int32), np.empty(samples, np.int32)
+    snr = np.empty(samples, np.float32)
     for snapshot in range(len(active)):
         ues, result = active[snapshot], out[snapshot]
+        _list_active(links, ues, counts, k, slots, members, snr)
         gather(links, ues, counts, k, pairs)
-        alphas, p0s = _distinct_settings(request, ues, counts, links.prbs)
+        spans = _distinct_p0s(request, ues, counts, links.prbs)
+        alphas, p0s = _by_likeness(request, spans)
         for first in range(0, len(alphas), WIDTH):
             alpha, p0 = alphas[first : first + WIDTH], p0s[first : first + WIDTH]
-            _control_power(request, alpha, p0, ues, counts, k, block.power)
+            _control_power(request, alpha, p0, slots, members, block.power)
             for cell in range(cells):
                 allocate(block.power, block.edges, cell, k, counts[cell], links.prbs, spread(offsets[snapshot, cell]))
-            interfere(pairs, counts, k, block.power, block.edges, block.heard)
-            means = _receive(links, request, ues, counts, k, block)
+            interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
+            means = _receive(links, request, slots, snr, block)
             for lane in range(len(alpha)):
-                result[alpha[lane], p0[lane] :] = means[lane]  # stands for the saturated settings unless overwritten
-                if first + lane == 0 or alphas[first + lane - 1] != alpha[lane]:
-                    _scale_down(links, request, block, lane, p0[lane], result[alpha[lane]])
+                result[alpha[lane], p0[lane]] = means[lane]
+                if p0[lane] == spans[alpha[lane], 1]:
+                    result[alpha[lane], p0[lane] :] = means[lane]
+                if p0[lane] == spans[alpha[lane], 0]:
+                    _scale_down(links, request, slots, snr, block, lane, result[alpha[lane], : p0[lane]])
 
 
 @inner
-def _distinct_settings(request: Request, ues: Ints, counts: Ints, prbs: int) -> tuple[Ints, Ints]:
-    """Indices of alpha and P0, from each alpha's last setting without a limited UE to its first with all saturated."""
+def _list_active(links: Links, ues: Ints, counts: Ints, k: int, slots: Ints, members: Ints, snr: Floats) -> None:
+    sample = 0
+    for cell in range(len(counts)):
+        for i in range(counts[cell]):
+            slots[sample], members[sample], snr[sample] = cell * (k + 1) + i, ues[cell, i], links.snr[ues[cell, i]]
+            sample += 1
+
+
+@inner
+def _distinct_p0s(request: Request, ues: Ints, counts: Ints, prbs: int) -> NDArray:
+    """For each alpha, the indices of the last P0 without a limited UE and of the first with all UEs saturated."""
     compensation, target = request.compensation, request.target
-    alphas, p0s = np.empty((2, compensation.shape[1] * len(target)), np.int32)
-    found = 0
-    for alpha in range(compensation.shape[1]):
+    spans = np.empty((compensation.shape[1], 2), np.intp)
+    for alpha in range(len(spans)):
         most, least = 0.0, np.inf
         for cell in range(len(counts)):
+            share = np.ceil(prbs / counts[cell])
             for i in range(counts[cell]):
-                most = max(most, compensation[ues[cell, i], alpha] * np.ceil(prbs / counts[cell]))
+                most = max(most, compensation[ues[cell, i], alpha] * share)
                 least = min(least, compensation[ues[cell, i], alpha])
-        for p0 in range(len(target)):
-            if p0 + 1 == len(target) or target[p0 + 1] * most > 1:
-                alphas[found], p0s[found] = alpha, p0
-                found += 1
-                if target[p0] * least >= 1:
-                    break
+        free, unsaturated = 0, 0
+        for level in target:
+            free += level * most <= 1
+            unsaturated += level * least < 1
+        spans[alpha, 0] = max(free - 1, 0)
+        spans[alpha, 1] = max(min(unsaturated, len(target) - 1), spans[alpha, 0])
+    return spans
+
+
+@inner
+def _by_likeness(request: Request, spans: NDArray) -> tuple[Ints, Ints]:
+    """The settings within `spans`. Neighbours allocate alike, so a block of them has few pairs that ever overlap."""
+    alphas, p0s = np.empty((2, len(request.ranking)), np.int32)
+    found = 0
+    for rank in range(len(request.ranking)):
+        alpha, p0 = request.ranking[rank, 0], request.ranking[rank, 1]
+        if spans[alpha, 0] <= p0 <= spans[alpha, 1]:
+            alphas[found], p0s[found] = alpha, p0
+            found += 1
     return alphas[:found], p0s[:found]
 
 
 @inner
-def _control_power(request: Request, alpha: Ints, p0: Ints, ues: Ints, counts: Ints, k: int, power: Floats) -> None:
+def _control_power(request: Request, alpha: Ints, p0: Ints, slots: Ints, members: Ints, power: Floats) -> None:
     compensation = request.compensation
     targets = lane_rows(compensation.shape[1])  # zero in the lanes of the other alphas, so a sum picks each lane's own
     for lane in range(WIDTH):
         given = min(lane, len(alpha) - 1)
         targets[alpha[given], lane] = request.target[p0[given]]
-    for cell in range(len(counts)):
-        for i in range(counts[cell]):
-            wanted = spread(0)
-            for each in range(alpha[0], alpha[-1] + 1):
-                wanted += load(targets, each) * compensation[ues[cell, i], each]
-            store(power, cell * k + i, lesser(wanted, 1))
+    for sample, slot in enumerate(slots):
+        wanted = spread(0)
+        for each in range(len(targets)):
+            wanted += load(targets, each) * compensation[members[sample], each]
+        store(power, slot, lesser(wanted, 1))
 
 
 @inner
-def _receive(links: Links, request: Request, ues: Ints, counts: Ints, k: int, block: _Block) -> NDArray:
-    sample = 0
-    for cell in range(len(counts)):
-        for i in range(counts[cell]):
-            prbs = load(block.edges, cell * (k + 1) + i + 1) - load(block.edges, cell * (k + 1) + i)
-            signal = load(block.power, cell * k + i) * links.snr[ues[cell, i]]
-            interference = load(block.heard, cell * k + i) * links.snr_per_gain / prbs
-            store(block.prbs, sample, prbs)
-            store(block.signal, sample, signal)
-            store(block.interference, sample, interference)
-            sinr = sinr_of(signal, interference)
-            rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
-            store(block.logs, sample, sinr if request.on_sinr else rate)
-            sample += 1
-    return _log2_fair_mean(block.logs, request.order)
+def _receive(links: Links, request: Request, slots: Ints, snr: Floats, block: _Block) -> NDArray:
+    power, edges, heard, values = block
+    for sample, slot in enumerate(slots):
+        prbs = load(edges, slot + 1) - load(edges, slot)
+        sinr = sinr_of(load(power, slot) * snr[sample], load(heard, slot) * links.snr_per_gain / prbs)
+        rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
+        store(values, sample, sinr if request.on_sinr else rate)
+    return log2_power_mean(values, request.order)
 
 
 @inner
-def _scale_down(links: Links, request: Request, block: _Block, lane: int, p0: int, out: NDArray) -> None:
-    """Derive the settings below `p0` from the powers received in one lane."""
-    scales = lane_rows(1)
+def _scale_down(
+    links: Links, request: Request, slots: Ints, snr: Floats, block: _Block, lane: int, out: NDArray
+) -> None:
+    """Fill `out`, for the P0s below that of one lane, from the powers received in that lane."""
+    power, edges, heard, values = block
+    received, scales, p0 = np.empty((len(slots), 3), np.float32), lane_rows(1), len(out)
+    for sample, slot in enumerate(slots):
+        prbs = edges[slot + 1, lane] - edges[slot, lane]
+        received[sample] = (
+            power[slot, lane] * snr[sample],
+            heard[slot, lane] * np.float32(links.snr_per_gain) / prbs,
+            prbs,
+        )
     for first in range(0, p0, WIDTH):
         for i in range(WIDTH):
             scales[0, i] = request.target[min(first + i, p0)] / request.target[p0]
         scale = load(scales, 0)
-        for sample in range(len(block.logs)):
-            sinr = sinr_of(scale * block.signal[sample, lane], scale * block.interference[sample, lane])
-            prbs = spread(block.prbs[sample, lane])
-            rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
-            store(block.logs, sample, sinr if request.on_sinr else rate)
-        means = _log2_fair_mean(block.logs, request.order)
+        for sample in range(len(slots)):
+            sinr = sinr_of(scale * received[sample, 0], scale * received[sample, 1])
+            rate = bitrate_bps(sinr, spread(received[sample, 2]), links.prb_hz, links.efficiency, links.max_bps_per_hz)
+            store(values, sample, sinr if request.on_sinr else rate)
+        means = log2_power_mean(values, request.order)
         for i in range(min(WIDTH, p0 - first)):
             out[first + i] = means[i]
-
-
-@inner
-def _log2_fair_mean(values: Floats, order: float) -> NDArray:
-    """Each lane's power mean down the rows, as its log2; `values` is left holding its own logarithms.
-
-    Powers are taken relative to the dominant value so that no order overflows, and as distances from 1 where the order
-    is so near 0 that they would round to it.
-    """
-    total, lowest, highest = spread(0), spread(np.inf), spread(-np.inf)
-    for row in range(len(values)):
-        level = log2(load(values, row))
-        store(values, row, level)
-        total, lowest, highest = total + level, lesser(lowest, level), greater(highest, level)
-    pivot: Lanes = lowest if order < 0 else highest
-    shift = 1.0 if abs(order) < 0.02 else 0.0
-    if order != 0:
-        total = spread(0)
-        for row in range(len(values)):
-            total += exp2_minus((load(values, row) - pivot) * order, shift)
-    means = np.empty((2, WIDTH), np.float32)
-    store(means, 0, total / len(values))
-    store(means, 1, pivot)
-    if order != 0:
-        for lane in range(WIDTH):
-            means[0, lane] = means[1, lane] + np.log1p(means[0, lane] + (shift - 1)) / (order * np.log(2.0))
-    return means[0]

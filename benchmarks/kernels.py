@@ -16,15 +16,15 @@ import numpy as np
 import netsim
 from netsim.uplink import UplinkModel
 
-TURNS = 5
+TURNS = 8
 
 
 def _best_ns(work: Callable[[], object]) -> float:
-    return min(timeit.repeat(work, number=1, repeat=3)) * 1e9
+    return min(timeit.repeat(work, number=1, repeat=5)) * 1e9
 
 
 def sweep_ns(model: UplinkModel, load: int, threads: int) -> float:
-    snapshots = 2048 // load
+    snapshots = 1024 // load
     elapsed_ns = _best_ns(lambda: list(model.sweep(load, snapshots, np.random.default_rng(0), 1.0, threads=threads)))
     return elapsed_ns / (snapshots * model.samples_per_snapshot(load) * netsim.GRID.size)
 

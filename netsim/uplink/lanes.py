@@ -165,7 +165,7 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Start bringing a row into the cache. A row past the end does no harm."""
+    """Start bringing 64 bytes of any C-contiguous array into the cache. A row past the end does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(_row_address(context, builder, signature, values), cgutils.voidptr_t)
@@ -174,4 +174,4 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
         builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # for reading, to keep, as data
         return context.get_dummy_value()
 
-    return (types.none(array, row), generate) if _holds_lanes(array) else None
+    return types.none(array, row), generate

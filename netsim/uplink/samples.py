@@ -60,15 +60,16 @@ def _interfere(links: Links, ues: Ints, counts: Ints, power: Floats, edges: Floa
     slots, owners = _index_slots(links, ues, counts, edges, lane)
     for home in range(len(counts)):
         for j in range(counts[home]):
-            # The gains outgrow the cache and UEs come at random, so fetch the next UE's while this one's are summed.
-            ahead = np.uintp(max(active[min(home * k + j + 1, len(active) - 1)], 0)) * per_ue * per_link
-            for row in range(ahead // np.uintp(WIDTH), (ahead + per_ue * per_link) // np.uintp(WIDTH) + np.uintp(1)):
-                prefetch(factors, row)
+            # The gains outgrow the cache and UEs come at random, so fetch those of a later UE meanwhile.
+            ahead = np.uintp(max(active[min(home * k + j + 3, len(active) - 1)], 0)) * per_ue
+            for line in range(3):
+                prefetch(link_cell, ahead // np.uintp(WIDTH) + np.uintp(line))
             own, first = np.uintp(home * (k + 1) + j), np.uintp(ues[home, j]) * per_ue
             sent, low, high = power[own, lane], slots[own].low, slots[own].high
             owner = owners[:, np.uintp(low)]
             for link in range(first, first + per_ue):
                 far, at = np.uint32(link_cell[link]), np.uintp(link) * per_link
+                prefetch(factors, (at + (ahead - first) * per_link) // np.uintp(WIDTH))
                 index, more = np.uintp(owner[far]), far != home
                 while more:
                     slot = slots[index]

@@ -17,7 +17,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/pytest benchmarks
+	$(BIN)/python benchmarks/kernels.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

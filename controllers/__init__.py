@@ -1,6 +1,6 @@
 """Optimisers over a parameter space: they see observations alone, and know no radio, simulator or files."""
 
-from controllers.interface import Controller, Observation, Prior, Situation, Task
+from controllers.interface import Controller, Observation, Prediction, Prior, Situation, Task
 from controllers.registry import controller_names, make_controller
 from controllers.space import Grid, Setting, Space
 
@@ -8,6 +8,7 @@ __all__ = [
     "Controller",
     "Grid",
     "Observation",
+    "Prediction",
     "Prior",
     "Setting",
     "Situation",

@@ -48,6 +48,19 @@ class Observation:
     """The reading's standard deviation in the objective's units, where it is known."""
 
 
+@dataclass(frozen=True)
+class Prediction:
+    """What a model expects of a setting's true value, in the objective's own units."""
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+    """`low` to `high` is the central 90% interval."""
+    risk: float
+    """The probability of a dip: a value below the floor, by default 90% of the start's (else of the first tried)."""
+
+
 class Controller(ABC):
     """Chooses settings from observations alone. Options are keyword arguments after `task`.
 
@@ -77,6 +90,10 @@ class Controller(ABC):
         for seen in self.observations:
             readings.setdefault(tuple(self.task.space.point(seen.setting)), []).append(seen.value)
         return self.task.space.setting(max(readings, key=lambda point: np.mean(readings[point])))
+
+    def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
+        """What the controller expects of any setting, tried or not; None where it has no model, or no data yet."""
+        return None
 
     def finished(self, situation: Situation) -> bool:
         """Whether further trials are not worth their cost. `ask` then returns the recommendation."""

@@ -1,5 +1,6 @@
 """The command's entry point, and how errors reach the terminal."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -28,10 +29,20 @@ def _root(
     """Simulate a 5G uplink, and tune its power control: P0 and alpha."""
 
 
+class _Notices(logging.Handler):
+    """Looks up stderr for each line, since a progress bar swaps it to keep its own lines whole."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
 def main() -> None:
     """Run the command; bad input exits with 2 and no traceback."""
     # The matrices here are small: BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logger = logging.getLogger("netsim")
+    logger.handlers = [_Notices()]
+    logger.setLevel(logging.INFO)
     try:
         app(prog_name="netsim")
     except (InputError, OSError) as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,7 +51,12 @@ class Destination:
         return self._out or next(folder for folder in numbered if not folder.exists())
 
     def save(self, result: Result) -> None:
-        folder = result.save(self.folder, report=self._report, overwrite=self._overwrite)
+        # A second Ctrl-C must not throw away what the first one kept.
+        previous = signal.signal(signal.SIGINT, lambda *_: print("Saving the results; one moment.", file=sys.stderr))
+        try:
+            folder = result.save(self.folder, report=self._report, overwrite=self._overwrite)
+        finally:
+            signal.signal(signal.SIGINT, previous)
         print(f"Results are in {folder}" + (f"; open {folder / 'report.html'}" if self._report else ""))
 
 

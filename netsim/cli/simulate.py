@@ -75,11 +75,13 @@ def run(
             )
     except netsim.Interrupted as interruption:
         result = interruption.result
-        print(f"Interrupted after {len(result.periods)} periods.")
+        print(f"Interrupted after {len(result.periods)} periods; saving them.")
     destination.save(result)
     summary = result.summary()
     if summary["periods_without_data"]:
         print(f"{summary['periods_without_data']} of {summary['periods']} periods brought no data and were skipped.")
+    if summary["periods_without_data"] == summary["periods"]:
+        print("The recommendation rests on no reading at all.")
     bitrate = _bitrate(result.rate_bps, loaded.objective.fairness)
     print(f"Recommended: {format_setting(result.recommended)}  {bitrate}  score {result.score:.3f}")
     raise typer.Exit(shared.INTERRUPTED if summary["interrupted"] else 0)

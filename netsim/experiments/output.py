@@ -21,6 +21,7 @@ class Result(ABC):
     """What every job returns: something that can sum itself up and fill a folder."""
 
     FILES: ClassVar[tuple[str, ...]]
+    """Its own files. The first is one that it always writes, and no other kind of result does."""
     scenario: Scenario
 
     @abstractmethod
@@ -39,6 +40,8 @@ class Result(ABC):
         taken = [name for name in (*cls.FILES, *_COMMON_FILES) if (folder / name).exists()]
         if taken and not overwrite:
             raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder, or pass --overwrite")
+        if "summary.json" in taken and not set(taken) & set(cls.FILES[:1]):
+            raise InputError(f"{folder} holds the results of another command; choose another folder")
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"cannot write to {folder}: {nearest} is not a writable folder")

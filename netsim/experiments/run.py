@@ -29,7 +29,7 @@ MAX_ROWS = 50_000_000
 class RunResult(Result):
     """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`."""
 
-    FILES = ("periods.csv", "counters.csv", "samples.csv")
+    FILES = ("counters.csv", "periods.csv", "samples.csv")
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     counters: pd.DataFrame = field(repr=False)
@@ -52,7 +52,7 @@ class RunResult(Result):
         }
 
     def _write_tables(self, folder: Path) -> None:
-        for name, table in zip(self.FILES, (self.periods, self.counters, self.samples), strict=True):
+        for name, table in zip(self.FILES, (self.counters, self.periods, self.samples), strict=True):
             if table is not None:
                 table.to_csv(folder / name, index=False)
 

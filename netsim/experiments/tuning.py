@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from controllers import Task
+from typing import Any
+
+from controllers import Task, controller_names
 from controllers.interface import Prior
-from netsim.errors import InputError
+from netsim.errors import InputError, did_you_mean
 from netsim.experiments.truth import Truth
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, generator
@@ -15,12 +17,24 @@ from netsim.son.driver import Driver
 def build_driver(scenario: Scenario) -> Driver:
     control = scenario.control
     start = parse_setting(control.start) if control.start else None
-    options = control.options.get(control.controller, {})
-    if control.controller == "fixed" and not start and "setting" not in options:
+    name, options = _resolved(control.controller, control.options)
+    if name == "fixed" and not start and "setting" not in options:
         start = USUAL_START
     seed = _derived_seed(scenario, Stream.CONTROLLER)
     task = Task(GRID, seed, start, _prior(scenario), positive=True, coordinates=ridge_coordinates)
-    return Driver(control.controller, task, options)
+    return Driver(name, task, options)
+
+
+def _resolved(label: str, tables: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:
+    """The controller that a label stands for, and its options.
+
+    A table is named after a controller, after a plug-in's class, or freely if its key `controller` says which it is.
+    """
+    for key, table in tables.items():
+        if "controller" not in table and key[:1].islower() and ":" not in key and key not in controller_names():
+            raise InputError(f"unknown key control.options.{key}; {did_you_mean(key, controller_names())}")
+    options = dict(tables.get(label) or tables.get(label.rpartition(":")[2], {}))
+    return str(options.pop("controller", label)), options
 
 
 def _derived_seed(scenario: Scenario, stream: Stream) -> int:

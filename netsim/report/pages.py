@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from netsim.radio import Network
 from netsim.report import figures
 from netsim.report.page import Page, Panel
@@ -47,10 +49,9 @@ def sweep_page(result: SweepResult) -> str:
     }
     figure, _ = figures.surface(surface["score"].to_numpy(), result.best)
     figures.legend_below(figure)
-    best = surface.nlargest(12, "score").assign(rate_bps=lambda top: top["rate_bps"].map(rate_text))
     panels = [
         Panel("Surface", f"From {result.snapshots:,} snapshots. {SCORE}", figure),
-        Panel("The best settings", "All are in surface.csv.", table=best.rename(columns={"rate_bps": "bitrate"})),
+        Panel("The best settings", "All are in surface.csv.", table=_in_mbps(surface.nlargest(12, "score"))),
     ]
     return Page(f"Sweep of {scenario.name}", _lead(scenario), facts, panels, dump_scenario(scenario)).html()
 
@@ -61,18 +62,19 @@ def run_page(result: RunResult, truth: Truth) -> str:
         "Recommended setting": setting_text(result.recommended),
         _rate_label(scenario): rate_text(result.rate_bps),
         "Score": f"{result.score:.3f}",
-        "Lost periods": f"{summary['lost_periods']:.2f} of {len(periods)}",
+        "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
     }
-    measured = periods.assign(rate_bps=periods["rate_bps"].map(rate_text, na_action="ignore"))
     panels = [
         _trajectory_panel(result, truth),
-        Panel("Convergence", f"{SCORE} Lost periods add up 1 − score.", figures.convergence(periods)),
+        Panel(
+            "Convergence", f"{SCORE} The periods lost to tuning are the sum of 1 − score.", figures.convergence(periods)
+        ),
         _bitrate_panel(result, truth),
         _layout_panel(truth.model.network),
         Panel(
             "Periods",
             "Utility and bitrate are as measured, and blank where no report came.",
-            table=measured.rename(columns={"rate_bps": "bitrate"}),
+            table=_in_mbps(periods),
             wide=True,
         ),
     ]
@@ -103,6 +105,10 @@ def _bitrate_panel(result: RunResult, truth: Truth) -> Panel:
 
 def _layout_panel(network: Network) -> Panel:
     return Panel("Layout", "UEs have the colour of their cell; arrows are boresights.", figures.layout(network))
+
+
+def _in_mbps(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(rate_bps=table["rate_bps"] / 1e6).rename(columns={"rate_bps": "Mbit/s"})
 
 
 def _rate_label(scenario: Scenario) -> str:

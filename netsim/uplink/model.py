@@ -87,6 +87,8 @@ class UplinkModel:
                 out = np.empty((len(drawn.active), *GRID.shape))
                 step = max(1, min(_PIECE_SAMPLES // int(drawn.counts.sum()), len(out) // threads))
                 pieces = [slice(first, first + step) for first in range(0, len(out), step)]
+                if not done:  # compile on this thread, where Ctrl-C reaches
+                    self._fill(request, drawn, out, slice(0))
                 list((pool.map if threads > 1 else map)(partial(self._fill, request, drawn, out), pieces))
                 yield out.reshape(len(out), GRID.size)
 

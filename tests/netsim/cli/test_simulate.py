@@ -64,6 +64,7 @@ def test_a_second_job_gets_a_folder_of_its_own(cli):
     cli("sweep", "three-cell", "--snapshots", 1)
     assert "sweep-002" in cli("sweep", "three-cell", "--snapshots", 1, "--no-report")
     assert "--overwrite" in cli("sweep", "--out", "results/sweep-001", code=2)
+    assert "another command" in cli("run", "--out", "results/sweep-001", "--overwrite", code=2)
 
 
 def test_ctrl_c_keeps_the_finished_periods(cli):
@@ -82,6 +83,7 @@ def test_ctrl_c_keeps_the_finished_periods(cli):
         (["run", "--set", "control.options.bo.xii=1"], "xi"),
         (["run", "--set", "control.prior=none.toml"], "control.prior"),
         (["run", "--out", "mine.py/below"], "not a writable folder"),
+        (["run", "--set", "control.options.randon.x=1"], "did you mean random?"),
         (["sweep", "--jobs", "0"], "jobs = 0"),
         (["network", "--set", "network.rings=20", "--set", "network.ues=1000000"], "network.ues"),
     ],

@@ -58,7 +58,13 @@ def test_a_power_that_covers_exactly_ten_prbs_gets_ten():
     assert set(got.prbs.ravel()) == {10}
 
 
-def test_power_control_matches_sionna(shared):
+def test_power_control_matches_rows_computed_with_sionna_2_2():
+    alpha, p0_dbm, loss_db, prbs = np.array([[0.6, 0.4, 0.6], [-100, -52, -70], [81.6, 136.21, 128.03], [181, 5, 4]])
+    power = power_per_prb(alpha, p0_dbm + 10 * np.log10(prbs) - 23, loss_db)
+    np.testing.assert_allclose(23 + 10 * np.log10(power), [-28.463, 9.474, 12.839], atol=0.01)
+
+
+def test_power_control_matches_all_reference_rows(shared):
     rows = pd.read_csv(shared / "reference/points/power_control.csv")
     target_db = rows.p0_dbm + 10 * np.log10(rows.n_prb) - rows.p_max_dbm
     power = power_per_prb(*(column.to_numpy(float, copy=True) for column in (rows.alpha, target_db, rows.pathloss_db)))

@@ -2,9 +2,10 @@
 
 from controllers.interface import Controller, Observation, Prediction, Prior, Situation, Task
 from controllers.registry import controller_names, make_controller
-from controllers.space import Grid, Setting, Space
+from controllers.space import Box, Grid, Setting, Space
 
 __all__ = [
+    "Box",
     "Controller",
     "Grid",
     "Observation",

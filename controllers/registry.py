@@ -20,6 +20,8 @@ ENTRY_POINT_GROUP = "netsim.controllers"
 BUNDLED = {
     "fixed": "controllers.baselines:Fixed",
     "random": "controllers.baselines:Random",
+    "exhaustive": "controllers.exhaustive:Exhaustive",
+    "cd-gss": "controllers.cd_gss:CoordinateDescent",
     "bo": "controllers.bo:BayesianOptimiser",
 }
 

@@ -1,0 +1,7 @@
+"""The one reader of users' tables: CSV, TSV and XLSX as people save them. It does not import pandas."""
+
+from netsim.sheets.read import read_sheet
+from netsim.sheets.sheet import Sheet
+from netsim.sheets.unpack import unpack
+
+__all__ = ["Sheet", "read_sheet", "unpack"]

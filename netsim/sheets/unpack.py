@@ -1,0 +1,113 @@
+"""The files inside a plain, gzip or zip file, told by content and held to a size limit."""
+
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from netsim.errors import InputError
+
+MAX_BYTES = 500_000_000
+MAX_MEMBERS = 10_000
+MAX_DEPTH = 3
+_BLOCK_BYTES = 1 << 20
+_IN_MEMORY_BYTES = 16 << 20
+# zipfile raises RuntimeError for a password and for an unknown compression method.
+_UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+
+Named = tuple[str, IO[bytes]]
+
+
+def unpack(path: Path, max_bytes: int = MAX_BYTES) -> Iterator[Named]:
+    """Yield (name, seekable stream) for each file; a stream is closed when the next is asked for.
+
+    A member of a zip is named `archive.zip/member`. An office document is a zip too, and is yielded whole.
+    `max_bytes` bounds both the file and the sum of all that is unpacked from it.
+    """
+    with _blaming(str(path)), path.open("rb") as stream:
+        if path.stat().st_size > max_bytes:
+            raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a file; split it")
+        unpacker = _Unpacker(max_bytes)
+        yield from (unpacker.files if stream.seekable() else unpacker.spooled)(str(path), stream, 0)
+
+
+def is_zip(stream: IO[bytes]) -> bool:
+    """Whether a seekable stream starts as a zip file does."""
+    return peek(stream, 4) in (b"PK\3\4", b"PK\5\6")
+
+
+def peek(stream: IO[bytes], size: int) -> bytes:
+    """The first bytes of a seekable stream, which is left at its start."""
+    stream.seek(0)
+    start = stream.read(size)
+    stream.seek(0)
+    return start
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _UNREADABLE as error:
+        reason = getattr(error, "strerror", None) or f"it is damaged, cut short or encrypted ({error})"
+        raise InputError(f"cannot read {name}: {reason}") from None
+
+
+class _Unpacker:
+    """Walks nested archives on one budget, so that many small bombs count as one large one."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self.max_bytes = max_bytes
+        self.unpacked_bytes = 0
+        self.members = 0
+
+    def files(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Named]:
+        if depth > MAX_DEPTH:
+            raise InputError(f"{name} has archives nested over {MAX_DEPTH} deep, the limit; unpack it first")
+        if peek(stream, 2) == b"\x1f\x8b":
+            with gzip.GzipFile(fileobj=stream, mode="rb") as inner:
+                yield from self.spooled(name, inner, depth + 1)
+        elif is_zip(stream):
+            yield from self._zipped(name, stream, depth)
+        else:
+            yield name, stream
+
+    def spooled(self, name: str, source: IO[bytes] | gzip.GzipFile, depth: int) -> Iterator[Named]:
+        """Copy first: size and checksum are then known to be good before a reader builds anything from the data."""
+        with _blaming(name), SpooledTemporaryFile(_IN_MEMORY_BYTES) as copy:
+            while block := source.read(_BLOCK_BYTES):
+                self._check(name, len(block))
+                self.unpacked_bytes += len(block)
+                copy.write(block)
+            yield from self.files(name, copy, depth)
+
+    def _zipped(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Named]:
+        with zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+            self.members += len(members)
+            if self.members > MAX_MEMBERS:
+                raise InputError(f"{name} holds over {MAX_MEMBERS:,} files, the limit for an archive; split it")
+            # zipfile never returns more than a member declares, so the declared sizes can be trusted.
+            self._check(name, sum(member.file_size for member in members))
+            if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+                stream.seek(0)
+                yield name, stream
+                return
+            for member in filter(_is_content, members):
+                with archive.open(member) as inner:
+                    yield from self.spooled(f"{name}/{member.filename}", inner, depth + 1)
+
+    def _check(self, name: str, more_bytes: int) -> None:
+        if self.unpacked_bytes + more_bytes > self.max_bytes:
+            raise InputError(f"{name} unpacks to over {self.max_bytes:,} bytes, the limit; split it")
+
+
+def _is_content(member: zipfile.ZipInfo) -> bool:
+    """False for folders and for what macOS, Windows and Excel leave beside a user's files."""
+    name = PurePosixPath(member.filename).name
+    return not (member.is_dir() or name.startswith((".", "~$")) or name in ("Thumbs.db", "desktop.ini"))

@@ -1,6 +1,6 @@
 """A discrete-event 5G uplink simulator with pluggable controllers.
 
-These names are the public API; submodules are internal. They load on first use, so that importing the package, and
+These names and `netsim.report` are the public API. They load on first use, so that importing the package, and
 with it `netsim --help`, costs neither Numba nor pandas.
 """
 
@@ -11,6 +11,7 @@ from netsim.errors import InputError
 from netsim.version import __version__
 
 if TYPE_CHECKING:
+    from netsim.experiments.compare import CompareResult, compare
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from netsim.settings import GRID
 
 _HOMES = {
+    "CompareResult": "experiments.compare",
     "GRID": "settings",
     "Interrupted": "experiments.run",
     "Network": "radio",
@@ -27,6 +29,7 @@ _HOMES = {
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "build_network": "radio",
+    "compare": "experiments.compare",
     "load_scenario": "scenario",
     "run": "experiments.run",
     "survey": "experiments.survey",
@@ -35,6 +38,7 @@ _HOMES = {
 
 __all__ = [
     "GRID",
+    "CompareResult",
     "InputError",
     "Interrupted",
     "Network",
@@ -44,6 +48,7 @@ __all__ = [
     "SweepResult",
     "__version__",
     "build_network",
+    "compare",
     "load_scenario",
     "run",
     "survey",

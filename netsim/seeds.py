@@ -20,3 +20,8 @@ class Stream(IntEnum):
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:
     """The generator of one stream, or of one independent position within it."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *position)))
+
+
+def derived_seed(seed: int, stream: Stream) -> int:
+    """A seed for something that makes its own generators."""
+    return int(generator(seed, stream).integers(2**63))

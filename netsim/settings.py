@@ -15,7 +15,7 @@ USUAL_START = {"alpha": 0.8, "p0_dbm": -80.0}
 
 def parse_setting(given: str | Mapping[str, float], space: Space = GRID) -> Setting:
     """Read `alpha=0.8,p0_dbm=-80`, or the same as a mapping, as a setting of `space`."""
-    values = _split(given) if isinstance(given, str) else given
+    values = split_setting(given) if isinstance(given, str) else given
     for name in values:
         if name not in space.names:
             raise InputError(f"unknown parameter {name!r}; {did_you_mean(name, space.names)}")
@@ -30,7 +30,8 @@ def format_setting(setting: Mapping[str, float]) -> str:
     return ",".join(f"{name}={value:.12g}" for name, value in setting.items())
 
 
-def _split(text: str) -> Setting:
+def split_setting(text: str) -> Setting:
+    """The names and numbers of a spelt setting, of whatever space."""
     values: Setting = {}
     for part in text.split(","):
         name, _, number = (piece.strip() for piece in part.partition("="))
@@ -41,6 +42,11 @@ def _split(text: str) -> Setting:
         except ValueError:
             raise InputError(f"cannot read the setting {text!r}; write it like alpha=0.8,p0_dbm=-80") from None
     return values
+
+
+def is_power_control(space: Grid) -> bool:
+    """Whether a grid is `GRID` or a part of it."""
+    return space.names == GRID.names and all(np.isin(*pair).all() for pair in zip(space.axes, GRID.axes, strict=True))
 
 
 def ridge_coordinates(points: Array) -> Array:

@@ -1,6 +1,7 @@
 """Quantities as people read them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 
 def rate_text(rate_bps: float) -> str:
@@ -19,3 +20,27 @@ def setting_text(setting: Mapping[str, float]) -> str:
 def fair_mean_text(fairness: float) -> str:
     names = {0: "mean", 1: "geometric mean", 2: "harmonic mean", float("inf"): "minimum"}
     return names.get(fairness, f"fair mean (r = {fairness:g})")
+
+
+def comparison_text(summary: Mapping[str, Any]) -> list[dict[str, str]]:
+    """The main figures of a comparison's summary, one row for each controller that finished a run."""
+    last = summary["periods"]
+    return [
+        {
+            "controller": row["controller"],
+            "lost periods": _with_interval(row, "lost_periods", 2),
+            "dips": f"{row['dip_share']:.1%}",
+            "worst": f"{row['worst_score']:.2f}",
+            **{f"to {mark}%": f"{row[f'periods_to_{mark}']:.0f}".replace("nan", "-") for mark in (90, 99)},
+            **{f"score {period}": f"{row[f'score_{period}']:.3f}" for period in (5, 10) if period < last},
+            f"score {last}": _with_interval(row, f"score_{last}", 3),
+            "ms a step": f"{row['step_ms']:.2f}",
+        }
+        for row in summary["controllers"]
+        if row["runs"]
+    ]
+
+
+def _with_interval(row: Mapping[str, Any], name: str, decimals: int) -> str:
+    half = row[f"{name}_high"] - row[name]
+    return f"{row[name]:.{decimals}f}" + (f" ± {half:.{decimals}f}" if row["runs"] > 1 else "")

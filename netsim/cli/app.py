@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import simulate
+from netsim.cli import compare, simulate
 from netsim.errors import InputError
 from netsim.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulate.network, simulate.sweep, simulate.run):
+for command in (simulate.network, simulate.sweep, simulate.run, compare.compare):
     app.command()(command)
 
 
@@ -40,6 +40,7 @@ def main() -> None:
     """Run the command; bad input exits with 2 and no traceback."""
     # The matrices here are small: BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.path.append("")  # so that module:Class finds a module in the working folder, and shadows nothing
     logger = logging.getLogger("netsim")
     logger.handlers = [_Notices()]
     logger.setLevel(logging.INFO)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,16 +26,26 @@ Assignments = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
 Periods = Annotated[int | None, typer.Option(metavar="N", help="Sampling periods to run.")]
 Start = Annotated[str | None, typer.Option(metavar="SETTING", help="Period 1's setting, like alpha=0.8,p0_dbm=-80.")]
 
 INTERRUPTED = 130
 
 
-def load(name: str, assignments: list[str] | None, seed: int | None) -> Scenario:
-    from netsim.scenario.load import load_scenario, parse_overrides
+def load(name: str, assignments: list[str] | None, seed: int | None, flags: dict[str, Any] | None = None) -> Scenario:
+    """The scenario, with `flags` by the keys that they stand for."""
+    from netsim.scenario.load import given, load_scenario, parse_overrides
 
-    return load_scenario(name, parse_overrides(assignments or []), seed=seed)
+    return load_scenario(name, parse_overrides(assignments or []) | given(flags or {}), seed=seed)
+
+
+def print_table(rows: list[dict[str, str]]) -> None:
+    """Plain columns that no narrow terminal or pipe cuts short."""
+    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for first, *rest in lines:
+        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
 class Destination:

@@ -6,7 +6,18 @@ import typer
 
 import netsim
 from netsim.cli import shared
-from netsim.cli.shared import Assignments, Destination, NoReport, Out, Overwrite, Periods, ScenarioName, Seed, Start
+from netsim.cli.shared import (
+    Assignments,
+    Destination,
+    Jobs,
+    NoReport,
+    Out,
+    Overwrite,
+    Periods,
+    ScenarioName,
+    Seed,
+    Start,
+)
 from netsim.units import fair_mean_text, rate_text
 
 
@@ -31,7 +42,7 @@ def network(
 def sweep(
     scenario: ScenarioName = "paper",
     snapshots: Annotated[int | None, typer.Option(metavar="N", help="Snapshots that every setting meets.")] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")] = None,
+    jobs: Jobs = None,
     seed: Seed = None,
     out: Out = None,
     assignments: Assignments = None,

@@ -10,6 +10,8 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from netsim.errors import InputError
 from netsim.scenario import Scenario, dump_scenario
 from netsim.version import __version__
@@ -68,6 +70,16 @@ class Result(ABC):
         summary = {"version": __version__, "scenario": self.scenario.name, "seed": self.scenario.seed, **self.summary()}
         (folder / "summary.json").write_text(to_json(summary) + "\n", encoding="utf-8")
         (folder / "scenario.toml").write_text(dump_scenario(self.scenario), encoding="utf-8")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table that holds users' text; an apostrophe keeps a spreadsheet from running it as a formula."""
+    texts = {str(name): table[name].map(_as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    table.assign(**texts).rename(columns=_as_text).to_csv(path, index=False)
+
+
+def _as_text(text: Any) -> Any:
+    return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def to_json(content: Any) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from controllers import Setting, Situation
+from controllers import Prior, Setting, Situation
 from netsim.engine import Simulation
 from netsim.errors import InputError
 from netsim.experiments import tables
@@ -77,12 +77,16 @@ def run(
     periods: int | None = None,
     start: str | Mapping[str, float] | None = None,
     samples: bool = False,
+    prior: Prior | None = None,
     progress: Progress = silent,
 ) -> RunResult:
-    """Tune a simulated network. Arguments that are given replace the scenario's [control] values."""
+    """Tune a simulated network. Arguments that are given replace the scenario's [control] values.
+
+    `prior` maps rows of (alpha, P0) and a period to expected fair means. A function cannot go into scenario.toml.
+    """
     control = {"control.controller": controller, "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(control))
-    driver = build_driver(scenario)
+    driver = build_driver(scenario, prior=prior)
     truth = Truth(scenario, progress=progress)
     _check_size(scenario, truth, samples)
     truth.values()

@@ -9,15 +9,13 @@ from typing import Any
 import pandas as pd
 
 from controllers import Setting
-from netsim.errors import InputError
+from netsim.experiments.executors import check_jobs
 from netsim.experiments.output import Result
 from netsim.experiments.truth import Truth
 from netsim.progress import Progress, silent
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
 from netsim.settings import GRID
-
-MAX_JOBS = 1024
 
 
 @dataclass(frozen=True)
@@ -59,8 +57,7 @@ def sweep(
     progress: Progress = silent,
 ) -> SweepResult:
     """Evaluate all 912 settings, on `jobs` threads or one for each core. The result does not depend on how many."""
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"jobs = {jobs}: allowed is 1 to {MAX_JOBS}")
+    check_jobs(jobs)
     scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
     truth = Truth(scenario, jobs, progress)
     return SweepResult(scenario, truth.surface(), truth.snapshots)

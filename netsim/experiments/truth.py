@@ -27,13 +27,20 @@ _CELL_SNAPSHOTS = 21 * 512
 class Truth:
     """A scenario's network with its surfaces, each swept when first needed."""
 
-    def __init__(self, scenario: Scenario, threads: int | None = None, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        threads: int | None = None,
+        progress: Progress = silent,
+        surfaces: dict[tuple[int, str], Array] | None = None,
+    ) -> None:
+        """`surfaces` is where to keep them by load and metric, if they are to outlive this object."""
         self.scenario = scenario
         self.model = UplinkModel(build_network(scenario), scenario.uplink)
         by_size = min(512, max(16, _CELL_SNAPSHOTS // len(self.model.network.cells)))
         self.snapshots = scenario.objective.scoring_snapshots or by_size
         self._threads, self._progress = threads, progress
-        self._by_load: dict[tuple[int, str], Array] = {}
+        self._by_load = {} if surfaces is None else surfaces
 
     def values(self, period: int | None = None, metric: str | None = None) -> Array:
         """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle."""

@@ -88,6 +88,20 @@ def convergence(periods: pd.DataFrame) -> Figure:
     return figure
 
 
+def scores(table: pd.DataFrame) -> Figure:
+    """A comparison's `scores`: each controller's mean by period, in the band of its interval."""
+    figure, axes = canvas("sampling period", "deployed score")
+    for name, rows in table.groupby("controller", sort=False):
+        (line,) = axes.plot(rows["period"], rows["score"], linewidth=2, label=name)
+        axes.fill_between(
+            rows["period"], rows["score_low"], rows["score_high"], color=line.get_color(), alpha=0.15, lw=0
+        )
+    axes.set_ylim(0, 1.03)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    legend_below(figure, 4)
+    return figure
+
+
 def distributions(samples: Mapping[str, NDArray], x_label: str, *, log: bool = False) -> Figure:
     """Cumulative distributions, one line a label."""
     figure, axes = canvas(x_label, "share of UEs below")

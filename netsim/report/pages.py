@@ -36,7 +36,7 @@ def survey_page(result: SurveyResult) -> str:
         Panel("Coupling loss", "On each UE's serving beam: the PL of the power formula.", losses),
         Panel("Cells", "Azimuth is anticlockwise from +x.", table=result.cells, wide=True),
     ]
-    return Page(f"Network of {scenario.name}", _lead(scenario), facts, panels, dump_scenario(scenario)).html()
+    return Page(f"Network of {scenario.name}", describe(scenario), facts, panels, dump_scenario(scenario)).html()
 
 
 def sweep_page(result: SweepResult) -> str:
@@ -53,7 +53,7 @@ def sweep_page(result: SweepResult) -> str:
         Panel("Surface", f"From {result.snapshots:,} snapshots. {SCORE}", figure),
         Panel("The best settings", "All are in surface.csv.", table=_in_mbps(surface.nlargest(12, "score"))),
     ]
-    return Page(f"Sweep of {scenario.name}", _lead(scenario), facts, panels, dump_scenario(scenario)).html()
+    return Page(f"Sweep of {scenario.name}", describe(scenario), facts, panels, dump_scenario(scenario)).html()
 
 
 def run_page(result: RunResult, truth: Truth) -> str:
@@ -78,7 +78,7 @@ def run_page(result: RunResult, truth: Truth) -> str:
             wide=True,
         ),
     ]
-    lead = _lead(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
+    lead = describe(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
     return Page(
         f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
     ).html()
@@ -115,7 +115,8 @@ def _rate_label(scenario: Scenario) -> str:
     return f"Bitrate, {fair_mean_text(scenario.objective.fairness)}"
 
 
-def _lead(scenario: Scenario) -> str:
+def describe(scenario: Scenario) -> str:
+    """A scenario in one line."""
     radio, traffic = scenario.radio, scenario.traffic
     load = "a daily profile of" if traffic.daily_profile else ", then ".join(map(str, traffic.active_ues[:8]))
     return (

@@ -20,6 +20,7 @@ from netsim.version import __version__
 # By position and not by import: `scenarios` imports this package, and a user's folder of that name would shadow it.
 BUNDLED_DIR = Path(__file__).parents[2] / "scenarios"
 MAX_FILE_BYTES = 1_000_000
+_PATH_KEYS = (("control", "prior"), ("compare", "tables"))
 
 ScenarioSource = Scenario | str | Path
 
@@ -36,6 +37,7 @@ def load_scenario(
     tables = source.model_dump(exclude_none=True) if isinstance(source, Scenario) else _read(_locate(source))
     for key, value in {**(overrides or {}), **({} if seed is None else {"seed": seed})}.items():
         _assign(tables, key, copy.deepcopy(value))
+    _anchor_paths(tables, Path())
     if isinstance(tables.get("format"), int) and tables["format"] > FORMAT:
         raise InputError(f"format = {tables['format']}: this release reads scenarios up to format {FORMAT}; upgrade it")
     try:
@@ -82,9 +84,25 @@ def _read(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES:,} bytes, the limit for a scenario")
     try:
-        return {"name": path.stem, **tomllib.loads(_decode(path.read_bytes()))}
+        tables = {"name": path.stem, **tomllib.loads(_decode(path.read_bytes()))}
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8 or UTF-16: {error}") from None
+    _anchor_paths(tables, path.parent)
+    return tables
+
+
+def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
+    """Make the names of files in `folder` absolute, so that a saved scenario finds them from anywhere."""
+
+    def anchored(name: Any) -> Any:
+        if isinstance(name, list):
+            return [anchored(each) for each in name]
+        is_file = isinstance(name, str) and Path(name).suffix and (folder / name).is_file()
+        return str((folder / name).resolve()) if is_file else name
+
+    for table, key in _PATH_KEYS:
+        if isinstance(tables.get(table), dict) and key in tables[table]:
+            tables[table][key] = anchored(tables[table][key])
 
 
 def _decode(raw: bytes) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from netsim.settings import format_setting, parse_setting
+from netsim.settings import GRID, format_setting, parse_setting, split_setting
 
 FORMAT = 1
 MAX_PERIODS = 100_000
@@ -129,14 +130,35 @@ class Control(Section):
     periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
     start: str | None = None
     prior: str = "three-cell"
-    """The scenario whose sweep is the prior mean, or `constant`."""
+    """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
+    prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)
+    prior_mirrored: bool = False
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
 
     @field_validator("start", mode="before")
     @classmethod
-    def _on_the_grid(cls, start: Any) -> Any:
-        return format_setting(parse_setting(start)) if isinstance(start, str | dict) else start
+    def _spelt(cls, start: Any) -> Any:
+        if isinstance(start, Mapping):
+            start = ",".join(f"{name}={value}" for name, value in start.items())
+        return format_setting(split_setting(start)) if isinstance(start, str) else start
+
+
+class Compare(Section):
+    """What `netsim compare` sets side by side, and on which recorded tables, if any."""
+
+    controllers: list[str] = Field(default=["bo", "cd-gss", "random"], min_length=1, max_length=100)
+    runs: int = Field(default=8, ge=1, le=10_000)
+    tables: list[str] = Field(default=[], max_length=1000)
+    parameters: list[str] = []
+    value: str | None = None
+    minimise: bool = False
+
+    @model_validator(mode="after")
+    def _columns_need_tables(self) -> Self:
+        if (self.parameters or self.value or self.minimise) and not self.tables:
+            raise ValueError("compare.parameters, value and minimise describe recorded tables, but none is given")
+        return self
 
 
 class Scenario(Section):
@@ -155,6 +177,16 @@ class Scenario(Section):
     timing: Timing = Timing()
     objective: Objective = Objective()
     control: Control = Control()
+    compare: Compare = Compare()
+
+    @model_validator(mode="after")
+    def _start_on_the_grid(self) -> Self:
+        if self.control.start and not self.compare.tables:
+            try:
+                parse_setting(self.control.start)
+            except ValueError as error:
+                raise ValueError(f"control.start: {error}") from None
+        return self
 
     @model_validator(mode="after")
     def _every_active_ue_gets_a_prb(self) -> Self:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -16,11 +18,15 @@ class Driver:
     def __init__(self, name: str, task: Task, options: Mapping[str, Any]) -> None:
         self.name = name
         self.task = task
+        self.busy_s: defaultdict[int, float] = defaultdict(float)
+        """The controller's time, by period."""
         self._started = task.start is None
         try:
             self.controller = make_controller(name, task, **options)
         except ValueError as error:
             raise InputError(str(error)) from error
+        except Exception as error:
+            raise ControllerError(f"controller {name} failed to start: {type(error).__name__}: {error}") from error
 
     def next_setting(self, situation: Situation) -> Setting:
         if not self._started and self.task.start:
@@ -45,10 +51,10 @@ class Driver:
 
     @contextmanager
     def _blamed(self, situation: Situation) -> Iterator[None]:
+        began_s = time.perf_counter()
         try:
             yield
-        except InputError:
-            raise
-        except Exception as error:
+            self.busy_s[situation.period] += time.perf_counter() - began_s
+        except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}"
             raise ControllerError(f"controller {self.name} failed in period {situation.period}: {cause}") from error

@@ -1,0 +1,82 @@
+"""The command that sets controllers side by side."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import netsim
+from netsim.cli import shared
+from netsim.cli.shared import (
+    Assignments,
+    Destination,
+    Jobs,
+    NoReport,
+    Out,
+    Overwrite,
+    Periods,
+    ScenarioName,
+    Seed,
+    Start,
+)
+from netsim.units import comparison_text
+
+
+def compare(
+    scenario: ScenarioName = "paper",
+    controllers: Annotated[str | None, typer.Option(metavar="A,B", help="The controllers to compare.")] = None,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Seeds for each controller and table.")] = None,
+    periods: Periods = None,
+    start: Start = None,
+    table: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Replay this table, not the simulator; may be repeated.")
+    ] = None,
+    parameters: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The tables' parameter columns; by default all but the value.")
+    ] = None,
+    value: Annotated[str | None, typer.Option(metavar="NAME", help="The tables' value; by default the last.")] = None,
+    minimise: Annotated[bool, typer.Option("--minimise", "--minimize", help="Smaller values are better.")] = False,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    out: Out = None,
+    assignments: Assignments = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare controllers on common random numbers. After an interruption, the same command with --out resumes."""
+    from netsim.experiments.journal import FILE_NAME
+
+    flags = {
+        "compare.controllers": _listed(controllers),
+        "compare.tables": [str(path) for path in table] if table else None,
+        "compare.parameters": _listed(parameters),
+        "compare.value": value,
+        "compare.minimise": minimise or None,
+    }
+    loaded = shared.load(scenario, assignments, seed, flags)
+    folder = Destination("compare", netsim.CompareResult, out, no_report, overwrite).folder
+    if overwrite:
+        (folder / FILE_NAME).unlink(missing_ok=True)
+    try:
+        with shared.progress_bars() as bars:
+            result = netsim.compare(
+                loaded, runs=runs, periods=periods, start=start, jobs=jobs, resume_in=folder, progress=bars
+            )
+    except KeyboardInterrupt:
+        print(f"Interrupted. To resume, run the same command with --out {folder} and without --overwrite.")
+        raise
+    Destination("compare", netsim.CompareResult, folder, no_report, overwrite).save(result)
+    _print_summary(result.summary())
+
+
+def _listed(names: str | None) -> list[str] | None:
+    return None if names is None else [name.strip() for name in names.split(",") if name.strip()]
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    shared.print_table(comparison_text(summary))
+    failed = [row for row in summary["controllers"] if row["failed_runs"]]
+    for row in failed:
+        print(f"{row['failed_runs']} runs are missing: {row['error']}", file=sys.stderr)
+    raise typer.Exit(1 if failed else 0)

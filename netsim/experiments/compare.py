@@ -1,0 +1,163 @@
+"""Controllers side by side, over several seeds or recorded tables."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.errors import ControllerError, InputError
+from netsim.experiments import scoring
+from netsim.experiments.contest import Entry, Outcome, play
+from netsim.experiments.executors import check_jobs, map_jobs
+from netsim.experiments.journal import FILE_NAME, Journal
+from netsim.experiments.output import Result, write_csv
+from netsim.experiments.recorded import Recorded, read_recorded
+from netsim.progress import Progress, silent
+from netsim.scenario import Scenario, ScenarioSource, dump_scenario, load_scenario
+from netsim.scenario.load import given
+
+MAX_PERIODS_IN_ALL = 20_000_000
+_OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score")
+
+
+@dataclass(frozen=True)
+class CompareResult(Result):
+    """`periods` has a row for each period of each run, `summary_table` one a controller, `scores` their means."""
+
+    FILES = ("summary.csv", "periods.csv", "scores.csv")
+    scenario: Scenario
+    periods: pd.DataFrame = field(repr=False)
+    summary_table: pd.DataFrame
+    scores: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        return {"periods": self.scenario.control.periods, "controllers": self.summary_table.to_dict("records")}
+
+    def save(self, folder: str | Path, *, report: bool = True, overwrite: bool = False) -> Path:
+        saved = super().save(folder, report=report, overwrite=overwrite)
+        (saved / FILE_NAME).unlink(missing_ok=True)
+        return saved
+
+    def _write_tables(self, folder: Path) -> None:
+        for name, table in zip(self.FILES, (self.summary_table, self.periods, self.scores), strict=True):
+            write_csv(table, folder / name)
+
+    def _page(self) -> str:
+        from netsim.report.comparison import comparison_page
+
+        return comparison_page(self)
+
+
+def compare(
+    scenario: ScenarioSource = "paper",
+    *,
+    controllers: Sequence[str] | None = None,
+    runs: int | None = None,
+    periods: int | None = None,
+    start: str | Mapping[str, float] | None = None,
+    tables: Sequence[str | Path] | None = None,
+    jobs: int | None = None,
+    resume_in: str | Path | None = None,
+    progress: Progress = silent,
+) -> CompareResult:
+    """Run each controller `runs` times on the scenario, or on each of `tables`, on common random numbers.
+
+    Arguments that are given replace the scenario's values. A controller that fails is reported in `summary_table`. With
+    `resume_in`, finished runs are kept in that folder until the result is saved there, and are not run again.
+    """
+    check_jobs(jobs)
+    listed = {"compare.controllers": _texts(controllers), "compare.tables": _texts(tables), "compare.runs": runs}
+    scenario = load_scenario(scenario, given(listed | {"control.periods": periods, "control.start": start}))
+    recorded = _read_tables(scenario)
+    entries = _entries(scenario, recorded)
+    journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))
+    wanted = dict.fromkeys(entry.blank().key for entry in entries)
+    done = {outcome.key: outcome for outcome in journal.read() if outcome.key in wanted}
+    if done:
+        logging.getLogger("netsim").info("Resuming: %d of %d runs are done.", len(done), len(entries))
+    progress("Comparing", len(done), len(entries))
+    for outcome in _play_all([entry for entry in entries if entry.blank().key not in done], jobs):
+        done[outcome.key] = outcome
+        if not outcome.error:
+            journal.add(outcome)
+        progress("Comparing", len(done), len(entries))
+    return _result(scenario, [done[key] for key in wanted])
+
+
+def _texts(names: Sequence[str | Path] | None) -> list[str] | None:
+    if isinstance(names, str | Path):
+        names = [names]
+    return None if names is None else [str(name) for name in names]
+
+
+def _read_tables(scenario: Scenario) -> list[Recorded]:
+    paths = [Path(path) for path in dict.fromkeys(scenario.compare.tables)]
+    tables = [read_recorded(path, scenario.compare.parameters, scenario.compare.value) for path in paths]
+    for table in tables:
+        if taken := [name for name in table.space.names if name in _OWN_COLUMNS]:
+            raise InputError(f"{table.name}: a parameter cannot be called {taken[0]}; leave it out with --parameters")
+    if len({table.name for table in tables}) < len(tables):
+        return [replace(table, name=str(path)) for table, path in zip(tables, paths, strict=True)]
+    return tables
+
+
+def _entries(scenario: Scenario, recorded: list[Recorded]) -> list[Entry]:
+    """All runs, once each controller has shown that it can be built with its options."""
+    controllers, runs = list(dict.fromkeys(scenario.compare.controllers)), scenario.compare.runs
+    tables: list[Recorded | None] = [*recorded] or [None]
+    if len(controllers) * len(tables) * runs * max(scenario.control.periods, 30) > MAX_PERIODS_IN_ALL:
+        raise InputError(f"compare.runs = {runs}: all runs together may have at most {MAX_PERIODS_IN_ALL:,} periods")
+    token = uuid.uuid4().hex
+    firsts = [Entry(scenario, controller, table, 0, token) for controller in controllers for table in tables]
+    for entry in firsts:
+        with suppress(ControllerError):  # its runs will fail in turn, and be reported
+            entry.driver()
+    return [replace(entry, run=run) for entry in firsts for run in range(runs)]
+
+
+def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
+    """All that decides a run's outcome; more controllers or runs may join a comparison when it resumes."""
+    core = load_scenario(scenario, {"compare.controllers": ["any"], "compare.runs": 1})
+    digest = hashlib.sha256(dump_scenario(core).encode())
+    for table in recorded:
+        digest.update(table.space.points.tobytes() + table.readings.tobytes())
+    return digest.hexdigest()
+
+
+def _play_all(entries: list[Entry], jobs: int | None) -> Iterator[Outcome]:
+    """One controller at a time, so that one which kills its process can be told from the rest."""
+    for _, group in groupby(entries, lambda entry: entry.controller):
+        waiting = list(group)
+        try:
+            for outcome in map_jobs(play, waiting.copy(), jobs):
+                waiting.pop(0)
+                yield outcome
+        except BrokenExecutor:
+            yield from (entry.blank(f"controller {entry.controller} failed: its process died") for entry in waiting)
+
+
+def _result(scenario: Scenario, outcomes: list[Outcome]) -> CompareResult:
+    groups = {name: list(group) for name, group in groupby(outcomes, lambda outcome: outcome.controller)}
+    summary = pd.DataFrame([{"controller": name} | scoring.summarise(group) for name, group in groups.items()])
+    finished, period = [outcome for outcome in outcomes if not outcome.error], np.arange(scenario.control.periods) + 1
+    if not finished:
+        raise ControllerError(outcomes[0].error)
+    periods = pd.concat(
+        pd.DataFrame(dict(zip(_OWN_COLUMNS, (*outcome.key, period), strict=False)) | outcome.columns)
+        for outcome in finished
+    )
+    scores = {name: scoring.by_period(groups[name]) for name in summary.loc[summary["runs"] > 0, "controller"]}
+    by_controller = pd.concat(scores, names=["controller", None]).reset_index(0).reset_index(drop=True)
+    summary["error"] = summary.pop("error")
+    return CompareResult(scenario, periods.reset_index(drop=True), summary, by_controller)

@@ -1,0 +1,119 @@
+"""One run of one controller in a comparison, on the simulator or on a recorded table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from controllers import Observation, Situation
+from controllers.space import Array
+from netsim.engine import Simulation
+from netsim.errors import ControllerError
+from netsim.experiments.recorded import Recorded
+from netsim.experiments.truth import Truth
+from netsim.experiments.tuning import build_driver
+from netsim.scenario import Scenario, load_scenario
+from netsim.seeds import Stream, generator
+from netsim.son.driver import Driver
+
+
+@dataclass
+class Outcome:
+    """A run's periods as columns (the parameters, value and score), or why it has none."""
+
+    controller: str
+    table: str
+    run: int
+    columns: dict[str, list[float]] = field(default_factory=dict)
+    step_ms: float = 0.0
+    error: str = ""
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.controller, self.table, self.run
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Run i has the scenario's seed plus i, so all controllers meet the same network, snapshots and readings in it."""
+
+    base: Scenario
+    controller: str
+    table: Recorded | None
+    run: int
+    comparison: str
+    """Names the comparison, so that a worker can keep true surfaces from one controller to the next."""
+
+    def blank(self, error: str = "") -> Outcome:
+        return Outcome(self.controller, self.table.name if self.table else "", self.run, error=error)
+
+    def scenario(self) -> Scenario:
+        return load_scenario(self.base, {"control.controller": self.controller}, seed=self.base.seed + self.run)
+
+    def driver(self) -> Driver:
+        if self.table is None:
+            return build_driver(self.scenario())
+        return build_driver(
+            self.scenario(), self.table.space, positive=_is_ratio(self.table, self.base.compare.minimise)
+        )
+
+
+def play(entry: Entry) -> Outcome:
+    try:
+        driver = entry.driver()
+        rows = _replay(entry.scenario(), entry.table, driver) if entry.table else _simulate(entry, driver)
+    except ControllerError as error:
+        return entry.blank(str(error))
+    outcome = entry.blank()
+    outcome.columns = {name: [row[name] for row in rows] for name in rows[0]}
+    outcome.step_ms = 1e3 * float(np.median(list(driver.busy_s.values()) or 0))
+    return outcome
+
+
+@lru_cache(maxsize=1024)
+def _kept_surfaces(comparison: str, run: int) -> dict[Any, Array]:
+    return {}
+
+
+def _simulate(entry: Entry, driver: Driver) -> list[dict[str, float]]:
+    scenario = entry.scenario()
+    truth = Truth(scenario, threads=1, surfaces=_kept_surfaces(entry.comparison, entry.run))
+    simulation = Simulation(scenario, truth.model, driver)
+    for _ in range(scenario.control.periods):
+        simulation.run_period()
+        simulation.delivered.clear()
+    simulation.tuner.review(final=True)
+    return [
+        trial.setting | {"value": trial.value, "score": truth.score(trial.setting, period)}
+        for period, trial in simulation.tuner.trials.items()
+    ]
+
+
+def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[str, float]]:
+    minimise = scenario.compare.minimise
+    scores, ratio = _scores(table, minimise), _is_ratio(table, minimise)
+    rows = []
+    for period, draw in enumerate(generator(scenario.seed, Stream.SNAPSHOTS).random(scenario.control.periods), 1):
+        setting = driver.next_setting(Situation(period))
+        value = table.reading(setting, draw)
+        merit = value if not minimise else 1 / value if ratio else -value
+        driver.tell(Observation(setting, merit, Situation(period)))
+        rows.append(setting | {"value": value, "score": float(scores[table.space.index(setting)])})
+    return rows
+
+
+def _is_ratio(table: Recorded, minimise: bool) -> bool:
+    """Whether ratios of the values mean anything."""
+    return bool(table.readings.min() > 0 if minimise else table.readings.min() >= 0 < table.readings.max())
+
+
+def _scores(table: Recorded, minimise: bool) -> Array:
+    """A setting's truth as a ratio to the best, or where that means nothing, its place from worst (0) to best (1)."""
+    means = table.means
+    if _is_ratio(table, minimise):
+        return np.asarray(means.min() / means if minimise else means / means.max())
+    merits = -means if minimise else means
+    return np.asarray(1 - (merits.max() - merits) / (np.ptp(merits) or 1.0))

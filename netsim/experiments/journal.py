@@ -1,0 +1,45 @@
+"""The finished runs of a comparison, kept on disk line by line so that it can resume."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from netsim.errors import InputError
+from netsim.experiments.contest import Outcome
+
+FILE_NAME = "unfinished.jsonl"
+
+
+class Journal:
+    """The first line names the comparison. Without a folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None, fingerprint: str) -> None:
+        self._path = folder / FILE_NAME if folder else None
+        self._header = json.dumps({"format": 1, "comparison": fingerprint})
+
+    def read(self) -> list[Outcome]:
+        if not self._path or not self._path.exists():
+            return []
+        header, *lines = self._path.read_text(encoding="utf-8").split("\n")
+        if lines and header != self._header:
+            raise InputError(
+                f"{self._path.parent} holds an unfinished comparison with another scenario or table; "
+                "choose another folder, or pass --overwrite"
+            )
+        return [outcome for line in lines if (outcome := _parsed(line))]
+
+    def add(self, outcome: Outcome) -> None:
+        if self._path:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a", encoding="utf-8") as file:
+                # The line break comes first, so that a line cut short by a kill cannot swallow the next.
+                file.write(("" if file.tell() else self._header) + "\n" + json.dumps(asdict(outcome)))
+
+
+def _parsed(line: str) -> Outcome | None:
+    try:
+        return Outcome(**json.loads(line))
+    except (ValueError, TypeError):
+        return None

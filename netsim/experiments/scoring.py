@@ -1,0 +1,62 @@
+"""What a comparison's scores add up to, with 95% intervals over its runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from controllers.space import Array
+from netsim.experiments.contest import Outcome
+
+DIP_SHARE = 0.9
+_MILESTONES = (1, 5, 10, 20)
+
+
+def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """One row of summary.csv, from the runs of one controller."""
+    finished = [outcome for outcome in outcomes if not outcome.error]
+    row: dict[str, Any] = {"runs": len(finished), "failed_runs": len(outcomes) - len(finished)}
+    if finished:
+        row |= _figures(_scores(finished)) | {"step_ms": float(np.median([run.step_ms for run in finished]))}
+    return row | {"error": next((outcome.error for outcome in outcomes if outcome.error), "")}
+
+
+def by_period(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """The mean deployed score of one controller in each period."""
+    scores = _scores([outcome for outcome in outcomes if not outcome.error])
+    return pd.DataFrame({"period": np.arange(scores.shape[1]) + 1} | _interval("score", scores))
+
+
+def _scores(outcomes: Sequence[Outcome]) -> Array:
+    return np.array([outcome.columns["score"] for outcome in outcomes], ndmin=2)
+
+
+def _figures(scores: Array) -> dict[str, Any]:
+    start, periods = scores[:, :1], scores.shape[1]
+    dips = scores < DIP_SHARE * start
+    figures = _interval("lost_periods", (1 - scores).sum(axis=1)) | _interval("dips", dips.sum(axis=1))
+    figures |= {
+        "dip_share": dips.mean(),
+        "worst_score": scores.min(),
+        "worst_over_start": np.divide(scores, start, out=np.ones_like(scores), where=start > 0).min(),
+    }
+    for percent in (90, 99):
+        reached = scores >= percent / 100
+        first = np.sort(np.where(reached.any(axis=1), reached.argmax(axis=1) + 1, np.nan))
+        # The median run; a run that never gets there sorts last, so it cannot flatter the figure.
+        figures[f"periods_to_{percent}"] = first[len(first) // 2]
+        figures[f"share_reaching_{percent}"] = reached.any(axis=1).mean()
+    for period in sorted({periods, *(period for period in _MILESTONES if period < periods)}):
+        figures |= _interval(f"score_{period}", scores[:, period - 1])
+    return {name: float(value) for name, value in figures.items()}
+
+
+def _interval(name: str, runs: Array) -> dict[str, Any]:
+    """The mean down the first axis with Student's interval, which one run does not have."""
+    mean, count = runs.mean(axis=0), len(runs)
+    half = stdtrit(count - 1, 0.975) * runs.std(axis=0, ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    return {name: mean, f"{name}_low": mean - half, f"{name}_high": mean + half}

@@ -26,6 +26,7 @@ from netsim.experiments.recorded import Recorded, read_recorded
 from netsim.progress import Progress, silent
 from netsim.scenario import Scenario, ScenarioSource, dump_scenario, load_scenario
 from netsim.scenario.load import given
+from netsim.scenario.schema import MAX_RUNS
 
 MAX_PERIODS_IN_ALL = 20_000_000
 _OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score")
@@ -119,7 +120,11 @@ def _entries(scenario: Scenario, recorded: list[Recorded]) -> list[Entry]:
     if len(controllers) * len(tables) * runs * max(scenario.control.periods, 30) > MAX_PERIODS_IN_ALL:
         raise InputError(f"compare.runs = {runs}: all runs together may have at most {MAX_PERIODS_IN_ALL:,} periods")
     token = uuid.uuid4().hex
-    firsts = [Entry(scenario, controller, table, 0, token) for controller in controllers for table in tables]
+    firsts = [
+        Entry(scenario, controller, table, 0, token, number * MAX_RUNS)
+        for controller in controllers
+        for number, table in enumerate(tables)
+    ]
     for entry in firsts:
         with suppress(ControllerError):  # its runs will fail in turn, and be reported
             entry.driver()

@@ -46,12 +46,15 @@ class Entry:
     run: int
     comparison: str
     """Names the comparison, so that a worker can keep true surfaces from one controller to the next."""
+    seed_offset: int = 0
+    """Sets the tables' runs apart, since the intervals take all runs to be independent."""
 
     def blank(self, error: str = "") -> Outcome:
         return Outcome(self.controller, self.table.name if self.table else "", self.run, error=error)
 
     def scenario(self) -> Scenario:
-        return load_scenario(self.base, {"control.controller": self.controller}, seed=self.base.seed + self.run)
+        seed = self.base.seed + self.seed_offset + self.run
+        return load_scenario(self.base, {"control.controller": self.controller}, seed=seed)
 
     def driver(self) -> Driver:
         if self.table is None:

@@ -13,6 +13,7 @@ from netsim.settings import GRID, format_setting, parse_setting, split_setting
 FORMAT = 1
 MAX_PERIODS = 100_000
 MAX_SNAPSHOTS = 10_000_000
+MAX_RUNS = 10_000
 DAY_S = 86_400
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -148,7 +149,7 @@ class Compare(Section):
     """What `netsim compare` sets side by side, and on which recorded tables, if any."""
 
     controllers: list[str] = Field(default=["bo", "cd-gss", "random"], min_length=1, max_length=100)
-    runs: int = Field(default=8, ge=1, le=10_000)
+    runs: int = Field(default=8, ge=1, le=MAX_RUNS)
     tables: list[str] = Field(default=[], max_length=1000)
     parameters: list[str] = []
     value: str | None = None

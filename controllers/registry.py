@@ -23,6 +23,7 @@ BUNDLED = {
     "exhaustive": "controllers.exhaustive:Exhaustive",
     "cd-gss": "controllers.cd_gss:CoordinateDescent",
     "bo": "controllers.bo:BayesianOptimiser",
+    "dynamic-bo": "controllers.bo:DynamicOptimiser",
 }
 
 

@@ -37,6 +37,15 @@ class LogScale:
         """The scale's derivative, which carries a standard deviation over."""
         return 1 / (np.maximum(values, 0.0) + self.floor)
 
+    def inverse(self, scaled: Array) -> Array:
+        """Back to the objective's units."""
+        return self.floor * np.expm1(np.maximum(scaled, 0.0))
+
+    def moments(self, mean: float, sd: float) -> tuple[float, float]:
+        """The mean and standard deviation, in the objective's units, of what is normal on this scale."""
+        shifted = self.floor * np.exp(mean + sd**2 / 2)
+        return max(float(shifted - self.floor), 0.0), float(shifted * np.sqrt(np.expm1(sd**2)))
+
 
 @dataclass(frozen=True)
 class LinearScale:
@@ -57,3 +66,11 @@ class LinearScale:
     def slope(self, values: Array) -> Array:
         """The scale's derivative, which carries a standard deviation over."""
         return np.full(len(values), 1 / self.unit)
+
+    def inverse(self, scaled: Array) -> Array:
+        """Back to the objective's units."""
+        return scaled * self.unit
+
+    def moments(self, mean: float, sd: float) -> tuple[float, float]:
+        """The mean and standard deviation, in the objective's units, of what is normal on this scale."""
+        return mean * self.unit, sd * self.unit

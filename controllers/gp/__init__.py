@@ -21,10 +21,10 @@ The symbols used throughout, with their shapes:
 "GPML" is Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006.
 """
 
-from controllers.gp.acquisition import log_expected_improvement
+from controllers.gp.acquisition import log_expected_improvement, log_knowledge_gradient
 from controllers.gp.fitting import Fit, fit
-from controllers.gp.kernels import RBF, Constant, Kernel, Matern
-from controllers.gp.posterior import Posterior, condition
+from controllers.gp.kernels import RBF, Constant, Kernel, Matern, Periodic
+from controllers.gp.posterior import Posterior, condition, condition_low_rank
 from controllers.gp.readings import Readings
 
 __all__ = [
@@ -33,9 +33,12 @@ __all__ = [
     "Fit",
     "Kernel",
     "Matern",
+    "Periodic",
     "Posterior",
     "Readings",
     "condition",
+    "condition_low_rank",
     "fit",
     "log_expected_improvement",
+    "log_knowledge_gradient",
 ]

@@ -12,6 +12,7 @@ from controllers.space import Array
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _MIN_SD = 1e-100  # Stands in for 0, where the improvement is the gain itself or nothing.
 _FAR_TAIL = 1e3
+_NEVER = 1e50  # Standard deviations; the square of many more would overflow.
 
 
 def log_expected_improvement(mean: Array, sd: Array, best: float, xi: float = 0.0) -> Array:
@@ -26,6 +27,46 @@ def log_expected_improvement(mean: Array, sd: Array, best: float, xi: float = 0.
     result[~tail] = np.log(body * ndtr(body) + np.exp(-0.5 * body**2 - _LOG_SQRT_2PI))
     result[tail] = _log_tail(-z[tail])
     return result + np.log(sd)
+
+
+def log_knowledge_gradient(mean: Array, covariance: Array, noise: float) -> Array:
+    """log(E[max of the posterior mean after one more reading] - max(mean)), for a reading at each of m points.
+
+    Exact on the set (Frazier, Powell and Dayanik, 2009). A reading at i moves the means to the lines mean + b Z, with
+    b = covariance[i] / √(covariance[i, i] + noise) and Z standard normal. Each corner z of the lines' upper envelope,
+    where the slope grows by Δb, adds Δb E[max(Z - |z|, 0)].
+    """
+    order = np.argsort(-mean, kind="stable")
+    sd = np.sqrt(np.maximum(covariance.diagonal(), 0.0) + noise)
+    slopes = covariance[:, order] / np.maximum(sd, _MIN_SD)[:, None]
+    return np.logaddexp(_log_corners(mean[order], slopes), _log_corners(mean[order], -slopes))
+
+
+def _log_corners(heights: Array, slopes: Array) -> Array:
+    """The part of the knowledge gradient from Z > 0, for falling heights (m,) and each row of slopes (m, m)."""
+    heights, slopes = _contenders(heights, slopes)
+    total = np.full(len(slopes), -np.inf)
+    rows, line = np.arange(len(slopes)), np.zeros(len(slopes), np.intp)
+    while len(rows):  # Each pass walks every row's envelope on to its next corner.
+        rise = slopes[rows] - slopes[rows, line][:, None]
+        drop = heights[rows, line][:, None] - heights[rows]
+        crossing = np.divide(drop, rise, out=np.full_like(rise, np.inf), where=rise > _MIN_SD)
+        line = crossing.argmin(axis=1)
+        z, rise = crossing.min(axis=1), rise[np.arange(len(rows)), line]
+        going = z < _NEVER
+        rows, line = rows[going], line[going]
+        total[rows] = np.logaddexp(total[rows], log_expected_improvement(-z[going] * rise[going], rise[going], 0.0))
+    return total
+
+
+def _contenders(heights: Array, slopes: Array) -> tuple[Array, Array]:
+    """Each row's lines that are steeper than all higher ones, as no other can lead at Z > 0; padded with the first."""
+    steepest = np.ones(slopes.shape, bool)
+    steepest[:, 1:] = slopes[:, 1:] > np.maximum.accumulate(slopes, axis=1)[:, :-1]
+    counts = steepest.sum(axis=1)
+    lines = np.zeros((len(slopes), counts.max()), np.intp)
+    lines[np.arange(counts.max()) < counts[:, None]] = np.nonzero(steepest)[1]
+    return heights[lines], np.take_along_axis(slopes, lines, axis=1)
 
 
 def _log_tail(t: Array) -> Array:

@@ -18,6 +18,9 @@ from controllers.gp.posterior import Posterior, condition
 from controllers.gp.readings import Readings
 from controllers.space import Array
 
+MAX_POINTS = 5_000
+"""Distinct points. Fitting holds a few n × n matrices for each hyperparameter, of 200 MB each at this size."""
+
 _BOUND_SPREADS = 5.0
 
 
@@ -61,6 +64,8 @@ def fit(kernel: Kernel, readings: Readings, noise: float, spread: Array | float 
     Each entry of theta, then log σ², has a normal prior about its given value with standard deviation `spread`, and is
     kept within five of these. The search starts there, never at an earlier fit, so equal readings give equal fits.
     """
+    if len(readings.x) > MAX_POINTS:
+        raise ValueError(f"a fit takes at most {MAX_POINTS:,} distinct points; got {len(readings.x):,}")
     centre = np.append(kernel.theta, math.log(noise))
     spreads = np.broadcast_to(spread, centre.shape)
     precision = np.diag(spreads**-2.0)

@@ -108,7 +108,7 @@ class Radial(Kernel):
         r2 = np.zeros((len(a), len(b)))
         # Differences, unlike |a|² + |b|² - 2ab, give exactly 0 for a repeated point, which rough kernels need.
         for left, right, length in zip(self._read(a), self._read(b), self.length_scales, strict=True):
-            gap = np.subtract.outer(left / length, right / length)
+            gap = self._gaps(left, right, length)
             r2 += np.square(gap, out=gap)
         return self.profile(r2)
 
@@ -123,8 +123,7 @@ class Radial(Kernel):
         return replace(self, length_scales=tuple(np.exp(theta).tolist()))
 
     def gram(self, x: Array) -> Gram:
-        coordinates = self._read(x)
-        squares = (coordinates[:, :, None] - coordinates[:, None, :]) ** 2
+        squares = np.array([self._gaps(column, column, 1.0) for column in self._read(x)]) ** 2
 
         def at(theta: Array) -> tuple[Array, Array]:
             shares = squares * np.exp(-2 * theta)[:, None, None]
@@ -132,6 +131,10 @@ class Radial(Kernel):
             return self.profile(r2), shares * self.decay(r2)
 
         return at
+
+    def _gaps(self, left: Array, right: Array, length: float) -> Array:
+        """The distances along one coordinate, in length scales and with either sign."""
+        return np.subtract.outer(left / length, right / length)
 
     def _read(self, points: Array) -> Array:
         coordinates = points.T if self.columns is None else points.T[list(self.columns)]
@@ -149,6 +152,23 @@ class RBF(Radial):
 
     def decay(self, r2: Array) -> Array:
         return self.profile(r2)
+
+
+@dataclass(frozen=True)
+class Periodic(RBF):
+    """k = exp(-2 sin²(π (t - t′) / cycle) / ℓ²), GPML (4.31): the RBF of the chord between two points of a circle."""
+
+    cycle: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.cycle < math.inf:
+            raise ValueError(f"a kernel's cycle must be positive and finite; got {self.cycle}")
+
+    def _gaps(self, left: Array, right: Array, length: float) -> Array:
+        # The sine of a difference, expanded: n + m sines in place of n × m.
+        a, b = math.pi / self.cycle * left, math.pi / self.cycle * right
+        return 2 / length * (np.outer(np.sin(a), np.cos(b)) - np.outer(np.cos(a), np.sin(b)))
 
 
 @dataclass(frozen=True)

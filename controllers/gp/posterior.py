@@ -13,11 +13,12 @@ from controllers.space import Array
 # `cross` is built in blocks of about this many entries: they stay in the cache, and a huge grid needs no more memory.
 _BLOCK_ENTRIES = 12_000
 _MIN_BLOCK_POINTS = 128
+_ANCHOR_JITTER = 1e-10  # As a share of the variance: anchors carry no noise, and may coincide.
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What is known of a zero-mean process after the readings. Made by `condition`."""
+    """What is known of a zero-mean process after the readings. Made by `condition` or `condition_low_rank`."""
 
     kernel: Kernel
     x: Array
@@ -54,3 +55,19 @@ def condition(kernel: Kernel, x: Array, y: Array, noise: Array | float) -> Poste
     for array in (x, white, weights):
         array.flags.writeable = False
     return Posterior(kernel, x, white, weights)
+
+
+def condition_low_rank(kernel: Kernel, x: Array, y: Array, noise: Array, anchors: Array) -> Posterior:
+    """The posterior with `gram` reduced to its projection on r anchor points, in O(n r²) by Woodbury's identity.
+
+    The variance that the anchors miss at a reading joins its noise (FITC; Snelson and Ghahramani, 2006), so too low
+    a rank makes the model vague, not overconfident. It is exact where the anchors include every point of `x`.
+    """
+    white = whitener(kernel(anchors, anchors), _ANCHOR_JITTER * kernel.diagonal(anchors))
+    features = white @ kernel(anchors, x)
+    missed = np.maximum(kernel.diagonal(x) - np.einsum("rn,rn->n", features, features), 0.0)
+    weighted = features / (noise + missed)
+    gains, directions = np.linalg.eigh(weighted @ features.T)
+    gains, basis = np.maximum(gains, 0.0), directions.T @ white
+    weights = basis.T @ (directions.T @ (weighted @ y) / (1 + gains))
+    return Posterior(kernel, np.array(anchors), np.sqrt(gains / (1 + gains))[:, None] * basis, weights)

@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.space import Array
-
-MAX_POINTS = 5_000
-"""Distinct points. Fitting holds a few n × n matrices for each hyperparameter, of 200 MB each at this size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +27,25 @@ class Readings:
     """The degrees of freedom of `scatter`."""
 
     @classmethod
-    def pool(cls, x: Array, y: Array, noise: Array | None = None) -> Readings:
-        """Pools readings `y` at `x`. `noise` holds positive variances, and NaN (the default) where one is unknown."""
+    def pool(cls, x: Array, y: Array, noise: Array | None = None, row: NDArray[np.intp] | None = None) -> Readings:
+        """Pools readings `y` at `x`. `noise` holds positive variances, and NaN (the default) where one is unknown.
+
+        A caller that knows which readings are repeats gives each one's `row`, numbered from 0 without gaps; `x` then
+        holds one point a row. A row's noise must be known for all of its readings or for none.
+        """
         noise = np.full(len(y), np.nan) if noise is None else noise
         unknown = np.isnan(noise)
-        rows: dict[tuple[float, ...], int] = {}
-        row = np.array([rows.setdefault(tuple(key), len(rows)) for key in np.column_stack([x, unknown]).tolist()])
-        if len(rows) > MAX_POINTS:
-            raise ValueError(f"a Gaussian process takes at most {MAX_POINTS:,} distinct points; got {len(rows):,}")
+        if row is None:
+            rows: dict[tuple[float, ...], int] = {}
+            row = np.array([rows.setdefault(tuple(key), len(rows)) for key in np.column_stack([x, unknown]).tolist()])
+            x = np.array(list(rows))[:, :-1]
         precision = 1 / np.where(unknown, 1.0, noise)
         variance = 1 / np.bincount(row, precision)
         mean = np.bincount(row, precision * y) * variance
-        keys = np.array(list(rows))
-        share = keys[:, -1] * variance
+        fitted = np.bincount(row, unknown) > 0
+        share = fitted * variance
         scatter = float(np.square(y - mean[row])[unknown].sum())
-        return cls(keys[:, :-1], mean, variance - share, share, scatter, int(unknown.sum() - keys[:, -1].sum()))
+        return cls(x, mean, variance - share, share, scatter, int(unknown.sum() - fitted.sum()))
 
     def noise(self, variance: float) -> Array:
         """Each row's noise variance, given σ²."""

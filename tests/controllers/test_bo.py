@@ -68,9 +68,10 @@ def test_a_prior_is_in_the_objectives_own_units(positive):
     # Readings that equal the prior must leave its ranking of every setting as it was.
     task = Task(GRID, prior=lambda points, period: 5e6 * (1 + ridge(points)), positive=positive)
     prior, rows = task.prior(GRID.points, 1), [0, 100, 222, 300]
-    belief = Surrogate(task, 2.5).belief([Observation(GRID.setting(GRID.points[row]), prior[row]) for row in rows], 1)
-    assert (np.diff(belief.mean[prior.argsort()]) > -1e-9).all()
-    assert belief.mean.argmax() == prior.argmax() == GRID.index(make_controller("bo", task).ask(NOW))
+    seen = [Observation(GRID.setting(GRID.points[row]), prior[row]) for row in rows]
+    mean, _ = Surrogate(task, 2.5).belief(seen, NOW).at(GRID.points)
+    assert (np.diff(mean[prior.argsort()]) > -1e-9).all()
+    assert mean.argmax() == prior.argmax() == GRID.index(make_controller("bo", task).ask(NOW))
 
 
 def test_a_prior_is_read_in_each_observations_own_period():

@@ -4,7 +4,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
 from controllers.gp import RBF, Matern, Readings, condition
-from controllers.gp.readings import MAX_POINTS
+from controllers.gp.fitting import MAX_POINTS, fit
 
 rng = np.random.default_rng(1)
 X = rng.uniform(size=(20, 2))[rng.integers(20, size=30)]
@@ -56,4 +56,4 @@ def test_bad_readings_are_refused(y, noise, cause):
 
 def test_too_many_distinct_points_are_refused():
     with pytest.raises(ValueError, match="distinct points"):
-        Readings.pool(np.arange(MAX_POINTS + 1.0)[:, None], np.zeros(MAX_POINTS + 1))
+        fit(RBF((1.0,)), Readings.pool(np.arange(MAX_POINTS + 1.0)[:, None], np.zeros(MAX_POINTS + 1)), 0.01)

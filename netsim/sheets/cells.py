@@ -12,14 +12,14 @@ GAPS = frozenset(
 )
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
-_PLAIN = _INVISIBLE | str.maketrans("−–‐‑－’\u00a0\u2009\u202f", "-----'   ")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN = _INVISIBLE | str.maketrans("−–‐‑－’\u00a0\u2009\u202f", "-----'   ") | _FULL_WIDTH
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     # Groups of two before the last group of three are India's: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,)"
-    if thousands != ",":
-        grouped = grouped.partition("|")[0]
+    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+{indian}"
     return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
 
 
@@ -36,7 +36,7 @@ def tidy(text: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared."""
-    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+    return unicodedata.normalize("NFKC", tidy(name.replace("_", " "))).casefold()
 
 
 def plain(cell: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import median_low
 
 from netsim.errors import InputError
@@ -21,7 +22,8 @@ _NOTE = r"(?:generated|exported|printed|created)(?: (?:by|on|at)\b.*)?|(?:total 
 _LABEL = re.compile(
     rf"\s*(?:(?:{_TOTAL}|{_NOTE})\s*(?:[:(].*)?|total \d+ .*|\(?\d+ (?:rows?|records?)\b.*|#\s.*)\s*$", re.IGNORECASE
 )
-_RULE = re.compile(r"[\s:+|]*(?:[-=_]{3,}[\s:+|]*)+")
+_COMMENT = re.compile(r"\s*#\s")
+_RULE = re.compile(r"[\s:+|]*[-=_]{3}[-=_\s:+|]*|```\w*")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|[-%°]|db[mi]?|[kmg]?(?:bits?|bytes?|b|bps|hz)(?:/s)?|[mk]?[smw]|deg(?:rees)?")
 
 
@@ -62,20 +64,21 @@ def data_rows(name: str, rows: Iterable[Row], head: Sequence[Row], header: Heade
     first, second = named[0], named[min(1, len(named) - 1)]
     above = {_key(cells) for _, cells in head[: header.index + 1]}
     starts = {cells[first] for _, cells in head[: header.index + 1] if len(cells) > first}
+    # Where most rows start with a word such as "avg", it is a column's value and marks no total.
+    firsts = [cells[first] for _, cells in head[header.index + 1 :] if len(cells) > first and cells[first].strip()]
+    labelled = [cell for cell in firsts if _LABEL.match(cell) and not cell.startswith("#")]
+    label = _COMMENT if firsts[:1] == labelled[:1] and 2 * len(labelled) > len(firsts) else _LABEL
+    is_label = lru_cache(4096)(label.match)
     started = False
     for row in rows:
         line, cells = row
         # Nearly every row passes this first test, which is what keeps large files quick.
-        usual = started and len(cells) == width and cells[second].strip() and (start := cells[first].strip())
-        if usual and (start[-1].isdigit() and start[0].isdigit()):
-            if cells[first] not in starts:
-                yield row
-                continue
-        elif usual and cells[first] not in starts and not _LABEL.match(cells[0]) and not _LABEL.match(start):
+        full = started and len(cells) == width and cells[first].strip() and cells[second].strip()
+        if full and cells[first] not in starts and not (is_label(cells[first]) or (first and is_label(cells[0]))):
             yield row
             continue
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if _key(cells) in above or _is_aside(filled, len(named)) or (not started and _is_decoration(filled)):
+        if _key(cells) in above or _is_aside(filled, len(named), label) or (not started and _is_decoration(filled)):
             continue
         _check_width(f"{name}, line {line}", cells, width, separator)
         if any(cells[index].strip() for index in named if index < len(cells)):
@@ -98,16 +101,16 @@ def _key(cells: Sequence[str]) -> tuple[str, ...]:
 def _is_decoration(filled: Sequence[str]) -> bool:
     """A blank row, a ruled line, or a row of units."""
     units = all(_UNIT.fullmatch(fold(cell)) and not is_number(cell) for cell in filled)
-    return (units and set(filled) != {"-"}) or all(map(_RULE.fullmatch, filled))
+    return units or all(map(_RULE.fullmatch, filled))
 
 
-def _is_aside(filled: Sequence[str], columns: int) -> bool:
+def _is_aside(filled: Sequence[str], columns: int, label: re.Pattern[str]) -> bool:
     """A blank row, a total, a comment or a note. One word alone is kept: it may name a cell without readings."""
-    if not filled or _LABEL.match(filled[0]):
+    if not filled or label.match(filled[0]):
         return True
     if is_value(filled[0]):
         return False
-    if filled[0].endswith(":") or _RULE.fullmatch(filled[0]):
+    if filled[0].endswith(":") or all(map(_RULE.fullmatch, filled)):
         return True
     sentence = filled[0].startswith("#") or re.search(r"[^\W\d]{2}:? +\S", filled[0]) is not None
     return len(filled) == 1 and columns > 1 and sentence

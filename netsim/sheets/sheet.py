@@ -38,6 +38,11 @@ class Sheet:
         # Cells are joined by NULs in blocks: a string for each would take ten times the file's size.
         self._blocks: dict[str, list[str]] = {column: [] for column in self.columns}
         self._store(iter(rows), [index for index, column in enumerate(names) if column])
+        if self._ends_in_sum():
+            self._lines.pop()
+            for blocks in self._blocks.values():
+                rest, more, _ = blocks.pop().rpartition("\0")
+                blocks.extend([rest] if more else [])
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -47,10 +52,16 @@ class Sheet:
         return self._lines[row]
 
     def find(self, name: str) -> str:
-        """The column of that name, ignoring case and spacing."""
-        for column in self.columns:
-            if fold(column) == fold(name) and (column == tidy(name) or tidy(name) not in self._blocks):
-                return column
+        """The column of that name, ignoring case, spacing and underscores for spaces."""
+        if tidy(name) in self._blocks:
+            return tidy(name)
+        # The first column's name has lost any leading % or #, which the caller may still write.
+        for key in (fold(name), fold(name).lstrip("%# ")):
+            matches = [column for column in self.columns if fold(column) == key]
+            if len(matches) > 1:
+                raise InputError(f"{self.name}: {name!r} could be {' or '.join(matches)}; spell it as the file does")
+            if matches:
+                return matches[0]
         raise InputError(f"{self.name} has no column {name!r}; {did_you_mean(tidy(name), self.columns)}")
 
     def texts(self, name: str) -> list[str]:
@@ -72,7 +83,25 @@ class Sheet:
             row += len(part)
         for row in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise self._refusal(column, row, "is too large a number")
+        if "%" not in units and any("%" in block for block in self._blocks[column]):
+            bare = np.array(["%" not in cell for cell in self._cells(column)]) & (np.abs(values) > 0)
+            for row in np.flatnonzero(bare)[:1].tolist():
+                raise self._refusal(column, row, "stands among percentages; give every value a % sign, or none")
         return values
+
+    def _ends_in_sum(self) -> bool:
+        """Whether the last row is a total without a label: it alone has no first cell, and it sums some column."""
+        first = self.columns[0]
+        if len(self) < 3 or self._blocks[first][-1].rpartition("\0")[2].strip():
+            return False
+        if not all(map(str.strip, islice(self._cells(first), len(self) - 1))):
+            return False
+        for column in self.columns[1:]:
+            with suppress(InputError):
+                values = np.nan_to_num(self.numbers(column))
+                if np.count_nonzero(values) > 2 and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-4):
+                    return True
+        return False
 
     def _store(self, rows: Iterator[Row], kept: Sequence[int]) -> None:
         characters = 0
@@ -107,12 +136,14 @@ class Sheet:
             return "."
         row, text = doubtful
         shown = {self._mark_shown(other) for other in self.columns} - {None}
-        if len(shown) == 1:
+        # 980 beside 1.500 looks like grouping, so there another column's point is not proof enough.
+        uneven = not self._point_is_usual and "." in text and text.endswith("0")
+        if shown == {","} or (shown == {"."} and not (uneven and any(map(str.isdigit, self._cells(column))))):
             return "," if "," in shown else "."
         if self._point_is_usual and not any("," in block for block in self._blocks[column]):
             return "."
         readings = f"{to_number(text, '.'):g} or {to_number(text, ','):g}"
-        fix = "state the decimal mark ('.' or ','), or save the file without thousands separators and with 4 decimals"
+        fix = "state the decimal mark, or save the column with no thousands separator and not with 3 decimals"
         raise self._refusal(column, row, f"could be {readings}; {fix}")
 
     def _mark_shown(self, column: str) -> str | None:

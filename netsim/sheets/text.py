@@ -51,7 +51,9 @@ def read_lines(name: str, stream: IO[bytes], expected: Sequence[str] = ()) -> It
         # Joined files have byte-order marks in the middle, and DOS programs end a file with Ctrl-Z.
         block = (block + rest).replace("\ufeff", "").rstrip("\x1a\0")
         if "\0" in block or "\1" in block:
-            raise InputError(f"{name} holds binary data, not a table that can be read; save it as CSV or XLSX")
+            raise InputError(
+                f"{name} holds NUL or other binary bytes, so it is damaged or no table; save it as CSV or XLSX"
+            )
         yield from io.StringIO(block)
 
 
@@ -59,15 +61,14 @@ def _unicode_encoding(head: bytes) -> str | None:
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
         if head.startswith("\ufeff".encode(encoding)):
             return encoding
-    if b"\0" in head.rstrip(b"\0"):
+    if 10 * head.rstrip(b"\0").count(0) > len(head):
         # Without a mark, the right width and byte order turn digits and separators into ASCII.
         wide = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
         return max(wide, key=lambda encoding: _ascii_share(head[:4096].decode(encoding, "replace")))
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # A stray byte does not make a UTF-8 file legacy: text in a code page is mostly invalid as UTF-8.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count("\ufffd")
+    return "utf-8" if 2 * invalid <= sum(not character.isascii() for character in text) else None
 
 
 def _ascii_share(text: str) -> float:

@@ -93,8 +93,10 @@ class _Unpacker:
             if self.members > MAX_MEMBERS:
                 raise InputError(f"{name} holds over {MAX_MEMBERS:,} files, the limit for an archive; split it")
             # zipfile never returns more than a member declares, so the declared sizes can be trusted.
-            self._check(name, sum(member.file_size for member in members))
+            declared_bytes = sum(member.file_size for member in members)
+            self._check(name, declared_bytes)
             if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+                self.unpacked_bytes += declared_bytes
                 stream.seek(0)
                 yield name, stream
                 return

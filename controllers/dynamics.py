@@ -36,5 +36,6 @@ class Dynamics:
         if self.cycle > 1:
             factors.append(gp.Periodic((PERIODIC_LENGTH,), self.cycle, columns=(column,)))
         if self.drift is not None:
-            factors.append(gp.Matern((self.drift,), 0.5, columns=(column + len(factors),)))
+            # Smooth enough to carry a trend forward: with ν = 1/2 the optimiser lags far behind a moving optimum.
+            factors.append(gp.Matern((self.drift,), 1.5, columns=(column + len(factors),)))
         return factors

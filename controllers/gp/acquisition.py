@@ -44,29 +44,23 @@ def log_knowledge_gradient(mean: Array, covariance: Array, noise: float) -> Arra
 
 def _log_corners(heights: Array, slopes: Array) -> Array:
     """The part of the knowledge gradient from Z > 0, for falling heights (m,) and each row of slopes (m, m)."""
-    heights, slopes = _contenders(heights, slopes)
-    total = np.full(len(slopes), -np.inf)
-    rows, line = np.arange(len(slopes)), np.zeros(len(slopes), np.intp)
-    while len(rows):  # Each pass walks every row's envelope on to its next corner.
-        rise = slopes[rows] - slopes[rows, line][:, None]
-        drop = heights[rows, line][:, None] - heights[rows]
-        crossing = np.divide(drop, rise, out=np.full_like(rise, np.inf), where=rise > _MIN_SD)
-        line = crossing.argmin(axis=1)
-        z, rise = crossing.min(axis=1), rise[np.arange(len(rows)), line]
-        going = z < _NEVER
-        rows, line = rows[going], line[going]
-        total[rows] = np.logaddexp(total[rows], log_expected_improvement(-z[going] * rise[going], rise[going], 0.0))
-    return total
-
-
-def _contenders(heights: Array, slopes: Array) -> tuple[Array, Array]:
-    """Each row's lines that are steeper than all higher ones, as no other can lead at Z > 0; padded with the first."""
+    # Only a line that is steeper than all higher ones can lead at Z > 0. All rows' lines then go in one flat list.
     steepest = np.ones(slopes.shape, bool)
-    steepest[:, 1:] = slopes[:, 1:] > np.maximum.accumulate(slopes, axis=1)[:, :-1]
-    counts = steepest.sum(axis=1)
-    lines = np.zeros((len(slopes), counts.max()), np.intp)
-    lines[np.arange(counts.max()) < counts[:, None]] = np.nonzero(steepest)[1]
-    return heights[lines], np.take_along_axis(slopes, lines, axis=1)
+    steepest[:, 1:] = slopes[:, 1:] > np.maximum.accumulate(slopes, axis=1)[:, :-1] + _MIN_SD
+    row, column = np.nonzero(steepest)
+    height, slope, total = heights[column], slopes[steepest], np.full(len(slopes), -np.inf)
+    while len(row):
+        rise, paired = np.diff(slope), row[1:] == row[:-1]
+        z = np.divide(-np.diff(height), rise, out=np.full(len(rise), np.nan), where=paired)
+        # A line never leads if the next overtakes it before it overtakes the last. Rows without one are envelopes.
+        buried = np.zeros(len(row), bool)
+        buried[1:-1] = z[1:] <= z[:-1]
+        pending = (np.bincount(row[buried], minlength=len(total)) > 0)[row]
+        corner = ~pending[1:] & (z < _NEVER)
+        np.logaddexp.at(total, row[1:][corner], log_expected_improvement(-(z * rise)[corner], rise[corner], 0.0))
+        left = pending & ~buried
+        row, height, slope = row[left], height[left], slope[left]
+    return total
 
 
 def _log_tail(t: Array) -> Array:

@@ -1,9 +1,12 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controllers import Grid, Observation, Situation, Task, make_controller
+from controllers.acquisitions import UpperBound
 from controllers.surrogate import Surrogate
 
 GRID = Grid({"a": np.linspace(0, 1, 8), "b": range(-60, 21, 2)})
@@ -185,3 +188,47 @@ def test_any_history_gives_settings_on_the_grid(readings, positive):
     controller = told(Task(LINE, positive=positive), readings)
     assert controller.ask(NOW)["a"] in range(21)
     assert controller.recommend(NOW)["a"] in {a for a, _ in readings}
+
+
+@both_scales
+@pytest.mark.parametrize(
+    "options", [{"acquisition": "kg"}, *({"acquisition": "ucb", "beta": b} for b in (1, "gp-ucb"))]
+)
+def test_every_acquisition_finds_the_peak_in_any_unit(positive, options):
+    first, second = (make_controller("bo", ridge_task(positive, unit), **options) for unit in (1, 1e6))
+    assert drive(first, 25)[:10] == drive(second, 10, unit=1e6)
+    assert ridge(GRID.point(first.recommend(NOW))[None])[0] > 0.95
+
+
+def test_beta_follows_its_schedule():
+    readings = [(a, np.cos((a - 5) / 3)) for a in (2, 4, 6, 8)]
+
+    def asked(beta):
+        return told(Task(LINE), readings, acquisition="ucb", beta=beta).ask(NOW)["a"]
+
+    assert asked(0) == asked([9, 9, 9, 0, 9]) == asked([9, 0]) == 5
+    assert asked(9) == asked([0, 0, 0, 9, 0]) > 12
+    assert UpperBound("gp-ucb").weight(4, LINE) ** 2 == pytest.approx(2 * np.log(21 * 16 * np.pi**2 / 0.6))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"beta": 2}, {"acquisition": "kg", "xi": 0.1}, {"capacity": 3}, {"capacity": 10**6}, {"memory": "all"}]
+    + [{"acquisition": "ucb", "beta": beta} for beta in (-1, [], [1, np.nan], "fast")],
+)
+def test_a_faulty_option_is_named(options):
+    with pytest.raises(ValueError, match=list(options)[-1]):
+        make_controller("bo", Task(LINE), **options)
+
+
+@both_scales
+def test_a_prediction_matches_draws_from_the_posterior(positive):
+    task = Task(LINE, start={"a": 4}, positive=positive)
+    assert told(task, []).predict({"a": 3}, NOW) is None
+    controller = told(task, [(4, 50.0, 3), (8, 56.0, 3), (12, 40.0, 3), (20, 30.0, 3)])
+    belief, pair = Surrogate(task, 2.5).belief(controller.observations, NOW), np.array([[10.0], [4.0]])
+    draws = np.random.default_rng(0).multivariate_normal(belief.at(pair)[0], belief.covariance(pair), 200_000)
+    there, start = (0.56 * np.expm1(draws) if positive else draws * np.std([50, 56, 40, 30])).T
+    expected = there.mean(), there.std(), *np.quantile(there, [0.05, 0.95]), np.mean(there < 0.9 * start)
+    assert astuple(controller.predict({"a": 10}, NOW)) == pytest.approx(expected, rel=0.015)
+    assert controller.predict({"a": 4}, NOW).risk < 1e-6 < 0.99 < controller.predict({"a": 20}, NOW).risk

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import quad
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process import kernels as sk
 
-from controllers.gp import log_expected_improvement
+from controllers.gp import log_expected_improvement, log_knowledge_gradient
 
 
 @pytest.mark.parametrize("z", [4, 0, -0.999, -1.001, -8, -40, -999, -1001, -1e5])
@@ -23,3 +27,30 @@ def test_hopeless_points_are_still_ranked():
 def test_a_certain_point_is_worth_its_gain():
     scores = log_expected_improvement(np.array([3.0, 1.0, 0.0]), np.zeros(3), best=1.0)
     np.testing.assert_allclose(np.exp(scores), [2, 0, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize(("seed", "noise"), [(0, 0.0), (1, 0.05), (2, 2.0)])
+def test_knowledge_gradient_matches_monte_carlo_on_scikit_learns_updates(seed, noise):
+    rng = np.random.default_rng(seed)
+    points, x, y = rng.uniform(size=(12, 2)), rng.uniform(size=(4, 2)), rng.normal(size=4)
+
+    def model(x, y, alpha):
+        return GaussianProcessRegressor(sk.Matern(0.4, nu=2.5), alpha=alpha, optimizer=None).fit(x, y)
+
+    mean, covariance = model(x, y, 0.1).predict(points, return_cov=True)
+    for row, exact in enumerate(np.exp(log_knowledge_gradient(mean, covariance, noise))):
+        readings = rng.normal(mean[row], np.sqrt(covariance[row, row] + noise), 40_000)
+        futures = np.vstack([np.tile(y[:, None], len(readings)), readings])
+        after = model(np.vstack([x, points[row]]), futures, np.array([0.1] * 4 + [noise])).predict(points)
+        gains = after.max(axis=0) - after[mean.argmax()]
+        assert exact == pytest.approx(gains.mean(), abs=4 * gains.std() / np.sqrt(len(gains)) + 2e-5)
+
+
+@given(st.lists(st.tuples(*[st.integers(-2, 2)] * 3), min_size=1, max_size=8))
+def test_knowledge_gradient_matches_its_integral_despite_ties(rows):
+    mean, factors = np.array(rows, float)[:, 0], np.array(rows, float)[:, 1:]
+    covariance, z = factors @ factors.T, np.linspace(-9, 9, 9001)
+    slopes = covariance / np.sqrt(covariance.diagonal() + 0.5)[:, None]
+    best = (mean[:, None] + slopes[:, :, None] * z).max(axis=1)
+    expected = best @ np.exp(-(z**2) / 2) * (z[1] - z[0]) / np.sqrt(2 * np.pi) - mean.max()
+    np.testing.assert_allclose(np.exp(log_knowledge_gradient(mean, covariance, 0.5)), expected, atol=1e-5)

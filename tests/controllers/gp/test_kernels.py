@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.gaussian_process import kernels as sk
 
-from controllers.gp import RBF, Constant, Matern
+from controllers.gp import RBF, Constant, Matern, Periodic
 
 A, B = np.random.default_rng(0).uniform(size=(2, 9, 2))
 LENGTHS = (0.4, 1.3)
@@ -61,3 +61,12 @@ def test_any_matern_is_a_correlation_matrix(nu, exponent):
 def test_bad_kernels_are_refused(build, cause):
     with pytest.raises(ValueError, match=cause):
         build()
+
+
+@pytest.mark.parametrize("cycle", [1, 2, 7.5])
+def test_the_periodic_kernel_and_its_slope_match_scikit_learn(cycle):
+    times = np.arange(12.0)[:, None]
+    gram, slopes = sk.ExpSineSquared(0.8, cycle, periodicity_bounds="fixed")(times, eval_gradient=True)
+    ours = Periodic((0.8,), cycle)
+    np.testing.assert_allclose(ours(times, times[:5]), gram[:, :5], atol=1e-12)
+    np.testing.assert_allclose(ours.gram(times)(ours.theta)[1][0], slopes[..., 0], atol=1e-12)

@@ -3,7 +3,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
-from controllers.gp import RBF, Matern, Readings, condition
+from controllers.gp import RBF, Matern, Readings, condition, condition_low_rank
 from controllers.gp.fitting import MAX_POINTS, fit
 
 rng = np.random.default_rng(1)
@@ -57,3 +57,22 @@ def test_bad_readings_are_refused(y, noise, cause):
 def test_too_many_distinct_points_are_refused():
     with pytest.raises(ValueError, match="distinct points"):
         fit(RBF((1.0,)), Readings.pool(np.arange(MAX_POINTS + 1.0)[:, None], np.zeros(MAX_POINTS + 1)), 0.01)
+
+
+def test_full_rank_is_exact():
+    kernel = Matern((0.3, 0.6))
+    reduced = condition_low_rank(kernel, X, Y, NOISE, np.unique(X, axis=0))
+    np.testing.assert_allclose(reduced.predict(POINTS), condition(kernel, X, Y, NOISE).predict(POINTS), atol=1e-5)
+
+
+def test_low_rank_matches_the_dense_formula():
+    kernel, anchors = sk.Matern((0.3, 0.6), nu=2.5), POINTS[:6]
+
+    def projected(a, b):
+        return kernel(a, anchors) @ np.linalg.solve(kernel(anchors), kernel(anchors, b))
+
+    gram, cross = projected(X, X), projected(X, POINTS)
+    gain = np.linalg.solve(gram + np.diag(1 - gram.diagonal() + NOISE), cross)
+    expected = Y @ gain, np.sqrt(1 - (cross * gain).sum(axis=0))
+    found = condition_low_rank(Matern((0.3, 0.6)), X, Y, NOISE, anchors).predict(POINTS)
+    np.testing.assert_allclose(found, expected, atol=1e-6)

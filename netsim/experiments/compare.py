@@ -104,7 +104,9 @@ def _texts(names: Sequence[str | Path] | None) -> list[str] | None:
 
 def _read_tables(scenario: Scenario) -> list[Recorded]:
     paths = [Path(path) for path in dict.fromkeys(scenario.compare.tables)]
-    tables = [read_recorded(path, scenario.compare.parameters, scenario.compare.value) for path in paths]
+    tables = [
+        read_recorded(path, scenario.files, scenario.compare.parameters, scenario.compare.value) for path in paths
+    ]
     for table in tables:
         if taken := [name for name in table.space.names if name in _OWN_COLUMNS]:
             raise InputError(f"{table.name}: a parameter cannot be called {taken[0]}; leave it out with --parameters")

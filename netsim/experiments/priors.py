@@ -22,7 +22,7 @@ def build_prior(scenario: Scenario) -> Prior | None:
         return None
     path = Path(control.prior)
     try:
-        prior = _from_table(path) if path.suffix.lower() not in ("", ".toml") else _from_sweep(scenario)
+        prior = _from_table(path, scenario) if path.suffix.lower() not in ("", ".toml") else _from_sweep(scenario)
     except InputError as error:
         raise InputError(f"control.prior: {error}") from None
     if control.prior_samples:
@@ -39,9 +39,9 @@ def _from_sweep(scenario: Scenario) -> Prior:
     return lambda points, period: truth.values(period)[GRID.indices(points)]
 
 
-def _from_table(path: Path) -> Prior:
+def _from_table(path: Path, scenario: Scenario) -> Prior:
     """Readings at some or all settings."""
-    table = read_recorded(path, GRID.names)
+    table = read_recorded(path, scenario.files, GRID.names)
     if table.means.min() < 0 or table.space.size > priors.MAX_SAMPLES:
         raise InputError(f"{path} must hold fair means, none negative, of at most {priors.MAX_SAMPLES} settings")
     values = table.means

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from controllers import Grid, Setting
 from controllers.space import Array
 from netsim.errors import InputError
+from netsim.scenario.schema import Files
 from netsim.settings import GRID
 from netsim.sheets import Sheet, read_sheet
 
@@ -39,9 +40,9 @@ class Recorded:
         return float(self.readings[self.first[row] + int(draw * (self.first[row + 1] - self.first[row]))])
 
 
-def read_recorded(path: Path, parameters: Sequence[str] = (), value: str | None = None) -> Recorded:
+def read_recorded(path: Path, files: Files, parameters: Sequence[str] = (), value: str | None = None) -> Recorded:
     """By default the last column is the value and the others are parameters. Rows without a value are skipped."""
-    sheet = read_sheet(path, [*parameters, *([value] if value else [])])
+    sheet = read_sheet(path, [*parameters, *([value] if value else [])], sheet=files.sheet, decimal=files.decimal)
     columns, value = _chosen_columns(sheet, parameters, value)
     if not 1 <= len(columns) <= MAX_PARAMETERS:
         raise InputError(f"{path} has {len(columns)} parameters, where 1 to {MAX_PARAMETERS} are allowed; {_HINT}")
@@ -64,7 +65,7 @@ def read_recorded(path: Path, parameters: Sequence[str] = (), value: str | None 
 
 
 def _chosen_columns(sheet: Sheet, parameters: Sequence[str], value: str | None) -> tuple[dict[str, str], str]:
-    """Each parameter's column, and the value's. Alpha and P0 get their usual names and order, however they are spelt."""
+    """Each parameter's column, and the value's. Alpha and P0 get their usual names and order."""
     usual = {name.casefold(): name for name in sheet.columns}
     swept = usual.keys() == {*GRID.names, *_SWEEP_RESULTS}
     value = sheet.find(value or ("rate_bps" if swept else sheet.columns[-1]))

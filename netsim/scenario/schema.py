@@ -162,6 +162,13 @@ class Compare(Section):
         return self
 
 
+class Files(Section):
+    """How to read the tables that a scenario names, where they leave it open."""
+
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
 class Scenario(Section):
     """A network, its traffic and its tuning. The defaults are the paper's network."""
 
@@ -179,6 +186,7 @@ class Scenario(Section):
     objective: Objective = Objective()
     control: Control = Control()
     compare: Compare = Compare()
+    files: Files = Files()
 
     @model_validator(mode="after")
     def _start_on_the_grid(self) -> Self:

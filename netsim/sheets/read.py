@@ -54,7 +54,10 @@ def read_sheet(
     if sheet is not None and not tied:
         raise InputError(f"{path} has no sheet {sheet!r}; {did_you_mean(sheet, titles)}")
     if len(tied) > 1:
-        raise InputError(f"{path} holds several tables ({', '.join(tied[:20])}); name the sheet, or save it on its own")
+        raise InputError(
+            f"{path} holds several tables ({', '.join(tied[:20])}); "
+            "name the sheet (--sheet, or a scenario's files.sheet), or save it on its own"
+        )
     if isinstance(outcome, InputError):
         raise outcome
     return outcome

@@ -143,7 +143,7 @@ class Sheet:
         if self._point_is_usual and not any("," in block for block in self._blocks[column]):
             return "."
         readings = f"{to_number(text, '.'):g} or {to_number(text, ','):g}"
-        fix = "state the decimal mark, or save the column with no thousands separator and not with 3 decimals"
+        fix = "state the decimal mark (--decimal, or a scenario's files.decimal), or save with no thousands separator"
         raise self._refusal(column, row, f"could be {readings}; {fix}")
 
     def _mark_shown(self, column: str) -> str | None:

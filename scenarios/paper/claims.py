@@ -64,6 +64,9 @@ def of_priors(race: Race) -> Iterator[Claim]:
         found, greedy = race[with_xi(xi)].max(axis=1), race["Prior 3"].max(axis=1)
         yield gain(f"ξ = {xi:g} escapes Prior 3 better than ξ = 0", "best score tried:", found, greedy)
     late = {xi: race[with_xi(xi)][:, -LAST_PERIODS:].mean(axis=1) for xi in (0, *XIS)}
+    for xi in XIS:
+        lead = f"score in the last {LAST_PERIODS} periods:"
+        yield gain(f"ξ = {xi:g} ends up deploying better under Prior 3 than ξ = 0", lead, late[xi], late[0])
     best = max(late, key=lambda xi: late[xi].mean())
     lead = f"score in the last {LAST_PERIODS} periods, with the best ξ ({best:g}):"
     yield level("BO overcomes Prior 3 in the end", lead, late[best])

@@ -134,11 +134,15 @@ def _entries(scenario: Scenario, recorded: list[Recorded]) -> list[Entry]:
 
 
 def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
-    """All that decides a run's outcome; more controllers or runs may join a comparison when it resumes."""
+    """All that decides a run's outcome; more runs or bundled controllers may join when it resumes."""
     core = load_scenario(scenario, {"compare.controllers": ["any"], "compare.runs": 1})
     digest = hashlib.sha256(dump_scenario(core).encode())
     for table in recorded:
         digest.update(table.space.points.tobytes() + table.readings.tobytes())
+    for label in sorted(scenario.compare.controllers):
+        source = Path(str(scenario.control.options.get(label, {}).get("controller", label)).rpartition(":")[0])
+        if source.is_file():
+            digest.update(source.read_bytes())
     return digest.hexdigest()
 
 

@@ -25,7 +25,7 @@ class Journal:
         header, *lines = self._path.read_text(encoding="utf-8").split("\n")
         if lines and header != self._header:
             raise InputError(
-                f"{self._path.parent} holds an unfinished comparison with another scenario or table; "
+                f"{self._path.parent} holds an unfinished comparison with another scenario, table or controller file; "
                 "choose another folder, or pass --overwrite"
             )
         return [outcome for line in lines if (outcome := _parsed(line))]

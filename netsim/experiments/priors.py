@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers import Prior, priors
+from controllers import Grid, Prior, priors
 from netsim.errors import InputError
 from netsim.experiments.recorded import read_recorded
 from netsim.experiments.truth import Truth
@@ -19,32 +19,44 @@ def build_prior(scenario: Scenario) -> Prior | None:
     """A prior over the 912 settings. A scenario is swept only when a controller first asks."""
     control = scenario.control
     if control.prior == "constant":
+        if control.prior_samples or control.prior_mirrored:
+            raise InputError("control.prior_samples and control.prior_mirrored do nothing to a constant prior")
         return None
-    path = Path(control.prior)
-    try:
-        prior = _from_table(path, scenario) if path.suffix.lower() not in ("", ".toml") else _from_sweep(scenario)
-    except InputError as error:
-        raise InputError(f"control.prior: {error}") from None
+    prior = table_prior(scenario, GRID) or _from_sweep(scenario)
     if control.prior_samples:
         points = generator(scenario.seed, Stream.PRIOR, 0).choice(GRID.points, control.prior_samples, replace=False)
         prior = priors.sampled(prior, points, ridge_coordinates)
     return priors.mirrored(prior, GRID) if control.prior_mirrored else prior
 
 
+def table_prior(scenario: Scenario, space: Grid) -> Prior | None:
+    """The prior from readings at some or all settings of any grid, if `control.prior` names a table."""
+    path = Path(scenario.control.prior)
+    if path.suffix.lower() in ("", ".toml"):
+        return None
+    try:
+        if scenario.compare.minimise:
+            raise InputError("a prior table holds values to maximise, so it cannot go with compare.minimise")
+        table = read_recorded(path, scenario.files, space.names)
+        values = table.means
+        if space is GRID and values.min() < 0:
+            raise InputError(f"{path} must hold fair means, which are never negative")
+        if not np.array_equal(table.space.points, space.points):
+            coordinates = ridge_coordinates if space is GRID else None
+            values = priors.interpolated(table.space.points, values, coordinates)(space.points, 1)
+    except ValueError as error:
+        raise InputError(f"control.prior: {error}") from None
+    return lambda points, period: values[space.indices(points)]
+
+
 def _from_sweep(scenario: Scenario) -> Prior:
     """Another network, under this scenario's traffic and objective."""
     borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in ("traffic", "timing")}
     borrowed |= {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric")}
-    truth = Truth(load_scenario(scenario.control.prior, borrowed, seed=derived_seed(scenario.seed, Stream.PRIOR)), 1)
+    try:
+        truth = Truth(
+            load_scenario(scenario.control.prior, borrowed, seed=derived_seed(scenario.seed, Stream.PRIOR)), 1
+        )
+    except InputError as error:
+        raise InputError(f"control.prior: {error}") from None
     return lambda points, period: truth.values(period)[GRID.indices(points)]
-
-
-def _from_table(path: Path, scenario: Scenario) -> Prior:
-    """Readings at some or all settings."""
-    table = read_recorded(path, scenario.files, GRID.names)
-    if table.means.min() < 0 or table.space.size > priors.MAX_SAMPLES:
-        raise InputError(f"{path} must hold fair means, none negative, of at most {priors.MAX_SAMPLES} settings")
-    values = table.means
-    if not np.array_equal(table.space.points, GRID.points):
-        values = priors.interpolated(table.space.points, values, ridge_coordinates)(GRID.points, 1)
-    return lambda points, period: values[GRID.indices(points)]

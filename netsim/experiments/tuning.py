@@ -7,25 +7,32 @@ from typing import Any
 
 from controllers import Grid, Prior, Task, controller_names
 from netsim.errors import InputError, did_you_mean
-from netsim.experiments.priors import build_prior
-from netsim.scenario import Scenario
+from netsim.experiments.priors import build_prior, table_prior
+from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.son.driver import Driver
+
+_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored")
+"""Keys of [control] that a controller's table may set for itself."""
 
 
 def build_driver(
     scenario: Scenario, space: Grid = GRID, *, positive: bool = True, prior: Prior | None = None
 ) -> Driver:
-    """What is known of power control, the prior among it, is passed on only where `space` holds its settings."""
+    """What is known of power control is passed on only where `space` holds its settings."""
     control = scenario.control
     name, options = _resolved(control.controller, control.options)
+    own = {f"control.{key}": options.pop(key) for key in _OWN_KEYS if key in options}
+    scenario = load_scenario(scenario, own) if own else scenario
     start = parse_setting(control.start, space) if control.start else None
     task = Task(space, derived_seed(scenario.seed, Stream.CONTROLLER), start, positive=positive)
     if positive and is_power_control(space):
         task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
         if name == "fixed" and not start:
             options = {"setting": USUAL_START} | options
+    else:
+        task = replace(task, prior=table_prior(scenario, space))
     return Driver(name, task, options)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from netsim.report import figures
 from netsim.report.page import Page, Panel
-from netsim.report.pages import SCORE, describe
+from netsim.report.pages import describe
 from netsim.scenario import dump_scenario
 from netsim.units import comparison_text
 
@@ -27,7 +27,7 @@ def comparison_page(result: CompareResult) -> str:
     scenario, summary = result.scenario, result.summary_table
     best = summary.sort_values("lost_periods").iloc[0]
     facts = {
-        "Fewest lost periods": f"{best['controller']}: {best['lost_periods']:.2f}",
+        "Fewest lost periods on average": f"{best['controller']}: {best['lost_periods']:.2f}",
         "Runs a controller": str(best["runs"] + best["failed_runs"]),
         "Periods a run": str(scenario.control.periods),
     }
@@ -35,7 +35,11 @@ def comparison_page(result: CompareResult) -> str:
     lost = runs.groupby(["controller", "table", "run"], sort=False)["lost"].sum()
     panels = [
         Panel("Summary", _TERMS, table=pd.DataFrame(comparison_text(result.summary())), wide=True),
-        Panel("Deployed score", f"The mean, with its 95% interval. {SCORE}", figures.scores(result.scores)),
+        Panel(
+            "Deployed score",
+            "The mean, with its 95% interval. A score is a true value against the best.",
+            figures.scores(result.scores),
+        ),
         Panel("Lost periods", "One dot a run.", _dots(lost)),
     ]
     if len(scenario.compare.tables) > 1:
@@ -46,6 +50,8 @@ def comparison_page(result: CompareResult) -> str:
         panels.insert(1, Panel("Failures", "These runs are left out of every figure.", table=failures, wide=True))
     names = ", ".join(Path(table).name for table in scenario.compare.tables)
     title = "Controllers on " + ("recorded tables" if names else scenario.name)
+    if names:
+        names += f": {'the least' if scenario.compare.minimise else 'the greatest'} {scenario.compare.value or 'value'}"
     return Page(title, names or describe(scenario), facts, panels, dump_scenario(scenario)).html()
 
 

@@ -20,7 +20,9 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     # Groups of two before the last group of three are India's: 12,34,567.
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+{indian}"
-    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+    # A number with an exponent is never grouped, so 7.766e+06 has a decimal point whatever the other columns have.
+    ungrouped = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{ungrouped}|(?:{grouped})(?:[{decimal}]\d*)?)")
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from controllers import Observation, Setting, Situation, Task, make_controller
@@ -56,5 +58,6 @@ class Driver:
             yield
             self.busy_s[situation.period] += time.perf_counter() - began_s
         except (Exception, SystemExit) as error:
-            cause = f"{type(error).__name__}: {error}"
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {error} ({Path(where.filename).name}, line {where.lineno})"
             raise ControllerError(f"controller {self.name} failed in period {situation.period}: {cause}") from error

@@ -153,3 +153,16 @@ def test_thinned_and_mirrored_priors():
 def test_a_callable_prior_chooses_the_first_setting():
     result = netsim.run("three-cell", periods=1, prior=lambda points, period: 1e7 + (points == [0.5, -40]).all(axis=1))
     assert list(result.periods.loc[0, ["alpha", "p0_dbm"]]) == [0.5, -40]
+
+
+def test_a_label_may_have_its_own_prior_on_any_table(cli, table):
+    label = 'control.options.told={controller="bo", prior="t.csv"}'
+    cli("compare", *table, "--controllers", "bo,told", "--set", label, "--jobs", 1, "--no-report")
+    firsts = pd.read_csv("c/periods.csv").query("period == 1").groupby("controller").x.nunique()
+    assert firsts["told"] == 1 < firsts["bo"]
+
+
+def test_an_exponent_shows_the_decimal_mark_of_its_own_column(cli, table):
+    Path("t.csv").write_text("x;y\n0,5;7.766e+06\n")
+    cli("compare", *table, "--controllers", "random", "--jobs", 1, "--no-report")
+    assert set(pd.read_csv("c/periods.csv").value) == {7.766e6}

@@ -1,16 +1,29 @@
 """Optimisers over a parameter space: they see observations alone, and know no radio, simulator or files."""
 
-from controllers.interface import Controller, Observation, Prediction, Prior, Situation, Task
+from controllers.interface import (
+    Constraint,
+    Controller,
+    Library,
+    Observation,
+    Prediction,
+    Prior,
+    Reason,
+    Situation,
+    Task,
+)
 from controllers.registry import controller_names, make_controller
 from controllers.space import Box, Grid, Setting, Space
 
 __all__ = [
     "Box",
+    "Constraint",
     "Controller",
     "Grid",
+    "Library",
     "Observation",
     "Prediction",
     "Prior",
+    "Reason",
     "Setting",
     "Situation",
     "Space",

@@ -5,13 +5,39 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.space import Array, Setting, Space
 
 Prior = Callable[[Array, int], Array]
 """Expected values, in the objective's own units, at points of shape (n, parameters) in a given period."""
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """The objectives of other systems on the task's grid. Only their shapes count, not their heights."""
+
+    log_values: NDArray[np.floating]
+    """Natural logarithms, shape (surfaces, settings), with the settings in the order of the grid's points."""
+    weights: Array
+    """How likely each surface is beforehand, in any unit."""
+    lengths: tuple[float, ...] | None = None
+    """For each of the task's coordinates, the distance over which such surfaces change markedly."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A bound on another quantity, of which observations bring noisy `readings` under this name."""
+
+    name: str
+    bound: float
+    upper: bool = False
+    """The quantity must stay at most the bound, and not at least."""
+    library: Library | None = None
+    """How the quantity varies with the setting in other systems, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +53,8 @@ class Task:
     """Values are positive and matter as ratios, so a model may work on their logarithm."""
     coordinates: Callable[[Array], Array] | None = None
     """Maps points to the coordinates in which the objective is smoothest, for models to measure distance in."""
+    library: Library | None = None
+    constraints: tuple[Constraint, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +74,8 @@ class Observation:
     situation: Situation = field(default_factory=Situation)
     noise_sd: float | None = None
     """The reading's standard deviation in the objective's units, where it is known."""
+    readings: Mapping[str, float] = field(default_factory=dict)
+    """Of the constrained quantities, by name; any may be missing."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +89,20 @@ class Prediction:
     """`low` to `high` is the central 90% interval."""
     risk: float
     """The probability of a dip: a value below the floor, by default 90% of the start's (else of the first tried)."""
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why a setting is suggested. Gains are relative to the start: 0.05 is 5% better."""
+
+    move: Literal["start", "explore", "exploit", "fall back"]
+    text: str
+    gain: float = 0.0
+    gain_low: float = 0.0
+    gain_high: float = 0.0
+    """`gain_low` to `gain_high` is the central 90% interval."""
+    risk: float = 0.0
+    """The probability of a dip, as in `Prediction`."""
 
 
 class Controller(ABC):
@@ -93,6 +137,10 @@ class Controller(ABC):
 
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         """What the controller expects of any setting, tried or not; None where it has no model, or no data yet."""
+        return None
+
+    def explain(self, situation: Situation) -> Reason | None:
+        """Why `ask` answers as it does in this situation; None where the controller does not say."""
         return None
 
     def finished(self, situation: Situation) -> bool:

@@ -23,6 +23,7 @@ BUNDLED = {
     "exhaustive": "controllers.exhaustive:Exhaustive",
     "cd-gss": "controllers.cd_gss:CoordinateDescent",
     "bo": "controllers.bo:BayesianOptimiser",
+    "safe-bo": "controllers.safe:SafeOptimiser",
     "dynamic-bo": "controllers.bo:DynamicOptimiser",
 }
 

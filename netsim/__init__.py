@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
     from netsim.settings import GRID
+    from netsim.son.library import save_library
 
 _HOMES = {
     "CompareResult": "experiments.compare",
@@ -32,6 +33,7 @@ _HOMES = {
     "compare": "experiments.compare",
     "load_scenario": "scenario",
     "run": "experiments.run",
+    "save_library": "son.library",
     "survey": "experiments.survey",
     "sweep": "experiments.sweep",
 }
@@ -51,6 +53,7 @@ __all__ = [
     "compare",
     "load_scenario",
     "run",
+    "save_library",
     "survey",
     "sweep",
 ]

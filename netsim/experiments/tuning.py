@@ -7,14 +7,16 @@ from typing import Any
 
 from controllers import Grid, Prior, Task, controller_names
 from netsim.errors import InputError, did_you_mean
+from netsim.experiments.libraries import build_library
 from netsim.experiments.priors import build_prior, table_prior
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.son.driver import Driver
 
-_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored")
+_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library")
 """Keys of [control] that a controller's table may set for itself."""
+_WITHOUT_LIBRARY = ("fixed", "random", "exhaustive", "cd-gss", "bo", "dynamic-bo")  # spared the time to load it
 
 
 def build_driver(
@@ -29,6 +31,10 @@ def build_driver(
     task = Task(space, derived_seed(scenario.seed, Stream.CONTROLLER), start, positive=positive)
     if positive and is_power_control(space):
         task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
+        if name not in _WITHOUT_LIBRARY:
+            task = replace(task, library=build_library(scenario, space))
+        if name == "safe-bo" and not start:
+            task = replace(task, start=parse_setting(USUAL_START, space))
         if name == "fixed" and not start:
             options = {"setting": USUAL_START} | options
     else:

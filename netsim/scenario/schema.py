@@ -134,6 +134,8 @@ class Control(Section):
     """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
     prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)
     prior_mirrored: bool = False
+    library: list[str] = Field(default=["shipped"], max_length=100)
+    """What safe-bo learns from: `shipped`, stored libraries, and tables of readings."""
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
 

@@ -1,0 +1,172 @@
+"""`safe-bo`: which setting to try next, among those that are safe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.interface import Controller, Observation, Prediction, Reason, Situation, Task
+from controllers.maximise import listed
+from controllers.safe import reasons
+from controllers.safe.lookahead import knowledge_gain
+from controllers.safe.mixture import Rows
+from controllers.safe.outlook import MAX_ROWS, Model, Outlook, grid_inputs
+from controllers.space import Array, Grid, Setting
+
+# Distances from a good setting, in units of the length over which a surface changes markedly.
+REACH = 1.2
+SMALL_STEP = 0.35
+HORIZON = 6.0
+"""How many periods' worth of gain a reading is taken to buy."""
+DIP_COST = 2.0
+"""What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
+DEEP_DIP = 0.85
+"""A share of the floor. A fall below it may be only a tenth as likely as one below the floor."""
+VIOLATION_RISK = 0.1
+SETTLED_GAIN = 0.0
+
+_MAX_TRIALS, _ANCHORS = 40, 3
+
+
+@dataclass(frozen=True)
+class _Decision:
+    row: int
+    recommended: int
+    reason: Reason
+    finished: bool = False
+
+
+class SafeOptimiser(Controller):
+    """Climbs from the start in steps that are unlikely to fall below a floor, guided by the task's library.
+
+    Args:
+        floor: The share of the start's performance to stay above.
+        confidence: How sure the model must be that a setting stays above the floor.
+        acquisition: The expected gain now plus what the reading is worth later, or Thompson sampling.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        floor: float = 0.9,
+        confidence: float = 0.8,
+        acquisition: Literal["lookahead", "thompson"] = "lookahead",
+    ) -> None:
+        super().__init__(task)
+        if not 0 <= floor < 1:
+            raise ValueError(f"floor must be from 0 to below 1; got {floor}")
+        if not 0.5 <= confidence <= 0.999:
+            raise ValueError(f"confidence must be from 0.5 to 0.999; got {confidence}")
+        if acquisition not in ("lookahead", "thompson"):
+            raise ValueError(f"acquisition must be 'lookahead' or 'thompson'; got {acquisition!r}")
+        if not isinstance(task.space, Grid) or listed(task.space) is None:
+            raise ValueError("it needs a grid that is small enough to list")
+        if task.start is None:
+            raise ValueError("it needs a start: the setting in use today")
+        self.floor, self.confidence, self.acquisition = floor, confidence, acquisition
+        self._grid, self._start = task.space, task.space.index(task.start)
+        self._inputs = grid_inputs(task, task.space)
+        self._rows: list[int] = []
+        self._model: Model | None = None
+        self._decided: tuple[Situation, _Decision] | None = None
+
+    def tell(self, observation: Observation) -> None:
+        super().tell(observation)
+        if len(self.observations) > len(self._rows):
+            self._rows.append(self._grid.index(observation.setting))
+            self._model = self._decided = None
+
+    def ask(self, situation: Situation) -> Setting:
+        return self._grid.setting(self._grid.points[self._decision(situation).row])
+
+    def recommend(self, situation: Situation) -> Setting:
+        return self._grid.setting(self._grid.points[self._decision(situation).recommended])
+
+    def explain(self, situation: Situation) -> Reason:
+        return self._decision(situation).reason
+
+    def finished(self, situation: Situation) -> bool:
+        return self._decision(situation).finished
+
+    def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
+        rows = np.array([self._start, self._grid.index(setting)])
+        return Outlook(self._fitted(), rows, situation).prediction(1, self.floor) if self.observations else None
+
+    def _fitted(self) -> Model:
+        self._model = self._model or Model(self.task, self._inputs, self.observations, np.array(self._rows))
+        return self._model
+
+    def _decision(self, situation: Situation) -> _Decision:
+        if not self.observations:
+            return _Decision(self._start, self._start, reasons.START)
+        if self._decided is None or self._decided[0] != situation:
+            self._decided = situation, self._decide(self._fitted(), situation)
+        return self._decided[1]
+
+    def _decide(self, model: Model, situation: Situation) -> _Decision:
+        tried = np.array(list(dict.fromkeys([self._start, *reversed(self._rows)]))[: MAX_ROWS // 2])
+        known = Outlook(model, tried, situation)
+        ranked = tried[self._ranking(known, self._allowed(known))]
+        lost = self.task.library is not None and model.objective.library_fit < 0.5
+        step = REACH if self.task.library and not lost else SMALL_STEP
+        outlook = Outlook(model, self._within(step, ranked[:_ANCHORS], tried), situation)
+        best = int(np.flatnonzero(tried == ranked[0])[0])
+        facts = reasons.Facts(outlook, self.floor, lost, bool(self.task.constraints))
+        if self._last_was_bad(model):
+            best = int(np.flatnonzero(tried == next(row for row in ranked if row != self._rows[-1]))[0])
+            return _Decision(tried[best], tried[best], facts.reason("fall back", best))
+        column, worth = self._choose(outlook, best, self.rng(situation))
+        finished = worth < SETTLED_GAIN and not lost
+        column = best if finished else column
+        return _Decision(
+            outlook.rows[column], ranked[0], facts.reason("exploit" if column == best else "explore", column), finished
+        )
+
+    def _allowed(self, outlook: Outlook) -> NDArray[np.bool_]:
+        """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
+        risk = 1 - self.confidence
+        safe = (outlook.risk(self.floor) <= risk) & (outlook.risk(DEEP_DIP * self.floor) <= risk / 10)
+        allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
+        return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))
+
+    def _ranking(self, outlook: Outlook, allowed: NDArray[np.bool_]) -> Rows:
+        return np.lexsort((-_merits(outlook).mean(axis=0), ~allowed))
+
+    def _within(self, step: float, anchors: Rows, tried: Rows) -> Rows:
+        """The tried rows, then those up to a step from an anchor. On a coarse grid the nearest few always count."""
+        distances = np.linalg.norm(self._inputs[:, None] - self._inputs[anchors], axis=2).min(axis=1).round(9)
+        nearest = np.argsort(distances, kind="stable")
+        nearest = nearest[~np.isin(nearest, tried)]
+        count = max(int((distances[nearest] <= step).sum()), 2 * self._inputs.shape[1])
+        return np.concatenate([tried, nearest[: min(count, MAX_ROWS - len(tried))]])
+
+    def _last_was_bad(self, model: Model) -> bool:
+        """Whether the last reading fell below the floor, against what the start would have given on such a day."""
+        if self._rows[-1] == self._start:
+            return False
+        then = Outlook(model, np.array([self._start]), self.observations[-1].situation)
+        return bool(np.median(then.over_start(model.logs[-1:])) < self.floor)
+
+    def _choose(self, outlook: Outlook, best: int, rng: np.random.Generator) -> tuple[int, float]:
+        """A column to try, and how much the best trial promises over keeping `best` and learning nothing."""
+        allowed = np.flatnonzero(self._allowed(outlook))
+        merits = _merits(outlook)
+        means = merits.mean(axis=0)
+        hopeful = allowed[
+            np.argsort(-(means + 2 * (merits - merits[:, [best]]).std(axis=0))[allowed], kind="stable")[:_MAX_TRIALS]
+        ]
+        values = means[hopeful] + HORIZON * knowledge_gain(outlook.draws, merits * outlook.feasible, hopeful)
+        values -= DIP_COST * outlook.risk(self.floor)[hopeful]
+        worth = values.max() - means[best] if best in allowed else np.inf
+        if self.acquisition == "thompson":
+            return int(allowed[merits[rng.integers(len(merits)), allowed].argmax()]), worth
+        return int(hopeful[values.round(5).argmax()]), worth
+
+
+def _merits(outlook: Outlook) -> Array:
+    """Each draw's values as shares of its best, so that no one wild draw decides a mean."""
+    return np.asarray(outlook.ratios / outlook.ratios.max(axis=1, keepdims=True))

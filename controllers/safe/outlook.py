@@ -1,0 +1,103 @@
+"""What `safe-bo` believes of the settings within its reach, after some observations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from controllers.interface import Library, Observation, Prediction, Situation, Task
+from controllers.safe.evidence import MAX_DISTINCT_READINGS, Evidence
+from controllers.safe.mixture import Mixture, Rows
+from controllers.space import Array, Grid
+
+DRAWS = 2000
+MAX_ROWS = 160
+
+_LENGTH_SHARE = 0.4
+_NORMALS_FOR_READINGS = 4 * MAX_DISTINCT_READINGS  # a prior draw and a noise each, of known noise and of unknown
+
+
+@lru_cache(maxsize=2)
+def _normals(seed: int) -> Array:
+    """The same numbers serve every decision: drawing them anew would cost as much as all the rest."""
+    return np.random.default_rng(seed).standard_normal((DRAWS, _NORMALS_FOR_READINGS + MAX_ROWS))
+
+
+class Model:
+    """The mixtures of the objective and of each constrained quantity that has been read."""
+
+    def __init__(self, task: Task, inputs: Array, observations: Sequence[Observation], rows: Rows) -> None:
+        self.task = task
+        self.evidence = Evidence(observations, rows)
+        readings, self.logs, self.unit = self.evidence.objective(task.positive)
+        self.objective = Mixture(inputs, task.library, readings)
+        excesses = ((constraint, self.evidence.excess(constraint)) for constraint in task.constraints)
+        self.constraints = [(bound, Mixture(inputs, bound.library, read)) for bound, read in excesses if read]
+
+
+class Outlook:
+    """Joint draws at some rows of the grid, of which the first is the start. Arrays have one column a row."""
+
+    def __init__(self, model: Model, rows: Rows, situation: Situation) -> None:
+        self.rows, self._model = rows, model
+        context = model.evidence.context(situation)
+        self.draws = model.objective.draw(rows, context, _normals(model.task.seed))
+        self.feasible = np.ones(self.draws.logs.shape, bool)
+        self.shortfall = np.zeros(len(rows))
+        """How far the constrained quantities are expected to miss their bounds."""
+        for number, (constraint, mixture) in enumerate(model.constraints):
+            draws = mixture.draw(rows, context, _normals(model.task.seed))
+            excess = np.random.default_rng(number).permutation(draws.logs)  # makes it independent of the objective
+            miss = excess if constraint.upper else -excess
+            self.feasible &= miss <= 0
+            self.shortfall += np.maximum(miss, 0).mean(axis=0)
+
+    @cached_property
+    def ratios(self) -> Array:
+        """Each setting's value over the start's, shape (draws, rows)."""
+        return self.over_start(self.draws.logs)
+
+    def over_start(self, logs: Array) -> Array:
+        start = self.draws.logs[:, :1]
+        if self._model.task.positive:
+            return np.asarray(np.exp(np.minimum(logs - start, 50)))
+        return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
+
+    def risk(self, floor: float) -> Array:
+        return np.asarray((self.ratios < floor).mean(axis=0))
+
+    def prediction(self, column: int, floor: float) -> Prediction:
+        logs = self.draws.logs[:, column]
+        values = self._model.unit * (np.exp(np.minimum(logs, 50)) if self._model.task.positive else logs)
+        low, high = np.quantile(values, [0.05, 0.95]).tolist()
+        return Prediction(float(values.mean()), float(values.std()), low, high, float(self.risk(floor)[column]))
+
+
+def grid_inputs(task: Task, grid: Grid) -> Array:
+    """The grid's settings in units of the library's lengths, or else of a share of each coordinate's range."""
+    for library in (task.library, *(constraint.library for constraint in task.constraints)):
+        if library:
+            _check(library, grid)
+    coordinates = np.asarray(task.coordinates(grid.points), float) if task.coordinates else grid.points
+    spans = np.ptp(coordinates, axis=0)
+    lengths = task.library.lengths if task.library else None
+    return np.asarray(coordinates / (lengths or _LENGTH_SHARE * np.where(spans > 0, spans, 1.0)))
+
+
+def _check(library: Library, grid: Grid) -> None:
+    if not len(library.weights) or library.log_values.shape != (len(library.weights), grid.size):
+        raise ValueError(f"a library needs one weight and {grid.size} values for each surface")
+    if not np.isfinite(library.log_values).all() or not (library.weights > 0).all():
+        raise ValueError("a library's values must be finite, and its weights positive")
+
+
+def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 20) -> Array:
+    """Logarithms of whole surfaces that these readings could have come from: a past study as part of a library."""
+    if not isinstance(task.space, Grid) or not observations:
+        raise ValueError("surfaces need a grid and at least one reading")
+    rows = np.array([task.space.index(seen.setting) for seen in observations])
+    model = Model(task, grid_inputs(task, task.space), observations, rows)
+    normals = np.random.default_rng(task.seed).standard_normal((count, _NORMALS_FOR_READINGS + task.space.size))
+    return model.objective.draw(np.arange(task.space.size), model.evidence.context(Situation()), normals).logs

@@ -1,8 +1,8 @@
 """A quantity's logarithm as one of a library's surfaces, plus a free level, a Gaussian-process residual and noise.
 
-Nothing is fitted. Each combination of a surface, a size of residual and a size of noise is a hypothesis, weighted by its
-marginal likelihood, so the belief is as unsure as the readings leave it. A flat surface with a large residual stands for
-"none of the library". All that a controller needs comes from joint draws of that mixture.
+Nothing is fitted. Each combination of a surface, a size of residual and a size of noise is a hypothesis, weighted by
+its marginal likelihood, so the belief is as unsure as the readings leave it. A flat surface with a large residual
+stands for "none of the library". All that a controller needs comes from joint draws of that mixture.
 
 Shapes: n pooled readings, h surfaces, m settings asked about, p draws.
 """
@@ -23,7 +23,7 @@ Rows = NDArray[np.intp]
 
 # Standard deviations of a logarithm (0.02 is 2%), each with its prior probability.
 NOISES = {0.01: 0.22, 0.02: 0.3, 0.035: 0.25, 0.06: 0.14, 0.1: 0.06, 0.2: 0.025, 0.5: 0.005}
-RESIDUALS = {0.02: 0.6, 0.05: 0.3, 0.12: 0.1}
+RESIDUALS = {0.03: 0.4, 0.06: 0.4, 0.12: 0.2}
 UNGUIDED_RESIDUALS = {0.1: 0.2, 0.3: 0.5, 1.0: 0.3}
 UNGUIDED_PROBABILITY = 0.005
 ROUGHNESS = 0.005
@@ -88,7 +88,7 @@ class Mixture:
         picks = np.searchsorted(self._weights.cumsum()[:-1], (np.arange(count) + 0.5) / count)
         bounds = np.searchsorted(picks, self._firsts)
         draws = Draws(np.empty((count, len(rows))), np.empty(count))
-        roots: dict[float, Array] = {}
+        roots: dict[float, NDArray] = {}
         for family, first, start, end in zip(self._families, self._firsts, bounds, bounds[1:], strict=False):
             if end > start:
                 own, covariance = slice(start, end), family.residual_sd**2 * shape + rest

@@ -26,7 +26,8 @@ DIP_COST = 2.0
 DEEP_DIP = 0.85
 """A share of the floor. A fall below it may be only a tenth as likely as one below the floor."""
 VIOLATION_RISK = 0.1
-SETTLED_GAIN = 0.0
+SETTLED_REGRET = 0.015
+"""Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
 
 _MAX_TRIALS, _ANCHORS = 40, 3
 
@@ -110,21 +111,18 @@ class SafeOptimiser(Controller):
     def _decide(self, model: Model, situation: Situation) -> _Decision:
         tried = np.array(list(dict.fromkeys([self._start, *reversed(self._rows)]))[: MAX_ROWS // 2])
         known = Outlook(model, tried, situation)
-        ranked = tried[self._ranking(known, self._allowed(known))]
-        lost = self.task.library is not None and model.objective.library_fit < 0.5
-        step = REACH if self.task.library and not lost else SMALL_STEP
-        outlook = Outlook(model, self._within(step, ranked[:_ANCHORS], tried), situation)
-        best = int(np.flatnonzero(tried == ranked[0])[0])
-        facts = reasons.Facts(outlook, self.floor, lost, bool(self.task.constraints))
+        ranking = np.lexsort((-_merits(known).mean(axis=0), ~self._allowed(known)))
+        misfit = self.task.library is not None and model.objective.library_fit < 0.5
+        step = REACH if self.task.library and not misfit else SMALL_STEP
+        outlook = Outlook(model, self._within(step, tried[ranking[:_ANCHORS]], tried), situation)
+        facts = reasons.Facts(outlook, self.floor, misfit, bool(self.task.constraints))
         if self._last_was_bad(model):
-            best = int(np.flatnonzero(tried == next(row for row in ranked if row != self._rows[-1]))[0])
+            best = next(column for column in ranking if tried[column] != self._rows[-1])
             return _Decision(tried[best], tried[best], facts.reason("fall back", best))
-        column, worth = self._choose(outlook, best, self.rng(situation))
-        finished = worth < SETTLED_GAIN and not lost
-        column = best if finished else column
-        return _Decision(
-            outlook.rows[column], ranked[0], facts.reason("exploit" if column == best else "explore", column), finished
-        )
+        best, chosen = ranking[0], self._choose(outlook, ranking[0], self.rng(situation))
+        if chosen != best:
+            return _Decision(outlook.rows[chosen], tried[best], facts.reason("explore", chosen))
+        return _Decision(tried[best], tried[best], facts.reason("exploit", best), _settled(outlook, best))
 
     def _allowed(self, outlook: Outlook) -> NDArray[np.bool_]:
         """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
@@ -132,9 +130,6 @@ class SafeOptimiser(Controller):
         safe = (outlook.risk(self.floor) <= risk) & (outlook.risk(DEEP_DIP * self.floor) <= risk / 10)
         allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
         return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))
-
-    def _ranking(self, outlook: Outlook, allowed: NDArray[np.bool_]) -> Rows:
-        return np.lexsort((-_merits(outlook).mean(axis=0), ~allowed))
 
     def _within(self, step: float, anchors: Rows, tried: Rows) -> Rows:
         """The tried rows, then those up to a step from an anchor. On a coarse grid the nearest few always count."""
@@ -151,22 +146,25 @@ class SafeOptimiser(Controller):
         then = Outlook(model, np.array([self._start]), self.observations[-1].situation)
         return bool(np.median(then.over_start(model.logs[-1:])) < self.floor)
 
-    def _choose(self, outlook: Outlook, best: int, rng: np.random.Generator) -> tuple[int, float]:
-        """A column to try, and how much the best trial promises over keeping `best` and learning nothing."""
-        allowed = np.flatnonzero(self._allowed(outlook))
-        merits = _merits(outlook)
-        means = merits.mean(axis=0)
-        hopeful = allowed[
-            np.argsort(-(means + 2 * (merits - merits[:, [best]]).std(axis=0))[allowed], kind="stable")[:_MAX_TRIALS]
-        ]
-        values = means[hopeful] + HORIZON * knowledge_gain(outlook.draws, merits * outlook.feasible, hopeful)
-        values -= DIP_COST * outlook.risk(self.floor)[hopeful]
-        worth = values.max() - means[best] if best in allowed else np.inf
+    def _choose(self, outlook: Outlook, best: int, rng: np.random.Generator) -> int:
+        """The column to deploy, among those allowed."""
+        allowed, merits = np.flatnonzero(self._allowed(outlook)), _merits(outlook)
         if self.acquisition == "thompson":
-            return int(allowed[merits[rng.integers(len(merits)), allowed].argmax()]), worth
-        return int(hopeful[values.round(5).argmax()]), worth
+            return int(allowed[merits[rng.integers(len(merits)), allowed].argmax()])
+        means = merits.mean(axis=0)
+        promise = means + 2 * (merits - merits[:, [best]]).std(axis=0)
+        hopeful = allowed[np.argsort(-promise[allowed], kind="stable")[:_MAX_TRIALS]]
+        trials = np.union1d(hopeful, allowed[allowed == best])
+        learnt = knowledge_gain(outlook.draws, merits * outlook.feasible, trials)
+        values = means[trials] + HORIZON * learnt - DIP_COST * outlook.risk(self.floor)[trials]
+        return int(trials[values.round(5).argmax()])
 
 
 def _merits(outlook: Outlook) -> Array:
     """Each draw's values as shares of its best, so that no one wild draw decides a mean."""
     return np.asarray(outlook.ratios / outlook.ratios.max(axis=1, keepdims=True))
+
+
+def _settled(outlook: Outlook, best: int) -> bool:
+    merits = _merits(outlook) * outlook.feasible
+    return bool(np.mean(merits.max(axis=1) - merits[:, best]) < SETTLED_REGRET)

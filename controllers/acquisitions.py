@@ -17,10 +17,11 @@ from controllers.space import Array, Grid, Space
 Acquisition = Callable[[Belief, Space, np.random.Generator], tuple[Array, Array]]
 Beta = float | Sequence[float] | Literal["gp-ucb"]
 
-MAX_KG_POINTS = 2_048
-"""The knowledge gradient needs the covariance of all pairs of candidates."""
+MAX_JOINT_POINTS = 2_048
+"""The knowledge gradient and Thompson sampling need the covariance of all pairs of candidates."""
 
 _GP_UCB_DELTA = 0.1
+_DRAW_JITTER = 1e-8  # Of the variance before any reading: close settings make the covariance singular.
 _BOX_STEPS = 100  # The GP-UCB schedule needs a count of settings; a box counts as this many for each parameter.
 
 
@@ -71,14 +72,26 @@ class UpperBound:
 
 
 def knowledge_gradient(belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
-    """log KG: over a whole grid up to MAX_KG_POINTS, else over the best tried and the candidates of greatest EI."""
-    if isinstance(space, Grid) and space.size <= MAX_KG_POINTS:
-        points = space.points
-    else:
-        points, promise = ExpectedImprovement()(belief, space, rng)
-        shortlist = points[np.argsort(-promise, kind="stable")[: MAX_KG_POINTS // 4]]
-        points = np.vstack([shortlist, belief.tried[belief.tried_mean.argmax()]])
+    """log KG."""
+    points = _shortlist(belief, space, rng)
     return points, gp.log_knowledge_gradient(belief.at(points)[0], belief.covariance(points), belief.noise)
+
+
+def thompson(belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+    """One joint draw from the posterior, so that a candidate wins as often as it is likely to be the best."""
+    points = _shortlist(belief, space, rng)
+    jitter = _DRAW_JITTER * belief.posterior.kernel.diagonal(belief.inputs(points))
+    root = np.linalg.cholesky(belief.covariance(points) + np.diag(jitter))
+    return points, belief.at(points)[0] + root @ rng.standard_normal(len(points))
+
+
+def _shortlist(belief: Belief, space: Space, rng: np.random.Generator) -> Array:
+    """A whole grid up to MAX_JOINT_POINTS, else the best setting tried and the candidates of greatest EI."""
+    if isinstance(space, Grid) and space.size <= MAX_JOINT_POINTS:
+        return space.points
+    points, promise = ExpectedImprovement()(belief, space, rng)
+    promising = points[np.argsort(-promise, kind="stable")[: MAX_JOINT_POINTS // 4]]
+    return np.vstack([promising, belief.tried[belief.tried_mean.argmax()]])
 
 
 def _scored(score: Score, belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:

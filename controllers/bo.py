@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from controllers.acquisitions import Acquisition, Beta, ExpectedImprovement, UpperBound, knowledge_gradient
+from controllers.acquisitions import Acquisition, Beta, ExpectedImprovement, UpperBound, knowledge_gradient, thompson
 from controllers.belief import Belief
 from controllers.dynamics import Dynamics
 from controllers.history import CAPACITY, Memory
@@ -68,10 +68,10 @@ class BayesianOptimiser(_Optimiser):
     """Tries the setting that the acquisition favours until a stopping rule holds, then keeps its recommendation.
 
     `xi` and `threshold` have no unit: they are relative gains (0.01 is 1%) where the task is positive, and otherwise
-    shares of the readings' spread.
+    shares of the readings' spread. Each key of the observations' contexts is a further input of the model.
 
     Args:
-        acquisition: Expected improvement, upper confidence bound or knowledge gradient.
+        acquisition: Expected improvement, upper confidence bound, knowledge gradient or Thompson sampling.
         xi: For "ei", the margin that a gain must pass to count; a larger one explores more.
         beta: For "ucb", the weight of the standard deviation: a number, a list by reading, or "gp-ucb".
         nu: The smoothness of the Matérn kernel; inf gives the RBF kernel.
@@ -88,7 +88,7 @@ class BayesianOptimiser(_Optimiser):
         self,
         task: Task,
         *,
-        acquisition: Literal["ei", "ucb", "kg"] = "ei",
+        acquisition: Literal["ei", "ucb", "kg", "thompson"] = "ei",
         xi: float = 0.0,
         beta: Beta = 1.0,
         nu: float = 2.5,
@@ -108,7 +108,7 @@ class BayesianOptimiser(_Optimiser):
             raise ValueError(f"final must be 'mean' or 'reading'; got {final!r}")
         self.threshold, self.max_trials, self.final = threshold, max_trials, final
         self._acquisition = _chosen(acquisition, xi, beta)
-        self._gain = ExpectedImprovement() if acquisition == "ucb" else self._acquisition
+        self._gain = ExpectedImprovement() if acquisition in ("ucb", "thompson") else self._acquisition
         self._surrogate = Surrogate(task, nu, memory, capacity)
         # Earlier histories are judged by a model of their own, so that neither model ever has to go back in time.
         self._judge = Surrogate(task, nu, memory, capacity) if threshold else self._surrogate
@@ -191,7 +191,12 @@ class DynamicOptimiser(_Optimiser):
 
 
 def _chosen(name: str, xi: float, beta: Beta) -> Acquisition:
-    rules: dict[str, Acquisition] = {"ei": ExpectedImprovement(xi), "ucb": UpperBound(beta), "kg": knowledge_gradient}
+    rules: dict[str, Acquisition] = {
+        "ei": ExpectedImprovement(xi),
+        "ucb": UpperBound(beta),
+        "kg": knowledge_gradient,
+        "thompson": thompson,
+    }
     if name not in rules:
         raise ValueError(f"acquisition must be one of {', '.join(rules)}; got {name!r}")
     for option, owner, given in (("xi", "ei", xi != 0), ("beta", "ucb", beta != 1)):

@@ -35,8 +35,8 @@ class Surrogate:
     """scale(objective) = scale(prior) + an unknown level + a Matérn process in the task's coordinates + noise.
 
     The level lets a prior from another system give the objective's shape even where its height is wrong. Where the
-    objective changes, the level and the process are each multiplied by a kernel in time with a length scale of its own:
-    a load that halves every value need not move the optimum. `only` picks the situations whose readings count.
+    objective changes, the level and the process are each multiplied by a kernel in time and context with lengths of its
+    own: a load that halves every value need not move the optimum. `only` picks the situations whose readings count.
     """
 
     def __init__(
@@ -48,7 +48,9 @@ class Surrogate:
         dynamics: Dynamics = STATIC,
         only: Callable[[Situation], bool] | None = None,
     ) -> None:
-        self.task, self._dynamics, self._only = task, dynamics, only
+        self.task, self._nu, self._only = task, nu, only
+        self._in_time = self._dynamics = dynamics
+        self._scanned: list[Observation] = []
         self.survey = _survey(task)
         """Every point of the space, or a fixed sample of one that cannot be listed."""
         coordinates = _coordinates(task, self.survey)
@@ -71,11 +73,22 @@ class Surrogate:
     def belief(self, observations: Sequence[Observation], situation: Situation) -> Belief | None:
         """The fitted model in this situation; None before any reading."""
         latest, self._latest = self._latest, None  # Nothing stale is left if the task's functions raise.
+        self._follow_context(observations)
         changed = self._history.follow(observations)
         if not len(self._history):
             return None
         self._latest = (situation, self._fit(situation)) if changed or not latest or latest[0] != situation else latest
         return self._latest[1]
+
+    def _follow_context(self, observations: Sequence[Observation]) -> None:
+        """A new key of the context is a new input, under which all readings are filed anew."""
+        known = len(self._scanned) if self._scanned == list(observations[: len(self._scanned)]) else 0
+        dynamics = (self._dynamics if known else self._in_time).widened(seen.situation for seen in observations[known:])
+        self._scanned = list(observations)
+        if dynamics != self._dynamics:
+            self._dynamics = dynamics
+            self._kernel, self._spreads = _kernel(len(self._span), self._nu, dynamics)
+            self._history = History(self._locate, self._history.memory, self._history.capacity)
 
     def _fit(self, situation: Situation) -> Belief:
         kept, prior = self._history.kept(), self.prior(self.survey, situation.period)

@@ -30,6 +30,7 @@ def comparison_text(summary: Mapping[str, Any]) -> list[dict[str, str]]:
             "controller": row["controller"],
             "lost periods": _with_interval(row, "lost_periods", 2),
             "dips": f"{row['dip_share']:.1%}",
+            **({"violations": f"{row['violation_share']:.1%}"} if "violation_share" in row else {}),
             "worst": f"{row['worst_score']:.2f}",
             **{f"to {mark}%": f"{row[f'periods_to_{mark}']:.0f}".replace("nan", "-") for mark in (90, 99)},
             **{f"score {period}": f"{row[f'score_{period}']:.3f}" for period in (5, 10) if period < last},

@@ -93,6 +93,9 @@ def run(
         print(f"{summary['periods_without_data']} of {summary['periods']} periods brought no data and were skipped.")
     if summary["periods_without_data"] == summary["periods"]:
         print("The recommendation rests on no reading at all.")
+    if loaded.objective.constraints:
+        verdict = "keeps them all" if summary["feasible"] else "breaks one, and so scores 0"
+        print(f"Constraints: broken in {summary['violation_share']:.0%} of the periods; the recommendation {verdict}.")
     bitrate = _bitrate(result.rate_bps, loaded.objective.fairness)
     print(f"Recommended: {format_setting(result.recommended)}  {bitrate}  score {result.score:.3f}")
     raise typer.Exit(shared.INTERRUPTED if summary["interrupted"] else 0)

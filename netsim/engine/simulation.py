@@ -54,10 +54,17 @@ class Simulation:
         self._clock.run(until=tick((self.finished_periods + 1) * self._timing.period_s, Phase.DECIDE))
         self.finished_periods += 1
 
+    def situation(self, period: int) -> Situation:
+        """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
+        if not self._scenario.control.context:
+            return Situation(period)
+        load = traffic.load_at(self._scenario, (period - 1) * self._timing.period_s)
+        return Situation(period, {"load": self._model.samples_per_snapshot(load) / len(self._model.network.cells)})
+
     def _sampling_periods(self) -> Process:
         for period in count(1):
             yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
-            setting = self.tuner.decide(Situation(period))
+            setting = self.tuner.decide(self.situation(period))
             # The first setting is what the network already runs.
             delay_s = self._timing.provisioning_delay_s if period > 1 else 0
             self._clock.process(self._provisioning(period, setting, delay_s))
@@ -97,7 +104,7 @@ class Simulation:
         stretches, now_s = self._stretches, self._clock.now_s
         self._stretches = [_Stretch(stretches[-1].period, now_s)]
         ends_s = [*(stretch.start_s for stretch in stretches[1:]), now_s]
-        sizes = len(self._model.network.cells), self._model.config.prbs, self._scenario.objective.fairness
+        sizes = len(self._model.network.cells), self._model.config.prbs, self._scenario.objective
         return [
             Report(stretch.period, stretch.start_s, end_s, counters.count(stretch.snapshots, *sizes))
             for stretch, end_s in zip(stretches, ends_s, strict=True)
@@ -114,5 +121,5 @@ class Simulation:
 
     def _delivery(self, report: Report, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)
-        self.delivered.append((self._clock.now_s, report))
+        self.delivered.append((self._clock.now_s, report.without_histogram()))
         self.tuner.receive(report)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controllers import Observation, Setting, Situation
+from controllers import Observation, Reason, Setting, Situation
+from netsim.engine import quantities
 from netsim.engine.counters import Report
+from netsim.errors import ControllerError
 from netsim.fairness import fair_mean
 from netsim.scenario import Scenario
 from netsim.son.driver import Driver
@@ -20,16 +21,17 @@ class Trial:
 
     setting: Setting
     situation: Situation
+    """As it was known at the decision."""
+    reason: Reason | None
     reports: list[Report] = field(default_factory=list)
-    """Those that had arrived when the controller was told."""
+    """Those that have arrived, until the controller is told."""
     overdue: bool = False
     value: float = np.nan
     """What the controller was told; NaN while there is no data."""
     rate_bps: float = np.nan
     samples: int = 0
-
-    def counter(self, name: str) -> NDArray:
-        return np.concatenate([report.counters[name] for report in self.reports])
+    readings: dict[str, float] = field(default_factory=dict)
+    """Of the constrained quantities."""
 
 
 class Tuner:
@@ -47,8 +49,9 @@ class Tuner:
         self._enough_cell_s = cells * scenario.timing.period_s / 2
 
     def decide(self, situation: Situation) -> Setting:
-        trial = self.trials[situation.period] = Trial(self._driver.next_setting(situation), situation)
-        return trial.setting
+        setting = self._driver.next_setting(situation)
+        self.trials[situation.period] = Trial(setting, situation, self._reason(situation))
+        return setting
 
     def receive(self, report: Report) -> None:
         trial = self.trials[report.period]
@@ -64,13 +67,32 @@ class Tuner:
                 self._tell(self._open.pop(period))
             trial.overdue = True
 
+    def _reason(self, situation: Situation) -> Reason | None:
+        try:
+            reason = self._driver.controller.explain(situation)
+            if reason and reason.move != "start" and self._driver.task.start and not self.trials:
+                return Reason("start", "The setting in use today.")  # deployed without asking the controller
+        except Exception as error:  # a plug-in's code may raise anything
+            cause = f"{type(error).__name__}: {error}"
+            raise ControllerError(
+                f"controller {self._driver.name} failed to explain period {situation.period}: {cause}"
+            ) from error
+        return reason
+
     def _tell(self, trial: Trial) -> None:
-        samples = trial.counter("samples")
+        parts = [report.counters for report in trial.reports]
+        counters = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        samples = counters["samples"]
         if not samples.any():
             return
         fairness = self._objective.fairness
         trial.samples = int(samples.sum())
-        trial.value = trial.rate_bps = float(fair_mean(trial.counter("fair_rate_bps"), fairness, samples))
+        trial.value = trial.rate_bps = float(fair_mean(counters["fair_rate_bps"], fairness, samples))
         if self._objective.metric == "sinr":
-            trial.value = float(fair_mean(trial.counter("fair_sinr"), fairness, samples))
-        self._driver.tell(Observation(trial.setting, trial.value, trial.situation))
+            trial.value = float(fair_mean(counters["fair_sinr"], fairness, samples))
+        trial.readings = {bound.name: quantities.quantity(bound.name, counters) for bound in self._objective.bounds}
+        trial.reports.clear()
+        situation = trial.situation
+        if situation.context:
+            situation = replace(situation, context={"load": quantities.load(counters)})
+        self._driver.tell(Observation(trial.setting, trial.value, situation, readings=trial.readings))

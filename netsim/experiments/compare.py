@@ -29,7 +29,7 @@ from netsim.scenario.load import given
 from netsim.scenario.schema import MAX_RUNS
 
 MAX_PERIODS_IN_ALL = 20_000_000
-_OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score")
+_OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score", "start_score", "feasible", "move")
 
 
 @dataclass(frozen=True)

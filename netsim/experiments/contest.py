@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from controllers.space import Array
 from netsim.engine import Simulation
 from netsim.errors import ControllerError
 from netsim.experiments.recorded import Recorded
+from netsim.experiments.tables import trial_columns
 from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import build_driver
+from netsim.experiments.tuning import as_labelled, build_driver
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, generator
 from netsim.son.driver import Driver
@@ -22,12 +24,12 @@ from netsim.son.driver import Driver
 
 @dataclass
 class Outcome:
-    """A run's periods as columns (the parameters, value and score), or why it has none."""
+    """A run's periods as columns (the parameters, value, score and more), or why it has none."""
 
     controller: str
     table: str
     run: int
-    columns: dict[str, list[float]] = field(default_factory=dict)
+    columns: dict[str, list[Any]] = field(default_factory=dict)
     step_ms: float = 0.0
     error: str = ""
 
@@ -71,26 +73,29 @@ def play(entry: Entry) -> Outcome:
     except ControllerError as error:
         return entry.blank(str(error))
     outcome = entry.blank()
-    outcome.columns = {name: [row[name] for row in rows] for name in rows[0]}
+    outcome.columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(*rows))}
     outcome.step_ms = 1e3 * float(np.median(list(driver.busy_s.values()) or 0))
     return outcome
 
 
 @lru_cache(maxsize=1024)
-def _kept_surfaces(comparison: str, run: int) -> dict[Any, Array]:
+def _kept_surfaces(comparison: str, run: int) -> dict[Any, Any]:
     return {}
 
 
-def _simulate(entry: Entry, driver: Driver) -> list[dict[str, float]]:
-    scenario = entry.scenario()
+def _simulate(entry: Entry, driver: Driver) -> list[dict[str, Any]]:
+    scenario = as_labelled(entry.scenario())
     truth = Truth(scenario, threads=1, surfaces=_kept_surfaces(entry.comparison, entry.run))
     simulation = Simulation(scenario, truth.model, driver)
     for _ in range(scenario.control.periods):
         simulation.run_period()
         simulation.delivered.clear()
     simulation.tuner.review(final=True)
+    start = simulation.tuner.trials[1].setting
     return [
-        trial.setting | {"value": trial.value, "score": truth.score(trial.setting, period)}
+        trial.setting
+        | {"value": trial.value, "score": truth.score(trial.setting, period), "start_score": truth.score(start, period)}
+        | trial_columns(trial, truth)
         for period, trial in simulation.tuner.trials.items()
     ]
 
@@ -105,7 +110,7 @@ def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[st
         merit = value if not minimise else 1 / value if ratio else -value
         driver.tell(Observation(setting, merit, Situation(period)))
         rows.append(setting | {"value": value, "score": float(scores[table.space.index(setting)])})
-    return rows
+    return [row | {"start_score": rows[0]["score"]} for row in rows]
 
 
 def _is_ratio(table: Recorded, minimise: bool) -> bool:

@@ -59,4 +59,5 @@ def _from_sweep(scenario: Scenario) -> Prior:
         )
     except InputError as error:
         raise InputError(f"control.prior: {error}") from None
-    return lambda points, period: truth.values(period)[GRID.indices(points)]
+    # A shuffled load cannot be foreseen from the period, so the prior is then that of all loads together.
+    return lambda points, period: truth.values(None if scenario.traffic.shuffled else period)[GRID.indices(points)]

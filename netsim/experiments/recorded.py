@@ -67,7 +67,7 @@ def read_recorded(path: Path, files: Files, parameters: Sequence[str] = (), valu
 def _chosen_columns(sheet: Sheet, parameters: Sequence[str], value: str | None) -> tuple[dict[str, str], str]:
     """Each parameter's column, and the value's. Alpha and P0 get their usual names and order."""
     usual = {name.casefold(): name for name in sheet.columns}
-    swept = usual.keys() == {*GRID.names, *_SWEEP_RESULTS}
+    swept = usual.keys() >= {*GRID.names, *_SWEEP_RESULTS}
     value = sheet.find(value or ("rate_bps" if swept else sheet.columns[-1]))
     names = [sheet.find(name) for name in parameters or (GRID.names if swept else [])]
     names = names or [name for name in sheet.columns if name != value]

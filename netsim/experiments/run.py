@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from controllers import Prior, Setting, Situation
+from controllers import Prior, Setting
 from netsim.engine import Simulation
 from netsim.errors import InputError
 from netsim.experiments import tables
-from netsim.experiments.output import Result
+from netsim.experiments.output import Result, write_csv
 from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import build_driver
+from netsim.experiments.tuning import as_labelled, build_driver
 from netsim.progress import Progress, silent
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
@@ -49,12 +49,18 @@ class RunResult(Result):
             "rate_bps": self.rate_bps,
             "score": self.score,
             "lost_periods": float((1 - self.periods["score"]).sum()),
-        }
+        } | self._violations()
+
+    def _violations(self) -> dict[str, Any]:
+        if not self.scenario.objective.constraints:
+            return {}
+        feasible = self._truth.feasible(self.recommended, len(self.periods) + 1)
+        return {"feasible": feasible, "violation_share": float((~self.periods["feasible"]).mean())}
 
     def _write_tables(self, folder: Path) -> None:
         for name, table in zip(self.FILES, (self.counters, self.periods, self.samples), strict=True):
             if table is not None:
-                table.to_csv(folder / name, index=False)
+                write_csv(table, folder / name)
 
     def _page(self) -> str:
         from netsim.report.pages import run_page
@@ -90,7 +96,7 @@ def run(
     truth = Truth(scenario, progress=progress)
     _check_size(scenario, truth, samples)
     truth.values()
-    simulation = Simulation(scenario, truth.model, driver, keep_samples=samples)
+    simulation = Simulation(as_labelled(scenario), truth.model, driver, keep_samples=samples)
     try:
         for done in range(1, scenario.control.periods + 1):
             simulation.run_period()
@@ -123,7 +129,7 @@ def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
 def _result(simulation: Simulation, driver: Driver, truth: Truth) -> RunResult:
     simulation.tuner.review(final=True)
     following = simulation.finished_periods + 1
-    recommended = driver.recommend(Situation(following))
+    recommended = driver.recommend(simulation.situation(following))
     scenario = truth.scenario
     return RunResult(
         scenario,

@@ -21,22 +21,34 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     finished = [outcome for outcome in outcomes if not outcome.error]
     row: dict[str, Any] = {"runs": len(finished), "failed_runs": len(outcomes) - len(finished)}
     if finished:
-        row |= _figures(_scores(finished)) | {"step_ms": float(np.median([run.step_ms for run in finished]))}
+        row |= _figures(_column(finished, "score"), _column(finished, "start_score")) | _conduct(finished)
+        row |= {"step_ms": float(np.median([run.step_ms for run in finished]))}
     return row | {"error": next((outcome.error for outcome in outcomes if outcome.error), "")}
 
 
 def by_period(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """The mean deployed score of one controller in each period."""
-    scores = _scores([outcome for outcome in outcomes if not outcome.error])
+    scores = _column([outcome for outcome in outcomes if not outcome.error], "score")
     return pd.DataFrame({"period": np.arange(scores.shape[1]) + 1} | _interval("score", scores))
 
 
-def _scores(outcomes: Sequence[Outcome]) -> Array:
-    return np.array([outcome.columns["score"] for outcome in outcomes], ndmin=2)
+def _column(outcomes: Sequence[Outcome], name: str) -> Array:
+    return np.array([outcome.columns[name] for outcome in outcomes], float, ndmin=2)
 
 
-def _figures(scores: Array) -> dict[str, Any]:
-    start, periods = scores[:, :1], scores.shape[1]
+def _conduct(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    """Violations where there are constraints, and fall-backs where the controller names its moves."""
+    figures = {}
+    if "feasible" in outcomes[0].columns:
+        figures["violation_share"] = float(1 - _column(outcomes, "feasible").mean())
+    if any("move" in run.columns for run in outcomes):
+        figures["fall_backs"] = float(np.mean([run.columns.get("move", []).count("fall back") for run in outcomes]))
+    return figures
+
+
+def _figures(scores: Array, start: Array) -> dict[str, Any]:
+    """`start` is what the first setting would have scored in each period, so that a change of load is no dip."""
+    periods = scores.shape[1]
     dips = scores < DIP_SHARE * start
     figures = _interval("lost_periods", (1 - scores).sum(axis=1)) | _interval("dips", dips.sum(axis=1))
     figures |= {

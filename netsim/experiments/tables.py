@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netsim.engine import Simulation, counters
+from netsim.engine.tuner import Trial
 from netsim.experiments.truth import Truth
 from netsim.fairness import utility
+from netsim.scenario.schema import Objective
 from netsim.uplink import Samples
 
 
@@ -25,10 +27,21 @@ def periods_table(simulation: Simulation, truth: Truth) -> pd.DataFrame:
             "rate_bps": trial.rate_bps,
             "score": truth.score(trial.setting, period),
             "samples": trial.samples,
+            **trial_columns(trial, truth),
+            **({"reason": trial.reason.text} if trial.reason else {}),
         }
         for period, trial in trials.items()
     ]
     return pd.DataFrame(rows)
+
+
+def trial_columns(trial: Trial, truth: Truth) -> dict[str, Any]:
+    """What only some runs have: the context at the decision, constrained quantities as read, and the move."""
+    columns: dict[str, Any] = dict(trial.situation.context)
+    if bounds := truth.scenario.objective.bounds:
+        columns |= {bound.name: trial.readings.get(bound.name, np.nan) for bound in bounds}
+        columns["feasible"] = truth.feasible(trial.setting, trial.situation.period)
+    return columns | ({"move": trial.reason.move} if trial.reason else {})
 
 
 def counters_table(simulation: Simulation) -> pd.DataFrame:
@@ -42,7 +55,7 @@ def counters_table(simulation: Simulation) -> pd.DataFrame:
         if report.period <= simulation.finished_periods
     ]
     if not parts:
-        names = ["period", *trials[1].setting, "start_s", "end_s", "arrived_s", *counters.count([], 0, 1, 1)]
+        names = ["period", *trials[1].setting, "start_s", "end_s", "arrived_s", *counters.count([], 0, 1, Objective())]
         return pd.DataFrame(columns=names)
     return _stacked(parts)
 

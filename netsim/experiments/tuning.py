@@ -5,18 +5,29 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from controllers import Grid, Prior, Task, controller_names
+from controllers import Constraint, Grid, Prior, Task, controller_names
 from netsim.errors import InputError, did_you_mean
 from netsim.experiments.libraries import build_library
 from netsim.experiments.priors import build_prior, table_prior
 from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.schema import percentile_of
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.son.driver import Driver
 
-_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library")
+_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
 """Keys of [control] that a controller's table may set for itself."""
 _WITHOUT_LIBRARY = ("fixed", "random", "exhaustive", "cd-gss", "bo", "dynamic-bo")  # spared the time to load it
+_LOW_PERCENTILE = 20
+_TAIL_FAIRNESS = 3.0
+"""A fair mean of this r is ruled by the slowest UEs, so it varies with the setting much as a low percentile does."""
+
+
+def as_labelled(scenario: Scenario) -> Scenario:
+    """The scenario with the [control] keys that its controller's table sets for itself."""
+    options = _resolved(scenario.control.controller, scenario.control.options)[1]
+    own = {f"control.{key}": options[key] for key in _OWN_KEYS if key in options}
+    return load_scenario(scenario, own) if own else scenario
 
 
 def build_driver(
@@ -25,14 +36,15 @@ def build_driver(
     """What is known of power control is passed on only where `space` holds its settings."""
     control = scenario.control
     name, options = _resolved(control.controller, control.options)
-    own = {f"control.{key}": options.pop(key) for key in _OWN_KEYS if key in options}
-    scenario = load_scenario(scenario, own) if own else scenario
+    scenario, options = as_labelled(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
     start = parse_setting(control.start, space) if control.start else None
     task = Task(space, derived_seed(scenario.seed, Stream.CONTROLLER), start, positive=positive)
+    task = replace(task, constraints=scenario.objective.bounds)
     if positive and is_power_control(space):
         task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
         if name not in _WITHOUT_LIBRARY:
-            task = replace(task, library=build_library(scenario, space))
+            constraints = tuple(_guided(constraint, scenario, space) for constraint in task.constraints)
+            task = replace(task, library=build_library(scenario, space), constraints=constraints)
         if name == "safe-bo" and not start:
             task = replace(task, start=parse_setting(USUAL_START, space))
         if name == "fixed" and not start:
@@ -40,6 +52,13 @@ def build_driver(
     else:
         task = replace(task, prior=table_prior(scenario, space))
     return Driver(name, task, options)
+
+
+def _guided(constraint: Constraint, scenario: Scenario, space: Grid) -> Constraint:
+    percent = percentile_of(constraint.name)
+    if percent is None or percent > _LOW_PERCENTILE:
+        return constraint
+    return replace(constraint, library=build_library(scenario, space, fairness=_TAIL_FAIRNESS))
 
 
 def _resolved(label: str, tables: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from netsim.experiments.compare import CompareResult
 
 _TERMS = (
-    "Means over runs, ± their 95% intervals. Lost periods add up 1 − score. A dip is a period below 90% of the first "
-    "period's score. Periods to 90% and 99% are those of the median run, and blank where it never gets there."
+    "Means over runs, ± their 95% intervals. Lost periods add up 1 − score. A dip is a period below 90% of what the "
+    "first setting would have scored in it. Periods to 90% and 99% are those of the median run, "
+    "and blank where it never gets there."
 )
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from netsim.experiments.truth import Truth
 
 SCORE = "A score is a setting's true fair mean over the best setting's."
+FEASIBLE_SCORE = "A score is a setting's true fair mean over the best feasible setting's, or 0 if it is infeasible."
 
 
 def survey_page(result: SurveyResult) -> str:
@@ -50,7 +51,7 @@ def sweep_page(result: SweepResult) -> str:
     figure, _ = figures.surface(surface["score"].to_numpy(), result.best)
     figures.legend_below(figure)
     panels = [
-        Panel("Surface", f"From {result.snapshots:,} snapshots. {SCORE}", figure),
+        Panel("Surface", f"From {result.snapshots:,} snapshots. {_score_text(scenario)}", figure),
         Panel("The best settings", "All are in surface.csv.", table=_in_mbps(surface.nlargest(12, "score"))),
     ]
     return Page(f"Sweep of {scenario.name}", describe(scenario), facts, panels, dump_scenario(scenario)).html()
@@ -64,20 +65,27 @@ def run_page(result: RunResult, truth: Truth) -> str:
         "Score": f"{result.score:.3f}",
         "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
     }
+    if scenario.objective.constraints:
+        facts["Periods that broke a constraint"] = f"{(~periods['feasible']).sum()} of {len(periods)}"
     panels = [
         _trajectory_panel(result, truth),
         Panel(
-            "Convergence", f"{SCORE} The periods lost to tuning are the sum of 1 − score.", figures.convergence(periods)
+            "Convergence",
+            f"{_score_text(scenario)} The periods lost to tuning are the sum of 1 − score.",
+            figures.convergence(periods),
         ),
         _bitrate_panel(result, truth),
         _layout_panel(truth.model.network),
         Panel(
             "Periods",
             "Utility and bitrate are as measured, and blank where no report came.",
-            table=_in_mbps(periods),
+            table=_in_mbps(periods.drop(columns="reason", errors="ignore")),
             wide=True,
         ),
     ]
+    if "reason" in periods:
+        reasons = periods[["period", *GRID.names, "move", "reason"]]
+        panels.insert(2, Panel("Reasons", "What the controller said before each period.", table=reasons, wide=True))
     lead = describe(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
     return Page(
         f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
@@ -86,11 +94,18 @@ def run_page(result: RunResult, truth: Truth) -> str:
 
 def _trajectory_panel(result: RunResult, truth: Truth) -> Panel:
     values = truth.values()
-    figure, axes = figures.surface(values / values.max(), GRID.setting(GRID.points[values.argmax()]))
+    figure, axes = figures.surface(values / values.max(), truth.best())
     figures.trajectory(axes, result.periods)
     figures.mark(axes, result.recommended, "recommended", "D", "#d6336c", 35)
     figures.legend_below(figure, 4)
-    return Panel("Surface and trajectory", "The true score of every setting, which the controller never sees.", figure)
+    caption = "The true score of every setting, which the controller never sees."
+    if result.scenario.objective.constraints:
+        caption = "The true objective of every setting, feasible or not. The star is the best feasible one, if any."
+    return Panel("Surface and trajectory", caption, figure)
+
+
+def _score_text(scenario: Scenario) -> str:
+    return FEASIBLE_SCORE if scenario.objective.constraints else SCORE
 
 
 def _bitrate_panel(result: RunResult, truth: Truth) -> Panel:
@@ -108,7 +123,9 @@ def _layout_panel(network: Network) -> Panel:
 
 
 def _in_mbps(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(rate_bps=table["rate_bps"] / 1e6).rename(columns={"rate_bps": "Mbit/s"})
+    rates = [name for name in table.columns if name.endswith("_bps")]
+    titles = {name: name.removesuffix("bps").removesuffix("rate_").replace("_", " ") + "Mbit/s" for name in rates}
+    return table.assign(**{name: table[name] / 1e6 for name in rates}).rename(columns=titles)
 
 
 def _rate_label(scenario: Scenario) -> str:
@@ -118,8 +135,10 @@ def _rate_label(scenario: Scenario) -> str:
 def describe(scenario: Scenario) -> str:
     """A scenario in one line."""
     radio, traffic = scenario.radio, scenario.traffic
-    load = "a daily profile of" if traffic.daily_profile else ", then ".join(map(str, traffic.active_ues[:8]))
+    joint = " or " if traffic.shuffled else ", then "
+    load = "a daily profile of" if traffic.daily_profile else joint.join(map(str, traffic.active_ues[:8]))
+    bounds = "".join(f", {text}" for text in scenario.objective.constraints)
     return (
         f"{radio.model.replace('um', 'UM')} at {radio.carrier_ghz:g} GHz, {load} active UEs a cell, "
-        f"fairness r = {scenario.objective.fairness:g} on {scenario.objective.metric}, seed {scenario.seed}."
+        f"fairness r = {scenario.objective.fairness:g} on {scenario.objective.metric}{bounds}, seed {scenario.seed}."
     )

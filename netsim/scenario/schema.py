@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from controllers import Constraint
+from netsim.errors import did_you_mean
 from netsim.settings import GRID, format_setting, parse_setting, split_setting
+from netsim.son.constraints import parse_constraint
 
 FORMAT = 1
 MAX_PERIODS = 100_000
 MAX_SNAPSHOTS = 10_000_000
 MAX_RUNS = 10_000
 DAY_S = 86_400
+QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share")
+"""The counters that a constraint may bound, besides percentiles of the bitrate."""
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Load = Annotated[int, Field(ge=1, le=275)]
 Delay = Annotated[int, Field(ge=0, le=366 * DAY_S)]
 Loads = Annotated[list[Load], BeforeValidator(lambda loads: loads if isinstance(loads, list) else [loads])]
+
+
+def percentile_of(quantity: str) -> int | None:
+    """The 5 of `p5_rate_bps`; None for any other kind of quantity."""
+    match = re.fullmatch(r"p([1-9][0-9]?)_rate_bps", quantity)
+    return int(match[1]) if match else None
 
 
 class Section(BaseModel):
@@ -85,6 +97,14 @@ class Traffic(Section):
     """One load, or a list that repeats with one entry a sampling period."""
     daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
     """Loads over equal parts of each day, in place of `active_ues`."""
+    shuffled: bool = False
+    """Each sampling period draws its load from `active_ues` at random."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_change(self) -> Self:
+        if self.shuffled and self.daily_profile:
+            raise ValueError("traffic.shuffled draws from active_ues, so it cannot go with traffic.daily_profile")
+        return self
 
     @property
     def peak(self) -> int:
@@ -117,6 +137,30 @@ class Objective(Section):
     metric: Literal["rate", "sinr"] = "rate"
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
     """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
+    constraints: list[str] = Field(default=[], max_length=20)
+    """Bounds on what the cells count, such as `p5_rate_bps>=2e6`."""
+
+    @property
+    def bounds(self) -> tuple[Constraint, ...]:
+        return tuple(map(parse_constraint, self.constraints))
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return value.split(",") if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _constraints_are_counted(self) -> Self:
+        try:
+            unknown = [
+                each.name for each in self.bounds if each.name not in QUANTITIES and not percentile_of(each.name)
+            ]
+        except ValueError as error:
+            raise ValueError(f"objective.constraints: {error}") from None
+        if unknown:
+            hint = did_you_mean(unknown[0], ["p5_rate_bps", *QUANTITIES])
+            raise ValueError(f"objective.constraints: the cells do not count {unknown[0]!r:.80}; {hint}")
+        return self
 
     @field_validator("fairness", mode="before")
     @classmethod
@@ -136,6 +180,8 @@ class Control(Section):
     prior_mirrored: bool = False
     library: list[str] = Field(default=["shipped"], max_length=100)
     """What safe-bo learns from: `shipped`, stored libraries, and tables of readings."""
+    context: bool = False
+    """Tell the controller the load, in active UEs a cell."""
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
 
@@ -197,6 +243,12 @@ class Scenario(Section):
                 parse_setting(self.control.start)
             except ValueError as error:
                 raise ValueError(f"control.start: {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _tables_have_no_counters(self) -> Self:
+        if self.compare.tables and (self.objective.constraints or self.control.context):
+            raise ValueError("objective.constraints and control.context need counters, which recorded tables lack")
         return self
 
     @model_validator(mode="after")

@@ -38,7 +38,7 @@ def table(cli):
 def test_the_summary_of_a_known_walk(cli, table):
     cli("compare", *table, "--controllers", "mine.py:Walk", "--runs", 6, "--jobs", 1)
     periods, summary = pd.read_csv("c/periods.csv"), pd.read_csv("c/summary.csv").iloc[0]
-    assert list(periods.columns) == ["controller", "table", "run", "period", "x", "value", "score"]
+    assert list(periods.columns) == ["controller", "table", "run", "period", "x", "value", "score", "start_score"]
     assert list(periods.score[:4]) == [0.5, 0.2, 0.95, 1]
     assert set(periods.query("x == 4").value) == {8, 12}
     expected = {

@@ -21,7 +21,7 @@ FORMAT = 1
 SHIPPED = BUNDLED_DIR / "data" / "library.npz"
 MAX_BYTES = 50_000_000
 
-LENGTHS = (0.5, 12.0)
+LENGTHS = (0.35, 12.0)
 """In alpha and in dB of a typical UE's power: how far apart settings must be for a surface to differ markedly."""
 _SHIFTS = (-2, 0, 2)  # steps of P0: a network with a little more or less loss is as likely as the one simulated
 _LOG_STEP = 0.002

@@ -23,7 +23,7 @@ HORIZON = 6.0
 """How many periods' worth of gain a reading is taken to buy."""
 DIP_COST = 2.0
 """What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
-DEEP_DIP = 0.85
+DEEP_DIP = 0.8
 """A share of the floor. A fall below it may be only a tenth as likely as one below the floor."""
 VIOLATION_RISK = 0.1
 SETTLED_REGRET = 0.015
@@ -54,7 +54,7 @@ class SafeOptimiser(Controller):
         task: Task,
         *,
         floor: float = 0.9,
-        confidence: float = 0.8,
+        confidence: float = 0.85,
         acquisition: Literal["lookahead", "thompson"] = "lookahead",
     ) -> None:
         super().__init__(task)

@@ -83,7 +83,7 @@ def test_it_climbs_an_unseen_hill_and_stays_above_the_floor(peak, acquisition):
     tried, reasons = drive(controller := safe_bo(acquisition=acquisition), hill(peak))
     assert np.exp(hill(peak)[int(controller.recommend(Situation(16))["x"])]) > 0.98
     assert np.exp(hill(peak)[tried] - hill(peak)[30]).min() > 0.85
-    assert max(reason.risk for reason in reasons) <= 0.2
+    assert max(reason.risk for reason in reasons) <= 0.15
 
 
 def test_a_higher_floor_takes_smaller_steps():

@@ -19,7 +19,7 @@ _OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
 """Keys of [control] that a controller's table may set for itself."""
 _WITHOUT_LIBRARY = ("fixed", "random", "exhaustive", "cd-gss", "bo", "dynamic-bo")  # spared the time to load it
 _LOW_PERCENTILE = 20
-_TAIL_FAIRNESS = 3.0
+_TAIL_FAIRNESS = 2.0
 """A fair mean of this r is ruled by the slowest UEs, so it varies with the setting much as a low percentile does."""
 
 

@@ -5,14 +5,14 @@ beforehand, 2 runs a network, so that they can change what no scenario key does.
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import netsim
 from controllers import Library, Observation, Situation, Task, make_controller
@@ -117,11 +117,12 @@ def line(name: str, scores: np.ndarray) -> str:
 
 
 def main() -> None:
+    pool = ProcessPoolExecutor()
     for name in sys.argv[1:] or ["engine", *CASES]:
         if name == "engine":
             print(line(name, engine_scores()), flush=True)
             continue
-        runs = np.concatenate(Parallel(-1)(delayed(network_runs)(CASES[name], number) for number in range(NETWORKS)))
+        runs = np.concatenate(list(pool.map(partial(network_runs, CASES[name]), range(NETWORKS))))
         extras = f"covered {np.nanmean(runs[..., 1]):.0%}  runs that warn {runs[..., 2].any(axis=1).mean():.0%}"
         print(line(name, runs[..., 0]), extras, sep="  ", flush=True)
 

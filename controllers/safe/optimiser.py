@@ -150,7 +150,7 @@ class SafeOptimiser(Controller):
         """The column to deploy, among those allowed."""
         allowed, merits = np.flatnonzero(self._allowed(outlook)), _merits(outlook)
         if self.acquisition == "thompson":
-            return int(allowed[merits[rng.integers(len(merits)), allowed].argmax()])
+            return int(allowed[(merits * outlook.feasible)[rng.integers(len(merits)), allowed].argmax()])
         means = merits.mean(axis=0)
         promise = means + 2 * (merits - merits[:, [best]]).std(axis=0)
         hopeful = allowed[np.argsort(-promise[allowed], kind="stable")[:_MAX_TRIALS]]

@@ -9,7 +9,6 @@ import numpy as np
 from controllers import Observation, Reason, Setting, Situation
 from netsim.engine import quantities
 from netsim.engine.counters import Report
-from netsim.errors import ControllerError
 from netsim.fairness import fair_mean
 from netsim.scenario import Scenario
 from netsim.son.driver import Driver
@@ -50,7 +49,7 @@ class Tuner:
 
     def decide(self, situation: Situation) -> Setting:
         setting = self._driver.next_setting(situation)
-        self.trials[situation.period] = Trial(setting, situation, self._reason(situation))
+        self.trials[situation.period] = Trial(setting, situation, self._driver.explain(situation))
         return setting
 
     def receive(self, report: Report) -> None:
@@ -66,18 +65,6 @@ class Tuner:
             if final or trial.overdue or covered_cell_s >= self._enough_cell_s:
                 self._tell(self._open.pop(period))
             trial.overdue = True
-
-    def _reason(self, situation: Situation) -> Reason | None:
-        try:
-            reason = self._driver.controller.explain(situation)
-            if reason and reason.move != "start" and self._driver.task.start and not self.trials:
-                return Reason("start", "The setting in use today.")  # deployed without asking the controller
-        except Exception as error:  # a plug-in's code may raise anything
-            cause = f"{type(error).__name__}: {error}"
-            raise ControllerError(
-                f"controller {self._driver.name} failed to explain period {situation.period}: {cause}"
-            ) from error
-        return reason
 
     def _tell(self, trial: Trial) -> None:
         parts = [report.counters for report in trial.reports]

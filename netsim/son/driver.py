@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from controllers import Observation, Setting, Situation, Task, make_controller
+from controllers import Observation, Reason, Setting, Situation, Task, make_controller
 from netsim.errors import ControllerError, InputError
 
 
@@ -22,7 +22,7 @@ class Driver:
         self.task = task
         self.busy_s: defaultdict[int, float] = defaultdict(float)
         """The controller's time, by period."""
-        self._started = task.start is None
+        self._started = self._asked = task.start is None
         try:
             self.controller = make_controller(name, task, **options)
         except ValueError as error:
@@ -31,7 +31,8 @@ class Driver:
             raise ControllerError(f"controller {name} failed to start: {type(error).__name__}: {error}") from error
 
     def next_setting(self, situation: Situation) -> Setting:
-        if not self._started and self.task.start:
+        self._asked = self._started
+        if not self._asked and self.task.start:
             self._started = True
             return dict(self.task.start)
         with self._blamed(situation):
@@ -45,6 +46,14 @@ class Driver:
     def recommend(self, situation: Situation) -> Setting:
         with self._blamed(situation):
             return self._checked(self.controller.recommend(situation))
+
+    def explain(self, situation: Situation) -> Reason | None:
+        """The reason for the last `next_setting`, where the controller gives any."""
+        with self._blamed(situation):
+            reason = self.controller.explain(situation)
+            if reason and reason.move != "start" and not self._asked:
+                return Reason("start", "The setting in use today.")
+            return reason
 
     def _checked(self, setting: Setting) -> Setting:
         if not isinstance(setting, Mapping):

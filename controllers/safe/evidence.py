@@ -25,7 +25,8 @@ class Evidence:
         self._names = sorted({name for seen in observations for name in seen.situation.context})
         stated = np.array([self._stated(seen.situation) for seen in observations])
         self._origin = stated[np.isfinite(stated).argmax(axis=0), np.arange(len(self._names))]
-        self._sites = np.column_stack([rows, self._centred(stated)])
+        self.contexts = self._centred(stated)
+        self._sites = np.column_stack([rows, self.contexts])
 
     def context(self, situation: Situation) -> Array:
         """What a situation leaves unsaid is taken to be as at first."""

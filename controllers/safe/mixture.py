@@ -77,14 +77,16 @@ class Mixture:
         return float(self._weights[self._firsts[len(NOISES) * len(UNGUIDED_RESIDUALS)] :].sum())
 
     def draw(self, rows: Rows, context: Array, normal: Array) -> Draws:
-        """Joint draws at these rows in this context, from standard normals of shape (p, at least 2 n + m).
+        """Joint draws at these rows in one context or one each, from normals of shape (p, at least 2 n + m).
 
         Matheron's rule: a draw from the prior, moved by the posterior mean of what it leaves unexplained,
         is one from the posterior.
         """
         n, count = len(self._rows), len(normal)
         all_rows = np.concatenate([self._rows, rows])
-        shape, rest = self._covariance_parts(all_rows, np.vstack([self._contexts, np.tile(context, (len(rows), 1))]))
+        shape, rest = self._covariance_parts(
+            all_rows, np.vstack([self._contexts, np.broadcast_to(context, (len(rows), self._contexts.shape[1]))])
+        )
         picks = np.searchsorted(self._weights.cumsum()[:-1], (np.arange(count) + 0.5) / count)
         bounds = np.searchsorted(picks, self._firsts)
         draws = Draws(np.empty((count, len(rows))), np.empty(count))

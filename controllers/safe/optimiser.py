@@ -16,9 +16,8 @@ from controllers.safe.mixture import Rows
 from controllers.safe.outlook import MAX_ROWS, Model, Outlook, grid_inputs
 from controllers.space import Array, Grid, Setting
 
-# Distances from a good setting, in units of the length over which a surface changes markedly.
-REACH = 1.2
-SMALL_STEP = 0.35
+SMALL_STEP = 0.4
+"""From a good setting, in units of the length over which a surface changes markedly."""
 HORIZON = 6.0
 """How many periods' worth of gain a reading is taken to buy."""
 DIP_COST = 2.0
@@ -29,7 +28,7 @@ VIOLATION_RISK = 0.1
 SETTLED_REGRET = 0.015
 """Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
 
-_MAX_TRIALS, _ANCHORS = 40, 3
+_MAX_TRIALS, _MAX_FAR, _ANCHORS = 40, 40, 3
 
 
 @dataclass(frozen=True)
@@ -110,45 +109,48 @@ class SafeOptimiser(Controller):
 
     def _decide(self, model: Model, situation: Situation) -> _Decision:
         tried = np.array(list(dict.fromkeys([self._start, *reversed(self._rows)]))[: MAX_ROWS // 2])
+        shares = model.readings_over(self._start, MAX_ROWS // 2)
+        recent = np.array(self._rows[-len(shares) :])
+        # Whatever the model makes of them, a setting whose own readings average below the floor is not a good one.
+        failed = [row for row in set(recent) - {self._start} if shares[recent == row].mean() < self.floor]
         known = Outlook(model, tried, situation)
-        ranking = np.lexsort((-_merits(known).mean(axis=0), ~self._allowed(known)))
+        ranking = np.lexsort((-_merits(known).mean(axis=0), ~self._allowed(known, failed), np.isin(tried, failed)))
         misfit = self.task.library is not None and model.objective.library_fit < 0.5
-        step = REACH if self.task.library and not misfit else SMALL_STEP
-        outlook = Outlook(model, self._within(step, tried[ranking[:_ANCHORS]], tried), situation)
+        # A library earns trust reading by reading: before it has been put to the test, it may be wholly wrong.
+        reach = SMALL_STEP * (len(self._rows) if self.task.library and not misfit else 1)
+        outlook = Outlook(model, self._within(reach, tried[ranking[:_ANCHORS]], tried), situation)
         facts = reasons.Facts(outlook, self.floor, misfit, bool(self.task.constraints))
-        if self._last_was_bad(model):
-            best = next(column for column in ranking if tried[column] != self._rows[-1])
+        best, last = ranking[0], self._rows[-1]
+        broke = tried[best] != last and _breaks_a_constraint(self.task, self.observations[-1])
+        if (last != self._start and shares[-1] < self.floor) or (broke and known.feasible[:, best].mean() > 0.5):
+            best = next(column for column in ranking if tried[column] != last)
             return _Decision(tried[best], tried[best], facts.reason("fall back", best))
-        best, chosen = ranking[0], self._choose(outlook, ranking[0], self.rng(situation))
+        chosen = self._choose(outlook, self._allowed(outlook, failed), best, self.rng(situation))
         if chosen != best:
             return _Decision(outlook.rows[chosen], tried[best], facts.reason("explore", chosen))
         return _Decision(tried[best], tried[best], facts.reason("exploit", best), _settled(outlook, best))
 
-    def _allowed(self, outlook: Outlook) -> NDArray[np.bool_]:
+    def _allowed(self, outlook: Outlook, failed: list[int]) -> NDArray[np.bool_]:
         """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
         risk = 1 - self.confidence
         safe = (outlook.risk(self.floor) <= risk) & (outlook.risk(DEEP_DIP * self.floor) <= risk / 10)
+        safe &= ~np.isin(outlook.rows, failed)
         allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
         return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))
 
-    def _within(self, step: float, anchors: Rows, tried: Rows) -> Rows:
-        """The tried rows, then those up to a step from an anchor. On a coarse grid the nearest few always count."""
+    def _within(self, reach: float, anchors: Rows, tried: Rows) -> Rows:
+        """The tried rows, then the nearest to an anchor and a few of the rest in reach, far as that may be."""
         distances = np.linalg.norm(self._inputs[:, None] - self._inputs[anchors], axis=2).min(axis=1).round(9)
         nearest = np.argsort(distances, kind="stable")
         nearest = nearest[~np.isin(nearest, tried)]
-        count = max(int((distances[nearest] <= step).sum()), 2 * self._inputs.shape[1])
-        return np.concatenate([tried, nearest[: min(count, MAX_ROWS - len(tried))]])
+        # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
+        nearest = nearest[: max(int((distances[nearest] <= reach).sum()), 2 * self._inputs.shape[1])]
+        near, far = np.split(nearest, [MAX_ROWS - _MAX_FAR - len(tried)])
+        return np.concatenate([tried, near, far[:: len(far) // _MAX_FAR + 1]])
 
-    def _last_was_bad(self, model: Model) -> bool:
-        """Whether the last reading fell below the floor, against what the start would have given on such a day."""
-        if self._rows[-1] == self._start:
-            return False
-        then = Outlook(model, np.array([self._start]), self.observations[-1].situation)
-        return bool(np.median(then.over_start(model.logs[-1:])) < self.floor)
-
-    def _choose(self, outlook: Outlook, best: int, rng: np.random.Generator) -> int:
+    def _choose(self, outlook: Outlook, is_allowed: NDArray[np.bool_], best: int, rng: np.random.Generator) -> int:
         """The column to deploy, among those allowed."""
-        allowed, merits = np.flatnonzero(self._allowed(outlook)), _merits(outlook)
+        allowed, merits = np.flatnonzero(is_allowed), _merits(outlook)
         if self.acquisition == "thompson":
             return int(allowed[(merits * outlook.feasible)[rng.integers(len(merits)), allowed].argmax()])
         means = merits.mean(axis=0)
@@ -168,3 +170,8 @@ def _merits(outlook: Outlook) -> Array:
 def _settled(outlook: Outlook, best: int) -> bool:
     merits = _merits(outlook) * outlook.feasible
     return bool(np.mean(merits.max(axis=1) - merits[:, best]) < SETTLED_REGRET)
+
+
+def _breaks_a_constraint(task: Task, seen: Observation) -> bool:
+    excesses = ((seen.readings.get(each.name, each.bound) - each.bound, each.upper) for each in task.constraints)
+    return any(excess > 0 if upper else excess < 0 for excess, upper in excesses)

@@ -15,7 +15,7 @@ from controllers.space import Array, Grid
 DRAWS = 2000
 MAX_ROWS = 160
 
-_LENGTH_SHARE = 0.4
+_LENGTH_SHARE, _LENGTH_STEPS = 0.4, 5
 _NORMALS_FOR_READINGS = 4 * MAX_DISTINCT_READINGS  # a prior draw and a noise each, of known noise and of unknown
 
 
@@ -35,6 +35,17 @@ class Model:
         self.objective = Mixture(inputs, task.library, readings)
         excesses = ((constraint, self.evidence.excess(constraint)) for constraint in task.constraints)
         self.constraints = [(bound, Mixture(inputs, bound.library, read)) for bound, read in excesses if read]
+
+    def readings_over(self, start: int, count: int) -> Array:
+        """The last `count` readings, each over what the start would have given in its context."""
+        contexts, which = np.unique(self.evidence.contexts[-count:], axis=0, return_inverse=True)
+        draws = self.objective.draw(np.full(len(contexts), start), contexts, _normals(self.task.seed))
+        return self.ratio(self.logs[-count:], np.median(draws.logs, axis=0)[which.ravel()])
+
+    def ratio(self, logs: Array, start: Array) -> Array:
+        if self.task.positive:
+            return np.asarray(np.exp(np.minimum(logs - start, 50)))
+        return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
 
 
 class Outlook:
@@ -57,13 +68,7 @@ class Outlook:
     @cached_property
     def ratios(self) -> Array:
         """Each setting's value over the start's, shape (draws, rows)."""
-        return self.over_start(self.draws.logs)
-
-    def over_start(self, logs: Array) -> Array:
-        start = self.draws.logs[:, :1]
-        if self._model.task.positive:
-            return np.asarray(np.exp(np.minimum(logs - start, 50)))
-        return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
+        return self._model.ratio(self.draws.logs, self.draws.logs[:, :1])
 
     def risk(self, floor: float) -> Array:
         return np.asarray((self.ratios < floor).mean(axis=0))
@@ -83,7 +88,10 @@ def grid_inputs(task: Task, grid: Grid) -> Array:
     coordinates = np.asarray(task.coordinates(grid.points), float) if task.coordinates else grid.points
     spans = np.ptp(coordinates, axis=0)
     lengths = task.library.lengths if task.library else None
-    return np.asarray(coordinates / (lengths or _LENGTH_SHARE * np.where(spans > 0, spans, 1.0)))
+    # Whoever made an axis fine expected the objective to change over few of its steps.
+    counts = np.array(grid.shape) if len(grid.shape) == len(spans) else max(grid.shape)
+    shares = np.minimum(_LENGTH_SHARE, _LENGTH_STEPS / counts)
+    return np.asarray(coordinates / (lengths or shares * np.where(spans > 0, spans, 1.0)))
 
 
 def _check(library: Library, grid: Grid) -> None:

@@ -15,7 +15,7 @@ START = Reason("start", "Measure today's setting first: gains and the floor coun
 _OPENINGS = {
     "explore": "Explore: this setting may beat the best one so far, or show the way to one that does.",
     "exploit": "Exploit: this is the best setting known.",
-    "fall back": "Fall back: the last period was below the floor, and this setting is known to be good.",
+    "fall back": "Fall back: the last period broke the floor or a constraint, and this setting is known to be good.",
 }
 
 
@@ -31,7 +31,7 @@ class Facts:
         risk = float(self.outlook.risk(self.floor)[column])
         sentences = [
             _OPENINGS[move],
-            f"Expected gain over the start: {gain:+.1%} (90% interval {low:+.1%} to {high:+.1%}).",
+            f"Expected gain over the start: {_spelt(gain)} (90% interval {_spelt(low)} to {_spelt(high)}).",
             f"Risk of a dip below {self.floor:.0%} of the start: {risk:.1%}.",
         ]
         if self.constrained:
@@ -39,3 +39,7 @@ class Facts:
         if self.library_misfits:
             sentences.append("Nothing in the library fits these readings, so steps are small.")
         return Reason(move, " ".join(sentences), gain, low, high, risk)
+
+
+def _spelt(gain: float) -> str:
+    return f"{gain:+.1%}" if gain < 9 else f"{1 + gain:.3g} times"

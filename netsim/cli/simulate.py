@@ -96,6 +96,8 @@ def run(
     if loaded.objective.constraints:
         verdict = "keeps them all" if summary["feasible"] else "breaks one, and so scores 0"
         print(f"Constraints: broken in {summary['violation_share']:.0%} of the periods; the recommendation {verdict}.")
+    if loaded.traffic.active_ues[1:]:
+        print("The load varies; these figures are for the next period's.")
     bitrate = _bitrate(result.rate_bps, loaded.objective.fairness)
     print(f"Recommended: {format_setting(result.recommended)}  {bitrate}  score {result.score:.3f}")
     raise typer.Exit(shared.INTERRUPTED if summary["interrupted"] else 0)

@@ -34,6 +34,8 @@ def build_library(scenario: Scenario, space: Grid = GRID, fairness: float | None
 def _source(name: str, scenario: Scenario, fairness: float) -> Library:
     if name == "shipped":
         return shipped_library(fairness)
+    if not Path(name).is_file():
+        raise InputError(f"{name} is neither a file nor shipped")
     if name.lower().endswith(".npz"):
         return read_surfaces(Path(name)).near(fairness)
     table = read_recorded(Path(name), scenario.files, GRID.names)

@@ -185,6 +185,11 @@ class Control(Section):
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
 
+    @field_validator("library", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return value.split(",") if isinstance(value, str) else value
+
     @field_validator("start", mode="before")
     @classmethod
     def _spelt(cls, start: Any) -> Any:

@@ -81,6 +81,8 @@ def read_surfaces(path: Path) -> Surfaces:
         if size > MAX_BYTES:
             raise ValueError(f"it unpacks to over {MAX_BYTES:,} bytes, the limit")
         with np.load(path) as stored:
+            if "format" not in stored:
+                raise ValueError("netsim.save_library did not write it")
             if stored["format"] > FORMAT:
                 raise ValueError(f"it has format {stored['format']}, and this release reads up to {FORMAT}; upgrade it")
             differences, fairness = stored["differences"], stored["fairness"]

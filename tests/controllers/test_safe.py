@@ -99,6 +99,13 @@ def test_after_a_bad_period_it_goes_back_to_a_good_setting():
     assert controller.explain(Situation(4)).move == "fall back"
 
 
+def test_it_never_falls_back_to_a_setting_that_read_below_the_floor():
+    controller = safe_bo(None)
+    for period, (x, value) in enumerate([(30, 1.0), (31, 1.0), (32, 0.5), (30, 1.0), (29, 0.45)], 1):
+        controller.tell(Observation({"x": x}, value, Situation(period)))
+    assert controller.ask(Situation(6))["x"] in (30, 31)
+
+
 def test_a_busy_day_is_a_bad_period_only_without_its_context():
     def move(with_context):
         controller = safe_bo()

@@ -18,19 +18,25 @@ if TYPE_CHECKING:
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
     from netsim.settings import GRID
+    from netsim.son.counters import KpiResult, Selection, kpi
     from netsim.son.library import save_library
+    from netsim.son.study import Study
 
 _HOMES = {
     "CompareResult": "experiments.compare",
     "GRID": "settings",
     "Interrupted": "experiments.run",
+    "KpiResult": "son.counters",
     "Network": "radio",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
+    "Selection": "son.counters",
+    "Study": "son.study",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "build_network": "radio",
     "compare": "experiments.compare",
+    "kpi": "son.counters",
     "load_scenario": "scenario",
     "run": "experiments.run",
     "save_library": "son.library",
@@ -43,14 +49,18 @@ __all__ = [
     "CompareResult",
     "InputError",
     "Interrupted",
+    "KpiResult",
     "Network",
     "RunResult",
     "Scenario",
+    "Selection",
+    "Study",
     "SurveyResult",
     "SweepResult",
     "__version__",
     "build_network",
     "compare",
+    "kpi",
     "load_scenario",
     "run",
     "save_library",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.space import Array, Grid, Setting, Space
 from netsim.errors import InputError, did_you_mean
@@ -47,6 +48,14 @@ def split_setting(text: str) -> Setting:
 def is_power_control(space: Grid) -> bool:
     """Whether a grid is `GRID` or a part of it."""
     return space.names == GRID.names and all(np.isin(*pair).all() for pair in zip(space.axes, GRID.axes, strict=True))
+
+
+def at_points(values: NDArray, points: Array) -> NDArray:
+    """Values on `GRID`, in the last axis, at settings whose P0 may lie between its steps, as LTE's do."""
+    alphas, p0s_dbm = GRID.axes
+    place = np.searchsorted(alphas, points[:, 0]) * len(p0s_dbm) + np.interp(points[:, 1], p0s_dbm, range(len(p0s_dbm)))
+    below = values[..., place.astype(int)]
+    return np.ascontiguousarray(below + (values[..., np.ceil(place).astype(int)] - below) * (place % 1), values.dtype)
 
 
 def ridge_coordinates(points: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import math
 import os
 import tempfile
 from abc import ABC, abstractmethod
@@ -14,6 +12,7 @@ import pandas as pd
 
 from netsim.errors import InputError
 from netsim.scenario import Scenario, dump_scenario
+from netsim.strict_json import to_json
 from netsim.version import __version__
 
 _COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
@@ -80,18 +79,3 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _as_text(text: Any) -> Any:
     return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
-
-
-def to_json(content: Any) -> str:
-    """Strict JSON: NaN becomes null and infinity a string."""
-    return json.dumps(_finite(content), indent=2, allow_nan=False)
-
-
-def _finite(content: Any) -> Any:
-    if isinstance(content, dict):
-        return {key: _finite(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [_finite(value) for value in content]
-    if isinstance(content, float) and not math.isfinite(content):
-        return None if math.isnan(content) else str(content)
-    return content

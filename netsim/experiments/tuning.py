@@ -10,17 +10,14 @@ from netsim.errors import InputError, did_you_mean
 from netsim.experiments.libraries import build_library
 from netsim.experiments.priors import build_prior, table_prior
 from netsim.scenario import Scenario, load_scenario
-from netsim.scenario.schema import percentile_of
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.son.driver import Driver
+from netsim.son.library import tail_fairness
 
 _OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
 """Keys of [control] that a controller's table may set for itself."""
 _WITHOUT_LIBRARY = ("fixed", "random", "exhaustive", "cd-gss", "bo", "dynamic-bo")  # spared the time to load it
-_LOW_PERCENTILE = 20
-_TAIL_FAIRNESS = 2.0
-"""A fair mean of this r is ruled by the slowest UEs, so it varies with the setting much as a low percentile does."""
 
 
 def as_labelled(scenario: Scenario) -> Scenario:
@@ -55,10 +52,8 @@ def build_driver(
 
 
 def _guided(constraint: Constraint, scenario: Scenario, space: Grid) -> Constraint:
-    percent = percentile_of(constraint.name)
-    if percent is None or percent > _LOW_PERCENTILE:
-        return constraint
-    return replace(constraint, library=build_library(scenario, space, fairness=_TAIL_FAIRNESS))
+    fairness = tail_fairness(constraint.name)
+    return replace(constraint, library=build_library(scenario, space, fairness)) if fairness else constraint
 
 
 def _resolved(label: str, tables: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from controllers import Observation, Reason, Setting, Situation, Task, make_controller
+from controllers import Observation, Prediction, Reason, Setting, Situation, Task, make_controller
 from netsim.errors import ControllerError, InputError
 
 
@@ -54,6 +54,14 @@ class Driver:
             if reason and reason.move != "start" and not self._asked:
                 return Reason("start", "The setting in use today.")
             return reason
+
+    def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
+        with self._blamed(situation):
+            return self.controller.predict(setting, situation)
+
+    def finished(self, situation: Situation) -> bool:
+        with self._blamed(situation):
+            return bool(self.controller.finished(situation))
 
     def _checked(self, setting: Setting) -> Setting:
         if not isinstance(setting, Mapping):

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import re
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controllers import Library
+from controllers import Grid, Library
 from controllers.space import Array
 from netsim.errors import InputError
 from netsim.scenario.load import BUNDLED_DIR
-from netsim.settings import GRID
+from netsim.settings import GRID, at_points
 
 FORMAT = 1
 SHIPPED = BUNDLED_DIR / "data" / "library.npz"
@@ -56,6 +57,19 @@ def joined(libraries: Sequence[Library]) -> Library:
     """One library in which each of these has the same weight in all."""
     weights = [library.weights / library.weights.sum() for library in libraries]
     return Library(np.concatenate([library.log_values for library in libraries]), np.concatenate(weights), LENGTHS)
+
+
+def on_space(library: Library, space: Grid) -> Library:
+    """The library on a grid of other power-control settings than NR's 912."""
+    if np.array_equal(space.points, GRID.points):
+        return library
+    return replace(library, log_values=at_points(library.log_values, space.points))
+
+
+def tail_fairness(quantity: str) -> float | None:
+    """For a low percentile such as `p5_rate_bps` or `p5(...)`, the r whose fair mean varies with the setting alike."""
+    percentile = re.match(r"p(\d+(?:\.\d+)?)[_(]", quantity)
+    return 2.0 if percentile and float(percentile[1]) <= 20 else None
 
 
 @lru_cache(maxsize=4)

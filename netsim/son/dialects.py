@@ -1,0 +1,31 @@
+"""The settings that a radio standard allows, and how configuration files spell one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from controllers import Setting
+
+P0_DBM = {"nr": range(-202, 25, 2), "lte": range(-126, 25)}
+"""p0-NominalWithGrant of TS 38.331, and p0-NominalPUSCH of TS 36.331."""
+
+
+def spellings(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
+    """Keys and values for RRC, srsRAN Project and ns-3. A `note` says what a target cannot take or also needs."""
+    alpha, p0_dbm = setting["alpha"], int(setting["p0_dbm"])
+    digits = f"{alpha:g}".replace(".", "")
+    srsran: dict[str, Any] = {"p0_nominal_with_grant": p0_dbm, "pl_compensation_factor": alpha}
+    ns3 = f"ns3::{standard.capitalize()}UePowerControl::"
+    spelt: dict[str, dict[str, Any]] = {
+        "rrc": {"p0-NominalWithGrant": p0_dbm, "alpha": f"alpha{digits}"},
+        "srsran": {f"cell_cfg.pusch.{key}": value for key, value in srsran.items()},
+        "ns3": {f"{ns3}PoNominalPusch": p0_dbm, f"{ns3}Alpha": alpha, f"{ns3}ClosedLoop": False},
+    }
+    if standard == "lte":
+        spelt["rrc"] = {"p0-NominalPUSCH": p0_dbm, "alpha": f"al{digits}"}
+        spelt["srsran"] = {"note": "srsRAN Project is NR only"}
+    else:
+        spelt["ns3"]["ns3::NrUePhy::EnableUplinkPowerControl"] = True
+        if alpha == 0:
+            spelt["srsran"] = {"note": "srsRAN Project refuses alpha 0; start a study with --alpha 0.4:1"}
+    return spelt

@@ -1,0 +1,119 @@
+"""What a study is set up with, and the controller that follows from it."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from controllers import Grid, Library, Observation, Prior, Setting, Task
+from controllers.space import Array
+from netsim.errors import InputError
+from netsim.settings import ALPHAS, at_points, ridge_coordinates
+from netsim.son.constraints import parse_constraint
+from netsim.son.dialects import P0_DBM
+from netsim.son.driver import Driver
+from netsim.son.library import LENGTHS, joined, on_space, shipped_library, tail_fairness
+
+
+class Plan(BaseModel):
+    """The part of the set-up that people choose."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+
+    start: Setting
+    controller: str
+    options: dict[str, Any]
+    fairness: float = Field(ge=0)
+    constraints: list[str] = Field(max_length=20)
+    standard: Literal["nr", "lte"]
+    alpha: tuple[float, float]
+    p0_dbm: tuple[float, float]
+    shipped_library: bool
+    seed: int = Field(ge=0, lt=2**63)
+    version: str
+
+
+def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[float, float]) -> Grid:
+    if standard not in P0_DBM:
+        raise InputError(f"unknown range {standard!r}; choose {' or '.join(P0_DBM)}")
+    axes: dict[str, list[float]] = {}
+    for name, values, (low, high) in (("alpha", ALPHAS, alpha), ("p0_dbm", P0_DBM[standard], p0_dbm)):
+        axes[name] = [value for value in values if low <= value <= high]
+        if not axes[name]:
+            raise InputError(f"{standard.upper()} has no {name} from {low:g} to {high:g}")
+    return Grid(axes)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The plan, with the prior and the user's library as values on `GRID`, so that a study needs no other file."""
+
+    plan: Plan
+    prior: Array | None
+    own_library: Library | None
+
+    @property
+    def space(self) -> Grid:
+        return allowed_settings(self.plan.standard, self.plan.alpha, self.plan.p0_dbm)
+
+    def driver(self, observations: Sequence[Observation]) -> Driver:
+        """A new controller that has been told the history: the only way that a study ever gets one."""
+        plan, space = self.plan, self.space
+        constraints = [parse_constraint(text) for text in plan.constraints]
+        for index, constraint in enumerate(constraints):
+            if plan.shipped_library and (fairness := tail_fairness(constraint.name)):
+                constraints[index] = replace(constraint, library=on_space(shipped_library(fairness), space))
+        task = Task(space, plan.seed, plan.start, self._prior(observations), True, ridge_coordinates)
+        driver = Driver(
+            plan.controller, replace(task, library=self._library(), constraints=tuple(constraints)), plan.options
+        )
+        for observation in observations:
+            driver.tell(observation)
+        return driver
+
+    def _library(self) -> Library | None:
+        sources = [self.own_library] if self.own_library else []
+        if self.plan.shipped_library:
+            # The stored weights add up to the count of the user's sources, and the shipped library is one more.
+            sources.append(joined([shipped_library(self.plan.fairness)]))
+        if not sources:
+            return None
+        values, weights = (
+            np.concatenate([getattr(each, name) for each in sources]) for name in ("log_values", "weights")
+        )
+        return on_space(Library(values, weights, LENGTHS), self.space)
+
+    def _prior(self, observations: Sequence[Observation]) -> Prior | None:
+        """Counters come in any unit, so the prior is scaled to pass through the first positive reading."""
+        if self.prior is None:
+            return None
+        logs = np.log(np.maximum(self.prior / self.prior.max(), 1e-30))
+        if first := next((seen for seen in observations if seen.value > 0), None):
+            logs += math.log(first.value) - at_points(logs, self.space.point(first.setting)[None])[0]
+        return lambda points, period: np.exp(at_points(logs, points))
+
+    def stored(self) -> dict[str, bytes]:
+        arrays = {"prior": self.prior}
+        if self.own_library:
+            arrays |= {"library": np.asarray(self.own_library.log_values), "weights": self.own_library.weights}
+        return {"plan": self.plan.model_dump_json().encode()} | {
+            name: _packed(array) for name, array in arrays.items() if array is not None
+        }
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, bytes]) -> Setup:
+        arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name != "plan"}
+        library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
+        return cls(Plan.model_validate_json(stored["plan"]), arrays.get("prior"), library)
+
+
+def _packed(array: Array) -> bytes:
+    content = io.BytesIO()
+    np.save(content, array)
+    return content.getvalue()

@@ -1,0 +1,42 @@
+"""A study's status in words, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from controllers import Prediction
+from netsim.son.answers import Status
+from netsim.son.ledger import Record
+
+
+def value_text(prediction: Prediction | None) -> str:
+    if prediction is None:
+        return "unknown"
+    return f"{prediction.mean:.5g} (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
+
+
+def advice(status: Status) -> str:
+    if status.stop:
+        return "You can stop: further trials are unlikely to be worth their cost."
+    return "Go on: further trials may still find a better setting."
+
+
+def history_rows(status: Status) -> list[dict[str, str]]:
+    return [
+        {
+            "number": str(record.number),
+            "recorded (UTC)": record.time[:16].replace("T", " "),
+            "alpha": f"{record.setting['alpha']:g}",
+            "p0_dbm": f"{record.setting['p0_dbm']:g}",
+            "value": f"{record.value:.6g}",
+            "details": _details(record),
+        }
+        for record in status.history
+    ]
+
+
+def _details(record: Record) -> str:
+    parts = [] if record.withdrawn is None else [f"WITHDRAWN {record.withdrawn}".strip()]
+    parts += [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
+    if source := record.source:
+        files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")
+        parts.append(f"{files}: {source['samples']} samples, {source['skipped']} skipped")
+    return "; ".join(parts)

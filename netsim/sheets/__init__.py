@@ -1,7 +1,8 @@
 """The one reader of users' tables: CSV, TSV and XLSX as people save them. It does not import pandas."""
 
-from netsim.sheets.read import read_sheet
+from netsim.sheets.read import read_sheet, read_stream
 from netsim.sheets.sheet import Sheet
+from netsim.sheets.text import NoTableError
 from netsim.sheets.unpack import unpack
 
-__all__ = ["Sheet", "read_sheet", "unpack"]
+__all__ = ["NoTableError", "Sheet", "read_sheet", "read_stream", "unpack"]

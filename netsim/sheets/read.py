@@ -1,17 +1,18 @@
 """From a path to the one table in it that the caller means."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from netsim.errors import InputError, did_you_mean
 from netsim.sheets.cells import fold, is_value
 from netsim.sheets.delimited import split_rows
 from netsim.sheets.layout import HEAD_ROWS, MAX_TITLE_ROWS, Row, data_rows, find_header
 from netsim.sheets.sheet import Sheet
-from netsim.sheets.text import read_lines
-from netsim.sheets.unpack import is_zip, unpack
+from netsim.sheets.text import NoTableError, read_lines
+from netsim.sheets.unpack import Named, is_zip, unpack
 from netsim.sheets.workbook import worksheets
 
 MAX_COLUMNS = 16_384
@@ -36,13 +37,26 @@ def read_sheet(
     `wanted` are column names that help to find the header and the worksheet; none has to be there. `sheet` names a
     worksheet or a member of a zip, and `decimal` is "." or ","; both are needed only where the file leaves a doubt.
     """
+    return _choose(Path(path), unpack(Path(path)), wanted, sheet, decimal)
+
+
+def read_stream(
+    name: str, stream: IO[bytes], wanted: Sequence[str] = (), *, sheet: str | None = None, decimal: str | None = None
+) -> Sheet:
+    """`read_sheet` for one file that `unpack` gave; `sheet` applies only if it is a workbook."""
+    return _choose(name, [(name, stream)], wanted, sheet if is_zip(stream) else None, decimal)
+
+
+def _choose(
+    path: Path | str, files: Iterable[Named], wanted: Sequence[str], sheet: str | None, decimal: str | None
+) -> Sheet:
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
     titles: list[str] = []
     tied: list[str] = []
     best: tuple[int, ...] = (-1,)
     outcome: Sheet | InputError = InputError(f"{path} is empty")
-    for source in _sources(Path(path), wanted):
+    for source in _sources(str(path), files, wanted):
         titles.append(source.title)
         if sheet is not None and fold(sheet) not in (fold(source.title), fold(PurePosixPath(source.title).name)):
             continue
@@ -63,14 +77,14 @@ def read_sheet(
     return outcome
 
 
-def _sources(path: Path, wanted: Sequence[str]) -> Iterator[_Source]:
-    for name, stream in unpack(path):
-        member = name.removeprefix(str(path)).lstrip("/")
+def _sources(path: str, files: Iterable[Named], wanted: Sequence[str]) -> Iterator[_Source]:
+    for name, stream in files:
+        member = name.removeprefix(path).lstrip("/")
         if is_zip(stream):
             for title, visible, rows in worksheets(name, stream):
                 yield _Source(f"{name}, sheet {title!r}", f"{member}/{title}".lstrip("/"), rows=rows, visible=visible)
         else:
-            yield _Source(name, member or path.name, lines=read_lines(name, stream, wanted))
+            yield _Source(name, member or Path(path).name, lines=read_lines(name, stream, wanted))
 
 
 def _attempt(
@@ -84,10 +98,10 @@ def _attempt(
         )
         head = list(islice(rows, HEAD_ROWS))
         if not any(cell.strip() for _, cells in head for cell in cells):
-            raise InputError(f"{source.name} is empty")
+            raise NoTableError(f"{source.name} is empty")
         header = find_header(head, wanted)
         if header is None:
-            raise InputError(f"{source.name} has no header within {MAX_TITLE_ROWS} rows; add a row of column names")
+            raise NoTableError(f"{source.name} has no header within {MAX_TITLE_ROWS} rows; add a row of column names")
         if len(header.names) > MAX_COLUMNS:
             raise InputError(f"{source.name} has over {MAX_COLUMNS:,} columns, the limit")
         body = head[header.index + 1 :]

@@ -23,6 +23,10 @@ _OTHER_FORMATS = {
 }
 
 
+class NoTableError(InputError):
+    """A file is empty or of another kind, as a note that lies beside the tables may be."""
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -40,8 +44,8 @@ def read_lines(name: str, stream: IO[bytes], expected: Sequence[str] = ()) -> It
     head = peek(stream, _HEAD_BYTES)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise InputError(f"{name} is {kind}, not a table that can be read; save it as CSV or XLSX")
-    encoding = _unicode_encoding(head)
+            raise NoTableError(f"{name} is {kind}, not a table that can be read; save it as CSV or XLSX")
+    encoding = unicode_encoding(head)
     errors = "netsim-cp1252" if encoding == "utf-8" else "replace"
     text = io.TextIOWrapper(stream, encoding or _code_page(head, expected), errors)
     while block := text.read(_HEAD_BYTES):
@@ -57,7 +61,8 @@ def read_lines(name: str, stream: IO[bytes], expected: Sequence[str] = ()) -> It
         yield from io.StringIO(block)
 
 
-def _unicode_encoding(head: bytes) -> str | None:
+def unicode_encoding(head: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, or None for a legacy code page."""
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
         if head.startswith("\ufeff".encode(encoding)):
             return encoding

@@ -1,0 +1,55 @@
+"""The command that reads counter files, and the options that choose their rows."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netsim.strict_json import to_json
+
+Kpi = Annotated[str | None, typer.Option("--kpi", metavar="NAME", help="A column or counter, or arithmetic on them.")]
+Cells = Annotated[
+    list[str] | None, typer.Option("--cell", metavar="NAME", help="Only this cell; may be repeated, and may hold *.")
+]
+Since = Annotated[
+    str | None, typer.Option("--since", metavar="TIME", help="Only periods from then on, like 2025-03-31T08:00.")
+]
+Until = Annotated[str | None, typer.Option("--until", metavar="TIME", help="Only periods that start before then.")]
+Weight = Annotated[str | None, typer.Option("--weight", metavar="NAME", help="Weights rows, such as by active UEs.")]
+CellColumn = Annotated[str | None, typer.Option("--cell-column", metavar="NAME", help="Where --cell looks in a table.")]
+TimeColumn = Annotated[str | None, typer.Option("--time-column", metavar="NAME", help="A table's column of times.")]
+DateOrder = Annotated[str | None, typer.Option("--date-order", metavar="dmy|mdy", help="How to read 03/04/2025.")]
+Decimal = Annotated[str | None, typer.Option("--decimal", metavar=".|,", help="The decimal mark, where in doubt.")]
+SheetName = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="A worksheet, or a member of a zip.")]
+
+
+def kpi(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="PM XML, tables, archives or folders.")],
+    name: Kpi,
+    fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
+    cells: Cells = None,
+    since: Since = None,
+    until: Until = None,
+    weight: Weight = None,
+    cell_column: CellColumn = None,
+    time_column: TimeColumn = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: SheetName = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Compute a KPI's fair mean from counter files."""
+    from netsim.son import counters
+
+    selection = counters.Selection(
+        tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
+    )
+    summary = counters.kpi(files, name or "", fairness, selection).summary()
+    if as_json:
+        print(to_json(summary))
+        return
+    for figure in ("samples", "skipped", "zeros", "fair_mean", "mean"):
+        print(f"{figure:<10} {summary[figure]:.9g}")
+    for note in summary["notes"]:
+        print(note, file=sys.stderr)

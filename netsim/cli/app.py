@@ -7,13 +7,14 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import compare, simulate
+from netsim.cli import compare, kpi, simulate, son
 from netsim.errors import InputError
 from netsim.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulate.network, simulate.sweep, simulate.run, compare.compare):
+for command in (simulate.network, simulate.sweep, simulate.run, compare.compare, kpi.kpi):
     app.command()(command)
+app.add_typer(son.app, name="son")
 
 
 def _print_version(asked: bool) -> None:

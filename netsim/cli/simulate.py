@@ -68,6 +68,8 @@ def run(
     periods: Periods = None,
     start: Start = None,
     samples: Annotated[bool, typer.Option("--samples", help="Also write every UE's sample.")] = False,
+    pm_xml: Annotated[bool, typer.Option("--pm-xml", help="Also write the counters as 3GPP XML in DIR/pm.")] = False,
+    day: Annotated[int | None, typer.Option(metavar="N", help="Begin with the network's Nth period.")] = None,
     seed: Seed = None,
     out: Out = None,
     assignments: Assignments = None,
@@ -77,7 +79,7 @@ def run(
     """Tune the network with a controller. Ctrl-C keeps the finished periods."""
     from netsim.settings import format_setting
 
-    loaded = shared.load(scenario, assignments, seed)
+    loaded = shared.load(scenario, assignments, seed, {"timing.first_period": day, "output.pm_xml": pm_xml or None})
     destination = Destination("run", netsim.RunResult, out, no_report, overwrite)
     try:
         with shared.progress_bars() as bars:

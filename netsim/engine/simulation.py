@@ -61,6 +61,9 @@ class Simulation:
         load = traffic.load_at(self._scenario, (period - 1) * self._timing.period_s)
         return Situation(period, {"load": self._model.samples_per_snapshot(load) / len(self._model.network.cells)})
 
+    def _rng(self, stream: Stream, period: int) -> np.random.Generator:
+        return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
+
     def _sampling_periods(self) -> Process:
         for period in count(1):
             yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
@@ -83,7 +86,7 @@ class Simulation:
 
     def _snapshots(self) -> Process:
         for period in count(1):
-            rng = generator(self._scenario.seed, Stream.SNAPSHOTS, period)
+            rng = self._rng(Stream.SNAPSHOTS, period)
             for time_s in traffic.snapshot_times_s(self._scenario, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
                 samples = self._model.evaluate(self._power, self._model.draw(self._load, 1, rng))
@@ -95,7 +98,7 @@ class Simulation:
         """Granularity periods start anew with each sampling period, so that the last one ends with it."""
         period_s, granularity_s = self._timing.period_s, self._timing.granularity_s
         for period in count(1):
-            rng = generator(self._scenario.seed, Stream.REPORTS, period)
+            rng = self._rng(Stream.REPORTS, period)
             for start_s in range((period - 1) * period_s, period * period_s, granularity_s):
                 yield self._clock.at(min(start_s + granularity_s, period * period_s), Phase.COLLECT)
                 self._send(self._close_counters(), rng)

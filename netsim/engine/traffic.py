@@ -17,8 +17,8 @@ def snapshot_times_s(scenario: Scenario, period: int) -> list[int]:
 
 
 def load_at(scenario: Scenario, time_s: int) -> int:
-    """Active UEs a cell."""
-    traffic = scenario.traffic
+    """Active UEs a cell, at a time on the run's clock."""
+    traffic, time_s = scenario.traffic, scenario.timing.start_s + time_s
     if traffic.daily_profile:
         return traffic.daily_profile[time_s % DAY_S * len(traffic.daily_profile) // DAY_S]
     elapsed, choices = time_s // scenario.timing.period_s, len(traffic.active_ues)
@@ -32,6 +32,7 @@ def _drawn(seed: int, period: int, choices: int) -> int:
 
 def change_times_s(scenario: Scenario) -> Iterator[int]:
     """Every time at which the load may change, from 0 on."""
-    profile = scenario.traffic.daily_profile
-    for step in count():
-        yield -(-step * DAY_S // len(profile)) if profile else step * scenario.timing.period_s
+    timing, parts = scenario.timing, len(scenario.traffic.daily_profile or ())
+    yield 0
+    for step in count(timing.start_s * parts // DAY_S + 1):
+        yield -(-step * DAY_S // parts) - timing.start_s if parts else step * timing.period_s

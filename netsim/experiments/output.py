@@ -22,7 +22,7 @@ class Result(ABC):
     """What every job returns: something that can sum itself up and fill a folder."""
 
     FILES: ClassVar[tuple[str, ...]]
-    """Its own files. The first is one that it always writes, and no other kind of result does."""
+    """Its own files, as glob patterns. The first is one that it always writes, and no other kind of result does."""
     scenario: Scenario
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Result(ABC):
     @classmethod
     def check_folder(cls, folder: Path, overwrite: bool) -> None:
         """Refuse, before any work is done, a folder that holds results or cannot be written."""
-        taken = [name for name in (*cls.FILES, *_COMMON_FILES) if (folder / name).exists()]
+        taken = [name for name in (*cls.FILES, *_COMMON_FILES) if any(folder.glob(name))]
         if taken and not overwrite:
             raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder, or pass --overwrite")
         if "summary.json" in taken and not set(taken) & set(cls.FILES[:1]):
@@ -55,11 +55,7 @@ class Result(ABC):
         # Written aside first, so that a full disk leaves earlier results whole.
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
             self._write_data(Path(aside))
-            for name in (*self.FILES, *_COMMON_FILES):
-                if Path(aside, name).exists():
-                    Path(aside, name).replace(folder / name)
-                else:
-                    (folder / name).unlink(missing_ok=True)
+            _replace((*self.FILES, *_COMMON_FILES), Path(aside), folder)
         if report:
             (folder / "report.html").write_text(self._page(), encoding="utf-8")
         return folder
@@ -69,6 +65,17 @@ class Result(ABC):
         summary = {"version": __version__, "scenario": self.scenario.name, "seed": self.scenario.seed, **self.summary()}
         (folder / "summary.json").write_text(to_json(summary) + "\n", encoding="utf-8")
         (folder / "scenario.toml").write_text(dump_scenario(self.scenario), encoding="utf-8")
+
+
+def _replace(patterns: tuple[str, ...], aside: Path, folder: Path) -> None:
+    """Move the new files in, and delete those that only the earlier result had."""
+    new, old = ({path.relative_to(top) for each in patterns for path in top.glob(each)} for top in (aside, folder))
+    for parent in {name.parent for name in new}:
+        (folder / parent).mkdir(exist_ok=True)
+    for name in sorted(new):
+        (aside / name).replace(folder / name)
+    for name in old - new:
+        (folder / name).unlink()
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from controllers import Prior, Setting
 from netsim.engine import Simulation
 from netsim.errors import InputError
-from netsim.experiments import tables
+from netsim.experiments import pm_export, tables
 from netsim.experiments.output import Result, write_csv
 from netsim.experiments.truth import Truth
 from netsim.experiments.tuning import as_labelled, build_driver
@@ -29,7 +29,7 @@ MAX_ROWS = 50_000_000
 class RunResult(Result):
     """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`."""
 
-    FILES = ("counters.csv", "periods.csv", "samples.csv")
+    FILES = ("counters.csv", "periods.csv", "samples.csv", pm_export.FILES)
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     counters: pd.DataFrame = field(repr=False)
@@ -58,9 +58,12 @@ class RunResult(Result):
         return {"feasible": feasible, "violation_share": float((~self.periods["feasible"]).mean())}
 
     def _write_tables(self, folder: Path) -> None:
-        for name, table in zip(self.FILES, (self.counters, self.periods, self.samples), strict=True):
+        for name, table in zip(self.FILES[:3], (self.counters, self.periods, self.samples), strict=True):
             if table is not None:
                 write_csv(table, folder / name)
+        if self.scenario.output.pm_xml:
+            cells = len(self._truth.model.network.cells)
+            pm_export.write(folder, self.scenario, self.counters, len(self.periods), cells)
 
     def _page(self) -> str:
         from netsim.report.pages import run_page
@@ -82,16 +85,20 @@ def run(
     controller: str | None = None,
     periods: int | None = None,
     start: str | Mapping[str, float] | None = None,
+    day: int | None = None,
     samples: bool = False,
+    pm_xml: bool | None = None,
     prior: Prior | None = None,
     progress: Progress = silent,
 ) -> RunResult:
-    """Tune a simulated network. Arguments that are given replace the scenario's [control] values.
+    """Tune a simulated network. Arguments that are given replace the scenario's values.
 
+    `day` is `timing.first_period`. With `pm_xml`, saving the result also writes its counters as TS 32.435 files.
     `prior` maps rows of (alpha, P0) and a period to expected fair means. A function cannot go into scenario.toml.
     """
     control = {"control.controller": controller, "control.periods": periods, "control.start": start}
-    scenario = load_scenario(scenario, given(control))
+    scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
+    pm_export.check_dates(scenario)
     driver = build_driver(scenario, prior=prior)
     truth = Truth(scenario, progress=progress)
     _check_size(scenario, truth, samples)

@@ -115,6 +115,8 @@ class Timing(Section):
     """The clock, in whole seconds, and what goes late or missing."""
 
     period_s: int = Field(default=DAY_S, ge=1, le=366 * DAY_S)
+    first_period: int = Field(default=1, ge=1, le=MAX_PERIODS)
+    """Where in the network's life a run begins: its period 1 has this period's traffic, snapshots and date."""
     snapshots: int = Field(default=16, ge=1, le=10_000)
     granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
     provisioning_delay_s: Delay = 0
@@ -122,6 +124,11 @@ class Timing(Section):
     late_share: Share = 1
     """The share of the cells' reports that take `report_delay_s` to arrive; the rest arrive at once."""
     lost_share: Share = 0
+
+    @property
+    def start_s(self) -> int:
+        """The time that has passed before the run's clock starts."""
+        return (self.first_period - 1) * self.period_s
 
     @model_validator(mode="after")
     def _snapshots_fit(self) -> Self:
@@ -222,6 +229,12 @@ class Files(Section):
     sheet: str | None = None
 
 
+class Output(Section):
+    """What a run writes besides its tables."""
+
+    pm_xml: bool = False
+
+
 class Scenario(Section):
     """A network, its traffic and its tuning. The defaults are the paper's network."""
 
@@ -240,6 +253,7 @@ class Scenario(Section):
     control: Control = Control()
     compare: Compare = Compare()
     files: Files = Files()
+    output: Output = Output()
 
     @model_validator(mode="after")
     def _start_on_the_grid(self) -> Self:

@@ -9,6 +9,7 @@ import typer
 
 import netsim
 from netsim.cli import kpi as flags
+from netsim.cli.serve import serve
 from netsim.cli.shared import print_table
 from netsim.errors import InputError
 from netsim.strict_json import to_json
@@ -163,6 +164,9 @@ def status(
         risk = f", risk of a dip {state.at.prediction.risk:.1%}" if state.at.prediction else ""
         print(f"At {format_setting(state.at.setting)}: expected value {value_text(state.at.prediction)}{risk}")
     return None
+
+
+app.command()(serve)
 
 
 def _write_page(path: Path, page: str) -> None:

@@ -97,11 +97,11 @@ class Reason:
 
     move: Literal["start", "explore", "exploit", "fall back"]
     text: str
-    gain: float = 0.0
-    gain_low: float = 0.0
-    gain_high: float = 0.0
+    gain: float | None = None
+    gain_low: float | None = None
+    gain_high: float | None = None
     """`gain_low` to `gain_high` is the central 90% interval."""
-    risk: float = 0.0
+    risk: float | None = None
     """The probability of a dip, as in `Prediction`."""
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from controllers.interface import Reason
 from controllers.safe.outlook import Outlook
 
-START = Reason("start", "Measure today's setting first: gains and the floor count from it.")
+START = Reason("start", "Measure today's setting first: gains and the floor count from it.", 0.0, 0.0, 0.0, 0.0)
 
 _OPENINGS = {
     "explore": "Explore: this setting may beat the best one so far, or show the way to one that does.",

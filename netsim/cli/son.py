@@ -111,7 +111,7 @@ def observe(
     selection = netsim.Selection(
         tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
     )
-    given = {"setting": setting, "readings": _named(reading), "context": _named(context), "key": key}
+    given: dict[str, Any] = {"setting": setting, "readings": _named(reading), "context": _named(context), "key": key}
     receipt = netsim.Study(study).observe(value, files=files or (), kpi=kpi, selection=selection, **given)
     if as_json:
         return _print_json(receipt)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from controllers import Reason, Setting, Situation
 from netsim.errors import InputError
@@ -156,13 +156,14 @@ class Study:
         """For a controller that gives none of its own."""
         if now.period == 1:
             return Reason("start", "Measure today's setting first.")
-        text, move = f"The choice of {self._plan.controller}.", setting == driver.recommend(now)
+        move: Literal["exploit", "explore"] = "exploit" if setting == driver.recommend(now) else "explore"
+        text = f"{move.capitalize()}: the choice of {self._plan.controller}."
         said, start = driver.predict(setting, now), driver.predict(self._plan.start, now)
         if not said or not start or start.mean <= 0:
-            return Reason("exploit" if move else "explore", f"{text} It states no expected gain and no risk.")
-        gains = [value / start.mean - 1 for value in (said.mean, said.low, said.high)]
-        text += " Expected gain over the start: {:+.1%} (90% interval {:+.1%} to {:+.1%}).".format(*gains)
-        return Reason("exploit" if move else "explore", f"{text} Risk of a dip: {said.risk:.1%}.", *gains, said.risk)
+            return Reason(move, f"{text} It states no expected gain and no risk.")
+        gain, low, high = (value / start.mean - 1 for value in (said.mean, said.low, said.high))
+        text += f" Expected gain over the start: {gain:+.1%} (90% interval {low:+.1%} to {high:+.1%})."
+        return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
 
     def _doubts(self, ledger: Ledger, details: dict[str, Any]) -> list[str]:
         """What looks like a slip, but may be meant."""

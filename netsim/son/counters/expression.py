@@ -52,26 +52,29 @@ def possible_names(text: str) -> list[str]:
         raise InputError(f"an expression may have at most {MAX_CHARS:,} characters")
     pieces = _PIECE.findall(text)
     spans = ("".join(pieces[at : at + n]) for at in range(len(pieces)) for n in range(1, _MAX_NAME_PIECES + 1))
-    names = {span.strip(" \"'`“”") for span in (text, *spans)}
-    return sorted(name for name in names if re.search(r"\w", name) and (name == text or not is_number(name)))
+    names = {span.strip(" \"'`“”") for span in spans if not is_number(span)}
+    quoted = (match[match.lastindex or 0] for match in _QUOTED.finditer(text))
+    return sorted(name for name in {text.strip(), *names, *quoted} if re.search(r"\w", name))
 
 
 class Expression:
-    """`text` parsed against the `columns` of the file `source`; `names` are the columns that it uses."""
+    """`text` parsed against the `columns` of the file `source`; `names` are the columns that it uses. None is 1."""
 
-    def __init__(self, text: str, columns: Iterable[str], source: str) -> None:
-        self._text, self._source, self._columns = tidy(text), source, list(columns)
+    def __init__(self, text: str | None, columns: Iterable[str], source: str) -> None:
+        self._text, self._source, self._columns = tidy(text or ""), source, list(columns)
         self._by_key: dict[str, list[str]] = {}
         self._by_stem: dict[str, list[str]] = {}
         for column in self._columns:
             self._by_key.setdefault(key(column), []).append(column)
             self._by_stem.setdefault(key(without_unit(column)), []).append(column)
-        self._pending = list(self._tokens())[::-1]
+        self._pending: list[_Token] = list(self._tokens())[::-1] if text else [1.0]
         self._postfix: list[_Token] = []
         self._sum(0)
         if self._pending:
             raise self._fault("an operator is missing, or a bracket was never opened")
         self.names = list(dict.fromkeys(token.name for token in self._postfix if isinstance(token, _Column)))
+        if text and not self.names:  # Some vendors number their counters, and a wrong number must not pass as a value.
+            raise UnknownNameError(f"{self._unknown(self._text)} (in arithmetic, quote a name that is a number)")
 
     def evaluate(self, columns: Mapping[str, NDArray[np.float64]], rows: int) -> NDArray[np.float64]:
         """A value for each row: NaN where an operand is a gap, or a divisor is 0."""
@@ -103,7 +106,7 @@ class Expression:
                 return _Column(column), quoted.end()
             raise self._unknown(name)
         number = _NUMBER.match(rest)
-        ends = [sign.start() for sign in _SIGN.finditer(rest)][: 2 * _MAX_NAME_PIECES] + [len(rest)]
+        ends = [*[sign.start() for sign in _SIGN.finditer(rest)][: 2 * _MAX_NAME_PIECES], len(rest)]
         for end in reversed(ends):
             # In arithmetic, 8 is a number even where a column is called 8.
             if rest[number.end() if number else 0 : end].strip() and (column := self._find(rest[:end])):

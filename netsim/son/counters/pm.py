@@ -39,6 +39,8 @@ class _Series:
         Two measurement jobs may report the same reading, which counts once.
         """
         rows, values = np.frombuffer(self.rows, np.int64), np.frombuffer(self.values)
+        if np.diff(np.sort(rows)).all():  # the usual case, which needs no copy
+            return rows, values, 0
         order = np.argsort(rows, kind="stable")
         first = np.searchsorted(rows[order], rows[order])
         repeat = np.empty_like(rows)
@@ -50,8 +52,8 @@ class _Series:
 
 
 def read_pm(name: str, stream: IO[bytes], kpi: str, chosen: RowFilter) -> Rows:
-    texts = [kpi, chosen.selection.weight or "1"]
-    reader = _Reader({key(each) for text in texts for each in possible_names(text)}, chosen)
+    texts = [kpi, chosen.selection.weight]
+    reader = _Reader({key(each) for text in texts for each in possible_names(text or "")}, chosen)
     markup.parse(name, stream, reader.start, reader.end, reader.characters)
     if not reader.is_pm:
         raise UnknownNameError(f"{name} is XML, but no PM file of TS 32.435 or 28.532")
@@ -61,10 +63,11 @@ def read_pm(name: str, stream: IO[bytes], kpi: str, chosen: RowFilter) -> Rows:
         if series.fault:
             raise InputError(f"{name}: {counter} {series.fault}")
     readings = {counter: series.distinct() for counter, series in found.items()}
-    rows = np.concatenate([np.empty(0, np.int64), *(readings[counter][0] for counter in value.names)])
-    rows, firsts = np.unique(rows, return_index=True)
-    order = np.argsort(firsts)  # Hashes differ between processes; the file's order does not.
-    columns = {counter: _aligned(rows, *reading[:2])[order] for counter, reading in readings.items()}
+    rows = np.empty(0, np.int64)  # in the file's order, since hashes differ between processes
+    for own_rows, _, _ in (readings[counter] for counter in value.names):
+        rows = np.concatenate([rows, own_rows[_places(rows, own_rows) < 0]])
+    # The place -1, of a row that a counter lacks, picks the appended NaN.
+    columns = {name: np.append(values, np.nan)[_places(own, rows)] for name, (own, values, _) in readings.items()}
     notes = [
         f"{name} has {count} more readings of {counter} for an object and period that had another; all count."
         for counter, (_, _, count) in readings.items()
@@ -73,14 +76,14 @@ def read_pm(name: str, stream: IO[bytes], kpi: str, chosen: RowFilter) -> Rows:
     return Rows(value.evaluate(columns, len(rows)), weight.evaluate(columns, len(rows)), notes)
 
 
-def _aligned(rows: NDArray[np.int64], own_rows: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A counter's values at sorted `rows`, NaN where it has none."""
-    column = np.full(len(rows), np.nan)
-    if len(rows):
-        places = np.searchsorted(rows, own_rows).clip(max=len(rows) - 1)
-        present = rows[places] == own_rows
-        column[places[present]] = values[present]
-    return column
+def _places(rows: NDArray[np.int64], sought: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where each sought row stands among `rows`, or -1."""
+    if not len(rows):
+        return np.full(len(sought), -1)
+    order = np.argsort(rows)
+    places = order.take(np.searchsorted(rows, sought, sorter=order), mode="clip")
+    places[rows[places] != sought] = -1
+    return places
 
 
 class _Reader:

@@ -69,7 +69,7 @@ def _read_all(files: Iterable[File], kpi: str, chosen: RowFilter) -> tuple[dict[
     rows = 0
     for name, stream, is_named in _members(files, chosen.selection.sheet):
         stream.seek(0)
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
         if digest in names:
             notes.append(f"{name} repeats {names[digest]}, and counts once.")
             continue

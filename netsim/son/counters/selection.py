@@ -87,7 +87,9 @@ class RowFilter:
     def check_cells(self) -> None:
         """Refuse a cell that no file had: it is more likely misspelt than meant."""
         for cell in self._unmet:
-            raise InputError(f"no file has the KPI for the cell {cell!r}; {did_you_mean(cell, sorted(self._seen))}")
+            known = sorted(filter(None, self._seen))
+            hint = did_you_mean(cell, known) if known else "no row names a cell"
+            raise InputError(f"no file has the KPI for the cell {cell!r}; {hint}")
 
     def _has_cell(self, name: str) -> bool:
         if not self._patterns:

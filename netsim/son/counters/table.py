@@ -31,8 +31,8 @@ _CLOCK = re.compile(r"(?:\d\d?(?::\d\d){0,2}(?:\s?[AP]M)?)?", re.IGNORECASE)
 
 def read_table(name: str, stream: IO[bytes], kpi: str, chosen: RowFilter) -> Rows:
     selection = chosen.selection
-    texts = [kpi, selection.weight or "1"]
-    wanted = possible_names(kpi) + (possible_names(selection.weight) if selection.weight else [])
+    texts = [kpi, selection.weight]
+    wanted = possible_names(kpi) + possible_names(selection.weight or "")
     wanted += filter(None, (selection.cell_column, selection.time_column))
     sheet = read_stream(name, stream, wanted, sheet=selection.sheet, decimal=selection.decimal)
     value, weight = (Expression(text, sheet.columns, sheet.name) for text in texts)

@@ -12,6 +12,7 @@ from netsim.cli import kpi as flags
 from netsim.cli.serve import serve
 from netsim.cli.shared import print_table
 from netsim.errors import InputError
+from netsim.son.assignments import named_values
 from netsim.strict_json import to_json
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Tune a live network, one trial at a time.")
@@ -69,7 +70,7 @@ def suggest(study: StudyFile, context: Context = None, as_json: Json = False) ->
     """Propose the next setting. It stays the same until the next observation."""
     from netsim.settings import format_setting
 
-    suggestion = netsim.Study(study).suggest(_named(context))
+    suggestion = netsim.Study(study).suggest(named_values(context))
     if as_json:
         return _print_json(suggestion)
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
@@ -111,7 +112,12 @@ def observe(
     selection = netsim.Selection(
         tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
     )
-    given: dict[str, Any] = {"setting": setting, "readings": _named(reading), "context": _named(context), "key": key}
+    given: dict[str, Any] = {
+        "setting": setting,
+        "readings": named_values(reading),
+        "context": named_values(context),
+        "key": key,
+    }
     receipt = netsim.Study(study).observe(value, files=files or (), kpi=kpi, selection=selection, **given)
     if as_json:
         return _print_json(receipt)
@@ -150,7 +156,7 @@ def status(
     from netsim.son.wording import advice, history_rows, value_text
 
     opened = netsim.Study(study)
-    state = opened.status(at, _named(context))
+    state = opened.status(at, named_values(context))
     if not no_report:
         _write_page(study.with_name(f"{study.name}.html"), opened.page(state))
     if as_json:
@@ -190,17 +196,3 @@ def _span(text: str, flag: str) -> tuple[float, float]:
     except ValueError:
         raise InputError(f"cannot read {flag} {text!r}; write it as LOW:HIGH") from None
     return low, high
-
-
-def _named(assignments: list[str] | None) -> dict[str, Any]:
-    """NAME=VALUE texts, whose values are numbers where they can be."""
-    named: dict[str, Any] = {}
-    for assignment in assignments or []:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not name or not equals:
-            raise InputError(f"cannot read {assignment!r}; write it as NAME=VALUE")
-        try:
-            named[name] = float(text)
-        except ValueError:
-            named[name] = text
-    return named

@@ -8,7 +8,7 @@ EXACT = "\1"
 
 GAPS = frozenset(
     {"", "-", "--", "---", "—", "nil", "null", "none", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "\\n", "/0"}
-    | {"#div/0", "#div/0!", "#n/a", "#na", "#nv", "#null!", "#num!", "#value!"}
+    | {"#div/0", "#div/0!", "#n/a", "#na", "#nv", "#null!", "#num!", "#value!", "#wert!", "#zahl!"}
 )
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))

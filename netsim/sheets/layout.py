@@ -24,7 +24,7 @@ _LABEL = re.compile(
 )
 _COMMENT = re.compile(r"\s*#\s")
 _RULE = re.compile(r"[\s:+|]*[-=_]{3}[-=_\s:+|]*|```\w*")
-_UNIT = re.compile(r"\[.*\]|\(.*\)|[-%°]|db[mi]?|[kmg]?(?:bits?|bytes?|b|bps|hz)(?:/s)?|[mk]?[smw]|deg(?:rees)?")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|[-%°#]|db[mi]?|[kmg]?(?:bits?|bytes?|b|bps|hz)(?:/s)?|[mk]?[smw]|deg(?:rees)?")
 
 
 @dataclass(frozen=True)

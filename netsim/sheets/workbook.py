@@ -1,5 +1,6 @@
 """Rows from the worksheets of an XLSX workbook."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from netsim.sheets.layout import Row
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
 _MAX_ROWS = 1 << 20  # Excel's own limit
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
 def worksheets(name: str, stream: IO[bytes]) -> Iterator[tuple[str, bool, Iterator[Row]]]:
@@ -59,6 +61,7 @@ def _rows(name: str, sheet: Any, results: Any) -> Iterator[Row]:
     saved_rows = None
     count = 0
     with _blaming(name):
+        merged, carried = _merged_downwards(sheet), dict[int, tuple[int, str]]()
         for line, cells in enumerate(_cells(sheet), 1):
             count += len(cells)
             if count > MAX_CELLS or line > _MAX_ROWS:
@@ -66,7 +69,27 @@ def _rows(name: str, sheet: Any, results: Any) -> Iterator[Row]:
             if saved_rows is None and any(cell.data_type == "f" for cell in cells):
                 saved_rows = islice(_cells(results()[sheet.title]), line - 1, None)
             saved = cells if saved_rows is None else next(saved_rows)
-            yield line, list(map(_text, cells, saved))
+            texts = list(map(_text, cells, saved))
+            carried = {column: held for column, held in carried.items() if held[0] >= line}
+            for column, (_, text) in carried.items():
+                if column < len(texts):
+                    texts[column] = text
+            carried |= {column: (last, texts[column]) for column, last in merged.get(line, ()) if column < len(texts)}
+            yield line, texts
+
+
+def _merged_downwards(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column from 0 and the last row of each merged range, which a streamed sheet does not list."""
+    from openpyxl.utils import column_index_from_string
+
+    merged: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as source:
+        tail = b""
+        while block := source.read(1 << 20):
+            for column, first, last in _MERGED.findall(tail + block):
+                merged.setdefault(int(first), []).append((column_index_from_string(column.decode()) - 1, int(last)))
+            tail = block[-100:]
+    return merged
 
 
 def _text(cell: Any, saved: Any) -> str:

@@ -23,7 +23,7 @@ class Record:
     readings: dict[str, float] = field(default_factory=dict)
     context: dict[str, float] = field(default_factory=dict)
     source: dict[str, Any] = field(default_factory=dict)
-    """For counter files: their `files`, `digests`, time `window`, `kpi`, `samples`, `skipped` and `notes`."""
+    """For counter files: their `files`, `digests`, time `window`, `kpi`, `weight`, `cells`, counts and `notes`."""
     key: str | None = None
     withdrawn: str | None = None
     """The reason, if it was."""
@@ -36,6 +36,7 @@ class Ledger:
         """The setting last suggested or observed. The network cannot run one that nobody has been shown."""
         self.pending: dict[str, Any] | None = None
         """The suggestion made since the history last changed."""
+        self._corrected: Record | None = None
         for event in events:
             self._apply(event)
 
@@ -46,8 +47,16 @@ class Ledger:
         if event.kind == "withdrawal":
             index = event.details["number"] - 1
             self.records[index] = replace(self.records[index], withdrawn=event.details["reason"])
+            self._corrected = self.records[index]
         else:
-            self.deployed = event.details["setting"]
+            self.deployed, self._corrected = event.details["setting"], None
+
+    def setting_for(self, source: dict[str, Any]) -> Setting:
+        """Where an observation that states no setting belongs. A correction goes where the withdrawn one was."""
+        digests = set(source.get("digests", ()))
+        same_files = (record for record in reversed(self.records) if _shares_time(record, digests, source))
+        corrected = next(same_files, None if digests else self._corrected)
+        return corrected.setting if corrected else self.deployed
 
     @property
     def standing(self) -> list[Record]:
@@ -69,8 +78,7 @@ class Ledger:
                 return _same(record, details, f"the key {record.key!r}")
         source = details["source"]
         for record in self.standing:
-            shared = set(source.get("digests", ())) & set(record.source.get("digests", ()))
-            if shared and _overlap(source["window"], record.source["window"]):
+            if _shares_time(record, set(source.get("digests", ())), source):
                 return _same(record, details, "one of these files, for the same time,")
         return None
 
@@ -83,6 +91,10 @@ def _same(record: Record, details: dict[str, Any], what: str) -> Record:
             "nothing was recorded. To correct that observation, withdraw it first"
         )
     return record
+
+
+def _shares_time(record: Record, digests: set[str], source: dict[str, Any]) -> bool:
+    return bool(digests & set(record.source.get("digests", ()))) and _overlap(source["window"], record.source["window"])
 
 
 def _overlap(*windows: Sequence[float | None]) -> bool:

@@ -67,7 +67,12 @@ def _read(files: Sequence[str | Path], kpi: str, fairness: float, selection: Sel
 
     selection = selection or counters.Selection()
     result = counters.kpi(files, kpi, fairness, selection)
-    source = {"files": [Path(file).name for file in files], "digests": result.digests, "window": selection.window()}
+    source: dict[str, Any] = {
+        "files": [Path(file).name for file in files],
+        "digests": result.digests,
+        "window": selection.window(),
+    }
+    source |= {"weight": selection.weight, "cells": list(selection.cells)}
     return result.fair_mean, source | {
         "kpi": kpi,
         "samples": result.samples,

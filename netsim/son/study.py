@@ -18,6 +18,7 @@ from netsim.son.driver import Driver
 from netsim.son.ledger import Ledger
 from netsim.son.measure import Numbers, checked_numbers, measure
 from netsim.son.setup import Setup
+from netsim.son.wording import measured_text
 
 if TYPE_CHECKING:
     from netsim.son.counters import Selection
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 SettingSource = str | Mapping[str, float]
 MAX_OBSERVATIONS = 100_000
 MAX_TEXT = 1000
-_ODD_RATIO = 100
+_ODD_RATIO = 20
 
 
 class Study:
@@ -103,9 +104,12 @@ class Study:
                 return Receipt(earlier, True, [])
             if len(ledger.records) >= MAX_OBSERVATIONS:
                 raise InputError(f"a study holds at most {MAX_OBSERVATIONS:,} observations; start another")
-            notes = [*details["source"].get("notes", ()), *self._doubts(ledger, details)]
+            notes = [*details["source"].get("notes", ()), *_doubts(ledger, details)]
             stated = details["context"] or (ledger.pending or {}).get("context", {})
-            stored.add("observation", details | {"setting": details["setting"] or ledger.deployed, "context": stated})
+            stored.add(
+                "observation",
+                details | {"setting": details["setting"] or ledger.setting_for(details["source"]), "context": stated},
+            )
             return Receipt(self._ledger(stored).records[-1], False, notes)
 
     def withdraw(self, number: int, reason: str = "") -> None:
@@ -165,16 +169,23 @@ class Study:
         text += f" Expected gain over the start: {gain:+.1%} (90% interval {low:+.1%} to {high:+.1%})."
         return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
 
-    def _doubts(self, ledger: Ledger, details: dict[str, Any]) -> list[str]:
-        """What looks like a slip, but may be meant."""
-        doubts, last = [], ledger.standing[-1] if ledger.standing else None
-        if last and not details["setting"] and not ledger.pending:
-            doubts.append("Nothing was suggested since the last step, so this is booked to the same setting.")
-        if last and last.value and not 1 / _ODD_RATIO < details["value"] / last.value < _ODD_RATIO:
-            doubts.append(f"The last value was {last.value:.6g}. If the unit has changed, withdraw this observation.")
-        elif last and len({source["kpi"] for source in (last.source, details["source"]) if source}) > 1:
-            doubts.append(f"The last observation was of {last.source['kpi']}; a study compares one KPI.")
-        return doubts
+
+def _doubts(ledger: Ledger, details: dict[str, Any]) -> list[str]:
+    """What looks like a slip, but may be meant."""
+    if not ledger.standing:
+        return []
+    last, doubts = ledger.standing[-1], []
+    if not details["setting"] and not ledger.pending:
+        doubts.append("Nothing new was suggested, so this is booked to the same setting as before; check it.")
+    now, before = details["readings"] | {"value": details["value"]}, last.readings | {"value": last.value}
+    for name, number in now.items():
+        if before.get(name) and not 1 / _ODD_RATIO < number / before[name] < _ODD_RATIO:
+            doubts.append(f"The last {name} was {before[name]:.6g}. If the unit changed, withdraw this observation.")
+    if details["source"] and last.source and measured_text(details["source"]) != measured_text(last.source):
+        doubts.append(f"The last observation was of {measured_text(last.source)}; a study compares like with like.")
+    if details["source"] and (twin := next((each for each in ledger.standing if each.value == now["value"]), None)):
+        doubts.append(f"Observation {twin.number} has the very same value. If it is the same day, withdraw this one.")
+    return doubts
 
 
 def _gain(ledger: Ledger, start: Estimate, best: Estimate) -> float | None:

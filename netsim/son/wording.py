@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from controllers import Prediction
 from netsim.son.answers import Status
 from netsim.son.ledger import Record
@@ -33,10 +35,16 @@ def history_rows(status: Status) -> list[dict[str, str]]:
     ]
 
 
+def measured_text(source: dict[str, Any]) -> str:
+    """The KPI of an observation from files, with its weight and cells."""
+    weight = f" weighted by {source['weight']}" if source["weight"] else ""
+    return source["kpi"] + weight + (f" in {', '.join(source['cells'])}" if source["cells"] else "")
+
+
 def _details(record: Record) -> str:
     parts = [] if record.withdrawn is None else [f"WITHDRAWN {record.withdrawn}".strip()]
     parts += [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
     if source := record.source:
         files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")
-        parts.append(f"{files}: {source['samples']} samples, {source['skipped']} skipped")
+        parts.append(f"{measured_text(source)} from {files}: {source['samples']} samples, {source['skipped']} skipped")
     return "; ".join(parts)

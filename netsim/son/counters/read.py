@@ -113,4 +113,4 @@ def _members(files: Iterable[File], sheet: str | None) -> Iterator[tuple[str, IO
 
 
 def _is_content(path: Path) -> bool:
-    return path.is_file() and not path.name.startswith((".", "~$"))
+    return path.is_file() and not path.name.lower().startswith((".", "~$", "readme"))

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy.stats import gmean
 
@@ -159,3 +160,23 @@ def test_other_files_and_later_formats_are_refused(cli):
     with closing(sqlite3.connect("s")) as connection:
         connection.execute("PRAGMA user_version = 99")
     assert "upgrade" in cli("son", "suggest", "s", code=2)
+
+
+def test_a_corrected_observation_keeps_its_setting(cli):
+    Path("a.csv").write_text("rate,ues\n4,1\n9,3\n")
+    cli("son", "init", "s")
+    cli("son", "observe", "s", "a.csv", "--kpi", "rate")
+    cli("son", "suggest", "s")
+    cli("son", "withdraw", "s", 1)
+    cli("son", "observe", "s", "a.csv", "--kpi", "rate", "--weight", "ues")
+    assert status_of(cli)["history"][1]["setting"] == START
+    assert "rate weighted by ues" in cli("son", "status", "s", "--no-report")
+
+
+def test_a_cell_name_merged_down_its_rows_holds_for_them_all(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["cell", "rate"], ["A", 1], [None, 3], ["B", 8]):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(tmp_path / "m.xlsx")
+    assert netsim.kpi([tmp_path / "m.xlsx"], "rate", 0, netsim.Selection(cells=("A",))).fair_mean == pytest.approx(2)

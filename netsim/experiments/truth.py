@@ -16,6 +16,7 @@ from netsim.engine import counters
 from netsim.engine.quantities import quantity
 from netsim.engine.traffic import load_at, snapshot_times_s
 from netsim.errors import InputError
+from netsim.experiments.surfaces import Order, swept
 from netsim.fairness import fair_mean, utility
 from netsim.progress import Progress, silent
 from netsim.radio import build_network
@@ -143,15 +144,6 @@ class Truth:
 
     def _swept(self, load: int, metric: str) -> Array:
         if (load, metric) not in self._kept:
-            fairness, label = self.scenario.objective.fairness, f"Sweeping {self.scenario.name}, K = {load}"
-            batches = self.model.sweep(
-                load, self.snapshots, self._rng(load), fairness, on_sinr=metric == "sinr", threads=self._threads
-            )
-            pooled, done = np.ones(GRID.size), 0
-            self._progress(label, done, self.snapshots)
-            for batch in batches:
-                pooled = fair_mean([pooled, fair_mean(batch, fairness)], fairness, [[done], [len(batch)]])
-                done += len(batch)
-                self._progress(label, done, self.snapshots)
-            self._kept[load, metric] = pooled
+            order = Order(self.scenario, load, metric, self.snapshots)
+            self._kept[load, metric] = swept(order, self.model, self._threads, self._progress)
         return np.asarray(self._kept[load, metric])

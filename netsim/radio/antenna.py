@@ -29,9 +29,8 @@ def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
 
 
 def row_aims(antenna: Antenna) -> Floats:
-    """cos θ0 of each row of beams, top first: centred on the tilt, within ±0.5 of it, and crossing within 1 dB."""
-    step = 1 / max(antenna.rows, antenna.beam_rows)
-    return -math.sin(math.radians(antenna.tilt_deg)) - step * _centred(antenna.beam_rows)
+    """cos θ0 of each row of beams without tilt, top first: within ±0.5 of the horizon, and crossing within 1 dB."""
+    return -1 / max(antenna.rows, antenna.beam_rows) * _centred(antenna.beam_rows)
 
 
 def column_aims(antenna: Antenna) -> Floats:

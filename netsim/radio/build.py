@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
+from netsim.radio.far import SAMPLED_UES, split_far
 from netsim.radio.layout import copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
-from netsim.radio.links import link_factors
-from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
+from netsim.radio.links import link_factors, sightlines
+from netsim.radio.network import Cells, FarField, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import draw_depth_m, draw_paths
 from netsim.radio.propagation import ENVIRONMENTS
 from netsim.scenario.schema import Scenario
@@ -18,15 +22,16 @@ DROP, CHANNEL = 0, 1
 LINKS_PER_BLOCK = 24_000
 MIN_UES_PER_BLOCK = 128
 
+MAX_THREADS = 8
+
 
 def build_network(scenario: Scenario) -> Network:
     """The network of a scenario and its seed. Antennas and the carrier change no position and no random draw."""
     layout, antenna = scenario.network, scenario.antenna
-    bytes_per_link = 4 * (antenna.beam_rows + antenna.beam_columns + 1)
-    check_table_size("the gains", layout.ues, layout.cells, bytes_per_link)
+    kept_links(scenario, layout.cells)
     environment = ENVIRONMENTS[scenario.radio.model]
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
-    cells = sector_cells(sites_m, layout.bs_height_m or environment.bs_height_m)
+    cells = sector_cells(sites_m, layout.bs_height_m or environment.bs_height_m, antenna.tilt_deg)
     rng = generator(scenario.seed, Stream.NETWORK, DROP)
     depth_m = draw_depth_m(scenario.radio, layout.ues, rng)
     ues = drop_ues(layout, sites_m, environment.least_distance_m, depth_m, rng)
@@ -34,22 +39,45 @@ def build_network(scenario: Scenario) -> Network:
 
 
 def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
-    """Link every UE to every cell, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
-    antenna = scenario.antenna
-    factors = np.empty((len(ues), len(cells), antenna.beam_rows + antenna.beam_columns), np.float32)
-    serving_cell = np.empty(len(ues), np.int32)
-    size = max(LINKS_PER_BLOCK // len(cells), MIN_UES_PER_BLOCK)
-    for number, start in enumerate(range(0, len(ues), size)):
-        block = slice(start, start + size)
+    """Link every UE to the cells, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
+    antenna, kept = scenario.antenna, kept_links(scenario, len(cells))
+    factors = np.empty((len(ues), kept, antenna.beam_rows + antenna.beam_columns), np.float32)
+    link_cell, serving_link = np.empty((len(ues), kept), np.int32), np.empty(len(ues), np.int32)
+    far_weight, size = np.zeros(len(ues)), max(LINKS_PER_BLOCK // len(cells), MIN_UES_PER_BLOCK)
+    starts = range(0, len(ues), size)
+
+    def fill(number: int) -> Floats | None:
+        block = slice(starts[number], starts[number] + size)
         rng = generator(scenario.seed, Stream.NETWORK, CHANNEL, number)
         paths = draw_paths(scenario.radio, sites_m, shifts_m, ues[block], depth_m[block], rng)
-        links = link_factors(scenario.radio, antenna, cells, ues[block], paths)
+        lines, heard = sightlines(scenario.radio, cells, ues[block], paths), None
+        if kept < len(cells):
+            sampled = number * size < SAMPLED_UES
+            lines, link_cell[block], far_weight[block], heard = split_far(antenna, lines, kept, sampled)
+        else:
+            link_cell[block] = np.arange(kept)
+        links = link_factors(antenna, lines)
         best_beam_gain = links[: antenna.beam_rows].max(axis=0) * links[antenna.beam_rows :].max(axis=0)
-        serving_cell[block] = best_beam_gain.argmax(axis=0)
+        serving_link[block] = best_beam_gain.argmax(axis=0)
         for index, factor in enumerate(links):
             factors[block, :, index] = factor.T
-    gains = Gains(factors, np.tile(np.arange(len(cells), dtype=np.int32), (len(ues), 1)), antenna.beam_rows)
-    return Network(cells, ues, gains, serving_cell, *_best_beam(gains, serving_cell))
+        return heard
+
+    # NumPy lets go of the GIL, but threads pay off only over many blocks.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
+        mapper = pool.map if len(starts) > MAX_THREADS else map
+        heard = [each for each in mapper(fill, range(len(starts))) if each is not None]
+    far = FarField(far_weight, np.sum(heard, axis=0) / far_weight[: len(heard) * size].sum()) if heard else None
+    gains = Gains(factors, link_cell, antenna.beam_rows, far)
+    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *_best_beam(gains, serving_link))
+
+
+def kept_links(scenario: Scenario, cells: int) -> int:
+    """How many links each UE has; refuses gains that would not fit in memory."""
+    layout, antenna = scenario.network, scenario.antenna
+    kept = min(layout.links or cells, cells)
+    check_table_size("the gains", layout.ues, kept, 4 * (antenna.beam_rows + antenna.beam_columns + 1))
+    return kept
 
 
 def _best_beam(gains: Gains, link: Ints) -> tuple[Ints, Floats]:

@@ -28,11 +28,12 @@ def hex_sites_m(rings: int, isd_m: float) -> Floats:
     return np.array(ring_i_j)[:, 1:] @ BASIS * isd_m
 
 
-def sector_cells(sites_m: Floats, height_m: float) -> Cells:
+def sector_cells(sites_m: Floats, height_m: float, tilt_deg: float = 0) -> Cells:
     """Three cells a site: cell 3 s + k is sector k of site s."""
     site = np.repeat(np.arange(len(sites_m), dtype=np.int32), len(BORESIGHTS_DEG))
     azimuth_deg = np.tile(BORESIGHTS_DEG, len(sites_m))
-    return Cells(site, sites_m[site, 0], sites_m[site, 1], np.full(len(site), float(height_m)), azimuth_deg)
+    alike = np.ones(len(site))
+    return Cells(site, sites_m[site, 0], sites_m[site, 1], height_m * alike, azimuth_deg, tilt_deg * alike, 0 * alike)
 
 
 def copy_shifts_m(layout: Layout) -> Floats:

@@ -8,11 +8,11 @@ MAX_TABLE_BYTES = 2 * 10**9
 
 
 def check_table_size(table: str, ues: int, cells: int, bytes_per_link: int) -> None:
-    """Refuse a table with an entry for every UE and cell that would pass the limit, and say what fits."""
+    """Refuse a table with an entry for every UE and each of its `cells` that would pass the limit, and say what fits."""
     max_links = MAX_TABLE_BYTES // bytes_per_link
     if ues * cells <= max_links:
         return
-    allowed = f"network.ues from 1 to {max_links // cells:,} with these {cells:,} cells"
+    allowed = f"network.ues from 1 to {max_links // cells:,} with {cells:,} links each"
     if max_sites := max_links // (3 * ues):
         max_rings = (math.isqrt(12 * max_sites - 3) - 3) // 6  # inverts sites = 1 + 3 rings (rings + 1)
         allowed += f", or network.rings from 0 to {max_rings} with these UEs"

@@ -6,6 +6,8 @@ Arrays are float32 of shape (cells, ues).
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +21,29 @@ MIN_GAIN_DB = -250.0
 """Far below any noise, and high enough that a link in both nulls of a beam is still a normal float32."""
 
 
-def link_factors(radio: Radio, antenna: Antenna, cells: Cells, ues: Ues, paths: Paths) -> Reals:
-    """The factors of `Gains`, with shape (beam_rows + beam_columns, cells, ues). Rows carry all but the array gain."""
+@dataclass(frozen=True)
+class Sightlines:
+    """Links before the array gain, with the UE's direction as the panel sees it."""
+
+    gain: Reals
+    zenith_rad: Reals
+    azimuth_deg: Reals
+    tilt_sine: Reals
+    """Of the cell's electrical tilt."""
+
+    def picked(self, index: Any) -> Sightlines:
+        arrays = np.broadcast_arrays(self.gain, self.zenith_rad, self.azimuth_deg, self.tilt_sine)
+        return Sightlines(*(array[index] for array in arrays))
+
+
+def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths) -> Sightlines:
     bs_height_m, ue_height_m = cells.height_m.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
     ground_m = paths.ground_m[cells.site]
     zenith_rad = np.arctan2(ground_m, ue_height_m - bs_height_m)
     azimuth_deg = paths.bearing_deg[cells.site] - cells.azimuth_deg.astype(np.float32)[:, None]
     azimuth_deg -= 360 * np.rint(azimuth_deg / 360)
+    if cells.mechanical_tilt_deg.any():
+        zenith_rad, azimuth_deg = _tilted(zenith_rad, azimuth_deg, cells.mechanical_tilt_deg)
 
     # Clutter that reaches a low mast has no breakpoint, so such a path keeps the street's 1 m.
     clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m[cells.site], bs_height_m)
@@ -36,21 +54,37 @@ def link_factors(radio: Radio, antenna: Antenna, cells: Cells, ues: Ues, paths: 
     gain_db -= np.where(paths.los[cells.site], los_db, nlos_db)
     gain_db -= paths.excess_loss_db[cells.site]
     gain = np.exp(np.maximum(gain_db, MIN_GAIN_DB) * (math.log(10) / 10))
-    return _spread_over_beams(antenna, gain, zenith_rad, azimuth_deg)
+    return Sightlines(gain, zenith_rad, azimuth_deg, np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None])
+
+
+def _tilted(zenith_rad: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> tuple[Reals, Reals]:
+    """A direction in the frame of a panel that leans forward (TR 38.901 §7.1.3)."""
+    tilt_rad, azimuth_rad = np.radians(tilt_deg).astype(np.float32)[:, None], np.radians(azimuth_deg)
+    ahead, aside, up = (
+        np.sin(zenith_rad) * np.cos(azimuth_rad),
+        np.sin(zenith_rad) * np.sin(azimuth_rad),
+        np.cos(zenith_rad),
+    )
+    ahead, up = ahead * np.cos(tilt_rad) - up * np.sin(tilt_rad), ahead * np.sin(tilt_rad) + up * np.cos(tilt_rad)
+    return np.arctan2(np.hypot(ahead, aside), up), np.degrees(np.arctan2(aside, ahead))
 
 
 def _below(clutter_m: Reals, bs_height_m: Reals) -> Reals:
     return np.where(clutter_m < bs_height_m, clutter_m, 1)
 
 
-def _spread_over_beams(antenna: Antenna, gain: Reals, zenith_rad: Reals, azimuth_deg: Reals) -> Reals:
-    """One beam at a time, so that the working arrays stay in the cache. A line of one element has a gain of 1."""
+def link_factors(antenna: Antenna, lines: Sightlines) -> Reals:
+    """The factors of `Gains`, with shape (beam_rows + beam_columns, links, ues). Rows carry all but the array gain.
+
+    One beam at a time, so that the working arrays stay in the cache. A line of one element has a gain of 1.
+    """
+    gain, zenith_rad, azimuth_deg = lines.gain, lines.zenith_rad, lines.azimuth_deg
     factors = np.empty((antenna.beam_rows + antenna.beam_columns, *gain.shape), np.float32)
     rows, columns = factors[: antenna.beam_rows], factors[antenna.beam_rows :]
     if antenna.rows == 1:
         rows[:] = gain
     else:
-        vertical = np.cos(zenith_rad)
+        vertical = np.cos(zenith_rad) + lines.tilt_sine
         for row, aim in zip(rows, row_aims(antenna).tolist(), strict=True):
             np.multiply(gain, array_gain(antenna.rows, vertical, aim), out=row)
     if antenna.columns == 1:

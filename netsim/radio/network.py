@@ -26,6 +26,10 @@ class Cells:
     y_m: Floats
     height_m: Floats
     azimuth_deg: Floats
+    tilt_deg: Floats
+    """Electrical downtilt, which moves the beams."""
+    mechanical_tilt_deg: Floats
+    """Downtilt of the whole panel."""
 
     def __len__(self) -> int:
         return len(self.site)
@@ -48,6 +52,14 @@ class Ues:
 
 
 @dataclass(frozen=True)
+class FarField:
+    """The gains of all links that are too weak to keep, as `weight[ue] * share[cell, beam]`."""
+
+    weight: Floats
+    share: Floats
+
+
+@dataclass(frozen=True)
 class Gains:
     """Linear coupling gains of each UE's links, factored by the rows and columns of the grid of beams.
 
@@ -60,6 +72,8 @@ class Gains:
     cell: Ints
     """The cell at the far end of each link, shape (ues, links)."""
     beam_rows: int
+    far: FarField | None = None
+    """What stands for the links that are not kept."""
 
     @property
     def beam_columns(self) -> int:

@@ -20,7 +20,13 @@ from netsim.version import __version__
 # By position and not by import: `scenarios` imports this package, and a user's folder of that name would shadow it.
 BUNDLED_DIR = Path(__file__).parents[2] / "scenarios"
 MAX_FILE_BYTES = 1_000_000
-_PATH_KEYS = (("control", "prior"), ("control", "library"), ("compare", "tables"))
+_PATH_KEYS = (
+    ("network", "sites"),
+    ("network", "gains"),
+    ("control", "prior"),
+    ("control", "library"),
+    ("compare", "tables"),
+)
 
 ScenarioSource = Scenario | str | Path
 

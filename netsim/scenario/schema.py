@@ -50,6 +50,12 @@ class Layout(Section):
     bs_height_m: float | None = Field(default=None, ge=2, le=150)
     """By default the model's: 10 m in UMi and 25 m in UMa."""
     wrap_around: bool = True
+    sites: str | None = None
+    """A planning sheet, in place of the hexagonal grid."""
+    gains: str | None = None
+    """Coupling gains from elsewhere, in place of the layout and the radio model."""
+    links: int = Field(default=180, ge=0, le=10_000)
+    """How many of each UE's strongest links to cells are kept, the rest counting as a mean field; 0 keeps all."""
 
     @property
     def cells(self) -> int:
@@ -82,10 +88,15 @@ class Uplink(Section):
     """The PUSCH link budget."""
 
     prbs: int = Field(default=100, ge=1, le=275)
+    numerology: int = Field(default=0, ge=0, le=3)
+    """The μ of subcarriers 2^μ x 15 kHz apart."""
     max_power_dbm: float = Field(default=23, ge=-10, le=40)
     noise_figure_db: float = Field(default=5, ge=0, le=30)
     noise_rise_db: float = Field(default=0, ge=0, le=40)
     """Interference from outside the network, as a rise of the noise floor."""
+    closed_loop: Literal["off", "accumulated", "absolute"] = "off"
+    target_sinr_db: float = Field(default=10, ge=-20, le=50)
+    """What closed-loop power control steers each UE towards."""
     efficiency: float = Field(default=1, ge=0.01, le=1)
     max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
 
@@ -181,6 +192,8 @@ class Control(Section):
     controller: str = "bo"
     periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
     start: str | None = None
+    clusters: Annotated[int, Field(ge=1, le=10_000)] | Literal["site", "cell"] | list[int] = 1
+    """Groups of cells with a setting each: how many, one for each site or cell, or each cell's group."""
     prior: str = "three-cell"
     """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
     prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)

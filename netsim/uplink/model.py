@@ -107,7 +107,7 @@ class UplinkModel:
         return surface.Request(compensation, _linear(self._target_db(p0s_dbm)), ranking, order, on_sinr)
 
     def _target_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
-        return np.asarray(p0_dbm, float) - self.config.max_power_dbm
+        return np.asarray(p0_dbm, float) + 10 * np.log10(2**self.config.numerology) - self.config.max_power_dbm
 
 
 def _linear(level_db: NDArray) -> Floats:
@@ -115,18 +115,26 @@ def _linear(level_db: NDArray) -> Floats:
 
 
 def _links(network: Network, config: Uplink) -> Links:
-    gains = network.gains
-    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(PRB_HZ) + config.noise_figure_db + config.noise_rise_db
+    gains, prb_hz = network.gains, PRB_HZ * 2**config.numerology
+    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(prb_hz) + config.noise_figure_db + config.noise_rise_db
     row, column = np.divmod(network.serving_beam, gains.beam_columns)
+    far_sent = far_heard = np.zeros(len(row))
+    if gains.far:
+        far_sent, far_heard = (
+            gains.far.weight,
+            gains.far.share[network.serving_cell, network.serving_beam] / config.prbs,
+        )
     return Links(
         factors=gains.factors,
         cell=np.ascontiguousarray(gains.cell, np.int32),
         row=row.astype(np.int32),
         column=(gains.beam_rows + column).astype(np.int32),
         snr=_linear(config.max_power_dbm - noise_dbm - network.coupling_loss_db),
+        far_sent=far_sent.astype(np.float32),
+        far_heard=far_heard.astype(np.float32),
         snr_per_gain=float(10 ** ((config.max_power_dbm - noise_dbm) / 10)),
         prbs=config.prbs,
-        prb_hz=PRB_HZ,
+        prb_hz=prb_hz,
         efficiency=float(config.efficiency),
         max_bps_per_hz=float(config.max_bps_per_hz or np.inf),
     )

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from netsim.uplink.jit import inner, kernel
 from netsim.uplink.lanemath import lane_rows
 from netsim.uplink.lanes import WIDTH, load, prefetch, store
-from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, sinr_of
+from netsim.uplink.physics import Floats, Ints, Links, active_slots, add_far_field, allocate, bitrate_bps, sinr_of
 
 FIELDS = ("prb_start", "prbs", "power", "interference", "sinr", "rate_bps")
 _SLOT = np.dtype(
@@ -44,6 +44,8 @@ def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, coun
             allocate(power, edges, cell, k, counts[cell], links.prbs, load(offset, 0))
         for lane in range(lanes):
             _interfere(links, active[first + lane], counts, power, edges, lane, heard)
+        if links.cell.shape[1] < cells:
+            _far_field(links, active[first : first + lanes], counts, power, edges, heard)
         _finish(links, active, counts, power, edges, heard, first, lanes, out)
     return out
 
@@ -95,6 +97,18 @@ def _index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int
             for prb in range(np.uintp(slot.low if i else 0), np.uintp(slot.next_low)):
                 owners[cell, prb] = index
     return slots, owners
+
+
+@inner
+def _far_field(links: Links, active: Ints, counts: Ints, power: Floats, edges: Floats, heard: Floats) -> None:
+    k = active.shape[2]
+    slots = active_slots(counts, k)
+    sent, shares = lane_rows(len(slots)), lane_rows(len(slots))
+    for sample, slot in enumerate(slots):
+        for lane in range(len(active)):
+            ue = active[lane, slot // (k + 1), slot % (k + 1)]
+            sent[sample, lane], shares[sample, lane] = links.far_sent[ue], links.far_heard[ue]
+    add_far_field(slots, sent, shares, power, edges, heard)
 
 
 @inner

@@ -14,7 +14,7 @@ from netsim.uplink.jit import inner, kernel
 from netsim.uplink.lanemath import lane_rows, log2_power_mean
 from netsim.uplink.lanes import WIDTH, lesser, load, spread, store
 from netsim.uplink.pairs import GROUP, empty_pairs, gather, interfere
-from netsim.uplink.physics import Floats, Ints, Links, allocate, bitrate_bps, sinr_of
+from netsim.uplink.physics import Floats, Ints, Links, active_slots, add_far_field, allocate, bitrate_bps, sinr_of
 
 
 class Request(NamedTuple):
@@ -44,11 +44,12 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
     pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
     rows = cells * (k + 1)
     block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
-    slots, members = np.empty(samples, np.int32), np.empty(samples, np.int32)
-    snr = np.empty(samples, np.float32)
+    slots, members, snr = active_slots(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
+    far_rows = samples if links.cell.shape[1] < cells else 0
+    far = lane_rows(far_rows), lane_rows(far_rows)
     for snapshot in range(len(active)):
         ues, result = active[snapshot], out[snapshot]
-        _list_active(links, ues, counts, k, slots, members, snr)
+        _list_active(links, ues, slots, k, members, snr, far)
         gather(links, ues, counts, k, pairs)
         spans = _distinct_p0s(request, ues, counts, links.prbs)
         alphas, p0s = _by_likeness(request, spans)
@@ -58,6 +59,8 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
             for cell in range(cells):
                 allocate(block.power, block.edges, cell, k, counts[cell], links.prbs, spread(offsets[snapshot, cell]))
             interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
+            if far_rows:
+                add_far_field(slots, far[0], far[1], block.power, block.edges, block.heard)
             means = _receive(links, request, slots, snr, block)
             for lane in range(len(alpha)):
                 result[alpha[lane], p0[lane]] = means[lane]
@@ -68,12 +71,13 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
 
 
 @inner
-def _list_active(links: Links, ues: Ints, counts: Ints, k: int, slots: Ints, members: Ints, snr: Floats) -> None:
-    sample = 0
-    for cell in range(len(counts)):
-        for i in range(counts[cell]):
-            slots[sample], members[sample], snr[sample] = cell * (k + 1) + i, ues[cell, i], links.snr[ues[cell, i]]
-            sample += 1
+def _list_active(links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, far: tuple) -> None:
+    for sample, slot in enumerate(slots):
+        ue = ues[slot // (k + 1), slot % (k + 1)]
+        members[sample], snr[sample] = ue, links.snr[ue]
+        if len(far[0]):
+            store(far[0], sample, spread(links.far_sent[ue]))
+            store(far[1], sample, spread(links.far_heard[ue]))
 
 
 @inner

@@ -27,9 +27,9 @@ def test_the_peak_and_a_null_are_finite_in_single_precision():
     assert_allclose(array_gain(4, np.float32([0.125, 0.625]), 0.125), [4, 1e-6], rtol=1e-5)
 
 
-def test_a_single_beam_points_at_the_tilt():
-    antenna = Antenna(beam_rows=1, beam_columns=1, tilt_deg=12)
-    assert_allclose(np.degrees(np.arccos(row_aims(antenna))), [102])
+def test_a_single_beam_points_ahead():
+    antenna = Antenna(beam_rows=1, beam_columns=1)
+    assert_allclose(row_aims(antenna), [0])
     assert_allclose(column_aims(antenna), [0])
 
 

@@ -88,7 +88,7 @@ def test_sites_too_dense_for_the_least_distance_are_refused():
 def test_a_network_too_large_is_refused_with_what_would_fit():
     # 52 bytes a link: 10,166 × 3783 cells and 1,000,000 × 21 cells are within 2 GB, and 57 cells are not.
     with pytest.raises(InputError, match=r"network.ues from 1 to 10,166 .* network.rings from 0 to 1 "):
-        build(network={"rings": 20, "ues": 1_000_000})
+        build(network={"rings": 20, "ues": 1_000_000, "links": 0})
 
 
 def test_the_dense_table_has_the_same_limit(monkeypatch):

@@ -1,0 +1,71 @@
+"""Time, memory and the far field's error as the network grows: `python benchmarks/scale.py [cost] [error]`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+
+import numpy as np
+
+import netsim
+from netsim.uplink import UplinkModel
+
+SETTINGS = ((0.7, -64), (0.8, -80), (1, -110), (1, 24))
+
+
+def cells_of(rings: int) -> int:
+    return 3 * (1 + 3 * rings * (rings + 1))
+
+
+def model_of(rings: int, ues_a_cell: int, **others: object) -> UplinkModel:
+    overrides = {"network.rings": rings, "network.ues": ues_a_cell * cells_of(rings)}
+    scenario = netsim.load_scenario("paper", overrides | {key.replace("__", "."): v for key, v in others.items()})
+    return UplinkModel(netsim.build_network(scenario), scenario.uplink)
+
+
+def whole_run(rings: int) -> tuple[float, float]:
+    """Seconds and peak gigabytes of the command, with its start, 30 periods and the scoring sweep."""
+    sizes = ["--set", f"network.rings={rings}", "--set", f"network.ues={100 * cells_of(rings)}"]
+    with tempfile.TemporaryDirectory() as folder:
+        began_s = time.perf_counter()
+        command = [sys.executable, "-m", "netsim", "run", *sizes, "--no-report", "--out", folder]
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        sys.exit("the run failed")
+    return time.perf_counter() - began_s, usage.ru_maxrss / 1e6
+
+
+def snapshot_ms(rings: int) -> float:
+    model, rng = model_of(rings, 100), np.random.default_rng(0)
+    power = model.power(0.8, -80)
+    return 1e3 * min(timeit.repeat(lambda: model.evaluate(power, model.draw(4, 1, rng)), number=1, repeat=40))
+
+
+def cost() -> None:
+    whole_run(0)  # compiles the kernels
+    runs = {rings: whole_run(rings) for rings in (1, 2, 4, 7, 11)}  # first, since a child starts at its parent's size
+    for rings, (seconds, gigabytes) in runs.items():
+        cells, ms = cells_of(rings), snapshot_ms(rings)
+        print(
+            f"{cells:5} cells  run {seconds:5.1f} s  {gigabytes:.2f} GB  snapshot {ms:6.2f} ms, {1e3 * ms / cells:.1f} µs a cell"
+        )
+
+
+def error() -> None:
+    """With 20 UEs a cell, so that the exact table fits in memory; a snapshot has the same 4 active ones."""
+    no_beams = {f"antenna__{key}": 1 for key in ("rows", "columns", "beam_rows", "beam_columns")}
+    macro = {"radio__model": "uma", "network__isd_m": 500}
+    for name, rings, others in (("UMi", 4, {}), ("UMi", 11, {}), ("UMi, no beams", 11, no_beams), ("UMa", 11, macro)):
+        models = model_of(rings, 20, network__links=0, **others), model_of(rings, 20, **others)
+        drawn = models[0].draw(4, 8, np.random.default_rng(0))
+        for setting in SETTINGS:
+            exact, near = (model.evaluate(model.power(*setting), drawn).sinr[drawn.active >= 0] for model in models)
+            p99_db = np.percentile(np.abs(10 * np.log10(near / exact)), 99)
+            print(f"{name:14} {cells_of(rings):5} cells  {setting!s:12} 99th percentile {p99_db:.3f} dB", flush=True)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["cost", "error"]:
+        {"cost": cost, "error": error}[part]()

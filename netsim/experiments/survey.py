@@ -11,6 +11,7 @@ import pandas as pd
 
 from netsim.experiments.output import Result
 from netsim.radio import Network, build_network
+from netsim.radio.limits import MAX_TABLE_BYTES
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 
 
@@ -26,13 +27,24 @@ class SurveyResult(Result):
     def ues(self) -> pd.DataFrame:
         network = self.network
         attachment = {"cell": network.serving_cell, "beam": network.serving_beam}
-        table = pd.DataFrame(asdict(network.ues) | attachment | {"coupling_loss_db": network.coupling_loss_db})
+        places = asdict(network.ues) if network.has_positions else {}
+        table = pd.DataFrame(places | attachment | {"coupling_loss_db": network.coupling_loss_db})
         return table.rename_axis("ue").reset_index()
 
     @property
     def cells(self) -> pd.DataFrame:
-        table = pd.DataFrame(asdict(self.network.cells) | {"ues": self.network.ues_per_cell})
-        return table.rename_axis("cell").reset_index()
+        """With compass azimuths, clockwise from north (+y), so that the table is itself a planning sheet."""
+        network = self.network
+        compass = {"azimuth_deg": (90 - network.cells.azimuth_deg) % 360}
+        places = asdict(network.cells) | compass if network.has_positions else {}
+        return pd.DataFrame(places | {"ues": network.ues_per_cell}).rename_axis("cell").reset_index()
+
+    @property
+    def omission(self) -> str | None:
+        """What the folder lacks, and why."""
+        if self.network.dense_table_fits:
+            return None
+        return f"gains.npz is left out: every beam's gain would take over {MAX_TABLE_BYTES / 1e9:g} GB."
 
     def summary(self) -> dict[str, Any]:
         network = self.network
@@ -41,12 +53,14 @@ class SurveyResult(Result):
             "cells": len(network.cells),
             "ues": len(network.ues),
             "beams": network.gains.beam_rows * network.gains.beam_columns,
-            "indoor_share": float(network.ues.indoor.mean()),
+            "indoor_share": float(network.ues.indoor.mean()) if network.has_positions else None,
+            "gains_written": network.dense_table_fits,
             "coupling_loss_db": dict(zip(("p5", "median", "p95"), loss_db, strict=True)),
         }
 
     def _write_tables(self, folder: Path) -> None:
-        np.savez(folder / "gains.npz", gain_db=self.network.gain_db())
+        if self.network.dense_table_fits:
+            np.savez(folder / "gains.npz", gain_db=self.network.gain_db())
         self.ues.to_csv(folder / "ues.csv", index=False)
         self.cells.to_csv(folder / "cells.csv", index=False)
 

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.radio.far import SAMPLED_UES, split_far
+from netsim.radio.imported import import_network
 from netsim.radio.layout import copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
 from netsim.radio.links import link_factors, sightlines
@@ -28,6 +31,12 @@ MAX_THREADS = 8
 def build_network(scenario: Scenario) -> Network:
     """The network of a scenario and its seed. Antennas and the carrier change no position and no random draw."""
     layout, antenna = scenario.network, scenario.antenna
+    if layout.sites is not None and layout.gains is not None:
+        raise InputError("network.sites and network.gains each describe the whole network; give only one of them")
+    if layout.gains is not None:
+        return import_network(Path(layout.gains))
+    if layout.sites is not None:
+        return _from_sheet(scenario)
     kept_links(scenario, layout.cells)
     environment = ENVIRONMENTS[scenario.radio.model]
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
@@ -36,6 +45,19 @@ def build_network(scenario: Scenario) -> Network:
     depth_m = draw_depth_m(scenario.radio, layout.ues, rng)
     ues = drop_ues(layout, sites_m, environment.least_distance_m, depth_m, rng)
     return connect(scenario, sites_m, copy_shifts_m(layout), cells, ues, depth_m)
+
+
+def _from_sheet(scenario: Scenario) -> Network:
+    # Imported here, so that the hexagonal grid does not wait for scipy.spatial.
+    from netsim.radio.served import drop_served
+    from netsim.radio.sites import read_sites
+
+    sites_m, cells = read_sites(scenario)
+    kept_links(scenario, len(cells))
+    rng = generator(scenario.seed, Stream.NETWORK, DROP)
+    depth_m = draw_depth_m(scenario.radio, scenario.network.ues, rng)
+    ues = drop_served(scenario, sites_m, cells, depth_m, rng)
+    return connect(scenario, sites_m, np.zeros((1, 2)), cells, ues, depth_m)
 
 
 def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:

@@ -67,12 +67,17 @@ def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, depth_m: 
             f"which keeps UEs {least_distance_m:g} m from every site"
         )
     site = rng.integers(len(sites_m), size=layout.ues)
-    indoor = rng.random(layout.ues) < layout.indoor_share
-    floor = rng.integers(rng.integers(4, 9, layout.ues))  # TR 36.873 Table 6-1: any floor of a building of 4 to 8
-    height_m = GROUND_FLOOR_M + FLOOR_HEIGHT_M * floor * indoor
+    indoor, height_m = draw_floors(layout, rng)
     hole_m = np.minimum(least_distance_m + depth_m * indoor, layout.isd_m / 2)  # always leaves the corners free
     offset_m = _in_hexagon_m(layout.isd_m, hole_m, rng)
     return Ues(sites_m[site, 0] + offset_m.real, sites_m[site, 1] + offset_m.imag, height_m, indoor)
+
+
+def draw_floors(layout: Layout, rng: np.random.Generator) -> tuple[NDArray[np.bool_], Floats]:
+    """Whether each UE is indoors, and its height in metres."""
+    indoor = rng.random(layout.ues) < layout.indoor_share
+    floor = rng.integers(rng.integers(4, 9, layout.ues))  # TR 36.873 Table 6-1: any floor of a building of 4 to 8
+    return indoor, GROUND_FLOOR_M + FLOOR_HEIGHT_M * floor * indoor
 
 
 def _in_hexagon_m(isd_m: float, hole_m: Reals, rng: np.random.Generator) -> NDArray[np.complex128]:

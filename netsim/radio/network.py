@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.radio.limits import check_table_size
+from netsim.radio.limits import MAX_TABLE_BYTES, check_table_size
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -96,6 +96,16 @@ class Network:
     def ues_per_cell(self) -> Ints:
         return np.bincount(self.serving_cell, minlength=len(self.cells)).astype(np.int32)
 
+    @property
+    def has_positions(self) -> bool:
+        """False for imported gains, where positions, heights and angles are NaN."""
+        return bool(np.isfinite(self.cells.x_m).all())
+
+    @property
+    def dense_table_fits(self) -> bool:
+        """Whether `gain_db` is within its limit."""
+        return 4 * len(self.ues) * len(self.cells) * self.gains.beam_rows * self.gains.beam_columns <= MAX_TABLE_BYTES
+
     def gain_db(self) -> NDArray[np.float32]:
         """The dense table `gain_db[ue, cell, beam]`, refused past 2 GB."""
         gains, beams = self.gains, self.gains.beam_rows * self.gains.beam_columns
@@ -104,7 +114,8 @@ class Network:
         size = 1 + 2**20 // table[0].size  # in blocks, so that the table is the only large allocation
         for start in range(0, len(table), size):
             block = slice(start, start + size)
-            cell, level_db = gains.cell[block], 10 * np.log10(gains.factors[block])
+            with np.errstate(divide="ignore"):  # no link is -inf
+                cell, level_db = gains.cell[block], 10 * np.log10(gains.factors[block])
             link_db = level_db[..., : gains.beam_rows, None] + level_db[..., None, gains.beam_rows :]
             table[block][np.arange(len(cell))[:, None], cell] = link_db.reshape(*cell.shape, beams)
         return table

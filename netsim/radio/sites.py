@@ -1,0 +1,180 @@
+"""Cells from a planning sheet, under the column names and in the units that engineers use."""
+
+from __future__ import annotations
+
+import logging
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from netsim.errors import InputError
+from netsim.radio.network import Cells, Floats, Ints
+from netsim.radio.propagation import ENVIRONMENTS
+from netsim.scenario.schema import Scenario
+from netsim.sheets import Sheet, read_sheet
+
+MAX_CELLS = 20_000
+MAX_RADIUS_M = 300_000
+SAME_SITE_M = 5.0
+FOOT_M = 0.3048
+EQUATOR_M, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_99e-3  # WGS 84
+
+# Patterns for a name in lower case without spaces or signs. Where a quantity has several, the earlier is preferred.
+_OWNER, _HEIGHT = "(?:cell|sector|site|antenna|ant|bs|tx)?", "(?:height|hgt|ht)(?:agl)?"
+_NAMES = {
+    "latitude": [f"{_OWNER}lat(?:itude)?"],
+    "longitude": [f"{_OWNER}(?:lon|long|lng|longitude)"],
+    "x": [f"{_OWNER}(?:(?:pos|utm)?x|easting)"],
+    "y": [f"{_OWNER}(?:(?:pos|utm)?y|northing)"],
+    "azimuth": [f"{_OWNER}(?:az|azi|azim|azimuth?)", f"{_OWNER}(?:bearing|direction|dir|orientation)"],
+    "height": [f"(?:antenna|ant){_HEIGHT}|hba|acl|radcent(?:er|re)", f"(?:cell|sector|bs|tx)?{_HEIGHT}"],
+    "tower height": [f"(?:tower|mast|pole|structure){_HEIGHT}"],
+    "electrical tilt": [f"{_OWNER}(?:e|el|elec|electrical)(?:down)?tilt|edt|ret", f"{_OWNER}(?:down)?tilt"],
+    "mechanical tilt": [f"{_OWNER}(?:m|mech|mechanical)(?:down)?tilt|mdt"],
+}
+_UNIT = "(?:deg|degrees?|dd|decimal|wgs84|m|met(?:er|re)s?|ft|feet)?"
+_METRES, _DEGREES = ("m", "metres", "meters"), ("°", "deg", "degrees")
+_HEADER_HINTS = ("azimuth", "azimuth_deg", "latitude", "longitude", "lat", "lon", "long", "x", "y", "x_m", "y_m")
+
+
+def read_sites(scenario: Scenario) -> tuple[Floats, Cells]:
+    """The positions of the sites in `network.sites`, shape (sites, 2), and their cells in the order of the rows."""
+    files, layout = scenario.files, scenario.network
+    sheet = read_sheet(Path(layout.sites or ""), _HEADER_HINTS, sheet=files.sheet, decimal=files.decimal)
+    if not 1 <= len(sheet) <= MAX_CELLS:
+        raise InputError(f"{sheet.name} has {len(sheet):,} rows; allowed is 1 to {MAX_CELLS:,}, one for each cell")
+    sites_m, site = _group(_positions_m(sheet))
+    compass_deg = _required(sheet, "azimuth", _DEGREES, 360)
+    cells = Cells(
+        site=site,
+        x_m=sites_m[site, 0],
+        y_m=sites_m[site, 1],
+        height_m=_heights_m(sheet, layout.bs_height_m or ENVIRONMENTS[scenario.radio.model].bs_height_m),
+        azimuth_deg=(90 - compass_deg) % 360,
+        tilt_deg=_tilts_deg(sheet, "electrical tilt", scenario.antenna.tilt_deg),
+        mechanical_tilt_deg=_tilts_deg(sheet, "mechanical tilt", 0),
+    )
+    return sites_m, _one_a_sector(sheet, cells)
+
+
+def _column(sheet: Sheet, quantity: str) -> str | None:
+    for pattern in _NAMES[quantity]:
+        found = [name for name in sheet.columns if re.fullmatch(f"(?:{pattern}){_UNIT}", _bare(name))]
+        if len(found) > 1:
+            raise InputError(f"{sheet.name}: the {quantity} could be {' or '.join(map(repr, found))}; keep only one")
+        if found:
+            return found[0]
+    return None
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _refuse(sheet: Sheet, column: str, bad: NDArray[np.bool_], reason: str) -> None:
+    for row in np.flatnonzero(bad)[:1].tolist():
+        text = sheet.texts(column)[row]
+        raise InputError(f"{sheet.name}, line {sheet.line(row)}, column {column!r}: {text[:60]!r} {reason}")
+
+
+def _numbers(sheet: Sheet, column: str, units: tuple[str, ...]) -> Floats:
+    """In metres or degrees. A length is in feet if its cell says so, or its header does and its cell has no unit."""
+    if units != _METRES:
+        return sheet.numbers(column, units)
+    texts, feet = [text.casefold() for text in sheet.texts(column)], ("ft", "feet")
+    in_feet = [text.endswith(feet) or (_bare(column).endswith(feet) and not text.endswith(units)) for text in texts]
+    return sheet.numbers(column, (*units, *feet)) * np.where(in_feet, FOOT_M, 1)
+
+
+def _required(sheet: Sheet, quantity: str, units: tuple[str, ...], limit: float, hint: str = "") -> Floats:
+    column = _column(sheet, quantity)
+    if column is None:
+        raise InputError(
+            f"{sheet.name} has no column for the {quantity}; a planning sheet needs latitude and longitude "
+            f"(or x and y in metres) and azimuth, and this one has {', '.join(sheet.columns):.300}"
+        )
+    values = _numbers(sheet, column, units)
+    _refuse(sheet, column, np.isnan(values), f"gives no {quantity}; fill it in, or delete the row")
+    _refuse(sheet, column, np.abs(values) > limit, f"is outside -{limit:g} to {limit:g}{hint}")
+    return values
+
+
+def _positions_m(sheet: Sheet) -> Floats:
+    """East and north of each row, shape (rows, 2)."""
+    if _column(sheet, "latitude") or not _column(sheet, "x"):
+        latitude = _required(sheet, "latitude", _DEGREES, 90, "; are latitude and longitude swapped?")
+        longitude = _required(sheet, "longitude", _DEGREES, 360)
+        column = _column(sheet, "latitude") or ""
+        _refuse(sheet, column, (latitude == 0) & (longitude == 0), "with longitude 0 is a placeholder; fill both in")
+        space_m, axes = _on_the_globe(np.radians(latitude), np.radians(longitude))
+        positions_m = space_m @ axes
+    else:
+        column = _column(sheet, "x") or ""
+        space_m = positions_m = np.column_stack([_required(sheet, name, _METRES, 1e8) for name in "xy"])
+        if 0 < np.ptp(positions_m, axis=0).max() < 1:
+            raise InputError(f"{sheet.name}: x and y span under 1 m; if degrees, name them longitude and latitude")
+    reason = f"puts the cell over {MAX_RADIUS_M // 1000} km from the rest; are its coordinates swapped or zero?"
+    _refuse(sheet, column, np.linalg.norm(space_m - space_m[_central(space_m)], axis=1) > MAX_RADIUS_M, reason)
+    return positions_m
+
+
+def _central(points_m: Floats) -> int:
+    """The point nearest to the median, which stray rows do not move."""
+    return int(np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1).argmin())
+
+
+def _on_the_globe(latitude_rad: Floats, longitude_rad: Floats) -> tuple[Floats, Floats]:
+    """Offsets in space from the central point, shape (rows, 3), and east and north there, shape (3, 2)."""
+    sin_lat, cos_lat = np.sin(latitude_rad), np.cos(latitude_rad)
+    sin_lon, cos_lon = np.sin(longitude_rad), np.cos(longitude_rad)
+    normal_m = EQUATOR_M / np.sqrt(1 - ECCENTRICITY_SQUARED * sin_lat**2)
+    space_m = (normal_m * np.array([cos_lat * cos_lon, cos_lat * sin_lon, (1 - ECCENTRICITY_SQUARED) * sin_lat])).T
+    at = _central(space_m)
+    east, north = [-sin_lon[at], cos_lon[at], 0], [-sin_lat[at] * cos_lon[at], -sin_lat[at] * sin_lon[at], cos_lat[at]]
+    return space_m - space_m[at], np.array([east, north]).T
+
+
+def _group(positions_m: Floats) -> tuple[Floats, Ints]:
+    """The sites, and each row's: a row founds a site unless it stands by an earlier one."""
+    tree, site = KDTree(positions_m), np.full(len(positions_m), -1, np.int32)
+    founders: list[int] = []
+    for row, position_m in enumerate(positions_m):
+        if site[row] < 0:
+            near = np.array(tree.query_ball_point(position_m, SAME_SITE_M))
+            site[near[site[near] < 0]] = len(founders)
+            founders.append(row)
+    return positions_m[founders], site
+
+
+def _heights_m(sheet: Sheet, default_m: float) -> Floats:
+    heights_m = np.full(len(sheet), np.nan)
+    for quantity in ("height", "tower height"):
+        if np.isnan(heights_m).any() and (column := _column(sheet, quantity)):
+            heights_m = np.where(np.isnan(heights_m), _numbers(sheet, column, _METRES), heights_m)
+            reason = "is outside 2 to 150 m above the ground; correct it, or leave it blank for the default"
+            _refuse(sheet, column, (heights_m < 2) | (heights_m > 150), reason)
+    return np.nan_to_num(heights_m, nan=default_m)
+
+
+def _tilts_deg(sheet: Sheet, quantity: str, default_deg: float) -> Floats:
+    column = _column(sheet, quantity)
+    if column is None:
+        return np.full(len(sheet), float(default_deg))
+    tilts_deg = _numbers(sheet, column, _DEGREES)
+    _refuse(sheet, column, np.abs(tilts_deg) > 30, "is outside -30 to 30; give degrees, not tenths of a degree")
+    return np.nan_to_num(tilts_deg, nan=default_deg)
+
+
+def _one_a_sector(sheet: Sheet, cells: Cells) -> Cells:
+    """Rows with one site and azimuth are a sector's bands. One carrier is simulated, so the first stands for all."""
+    first = np.sort(np.unique(np.column_stack([cells.site, cells.azimuth_deg]), axis=0, return_index=True)[1])
+    if repeats := np.setdiff1d(np.arange(len(cells)), first).tolist():
+        logging.getLogger(__name__).warning(
+            "%s: left out %d rows, from line %d on, that repeat a site and azimuth, as a sector's other bands do",
+            *(sheet.name, len(repeats), sheet.line(repeats[0])),
+        )
+    return Cells(*(getattr(cells, field.name)[first] for field in fields(cells)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -59,7 +60,9 @@ class SurveyResult(Result):
         }
 
     def _write_tables(self, folder: Path) -> None:
-        if self.network.dense_table_fits:
+        if self.omission:
+            logging.getLogger(__name__).warning(self.omission)
+        else:
             np.savez(folder / "gains.npz", gain_db=self.network.gain_db())
         self.ues.to_csv(folder / "ues.csv", index=False)
         self.cells.to_csv(folder / "cells.csv", index=False)

@@ -7,6 +7,7 @@ door. What is left is the sum of very many weak links, which hardly varies with 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.radio.links import Sightlines, link_factors
 from netsim.radio.network import Floats, Reals
@@ -18,7 +19,7 @@ SAMPLED_UES = 2048
 
 def split_far(
     antenna: Antenna, lines: Sightlines, kept: int, sampled: bool
-) -> tuple[Sightlines, Reals, Reals, Floats | None]:
+) -> tuple[Sightlines, NDArray[np.intp], Reals, Floats | None]:
     """The kept links, their cells by (UE, link), and each UE's sum of the others.
 
     Last, for UEs that are `sampled`, the sum of those others by (cell, beam).

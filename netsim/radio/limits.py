@@ -8,7 +8,7 @@ MAX_TABLE_BYTES = 2 * 10**9
 
 
 def check_table_size(table: str, ues: int, cells: int, bytes_per_link: int) -> None:
-    """Refuse a table with an entry for every UE and each of its `cells` that would pass the limit, and say what fits."""
+    """Refuse a table with an entry for every UE and each of its `cells` past the limit, and say what fits."""
     max_links = MAX_TABLE_BYTES // bytes_per_link
     if ues * cells <= max_links:
         return

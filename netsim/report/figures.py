@@ -41,8 +41,16 @@ def layout(network: Network) -> Figure:
     axes.scatter(ues.x_m[shown], ues.y_m[shown], c=colours, cmap="tab20", vmin=0, vmax=19, s=6, linewidths=0)
     azimuth, scale = np.radians(cells.azimuth_deg), max(14.0, 4.5 * np.sqrt(len(cells)))
     axes.quiver(cells.x_m, cells.y_m, np.cos(azimuth), np.sin(azimuth), color=INK, scale=scale, width=0.1 / scale)
-    axes.set_aspect("equal")
+    axes.set_aspect("equal", adjustable="datalim")  # sites along a road would leave a sliver of a plot
     axes.grid(visible=False)
+    return figure
+
+
+def attachment(network: Network) -> Figure:
+    """The number of UEs that each cell serves."""
+    figure, axes = canvas("cell", "UEs")
+    axes.stairs(network.ues_per_cell, np.arange(len(network.cells) + 1) - 0.5, fill=True, color=BLUE)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 

@@ -18,6 +18,8 @@ from controllers.space import Array, Grid, Setting
 
 SMALL_STEP = 0.4
 """From a good setting, in units of the length over which a surface changes markedly."""
+TRUSTED_FIT = 0.98
+STEPS_AFTER_A_DIP = 3
 HORIZON = 6.0
 """How many periods' worth of gain a reading is taken to buy."""
 DIP_COST = 2.0
@@ -116,8 +118,9 @@ class SafeOptimiser(Controller):
         known = Outlook(model, tried, situation)
         ranking = np.lexsort((-_merits(known).mean(axis=0), ~self._allowed(known, failed), np.isin(tried, failed)))
         misfit = self.task.library is not None and model.objective.library_fit < 0.5
-        # A library earns trust reading by reading: before it has been put to the test, it may be wholly wrong.
-        reach = SMALL_STEP * (len(self._rows) if self.task.library and not misfit else 1)
+        # A library earns trust reading by reading, and a dip caps that trust: the library may be wholly wrong.
+        steps = min(len(self._rows), STEPS_AFTER_A_DIP) if shares.min() < self.floor else len(self._rows)
+        reach = SMALL_STEP * (steps if model.objective.library_fit > TRUSTED_FIT else 1)
         outlook = Outlook(model, self._within(reach, tried[ranking[:_ANCHORS]], tried), situation)
         facts = reasons.Facts(outlook, self.floor, misfit, bool(self.task.constraints))
         best, last = ranking[0], self._rows[-1]

@@ -38,7 +38,7 @@ def write(folder: Path, scenario: Scenario, counters: pd.DataFrame, periods: int
     for period in range(1, periods + 1):
         part = measured.iloc[rows.get(period, [])]
         whole = (period - 1) * timing.period_s, period * timing.period_s
-        intervals = sorted(set(part.index.droplevel(["cell"]))) or [whole]
+        intervals = sorted({(start_s, end_s) for start_s, end_s, _ in part.index}) or [whole]
         begin, end = _date(scenario, intervals[0][0]), _date(scenario, intervals[-1][1])
         name = f"C{begin:%Y%m%d.%H%M%z}-{end:%Y%m%d.%H%M%z}_netsim_-_{timing.first_period - 1 + period}.xml"
         with (folder / "pm" / name).open("w", encoding="utf-8", newline="\n") as file:

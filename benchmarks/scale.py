@@ -12,7 +12,7 @@ import numpy as np
 import netsim
 from netsim.uplink import UplinkModel
 
-SETTINGS = ((0.7, -64), (0.8, -80), (1, -110), (1, 24))
+SETTINGS = ((1, -110), (0.8, -80), (0.7, -64), (0.7, -54), (1, 24))
 
 
 def cells_of(rings: int) -> int:
@@ -49,7 +49,8 @@ def cost() -> None:
     for rings, (seconds, gigabytes) in runs.items():
         cells, ms = cells_of(rings), snapshot_ms(rings)
         print(
-            f"{cells:5} cells  run {seconds:5.1f} s  {gigabytes:.2f} GB  snapshot {ms:6.2f} ms, {1e3 * ms / cells:.1f} µs a cell"
+            f"{cells:5} cells  run {seconds:5.1f} s  {gigabytes:.2f} GB",
+            f"snapshot {ms:6.2f} ms, {1e3 * ms / cells:.1f} µs a cell",
         )
 
 
@@ -57,7 +58,7 @@ def error() -> None:
     """With 20 UEs a cell, so that the exact table fits in memory; a snapshot has the same 4 active ones."""
     no_beams = {f"antenna__{key}": 1 for key in ("rows", "columns", "beam_rows", "beam_columns")}
     macro = {"radio__model": "uma", "network__isd_m": 500}
-    for name, rings, others in (("UMi", 4, {}), ("UMi", 11, {}), ("UMi, no beams", 11, no_beams), ("UMa", 11, macro)):
+    for name, rings, others in (("UMi", 11, {}), ("UMi, no beams", 11, no_beams), ("UMa", 11, macro)):
         models = model_of(rings, 20, network__links=0, **others), model_of(rings, 20, **others)
         drawn = models[0].draw(4, 8, np.random.default_rng(0))
         for setting in SETTINGS:

@@ -16,10 +16,10 @@ def sinr_db(model, setting):
     return 10 * np.log10(samples.sinr[samples.ue >= 0])
 
 
-def test_the_default_links_stay_within_a_tenth_of_a_decibel_and_the_mean_field_helps():
+def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
     exact, approximate, cut = model_of(0), model_of(netsim.load_scenario().network.links), model_of(40)
     assert (exact.links.cell.shape[1], approximate.links.cell.shape[1]) == (381, 180)
-    for setting in ((0.8, -76), (1, 24)):
+    for setting in ((0.8, -76), (1, -110)):
         assert np.percentile(np.abs(sinr_db(approximate, setting) - sinr_db(exact, setting)), 99) < 0.1
     with_field = sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))
     cut.links.far_sent[:] = 0

@@ -1,7 +1,7 @@
 """A discrete-event 5G uplink simulator with pluggable controllers.
 
-These names and `netsim.report` are the public API. They load on first use, so that importing the package, and
-with it `netsim --help`, costs neither Numba nor pandas.
+These names, `netsim.report` and `netsim.gym` are the public API. They load on first use, so that importing the
+package, and with it `netsim --help`, costs neither Numba nor pandas.
 """
 
 from importlib import import_module

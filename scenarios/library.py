@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from rich.progress import track
 
 import netsim
+from netsim.experiments.executors import open_executor
 
 SHIPPED_SEED = 0
 SHIPPED_NETWORKS = 500
@@ -66,18 +68,29 @@ def network_scores(seed: int, number: int) -> list[np.ndarray]:
     return [netsim.sweep(variant, jobs=1).surface["score"].to_numpy() for variant in variants]
 
 
+def library_scores(seed: int, networks: int, jobs: int | None = None, scheduler: str | None = None) -> list[np.ndarray]:
+    """The surfaces of the first networks, the same on `jobs` processes as on a Dask `scheduler`."""
+    with open_executor(jobs, scheduler) as executor:
+        swept = executor.map(partial(network_scores, seed), range(networks))
+        return [surface for each in track(swept, "Sweeping networks", networks, transient=True) for surface in each]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m scenarios.library", description=__doc__)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.npz")
     parser.add_argument("--seed", type=int, default=SHIPPED_SEED)
     parser.add_argument("--networks", type=int, default=SHIPPED_NETWORKS)
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes; by default one a core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     given = parser.parse_args()
     if given.out.exists() or not given.out.parent.is_dir():
         parser.error(f"{given.out} must be a new file in an existing folder")
     if given.seed < 0 or not 1 <= given.networks <= MAX_NETWORKS:
         parser.error(f"--seed cannot be negative, and --networks is 1 to {MAX_NETWORKS}")
-    numbers = track(range(given.networks), "Sweeping networks", transient=True)
-    scores = [surface for number in numbers for surface in network_scores(given.seed, number)]
+    try:
+        scores = library_scores(given.seed, given.networks, given.jobs, given.scheduler)
+    except netsim.InputError as error:
+        parser.error(str(error))
     netsim.save_library(given.out, scores, FAIRNESS * given.networks)
     print(f"Wrote {len(scores)} surfaces to {given.out}")
 

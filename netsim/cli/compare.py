@@ -17,6 +17,7 @@ from netsim.cli.shared import (
     Overwrite,
     Periods,
     ScenarioName,
+    Scheduler,
     Seed,
     Start,
 )
@@ -38,6 +39,7 @@ def compare(
     value: Annotated[str | None, typer.Option(metavar="NAME", help="The tables' value; by default the last.")] = None,
     minimise: Annotated[bool, typer.Option("--minimise", "--minimize", help="Smaller values are better.")] = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     out: Out = None,
     assignments: Assignments = None,
@@ -61,7 +63,14 @@ def compare(
     try:
         with shared.progress_bars() as bars:
             result = netsim.compare(
-                loaded, runs=runs, periods=periods, start=start, jobs=jobs, resume_in=folder, progress=bars
+                loaded,
+                runs=runs,
+                periods=periods,
+                start=start,
+                jobs=jobs,
+                scheduler=scheduler,
+                resume_in=folder,
+                progress=bars,
             )
     except KeyboardInterrupt:
         print(f"Interrupted. To resume, run the same command with --out {folder} and without --overwrite.")

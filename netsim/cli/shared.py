@@ -27,6 +27,7 @@ Assignments = Annotated[
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 Periods = Annotated[int | None, typer.Option(metavar="N", help="Sampling periods to run.")]
 Start = Annotated[str | None, typer.Option(metavar="SETTING", help="Period 1's setting, like alpha=0.8,p0_dbm=-80.")]
 

@@ -15,6 +15,7 @@ from netsim.cli.shared import (
     Overwrite,
     Periods,
     ScenarioName,
+    Scheduler,
     Seed,
     Start,
 )
@@ -43,6 +44,7 @@ def sweep(
     scenario: ScenarioName = "paper",
     snapshots: Annotated[int | None, typer.Option(metavar="N", help="Snapshots that every setting meets.")] = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     out: Out = None,
     assignments: Assignments = None,
@@ -55,7 +57,7 @@ def sweep(
     loaded = shared.load(scenario, assignments, seed)
     destination = Destination("sweep", netsim.SweepResult, out, no_report, overwrite)
     with shared.progress_bars() as progress:
-        result = netsim.sweep(loaded, snapshots=snapshots, jobs=jobs, progress=progress)
+        result = netsim.sweep(loaded, snapshots=snapshots, jobs=jobs, scheduler=scheduler, progress=progress)
     destination.save(result)
     print(f"Best: {format_setting(result.best)}  {_bitrate(result.summary()['rate_bps'], loaded.objective.fairness)}")
 

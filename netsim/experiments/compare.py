@@ -19,7 +19,7 @@ import pandas as pd
 from netsim.errors import ControllerError, InputError
 from netsim.experiments import scoring
 from netsim.experiments.contest import Entry, Outcome, play
-from netsim.experiments.executors import check_jobs, map_jobs
+from netsim.experiments.executors import Executor, open_executor
 from netsim.experiments.journal import FILE_NAME, Journal
 from netsim.experiments.output import Result, write_csv
 from netsim.experiments.recorded import Recorded, read_recorded
@@ -69,6 +69,7 @@ def compare(
     start: str | Mapping[str, float] | None = None,
     tables: Sequence[str | Path] | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     resume_in: str | Path | None = None,
     progress: Progress = silent,
 ) -> CompareResult:
@@ -76,8 +77,8 @@ def compare(
 
     Arguments that are given replace the scenario's values. A controller that fails is reported in `summary_table`. With
     `resume_in`, finished runs are kept in that folder until the result is saved there, and are not run again.
+    Runs go to `jobs` processes (by default one a core) or to a Dask `scheduler`, with the same result.
     """
-    check_jobs(jobs)
     listed = {"compare.controllers": _texts(controllers), "compare.tables": _texts(tables), "compare.runs": runs}
     scenario = load_scenario(scenario, given(listed | {"control.periods": periods, "control.start": start}))
     recorded = _read_tables(scenario)
@@ -88,11 +89,12 @@ def compare(
     if done:
         logging.getLogger("netsim").info("Resuming: %d of %d runs are done.", len(done), len(entries))
     progress("Comparing", len(done), len(entries))
-    for outcome in _play_all([entry for entry in entries if entry.blank().key not in done], jobs):
-        done[outcome.key] = outcome
-        if not outcome.error:
-            journal.add(outcome)
-        progress("Comparing", len(done), len(entries))
+    with open_executor(jobs, scheduler) as executor:
+        for outcome in _play_all([entry for entry in entries if entry.blank().key not in done], executor):
+            done[outcome.key] = outcome
+            if not outcome.error:
+                journal.add(outcome)
+            progress("Comparing", len(done), len(entries))
     return _result(scenario, [done[key] for key in wanted])
 
 
@@ -146,12 +148,12 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
     return digest.hexdigest()
 
 
-def _play_all(entries: list[Entry], jobs: int | None) -> Iterator[Outcome]:
+def _play_all(entries: list[Entry], executor: Executor) -> Iterator[Outcome]:
     """One controller at a time, so that one which kills its process can be told from the rest."""
     for _, group in groupby(entries, lambda entry: entry.controller):
         waiting = list(group)
         try:
-            for outcome in map_jobs(play, waiting.copy(), jobs):
+            for outcome in executor.map(play, waiting.copy()):
                 waiting.pop(0)
                 yield outcome
         except BrokenExecutor:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from controllers import Setting
-from netsim.experiments.executors import check_jobs
+from netsim.experiments.executors import open_executor
 from netsim.experiments.output import Result
 from netsim.experiments.truth import Truth
 from netsim.progress import Progress, silent
@@ -54,10 +54,11 @@ def sweep(
     *,
     snapshots: int | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> SweepResult:
-    """Evaluate all 912 settings, on `jobs` threads or one for each core. The result does not depend on how many."""
-    check_jobs(jobs)
+    """Evaluate all 912 settings, on `jobs` cores (by default all) or a Dask `scheduler`, with the same result."""
     scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
-    truth = Truth(scenario, jobs, progress)
-    return SweepResult(scenario, truth.surface(), truth.snapshots)
+    with open_executor(jobs, scheduler) as executor:
+        truth = Truth(scenario, executor, progress)
+        return SweepResult(scenario, truth.surface(), truth.snapshots)

@@ -1,0 +1,135 @@
+"""The simulation as a Gymnasium environment. Importing this module registers it as `netsim/Uplink-v0`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import Controller, Setting, Situation, Task
+from netsim.engine import Simulation
+from netsim.engine.counters import Report
+from netsim.errors import InputError, did_you_mean
+from netsim.experiments.tables import trial_columns
+from netsim.experiments.truth import Truth
+from netsim.scenario import ScenarioSource, load_scenario
+from netsim.scenario.schema import MAX_PERIODS
+from netsim.settings import GRID
+from netsim.son.driver import Driver
+
+try:
+    import gymnasium
+except ImportError:
+    raise ImportError("netsim.gym needs Gymnasium: pip install 'olpc-netsim[gym]'") from None
+
+__all__ = ["COLUMNS", "ENV_ID", "UplinkEnv"]
+
+ENV_ID = "netsim/Uplink-v0"
+_RANGES = {
+    "reported": (0, 1),
+    "load": (0, 275),
+    "throughput_mbps": (0, 1e5),
+    "sinr_db": (-300, 300),
+    "iot_db": (0, 300),
+    "prb_use": (0, 1),
+    "power_limited_share": (0, 1),
+}
+COLUMNS = tuple(_RANGES)
+"""Of an observation, which has a row for each cell."""
+_OPTIONS = ("first_period", "network_seed")
+
+Cells = NDArray[np.float32]
+
+
+class _Agent(Controller):
+    """Stands for the agent in the simulation: asks for its action, and collects what is measured."""
+
+    setting: Setting
+
+    def ask(self, situation: Situation) -> Setting:
+        return self.setting
+
+
+class UplinkEnv(gymnasium.Env[Cells, np.int64]):
+    """One step is a sampling period, and an episode has `control.periods` of them.
+
+    An action is a row of `netsim.GRID.points`. The reward is the measured fair mean, in Mbit/s or as a linear SINR,
+    paid in the step in which a controller would be told of it. `info["score"]` is the truth: not for learning.
+    """
+
+    def __init__(self, scenario: ScenarioSource = "paper") -> None:
+        self.scenario = load_scenario(scenario)
+        if self.scenario.control.clusters != 1:
+            raise InputError("control.clusters: an action is one setting for all cells, so allowed is 1")
+        self._truth = Truth(self.scenario)
+        self._cells = len(self._truth.model.network.cells)
+        self._low, self._high = np.array([list(_RANGES.values())] * self._cells, np.float32).transpose(2, 0, 1)
+        self._reward_unit = 1e6 if self.scenario.objective.metric == "rate" else 1.0
+        self._agent = _Agent(Task(GRID))
+        self._simulation: Simulation | None = None
+        self.action_space = gymnasium.spaces.Discrete(GRID.size)
+        self.observation_space = gymnasium.spaces.Box(self._low, self._high)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Cells, dict[str, Any]]:
+        """Begin at a random period of the same network's life, unless options give `first_period` or `network_seed`."""
+        super().reset(seed=self.scenario.seed if seed is None and self._np_random is None else seed)
+        for name in options or {}:
+            if name not in _OPTIONS:
+                raise InputError(f"unknown option {name!r}; {did_you_mean(str(name), _OPTIONS)}")
+        chosen = {"first_period": self.np_random.integers(1, MAX_PERIODS + 1), "network_seed": self.scenario.seed}
+        chosen = {key: int(n) if isinstance(n, np.integer) else n for key, n in (chosen | (options or {})).items()}
+        keys = {"timing.first_period": chosen["first_period"], "seed": chosen["network_seed"]}
+        episode = load_scenario(self.scenario, keys)
+        if episode.seed != self._truth.scenario.seed:
+            self._truth = Truth(episode)
+        self._truth.scenario = episode  # its network and surfaces hold for any first period
+        driver = Driver("random", self._agent.task, {})
+        driver.controller = self._agent
+        self._simulation = Simulation(episode, self._truth.model, driver)
+        return self._observation([]), chosen
+
+    def step(self, action: int | np.integer) -> tuple[Cells, float, bool, bool, dict[str, Any]]:
+        """Run one sampling period with this setting. An episode is truncated, and never terminates."""
+        simulation, periods = self._simulation, self.scenario.control.periods
+        if simulation is None or simulation.finished_periods == periods:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
+        if not self.action_space.contains(action):
+            raise InputError(f"action = {action!r:.60}: allowed is a whole number from 0 to {GRID.size - 1}")
+        setting = self._agent.setting = GRID.setting(GRID.points[int(action)])
+        self._agent.observations.clear()
+        simulation.delivered.clear()
+        simulation.run_period()
+        period = simulation.finished_periods
+        if period == periods:
+            simulation.tuner.review(final=True)
+        measured = {seen.situation.period: seen.value for seen in self._agent.observations}
+        info = {"period": period, **setting, "measured": measured, "score": self._truth.score(setting, period)}
+        info |= trial_columns(simulation.tuner.trials[period], self._truth)
+        observation = self._observation([report for _, report in simulation.delivered])
+        return observation, sum(measured.values()) / self._reward_unit, False, period == periods, info
+
+    def _observation(self, reports: list[Report]) -> Cells:
+        """The reports pooled cell by cell, weighted as in `engine.quantities`; zeros for a cell without samples."""
+        if not reports:
+            return np.zeros((self._cells, len(COLUMNS)), np.float32)
+        counted = {name: np.concatenate([part.counters[name] for part in reports]) for name in reports[0].counters}
+        cell, samples, snapshots = counted["cell"], counted["samples"], counted["snapshots"]
+
+        def mean(values: NDArray, weights: NDArray) -> NDArray:
+            total = np.bincount(cell, np.where(weights > 0, values * weights, 0), self._cells)
+            return total / np.maximum(np.bincount(cell, np.nan_to_num(weights), self._cells), 1e-30)
+
+        columns = [
+            np.bincount(cell, samples, self._cells) > 0,
+            mean(samples / np.maximum(snapshots, 1), snapshots),
+            mean(counted["throughput_bps"], samples) / 1e6,
+            mean(counted["sinr_db"], samples),
+            10 * np.log10(np.maximum(mean(10 ** (counted["iot_db"] / 10), counted["prb_use"] * snapshots), 1)),
+            mean(counted["prb_use"], snapshots),
+            mean(counted["power_limited_share"], samples),
+        ]
+        return np.asarray(np.clip(np.column_stack(columns), self._low, self._high), np.float32)
+
+
+gymnasium.register(ENV_ID, entry_point="netsim.gym:UplinkEnv")

@@ -59,5 +59,28 @@ def at_points(values: NDArray, points: Array) -> NDArray:
 
 
 def ridge_coordinates(points: Array) -> Array:
-    """(alpha, power per PRB of a typical UE): good settings lie along a line of equal power, not of equal P0."""
-    return np.column_stack([points[:, 0], points[:, 1] + TYPICAL_LOSS_DB * points[:, 0]])
+    """(alpha, power per PRB of a typical UE) of each cluster: good settings have equal power, not equal P0."""
+    coordinates = np.array(points, float)
+    coordinates[:, 1::2] += TYPICAL_LOSS_DB * points[:, ::2]
+    return coordinates
+
+
+def cluster_grid(clusters: int) -> Grid:
+    """`GRID` for each cluster: alpha_0, p0_dbm_0, alpha_1 and so on. For one cluster, `GRID` itself."""
+    if clusters == 1:
+        return GRID
+    axes = dict(zip(GRID.names, GRID.axes, strict=True))
+    return Grid({f"{name}_{cluster}": axis.tolist() for cluster in range(clusters) for name, axis in axes.items()})
+
+
+def by_cluster(setting: Mapping[str, float]) -> Array:
+    """A row of (alpha, P0) for each cluster of a setting of any `cluster_grid`."""
+    suffixes = [""] if "alpha" in setting else [f"_{cluster}" for cluster in range(len(setting) // 2)]
+    return np.array([[setting[name + suffix] for name in GRID.names] for suffix in suffixes], float)
+
+
+def parse_for_clusters(given: str | Mapping[str, float], space: Grid) -> Setting:
+    """As `parse_setting` on a `cluster_grid`, where plain alpha and p0_dbm stand for all clusters not named."""
+    values = split_setting(given) if isinstance(given, str) else given
+    for_all = {name: values[plain] for name in space.names if (plain := name.rpartition("_")[0]) in values}
+    return parse_setting(for_all | {name: value for name, value in values.items() if name not in GRID.names}, space)

@@ -14,7 +14,14 @@ def rate_text(rate_bps: float) -> str:
 def setting_text(setting: Mapping[str, float]) -> str:
     if set(setting) == {"alpha", "p0_dbm"}:
         return f"α = {setting['alpha']:g}, P0 = {setting['p0_dbm']:g} dBm"
+    if {"alpha_0", "p0_dbm_0", "alpha_1"} <= set(setting):
+        alphas, p0s_dbm = ([setting[key] for key in setting if key.startswith(name)] for name in ("alpha_", "p0_dbm_"))
+        return f"α = {_span(alphas)}, P0 = {_span(p0s_dbm)} dBm"
     return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
+
+
+def _span(values: list[float]) -> str:
+    return f"{min(values):g}" + (f" to {max(values):g}" if max(values) > min(values) else "")
 
 
 def fair_mean_text(fairness: float) -> str:

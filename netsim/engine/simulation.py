@@ -12,7 +12,9 @@ import simpy
 from controllers import Setting, Situation
 from netsim.engine import counters, traffic
 from netsim.engine.clock import Clock, Phase, tick
+from netsim.engine.clusters import cluster_of_cells
 from netsim.engine.counters import Report
+from netsim.engine.power import PowerControl
 from netsim.engine.tuner import Tuner
 from netsim.scenario import Scenario
 from netsim.seeds import Stream, generator
@@ -43,7 +45,8 @@ class Simulation:
         """Snapshots with the period whose setting was in force and their time, if they are kept."""
         self._scenario, self._timing, self._model, self._keep_samples = scenario, scenario.timing, model, keep_samples
         self._load = 0
-        self._power = np.empty(0, np.float32)
+        self.cluster_of_cell = cluster_of_cells(scenario.control.clusters, model.network)
+        self._power = PowerControl(model, self.cluster_of_cell)
         self._stretches: list[_Stretch] = []
         self._clock = Clock()
         for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
@@ -76,7 +79,7 @@ class Simulation:
 
     def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
-        self._power = self._model.power(setting["alpha"], setting["p0_dbm"])
+        self._power.apply(setting)
         self._stretches.append(_Stretch(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
@@ -89,7 +92,7 @@ class Simulation:
             rng = self._rng(Stream.SNAPSHOTS, period)
             for time_s in traffic.snapshot_times_s(self._scenario, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
-                samples = self._model.evaluate(self._power, self._model.draw(self._load, 1, rng))
+                (samples,) = self._power.transmit(self._model.draw(self._load, 1, rng))
                 self._stretches[-1].snapshots.append(samples)
                 if self._keep_samples:
                     self.samples.append((self._stretches[-1].period, time_s, samples))

@@ -19,7 +19,6 @@ from netsim.experiments.tuning import as_labelled, build_driver
 from netsim.progress import Progress, silent
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
-from netsim.settings import GRID
 from netsim.son.driver import Driver
 
 MAX_ROWS = 50_000_000
@@ -49,7 +48,9 @@ class RunResult(Result):
             "rate_bps": self.rate_bps,
             "score": self.score,
             "lost_periods": float((1 - self.periods["score"]).sum()),
-        } | self._violations()
+            **self._violations(),
+            **({"cluster_of_cell": clusters.tolist()} if (clusters := self._truth.cluster_of_cell).any() else {}),
+        }
 
     def _violations(self) -> dict[str, Any]:
         if not self.scenario.objective.constraints:
@@ -123,6 +124,7 @@ def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
     if per_period > MAX_ROWS:
         most = MAX_ROWS * timing.snapshots // per_period
         raise InputError(f"timing.snapshots = {timing.snapshots}: allowed is 1 to {most} for this network and load")
+    rows["settings"] = 2 * (int(truth.cluster_of_cell.max()) + 1)
     if samples:
         rows["samples"] = per_period
     for name, count in rows.items():
@@ -144,7 +146,7 @@ def _result(simulation: Simulation, driver: Driver, truth: Truth) -> RunResult:
         tables.counters_table(simulation),
         tables.samples_table(simulation, scenario.uplink.max_power_dbm) if simulation.samples else None,
         recommended,
-        float(truth.values(following, "rate")[GRID.index(recommended)]),
+        truth.value(recommended, following, "rate"),
         truth.score(recommended, following),
         truth,
     )

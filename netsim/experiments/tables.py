@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from controllers import Setting
 from netsim.engine import Simulation, counters
 from netsim.engine.tuner import Trial
 from netsim.experiments.truth import Truth
 from netsim.fairness import utility
 from netsim.scenario.schema import Objective
+from netsim.settings import GRID, by_cluster
 from netsim.uplink import Samples
 
 
@@ -48,16 +51,25 @@ def counters_table(simulation: Simulation) -> pd.DataFrame:
     """One row for each report of a cell that arrived."""
     trials = simulation.tuner.trials
     parts = [
-        {"period": report.period, **trials[report.period].setting}
+        {"period": report.period, **_of_cells(trials[report.period].setting, simulation, report.counters["cell"])}
         | {"start_s": report.start_s, "end_s": report.end_s, "arrived_s": arrived_s}
         | report.counters
         for arrived_s, report in simulation.delivered
         if report.period <= simulation.finished_periods
     ]
     if not parts:
-        names = ["period", *trials[1].setting, "start_s", "end_s", "arrived_s", *counters.count([], 0, 1, Objective())]
+        setting = _of_cells(trials[1].setting, simulation, np.arange(0))
+        names = ["period", *setting, "start_s", "end_s", "arrived_s", *counters.count([], 0, 1, Objective())]
         return pd.DataFrame(columns=names)
     return _stacked(parts)
+
+
+def _of_cells(setting: Setting, simulation: Simulation, cells: NDArray) -> Mapping[str, Any]:
+    """The setting that each of these cells ran, with its cluster where there are several."""
+    if "alpha" in setting:
+        return setting
+    clusters = simulation.cluster_of_cell[cells]
+    return {"cluster": clusters, **dict(zip(GRID.names, by_cluster(setting)[clusters].T, strict=True))}
 
 
 def samples_table(simulation: Simulation, max_power_dbm: float) -> pd.DataFrame:

@@ -9,25 +9,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from controllers import Setting
 from controllers.space import Array
 from netsim.engine import counters
+from netsim.engine.clusters import cluster_of_cells
 from netsim.engine.quantities import quantity
 from netsim.engine.traffic import load_at, snapshot_times_s
 from netsim.errors import InputError
+from netsim.experiments.executors import Executor
 from netsim.experiments.surfaces import Order, swept
+from netsim.experiments.trials import Trials
 from netsim.fairness import fair_mean, utility
 from netsim.progress import Progress, silent
 from netsim.radio import build_network
 from netsim.scenario import Scenario
 from netsim.scenario.schema import DAY_S
-from netsim.seeds import Stream, generator
-from netsim.settings import GRID
+from netsim.settings import GRID, by_cluster
 from netsim.son.constraints import holds
 from netsim.uplink import UplinkModel
 
 _CELL_SNAPSHOTS = 21 * 512
+_CLOSED_LOOP_THINNING = 8  # its snapshots run one by one, for each setting apart
 _Mix = tuple[tuple[int, int], ...]  # loads, each with its number of snapshots
 
 
@@ -37,14 +41,18 @@ class Truth:
     def __init__(
         self,
         scenario: Scenario,
-        threads: int | None = None,
+        threads: int | Executor | None = None,
         progress: Progress = silent,
         surfaces: dict[Any, Any] | None = None,
     ) -> None:
         """`surfaces` is where to keep them, and the constrained quantities, if they are to outlive this object."""
         self.scenario = scenario
         self.model = UplinkModel(build_network(scenario), scenario.uplink)
-        by_size = min(512, max(16, _CELL_SNAPSHOTS // len(self.model.network.cells)))
+        self.cluster_of_cell = cluster_of_cells(scenario.control.clusters, self.model.network)
+        self._trials = Trials(scenario, self.model, self.cluster_of_cell)
+        self._closed_loop = scenario.uplink.closed_loop != "off"
+        by_size = min(512, _CELL_SNAPSHOTS // len(self.model.network.cells))
+        by_size = max(16, by_size // _CLOSED_LOOP_THINNING if self._closed_loop else by_size)
         self.snapshots = scenario.objective.scoring_snapshots or by_size
         self._bounds, self._bound_snapshots = scenario.objective.bounds, min(self.snapshots, by_size)
         self._threads, self._progress = threads, progress
@@ -53,24 +61,31 @@ class Truth:
     def values(self, period: int | None = None, metric: str | None = None) -> Array:
         """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle."""
         loads = self.loads(period)
-        surfaces = [self._swept(load, metric or self.scenario.objective.metric) for load in loads]
-        weights = [[times * self.model.samples_per_snapshot(load)] for load, times in loads.items()]
-        return fair_mean(surfaces, self.scenario.objective.fairness, weights)
+        return self._pooled([self._swept(load, metric or self.scenario.objective.metric) for load in loads], loads)
+
+    def value(self, setting: Setting, period: int | None = None, metric: str | None = None) -> float:
+        """The same for one setting, which may differ from cluster to cluster."""
+        loads, pairs = self.loads(period), by_cluster(setting)
+        if (pairs == pairs[0]).all():
+            return float(self.values(period, metric)[GRID.indices(pairs[:1])[0]])
+        means = [[self._tried(setting, load)[metric or self.scenario.objective.metric]] for load in loads]
+        return float(self._pooled(means, loads)[0])
 
     def score(self, setting: Setting, period: int | None = None) -> float:
-        """A setting's true fair mean over the best feasible setting's; 0 if it breaks a constraint."""
+        """A setting's true fair mean over that of the best feasible one for all cells; 0 if it breaks a constraint."""
         if not self.feasible(setting, period):
             return 0.0
         values = self.values(period)
-        return float(values[GRID.index(setting)] / values[self._best_row(values, period)])
+        best = self._best_row(values, period)  # clusters may keep constraints that no single setting keeps
+        return self.value(setting, period) / float(values.max() if best is None else values[best])
 
     def feasible(self, setting: Setting, period: int | None = None) -> bool:
-        return self._feasible(GRID.index(setting), self._mix(period)) if self._bounds else True
+        return self._feasible(setting, self._mix(period)) if self._bounds else True
 
     def best(self) -> Setting | None:
         """The best feasible setting over the traffic's cycle, if any is feasible."""
         row = self._best_row(self.values(), None)
-        return None if row is None else GRID.setting(GRID.points[row])
+        return None if row is None else _setting(row)
 
     def surface(self) -> pd.DataFrame:
         values = self.values()
@@ -84,12 +99,11 @@ class Truth:
 
     def rates_bps(self, setting: Setting) -> Array:
         """Some thousands of UE bitrates under a setting, over the traffic's cycle."""
-        loads, power = self.loads(), self.model.power(setting["alpha"], setting["p0_dbm"])
+        loads = self.loads()
         rates = []
         for load, times in loads.items():
             count = math.ceil(min(self.snapshots, 256) * times / loads.total())
-            samples = self.model.evaluate(power, self.model.draw(load, count, self._rng(load)))
-            rates.append(samples.rate_bps[samples.ue >= 0])
+            rates += [batch.rate_bps[batch.ue >= 0] for batch in self._trials.samples(setting, load, count)]
         return np.concatenate(rates).astype(float)
 
     def loads(self, period: int | None = None) -> Counter[int]:
@@ -105,7 +119,7 @@ class Truth:
     def _constrained(self, surface: pd.DataFrame) -> pd.DataFrame:
         mix, rows = self._mix(None), []
         for row in range(GRID.size):
-            rows.append(self._quantities(row, mix) | {"feasible": self._feasible(row, mix)})
+            rows.append(self._quantities(_setting(row), mix) | {"feasible": self._feasible(_setting(row), mix)})
             self._progress("Checking constraints", row + 1, GRID.size)
         table = surface.join(pd.DataFrame(rows))
         if not table["feasible"].any():
@@ -120,30 +134,50 @@ class Truth:
         if not self._bounds:
             return int(values.argmax())
         mix = self._mix(period)
-        return next((row for row in np.argsort(-values).tolist() if self._feasible(row, mix)), None)
+        return next((row for row in np.argsort(-values).tolist() if self._feasible(_setting(row), mix)), None)
 
-    def _feasible(self, row: int, mix: _Mix) -> bool:
-        quantities = self._quantities(row, mix)
+    def _feasible(self, setting: Setting, mix: _Mix) -> bool:
+        quantities = self._quantities(setting, mix)
         return all(holds(bound, quantities[bound.name]) for bound in self._bounds)
 
     def _mix(self, period: int | None) -> _Mix:
         loads = self.loads(period)
         return tuple((load, math.ceil(self._bound_snapshots * loads[load] / loads.total())) for load in sorted(loads))
 
-    def _quantities(self, row: int, mix: _Mix) -> dict[str, float]:
+    def _quantities(self, setting: Setting, mix: _Mix) -> dict[str, float]:
         """What the cells would count of the constrained quantities over many snapshots."""
-        if (row, mix) not in self._kept:
-            model, power = self.model, self.model.power(*GRID.points[row])
-            batches = [model.evaluate(power, model.draw(load, count, self._rng(load))) for load, count in mix]
+        model, key = self.model, (by_cluster(setting).tobytes(), mix)
+        if key not in self._kept:
+            batches = [batch for load, count in mix for batch in self._trials.samples(setting, load, count)]
             counted = counters.count(batches, len(model.network.cells), model.config.prbs, self.scenario.objective)
-            self._kept[row, mix] = {bound.name: quantity(bound.name, counted) for bound in self._bounds}
-        return dict(self._kept[row, mix])
+            self._kept[key] = {bound.name: quantity(bound.name, counted) for bound in self._bounds}
+        return dict(self._kept[key])
 
-    def _rng(self, load: int) -> np.random.Generator:
-        return generator(self.scenario.seed, Stream.SWEEP, load)
+    def _pooled(self, by_load: ArrayLike, loads: Counter[int]) -> Array:
+        weights = [[times * self.model.samples_per_snapshot(load)] for load, times in loads.items()]
+        return fair_mean(by_load, self.scenario.objective.fairness, weights)
+
+    def _tried(self, setting: Setting, load: int) -> dict[str, float]:
+        key = by_cluster(setting).tobytes(), load
+        if key not in self._kept:
+            self._kept[key] = self._trials.value(setting, load, self.snapshots)
+        return dict(self._kept[key])
+
+    def _tried_all(self, load: int, metric: str) -> Array:
+        values = np.empty(GRID.size)
+        for row in range(GRID.size):
+            values[row] = self._tried(_setting(row), load)[metric]
+            self._progress(f"Sweeping {self.scenario.name} in closed loop, K = {load}", row + 1, GRID.size)
+        return values
 
     def _swept(self, load: int, metric: str) -> Array:
+        if (load, metric) not in self._kept and self._closed_loop:
+            self._kept[load, metric] = self._tried_all(load, metric)
         if (load, metric) not in self._kept:
             order = Order(self.scenario, load, metric, self.snapshots)
             self._kept[load, metric] = swept(order, self.model, self._threads, self._progress)
         return np.asarray(self._kept[load, metric])
+
+
+def _setting(row: int) -> Setting:
+    return GRID.setting(GRID.points[row])

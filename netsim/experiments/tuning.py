@@ -5,10 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from controllers import Constraint, Grid, Prior, Task, controller_names
+from netsim.engine.clusters import cluster_of_cells
 from netsim.errors import InputError, did_you_mean
+from netsim.experiments.clustered import clustered_driver
 from netsim.experiments.libraries import build_library
 from netsim.experiments.priors import build_prior, table_prior
+from netsim.radio import build_network
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
@@ -34,6 +39,10 @@ def build_driver(
     control = scenario.control
     name, options = _resolved(control.controller, control.options)
     scenario, options = as_labelled(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
+    if control.clusters != 1:
+        sizes = np.bincount(cluster_of_cells(control.clusters, build_network(scenario)))
+        if len(sizes) > 1:
+            return clustered_driver(scenario, name, options, sizes, prior or build_prior(scenario))
     start = parse_setting(control.start, space) if control.start else None
     task = Task(space, derived_seed(scenario.seed, Stream.CONTROLLER), start, positive=positive)
     task = replace(task, constraints=scenario.objective.bounds)

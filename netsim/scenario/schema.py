@@ -18,6 +18,7 @@ FORMAT = 1
 MAX_PERIODS = 100_000
 MAX_SNAPSHOTS = 10_000_000
 MAX_RUNS = 10_000
+MAX_CLUSTERS = 10_000
 DAY_S = 86_400
 QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share")
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
@@ -155,6 +156,8 @@ class Objective(Section):
     metric: Literal["rate", "sinr"] = "rate"
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
     """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
+    warm_up_snapshots: int = Field(default=0, ge=0, le=100_000)
+    """Under closed loop, how long a setting runs before its true value is taken."""
     constraints: list[str] = Field(default=[], max_length=20)
     """Bounds on what the cells count, such as `p5_rate_bps>=2e6`."""
 
@@ -192,7 +195,7 @@ class Control(Section):
     controller: str = "bo"
     periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
     start: str | None = None
-    clusters: Annotated[int, Field(ge=1, le=10_000)] | Literal["site", "cell"] | list[int] = 1
+    clusters: int | Literal["site", "cell"] | list[int] = 1
     """Groups of cells with a setting each: how many, one for each site or cell, or each cell's group."""
     prior: str = "three-cell"
     """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
@@ -209,6 +212,17 @@ class Control(Section):
     @classmethod
     def _listed(cls, value: Any) -> Any:
         return value.split(",") if isinstance(value, str) else value
+
+    @field_validator("clusters", mode="before")
+    @classmethod
+    def _a_rule(cls, rule: Any) -> Any:
+        if isinstance(rule, list) and rule and all(type(each) is int for each in rule):
+            if set(rule) != set(range(len(set(rule)))):
+                raise ValueError("control.clusters: number the clusters from 0, and leave none out")
+        elif rule not in ("site", "cell") and not (type(rule) is int and 1 <= rule <= MAX_CLUSTERS):
+            allowed = f'1 to {MAX_CLUSTERS}, "site", "cell", or a list of each cell\'s cluster'
+            raise ValueError(f"control.clusters = {rule!r:.60}: allowed is {allowed}")
+        return rule
 
     @field_validator("start", mode="before")
     @classmethod
@@ -270,7 +284,8 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _start_on_the_grid(self) -> Self:
-        if self.control.start and not self.compare.tables:
+        # The clusters' parameters are known only once the network is built.
+        if self.control.start and not self.compare.tables and self.control.clusters == 1:
             try:
                 parse_setting(self.control.start)
             except ValueError as error:
@@ -281,6 +296,14 @@ class Scenario(Section):
     def _tables_have_no_counters(self) -> Self:
         if self.compare.tables and (self.objective.constraints or self.control.context):
             raise ValueError("objective.constraints and control.context need counters, which recorded tables lack")
+        if self.compare.tables and self.control.clusters != 1:
+            raise ValueError("control.clusters needs cells, which recorded tables lack")
+        return self
+
+    @model_validator(mode="after")
+    def _only_a_closed_loop_warms_up(self) -> Self:
+        if self.objective.warm_up_snapshots and self.uplink.closed_loop == "off":
+            raise ValueError("objective.warm_up_snapshots does nothing while uplink.closed_loop is off")
         return self
 
     @model_validator(mode="after")

@@ -1,0 +1,92 @@
+"""What a setting for each cluster can gain, and how soon bo gains it: `python benchmarks/clusters.py`."""
+
+import argparse
+from itertools import pairwise, product
+
+import numpy as np
+
+import netsim
+from controllers.space import Array
+from netsim.engine import Simulation
+from netsim.experiments.trials import Trials
+from netsim.experiments.truth import Truth
+from netsim.experiments.tuning import build_driver
+from netsim.settings import GRID, TYPICAL_LOSS_DB, cluster_grid
+
+RULES = (1, 3, "cell")
+SEARCH_SNAPSHOTS, FRESH_SNAPSHOTS, MAX_PASSES = 128, 2048, 6
+START = "alpha=0.8,p0_dbm=-80"
+
+
+def neighbours(alpha: float, p0_dbm: float) -> Array:
+    """The same or the next alpha, at the same power of a typical UE or a step of P0 beside it."""
+    alphas, p0s_dbm = GRID.axes
+    place = int(np.searchsorted(alphas, alpha))
+    moves = [
+        (other, 2 * round((p0_dbm + TYPICAL_LOSS_DB * (alpha - other)) / 2) + step_db)
+        for other, step_db in product(alphas[max(place - 1, 0) : place + 2], (-2, 0, 2))
+    ]
+    return np.array([move for move in moves if p0s_dbm[0] <= move[1] <= p0s_dbm[-1]])
+
+
+def attainable(truth: Truth) -> float:
+    """Coordinate search from the best single setting; the ratio of the two on snapshots that it never saw."""
+    scenario, best = truth.scenario, GRID.points[truth.values().argmax()]
+    load, space = scenario.traffic.peak, cluster_grid(int(truth.cluster_of_cell.max()) + 1)
+    seen = Trials(scenario, truth.model, truth.cluster_of_cell)
+    fresh = Trials(netsim.load_scenario(scenario, seed=scenario.seed + 1000), truth.model, truth.cluster_of_cell)
+    pairs = np.tile(best, (len(space.names) // 2, 1))
+    height = seen.value(space.setting(pairs.ravel()), load, SEARCH_SNAPSHOTS)["rate"]
+    for _ in range(MAX_PASSES if len(pairs) > 1 else 0):
+        before = height
+        for cluster in range(len(pairs)):
+            for move in neighbours(*pairs[cluster]):
+                moved = pairs.copy()
+                moved[cluster] = move
+                if (value := seen.value(space.setting(moved.ravel()), load, SEARCH_SNAPSHOTS)["rate"]) > height:
+                    pairs, height = moved, value
+        if height == before:
+            break
+    found, single = space.setting(pairs.ravel()), GRID.setting(best)
+    return fresh.value(found, load, FRESH_SNAPSHOTS)["rate"] / fresh.value(single, load, FRESH_SNAPSHOTS)["rate"]
+
+
+def deployed(truth: Truth, periods: int) -> list[float]:
+    """bo's score in each period, and last that of its recommendation."""
+    driver = build_driver(truth.scenario)
+    simulation = Simulation(truth.scenario, truth.model, driver)
+    for _ in range(periods):
+        simulation.run_period()
+    settings = [trial.setting for trial in simulation.tuner.trials.values()]
+    return [truth.score(setting) for setting in (*settings, driver.recommend(simulation.situation(periods + 1)))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=["paper", "uneven"])
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--periods", type=int, default=60)
+    given = parser.parse_args()
+    edges = [0, *(edge for edge in (1, 10, 20, 40, 100, 200) if edge < given.periods), given.periods]
+    spans = list(pairwise(edges))
+    print("scenario | clusters | attainable |", *(f"{a + 1}-{b} |" for a, b in spans), "recommended")
+    for name in given.scenarios:
+        kept: list[dict[object, object]] = [{} for _ in range(given.seeds)]
+        for rule in RULES:
+            keys = {"control.clusters": rule, "control.controller": "bo", "control.start": START}
+            truths = [
+                Truth(netsim.load_scenario(name, keys, seed=seed), 1, surfaces=surfaces)
+                for seed, surfaces in enumerate(kept)
+            ]
+            gains = np.array([attainable(truth) for truth in truths])
+            scores = np.array([deployed(truth, given.periods) for truth in truths])
+            means = " | ".join(f"{scores[:, a:b].mean():.3f}" for a, b in spans)
+            print(name, rule, _spread(gains), means, _spread(scores[:, -1]), sep=" | ", flush=True)
+
+
+def _spread(values: Array) -> str:
+    return f"{values.mean():.3f} ({values.min():.3f} to {values.max():.3f})"
+
+
+if __name__ == "__main__":
+    main()

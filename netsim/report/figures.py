@@ -104,7 +104,7 @@ def scores(table: pd.DataFrame) -> Figure:
         axes.fill_between(
             rows["period"], rows["score_low"], rows["score_high"], color=line.get_color(), alpha=0.15, lw=0
         )
-    axes.set_ylim(0, 1.03)
+    axes.set_ylim(0, 1.03 * max(1, table["score"].max()))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_below(figure, 4)
     return figure

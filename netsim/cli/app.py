@@ -1,5 +1,7 @@
 """The command's entry point, and how errors reach the terminal."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -41,6 +43,9 @@ def main() -> None:
     """Run the command; bad input exits with 2 and no traceback."""
     # The matrices here are small: BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that never die; walking them again and again, and at exit, is a fifth of a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     sys.path.append("")  # so that module:Class finds a module in the working folder, and shadows nothing
     logger = logging.getLogger("netsim")
     logger.handlers = [_Notices()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import tokenize
 import zipfile
@@ -29,6 +30,8 @@ def import_network(path: Path) -> Network:
     """Attach each UE of `gain_db[ue, cell, beam]` to its strongest beam. Every link is kept."""
     gain_db = _read(path)
     ues, cells, beams = gain_db.shape
+    if ues < cells:
+        logging.getLogger("netsim").warning("%s has %d UEs for %d cells; are its axes swapped?", path, ues, cells)
     best_db = gain_db.max(axis=(1, 2)).astype(float)
     _check_values(path, gain_db, best_db)
     cell, beam = np.divmod(gain_db.reshape(ues, -1).argmax(axis=1).astype(np.int32), beams)

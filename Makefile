@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
+BENCH_VENV ?= .venv-bench
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench
+# Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint kernels bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
 
-test: lint
+test: $(VENV)/.installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev
@@ -16,16 +21,24 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.installed-dev
-	$(BIN)/python benchmarks/kernels.py
+# Fills Numba's cache while mypy runs; otherwise every test worker would compile the kernels for itself.
+kernels: $(VENV)/.installed-dev
+	$(BIN)/python -c "import netsim; netsim.run('three-cell', periods=1)"
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+bench: $(BENCH_VENV)/.installed-bench
+	$(BENCH_VENV)/bin/pytest benchmarks
+
+$(BIN)/python $(BENCH_VENV)/bin/python:
+	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable .
+	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python $(INSTALL) --no-compile --editable '.[dev]'
+	touch $@
+
+$(BENCH_VENV)/.installed-bench: pyproject.toml constraints.txt | $(BENCH_VENV)/bin/python
+	$(BENCH_VENV)/bin/python $(INSTALL) --no-compile --editable '.[bench]'
 	touch $@

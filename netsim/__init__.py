@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from netsim.experiments.compare import CompareResult, compare
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
-    from netsim.experiments.sweep import SweepResult, sweep
+    from netsim.experiments.sweep import SweepResult, sweep, sweep_each
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
     from netsim.settings import GRID
@@ -42,6 +42,7 @@ _HOMES = {
     "save_library": "son.library",
     "survey": "experiments.survey",
     "sweep": "experiments.sweep",
+    "sweep_each": "experiments.sweep",
 }
 
 __all__ = [
@@ -66,6 +67,7 @@ __all__ = [
     "save_library",
     "survey",
     "sweep",
+    "sweep_each",
 ]
 
 

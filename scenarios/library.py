@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from rich.progress import track
 
 import netsim
-from netsim.experiments.executors import open_executor
 
 SHIPPED_SEED = 0
 SHIPPED_NETWORKS = 500
@@ -61,18 +59,16 @@ def random_network(seed: int, number: int) -> netsim.Scenario:
     return netsim.load_scenario("paper", tables | {"name": f"network-{seed}-{number}"}, seed=int(rng.integers(2**31)))
 
 
-def network_scores(seed: int, number: int) -> list[np.ndarray]:
-    """A network's surface at each fairness."""
-    scenario = random_network(seed, number)
-    variants = (netsim.load_scenario(scenario, {"objective.fairness": fairness}) for fairness in FAIRNESS)
-    return [netsim.sweep(variant, jobs=1).surface["score"].to_numpy() for variant in variants]
-
-
 def library_scores(seed: int, networks: int, jobs: int | None = None, scheduler: str | None = None) -> list[np.ndarray]:
-    """The surfaces of the first networks, the same on `jobs` processes as on a Dask `scheduler`."""
-    with open_executor(jobs, scheduler) as executor:
-        swept = executor.map(partial(network_scores, seed), range(networks))
-        return [surface for each in track(swept, "Sweeping networks", networks, transient=True) for surface in each]
+    """The surfaces of the first networks at each fairness, the same on `jobs` processes as on a Dask `scheduler`."""
+    scenarios = (
+        netsim.load_scenario(random_network(seed, number), {"objective.fairness": fairness})
+        for number in range(networks)
+        for fairness in FAIRNESS
+    )
+    swept = netsim.sweep_each(scenarios, jobs=jobs, scheduler=scheduler)
+    shown = track(swept, "Sweeping networks", networks * len(FAIRNESS), transient=True)
+    return [result.surface["score"].to_numpy() for result in shown]
 
 
 def main() -> None:

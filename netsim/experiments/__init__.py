@@ -1,1 +1,1 @@
-"""Whole jobs over the engine and the kernels: sweep, run, scoring, and their result folders."""
+"""Whole jobs over the engine and the kernels: run, sweep, compare, and true values. `netsim` exports what is public."""

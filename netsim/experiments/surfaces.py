@@ -34,6 +34,11 @@ class Order:
     snapshots: int
 
 
+def scoring_rng(scenario: Scenario, load: int, batch: int) -> np.random.Generator:
+    """Draws the snapshots of true values, which no controller sees."""
+    return generator(scenario.seed, Stream.SWEEP, load, *([batch] if batch else []))
+
+
 def swept(order: Order, model: UplinkModel, threads: int | Executor | None, progress: Progress) -> Array:
     """The batches are pooled in order, so the result does not depend on where they ran."""
     executor = threads if isinstance(threads, Executor) else Executor(threads)
@@ -54,8 +59,7 @@ def swept(order: Order, model: UplinkModel, threads: int | Executor | None, prog
 
 def _batch(order: Order, model: UplinkModel, threads: int | None, first: int) -> tuple[Array, int]:
     """The fair means over the batch that begins with snapshot `first`, and its size."""
-    position = (order.load, first // BATCH_SNAPSHOTS) if first else (order.load,)
-    rng, fairness = generator(order.scenario.seed, Stream.SWEEP, *position), order.scenario.objective.fairness
+    rng, fairness = scoring_rng(order.scenario, order.load, first // BATCH_SNAPSHOTS), order.scenario.objective.fairness
     count = min(BATCH_SNAPSHOTS, order.snapshots - first)
     parts = model.sweep(order.load, count, rng, fairness, on_sinr=order.metric == "sinr", threads=threads)
     return fair_mean(np.concatenate(list(parts)), fairness), count

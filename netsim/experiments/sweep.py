@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,3 +64,11 @@ def sweep(
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress)
         return SweepResult(scenario, truth.surface(), truth.snapshots)
+
+
+def sweep_each(
+    scenarios: Iterable[ScenarioSource], *, jobs: int | None = None, scheduler: str | None = None
+) -> Iterator[SweepResult]:
+    """Sweep many scenarios side by side, one on each core or Dask worker, and yield their results in order."""
+    with open_executor(jobs, scheduler) as executor:
+        yield from executor.map(partial(sweep, jobs=1), map(load_scenario, scenarios))

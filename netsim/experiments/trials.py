@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from controllers import Setting
 from netsim.engine.power import PowerControl
-from netsim.experiments.surfaces import BATCH_SNAPSHOTS
+from netsim.experiments.surfaces import BATCH_SNAPSHOTS, scoring_rng
 from netsim.fairness import fair_mean
 from netsim.scenario import Scenario
-from netsim.seeds import Stream, generator
 from netsim.uplink import Samples, UplinkModel
 
 _BATCH_SAMPLES = 200_000
@@ -29,7 +28,7 @@ class Trials:
         scenario, warm_up = self._scenario, self._scenario.objective.warm_up_snapshots
         episode = BATCH_SNAPSHOTS if scenario.uplink.closed_loop == "off" else max(scenario.timing.snapshots, warm_up)
         for done in range(0, count, episode):
-            rng = generator(scenario.seed, Stream.SWEEP, load, *([done // episode] if done else []))
+            rng = scoring_rng(scenario, load, done // episode)
             control = PowerControl(self._model, self._cluster_of_cell)
             control.apply(setting)
             for _ in self._transmitted(control, load, warm_up, rng):

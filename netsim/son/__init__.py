@@ -1,1 +1,1 @@
-"""The C-SON: what stands between a network's counters and a controller."""
+"""The C-SON: the driver of a controller, counter files, studies and their server. `netsim` exports what is public."""

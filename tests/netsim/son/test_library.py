@@ -15,8 +15,8 @@ def test_the_shipped_library_is_small_and_is_what_its_script_builds():
     stored, each = read_surfaces(SHIPPED), len(recipe.FAIRNESS)
     assert SHIPPED.stat().st_size < 5e6
     assert len(stored.fairness) == each * recipe.SHIPPED_NETWORKS
-    rebuilt = recipe.network_scores(recipe.SHIPPED_SEED, 3)
-    np.testing.assert_allclose(np.exp(stored.log_scores[3 * each : 4 * each]), rebuilt, atol=0.01)
+    rebuilt = recipe.library_scores(recipe.SHIPPED_SEED, 2, jobs=1)
+    np.testing.assert_allclose(np.exp(stored.log_scores[: 2 * each]), rebuilt, atol=0.01)
 
 
 def test_safe_bo_meets_its_targets_on_networks_outside_the_library():

@@ -21,21 +21,40 @@ def test_netsim(benchmark):
     check(benchmark(netsim.build_network, SCENARIO).gains.factors.prod(axis=2))
 
 
-def test_sionna(benchmark):
-    """As 100 drops of 21 UEs, since Sionna correlates all pairs of UEs in a drop."""
+@pytest.fixture(scope="module")
+def sionna_inputs():
+    """A channel's arguments, and 100 drops of 21 UEs, since Sionna correlates all pairs of UEs in a drop."""
     pytest.importorskip("sionna")
-    from sionna.phy.channel.tr38901 import PanelArray, UMi
+    from sionna.phy.channel.tr38901 import PanelArray
     from sionna.sys import gen_hexgrid_topology
 
-    def element(pattern):
-        return PanelArray(1, 1, "single", "V", pattern, 3.5e9)
+    elements = [PanelArray(1, 1, "single", "V", pattern, 3.5e9) for pattern in ("omni", "38.901")]
+    drops = gen_hexgrid_topology(batch_size=UES // CELLS, num_rings=1, num_ut_per_sector=1, scenario="umi")
+    return (3.5e9, "low", *elements, "uplink"), drops
 
-    # With always_generate_lsp, set_topology leaves the draw to sample_lsp, so it is made once.
-    channel = UMi(3.5e9, "low", element("omni"), element("38.901"), "uplink", always_generate_lsp=True)
-    drop = gen_hexgrid_topology(batch_size=UES // CELLS, num_rings=1, num_ut_per_sector=1, scenario="umi")
+
+def test_sionna_path_loss_only(benchmark, sionna_inputs):
+    from sionna.phy.channel.tr38901 import LSPGenerator, UMiScenario
+
+    arguments, drops = sionna_inputs
+    scenario = UMiScenario(*arguments)
+    generator = LSPGenerator(scenario)
 
     def gains():
-        channel.set_topology(*drop)
+        scenario.set_topology(*drops)
+        return 10 ** (-generator.sample_pathloss() / 10)
+
+    check(benchmark(gains).numpy())
+
+
+def test_sionna_with_shadowing(benchmark, sionna_inputs):
+    from sionna.phy.channel.tr38901 import UMi
+
+    arguments, drops = sionna_inputs
+    channel = UMi(*arguments, always_generate_lsp=True)  # or set_topology would make a second draw
+
+    def gains():
+        channel.set_topology(*drops)
         drawn = channel.sample_lsp()
         return drawn.sf * 10 ** (-drawn.pathloss / 10)
 

@@ -134,7 +134,8 @@ def keys(model, prefix=""):
 def test_the_documented_keys_are_those_of_the_schema():
     real = set(keys(netsim.Scenario))
     tables = "|".join({key.split(".")[0] for key in real if "." in key})
-    dotted = set(re.findall(rf"`((?:{tables})\.(?!py`)\w+)", MANUAL))
+    text = MANUAL.replace(TEXTS["architecture.md"], "")  # its `uplink.physics` is a module
+    dotted = set(re.findall(rf"`((?:{tables})\.\w+)", text))
     plain = set(re.findall(r"^\| `(\w+)` \|", TEXTS["scenarios.md"], re.MULTILINE))
     assert dotted | (plain & real) == real
 

@@ -24,8 +24,10 @@ NULL_FLOOR = 1e-6
 
 def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
     """8 - min(12 ((θ - 90)² + φ²) / 65², 30), for φ within ±180°. The TR's caps on each cut never bind before this."""
-    attenuation_db = 12 / BEAMWIDTH_DEG**2 * ((zenith_deg - 90) ** 2 + azimuth_deg**2)
-    return PEAK_DBI - np.minimum(attenuation_db, MAX_ATTENUATION_DB)
+    gain_dbi = (zenith_deg - 90) ** 2 + azimuth_deg**2
+    gain_dbi *= -12 / BEAMWIDTH_DEG**2
+    gain_dbi += PEAK_DBI
+    return np.maximum(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)
 
 
 def row_aims(antenna: Antenna) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +80,7 @@ def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells,
         else:
             link_cell[block] = np.arange(kept)
         links = link_factors(antenna, lines)
-        best_beam_gain = links[: antenna.beam_rows].max(axis=0) * links[antenna.beam_rows :].max(axis=0)
+        best_beam_gain = reduce(np.maximum, links[: antenna.beam_rows]) * reduce(np.maximum, links[antenna.beam_rows :])
         serving_link[block] = best_beam_gain.argmax(axis=0)
         for index, factor in enumerate(links):
             factors[block, :, index] = factor.T

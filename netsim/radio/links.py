@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.radio.antenna import array_gain, column_aims, element_gain_dbi, row_aims
 from netsim.radio.network import Cells, Reals, Ues
@@ -37,24 +38,33 @@ class Sightlines:
 
 
 def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths) -> Sightlines:
-    bs_height_m, ue_height_m = cells.height_m.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
-    ground_m = paths.ground_m[cells.site]
-    zenith_rad = np.arctan2(ground_m, ue_height_m - bs_height_m)
-    azimuth_deg = paths.bearing_deg[cells.site] - cells.azimuth_deg.astype(np.float32)[:, None]
-    azimuth_deg -= 360 * np.rint(azimuth_deg / 360)
+    """Cells at one height of one site share a mast, and with it the zenith angle and all losses."""
+    masts, mast = np.unique(cells.site + 1j * cells.height_m, return_inverse=True)
+    mast_zenith_rad, loss_db = _from_masts(radio, masts.real.astype(np.intp), masts.imag, ues, paths)
+    zenith_rad, azimuth_deg = mast_zenith_rad[mast], paths.bearing_deg[cells.site]
+    azimuth_deg -= cells.azimuth_deg.astype(np.float32)[:, None]
+    azimuth_deg -= 360 * np.rint(azimuth_deg * np.float32(1 / 360))
     if cells.mechanical_tilt_deg.any():
         zenith_rad, azimuth_deg = _tilted(zenith_rad, azimuth_deg, cells.mechanical_tilt_deg)
+    gain = element_gain_dbi(zenith_rad * (180 / math.pi), azimuth_deg)
+    gain -= loss_db[mast]
+    np.maximum(gain, MIN_GAIN_DB, out=gain)
+    gain *= math.log(10) / 10
+    tilt_sine = np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None]
+    return Sightlines(np.exp(gain, out=gain), zenith_rad, azimuth_deg, tilt_sine)
 
+
+def _from_masts(radio: Radio, site: NDArray[np.intp], height_m: Reals, ues: Ues, paths: Paths) -> tuple[Reals, Reals]:
+    """The zenith angle and the whole loss from each mast to each UE."""
+    bs_height_m, ue_height_m = height_m.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
+    ground_m = paths.ground_m[site]
     # Clutter that reaches a low mast has no breakpoint, so such a path keeps the street's 1 m.
-    clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m[cells.site], bs_height_m)
+    clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m[site], bs_height_m)
     los_db, nlos_db = path_loss_db(
         ENVIRONMENTS[radio.model], radio.carrier_ghz, ground_m, bs_height_m, ue_height_m, clutter_m
     )
-    gain_db = element_gain_dbi(zenith_rad * (180 / math.pi), azimuth_deg)
-    gain_db -= np.where(paths.los[cells.site], los_db, nlos_db)
-    gain_db -= paths.excess_loss_db[cells.site]
-    gain = np.exp(np.maximum(gain_db, MIN_GAIN_DB) * (math.log(10) / 10))
-    return Sightlines(gain, zenith_rad, azimuth_deg, np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None])
+    loss_db = np.where(paths.los[site], los_db, nlos_db) + paths.excess_loss_db[site]
+    return np.arctan2(ground_m, ue_height_m - bs_height_m), loss_db
 
 
 def _tilted(zenith_rad: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> tuple[Reals, Reals]:

@@ -8,6 +8,8 @@ def share_prbs(limits, prbs):
     got = np.zeros(len(limits), int)
     for _ in range(prbs):
         hungry = np.flatnonzero(got < limits)[: prbs - got.sum()]
+        if not len(hungry):
+            break
         got[hungry] += 1
     return got
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from netsim.errors import InputError
@@ -40,7 +42,13 @@ class Executor:
 
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             parallel = joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)
-        yield from parallel(joblib.delayed(work)(item) for item in items)
+        yield from parallel(joblib.delayed(_in_folder)(Path.cwd(), work, item) for item in items)
+
+
+def _in_folder(folder: Path, work: Callable[[Item], Outcome], item: Item) -> Outcome:
+    """Workers are reused from call to call, and would look for a plug-in's file where the first call was made."""
+    os.chdir(folder)
+    return work(item)
 
 
 @contextmanager

@@ -160,5 +160,5 @@ def test_reasons_reach_the_table_and_the_report_as_text(tmp_path):
     assert "=&lt;b&gt;1.0" in page
     assert result.periods.reason[0] in page
     assert "reason" not in netsim.run("three-cell", periods=1).periods
-    with pytest.raises(netsim.InputError, match="failed to explain period 3: ZeroDivisionError"):
+    with pytest.raises(netsim.InputError, match="failed in period 3: ZeroDivisionError"):
         netsim.run("three-cell", controller=f"{__file__}:Talker", periods=3)

@@ -22,7 +22,7 @@ PRB_HZ = 180e3
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 _BATCH_SNAPSHOTS = 512
-_PIECE_SAMPLES = 1500  # a few milliseconds: long enough to hide the hand-over, short enough to balance the threads
+_PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
 _LEAST_ORDER = -1e9  # as good as the minimum in float32, and needs no case of its own
 
 
@@ -85,8 +85,7 @@ class UplinkModel:
             for done in range(0, count, _BATCH_SNAPSHOTS):
                 drawn = self.draw(load, min(_BATCH_SNAPSHOTS, count - done), rng)
                 out = np.empty((len(drawn.active), *GRID.shape))
-                step = max(1, min(_PIECE_SAMPLES // int(drawn.counts.sum()), len(out) // threads))
-                pieces = [slice(first, first + step) for first in range(0, len(out), step)]
+                pieces = _pieces(len(out), _PIECE_SAMPLES // int(drawn.counts.sum()), threads)
                 if not done:  # compile on this thread, where Ctrl-C reaches
                     self._fill(request, drawn, out, slice(0))
                 list((pool.map if threads > 1 else map)(partial(self._fill, request, drawn, out), pieces))
@@ -108,6 +107,15 @@ class UplinkModel:
 
     def _target_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(p0_dbm, float) + 10 * np.log10(2**self.config.numerology) - self.config.max_power_dbm
+
+
+def _pieces(count: int, largest: int, threads: int) -> Iterator[slice]:
+    """Long pieces first, which hide the hand-over, and ever shorter ones, so that the threads end together."""
+    first = 0
+    while first < count:
+        size = max(1, min(largest, (count - first) // (2 * threads)))
+        yield slice(first, first + size)
+        first += size
 
 
 def _linear(level_db: NDArray) -> Floats:

@@ -5,13 +5,11 @@ from numpy.typing import NDArray
 
 from netsim.uplink.jit import inner, kernel
 from netsim.uplink.lanemath import lane_rows
-from netsim.uplink.lanes import WIDTH, load, prefetch, store
+from netsim.uplink.lanes import WIDTH, load, store
+from netsim.uplink.overlaps import interfere
 from netsim.uplink.physics import Floats, Ints, Links, active_slots, add_far_field, allocate, bitrate_bps, sinr_of
 
 FIELDS = ("prb_start", "prbs", "power", "interference", "sinr", "rate_bps")
-_SLOT = np.dtype(
-    [(name, "f4") for name in ("low", "high", "next_low", "heard")] + [("row", "u4"), ("column", "u4")], align=True
-)
 
 
 @kernel
@@ -43,60 +41,11 @@ def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, coun
                     power[cell * (k + 1) + i, lane] = ue_power[active[first + lane, cell, i]]
             allocate(power, edges, cell, k, counts[cell], links.prbs, load(offset, 0))
         for lane in range(lanes):
-            _interfere(links, active[first + lane], counts, power, edges, lane, heard)
+            interfere(links, active[first + lane], counts, power, edges, lane, heard)
         if links.cell.shape[1] < cells:
             _far_field(links, active[first : first + lanes], counts, power, edges, heard)
         _finish(links, active, counts, power, edges, heard, first, lanes, out)
     return out
-
-
-@inner
-def _interfere(links: Links, ues: Ints, counts: Ints, power: Floats, edges: Floats, lane: int, heard: Floats) -> None:
-    """Sum gain x power x shared PRBs into each slot, visiting only the allocations that overlap.
-
-    Arrays are flat and indices unsigned: Numba's index arithmetic would otherwise cost more than the sum.
-    """
-    k, active = ues.shape[1], ues.reshape(-1)
-    factors, link_cell = links.factors.reshape(-1), links.cell.reshape(-1)
-    per_ue, per_link = np.uintp(links.cell.shape[1]), np.uintp(links.factors.shape[2])
-    slots, owners = _index_slots(links, ues, counts, edges, lane)
-    for home in range(len(counts)):
-        for j in range(counts[home]):
-            # The gains outgrow the cache and UEs come at random, so fetch those of a later UE meanwhile.
-            ahead = np.uintp(max(active[min(home * k + j + 3, len(active) - 1)], 0)) * per_ue
-            for line in range(3):
-                prefetch(link_cell, ahead // np.uintp(WIDTH) + np.uintp(line))
-            own, first = np.uintp(home * (k + 1) + j), np.uintp(ues[home, j]) * per_ue
-            sent, low, high = power[own, lane], slots[own].low, slots[own].high
-            owner = owners[:, np.uintp(low)]
-            for link in range(first, first + per_ue):
-                far, at = np.uint32(link_cell[link]), np.uintp(link) * per_link
-                prefetch(factors, (at + (ahead - first) * per_link) // np.uintp(WIDTH))
-                index, more = np.uintp(owner[far]), far != home
-                while more:
-                    slot = slots[index]
-                    shared = max(min(high, slot.high) - max(low, slot.low), np.float32(0))
-                    slot.heard += sent * shared * factors[at + slot.row] * factors[at + slot.column]
-                    index, more = index + np.uintp(1), slot.next_low < high
-    for each in range(len(heard)):
-        heard[each, lane] = slots[each].heard
-
-
-@inner
-def _index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int) -> tuple[NDArray, NDArray]:
-    """One lane's slots as records, and by (cell, PRB) the slot that holds the PRB or lies nearest."""
-    cells, k = ues.shape
-    slots, owners = np.zeros(len(edges), _SLOT), np.empty((cells, links.prbs), np.uint32)
-    for cell in range(cells):
-        for i in range(max(counts[cell], 1)):
-            index = cell * (k + 1) + i
-            slot, ue = slots[index], max(ues[cell, i], 0)
-            slot.low, slot.high = edges[index, lane], edges[index + 1, lane]
-            slot.row, slot.column = links.row[ue], links.column[ue]
-            slot.next_low = slot.high if i + 1 < counts[cell] else links.prbs
-            for prb in range(np.uintp(slot.low if i else 0), np.uintp(slot.next_low)):
-                owners[cell, prb] = index
-    return slots, owners
 
 
 @inner

@@ -18,8 +18,8 @@ import netsim
 from controllers import Library, Observation, Situation, Task, make_controller
 from netsim.experiments.truth import Truth
 from netsim.fairness import fair_mean
+from netsim.library import LENGTHS, shipped_library
 from netsim.settings import GRID, USUAL_START, ridge_coordinates
-from netsim.son.library import LENGTHS, shipped_library
 from scenarios.library import random_network
 
 SEED = 2

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
+    from netsim.library import save_library
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
     from netsim.settings import GRID
     from netsim.son.counters import KpiResult, Selection, kpi
-    from netsim.son.library import save_library
     from netsim.son.study import Study
 
 _HOMES = {
@@ -39,7 +39,7 @@ _HOMES = {
     "kpi": "son.counters",
     "load_scenario": "scenario",
     "run": "experiments.run",
-    "save_library": "son.library",
+    "save_library": "library",
     "survey": "experiments.survey",
     "sweep": "experiments.sweep",
     "sweep_each": "experiments.sweep",

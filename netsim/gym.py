@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import Controller, Setting, Situation, Task
+from netsim.driver import Driver
 from netsim.engine import Simulation
 from netsim.engine.counters import Report
 from netsim.errors import InputError, did_you_mean
@@ -16,7 +17,6 @@ from netsim.experiments.truth import Truth
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import MAX_PERIODS
 from netsim.settings import GRID
-from netsim.son.driver import Driver
 
 try:
     import gymnasium
@@ -84,7 +84,7 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         if episode.seed != self._truth.scenario.seed:
             self._truth = Truth(episode)
         self._truth.scenario = episode  # its network and surfaces hold for any first period
-        driver = Driver("random", self._agent.task, {})
+        driver = Driver(f"{__name__}:_Agent", self._agent.task, {})
         driver.controller = self._agent
         self._simulation = Simulation(episode, self._truth.model, driver)
         return self._observation([]), chosen

@@ -8,14 +8,16 @@ import pytest
 import netsim
 
 ROOT = Path(__file__).parents[1]
+ORDER = ["sheets", "scenario", "radio", "uplink", "engine", "experiments", "cli"]
 LATER = {
     "controllers": ["netsim", "scenarios", "simpy", "numba", "pandas"],
     "netsim": ["scenarios"],
-    "netsim/sheets": [f"netsim.{name}" for name in ("scenario", "radio", "uplink", "engine", "son", "experiments")],
-    "netsim/radio": [f"netsim.{name}" for name in ("uplink", "engine", "experiments", "report", "cli")],
-    "netsim/uplink": [f"netsim.{name}" for name in ("engine", "experiments", "report", "cli")],
-    "netsim/engine": [f"netsim.{name}" for name in ("experiments", "report", "cli")],
+    "netsim/son": ["netsim.engine", "netsim.uplink", "netsim.cli"],
+    "netsim/report": ["netsim.cli"],
     "netsim/experiments": ["netsim.cli"],
+} | {
+    f"netsim/{package}": [f"netsim.{later}" for later in (*ORDER[place + 1 :], "son", "report")]
+    for place, package in enumerate(ORDER[:-2])
 }
 
 
@@ -41,7 +43,7 @@ def test_no_package_imports_one_that_builds_on_it(folder):
     assert [pair for pair in imports(folder) if within(pair[1], LATER[folder])] == []
 
 
-def test_the_scripts_use_only_the_public_api():
+def test_the_scripts_use_only_netsims_public_api():
     public = [f"netsim.{name}" for name in (*netsim.__all__, "report", "gym")]
     inside = [pair for pair in imports("scenarios") if pair[1].startswith("netsim.")]
     assert [pair for pair in inside if not within(pair[1], public)] == []

@@ -10,6 +10,7 @@ import numpy as np
 import simpy
 
 from controllers import Setting, Situation
+from netsim.driver import Driver
 from netsim.engine import counters, traffic
 from netsim.engine.clock import Clock, Phase, tick
 from netsim.engine.clusters import cluster_of_cells
@@ -18,7 +19,6 @@ from netsim.engine.power import PowerControl
 from netsim.engine.tuner import Tuner
 from netsim.scenario import Scenario
 from netsim.seeds import Stream, generator
-from netsim.son.driver import Driver
 from netsim.uplink import Samples, UplinkModel
 
 Process = Generator[simpy.Event, None, None]

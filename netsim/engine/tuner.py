@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controllers import Observation, Reason, Setting, Situation
+from netsim.driver import Driver
 from netsim.engine import quantities
 from netsim.engine.counters import Report
 from netsim.fairness import fair_mean
 from netsim.scenario import Scenario
-from netsim.son.driver import Driver
 
 
 @dataclass

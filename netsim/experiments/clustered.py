@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from controllers import Prior, Task
 from controllers.space import Array
+from netsim.driver import Driver
 from netsim.errors import InputError
 from netsim.fairness import fair_mean
 from netsim.scenario import Scenario
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, cluster_grid, parse_for_clusters, ridge_coordinates
-from netsim.son.driver import Driver
 
 MAX_MODELLED_CLUSTERS = 200
 """A Gaussian process fits two length scales for each."""

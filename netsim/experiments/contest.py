@@ -11,6 +11,7 @@ import numpy as np
 
 from controllers import Observation, Situation
 from controllers.space import Array
+from netsim.driver import Driver
 from netsim.engine import Simulation
 from netsim.errors import ControllerError
 from netsim.experiments.recorded import Recorded
@@ -19,7 +20,6 @@ from netsim.experiments.truth import Truth
 from netsim.experiments.tuning import as_labelled, build_driver
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, generator
-from netsim.son.driver import Driver
 
 
 @dataclass

@@ -11,11 +11,11 @@ from controllers import Grid, Library, Observation, Task
 from controllers.safe import surfaces_like
 from netsim.errors import InputError
 from netsim.experiments.recorded import read_recorded
+from netsim.library import joined, on_space, read_surfaces, shifted, shipped_library
 from netsim.scenario import Scenario
 from netsim.settings import GRID, is_power_control, ridge_coordinates
 from netsim.son import store
 from netsim.son.ledger import Ledger
-from netsim.son.library import joined, on_space, read_surfaces, shifted, shipped_library
 
 
 def build_library(scenario: Scenario, space: Grid = GRID, fairness: float | None = None) -> Library | None:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from controllers import Prior, Setting
+from netsim.driver import Driver
 from netsim.engine import Simulation
 from netsim.errors import InputError
 from netsim.experiments import pm_export, tables
@@ -19,7 +20,6 @@ from netsim.experiments.tuning import as_labelled, build_driver
 from netsim.progress import Progress, silent
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
-from netsim.son.driver import Driver
 
 MAX_ROWS = 50_000_000
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from controllers import Setting
 from controllers.space import Array
+from netsim.constraints import holds
 from netsim.engine import counters
 from netsim.engine.clusters import cluster_of_cells
 from netsim.engine.quantities import quantity
@@ -27,7 +28,6 @@ from netsim.radio import build_network
 from netsim.scenario import Scenario
 from netsim.scenario.schema import DAY_S
 from netsim.settings import GRID, by_cluster
-from netsim.son.constraints import holds
 from netsim.uplink import UplinkModel
 
 _CELL_SNAPSHOTS = 21 * 512

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from controllers import Constraint, Grid, Prior, Task, controller_names
+from netsim.driver import Driver
 from netsim.engine.clusters import cluster_of_cells
 from netsim.errors import InputError, did_you_mean
 from netsim.experiments.clustered import clustered_driver
 from netsim.experiments.libraries import build_library
 from netsim.experiments.priors import build_prior, table_prior
+from netsim.library import tail_fairness
 from netsim.radio import build_network
 from netsim.scenario import Scenario, load_scenario
 from netsim.seeds import Stream, derived_seed
 from netsim.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
-from netsim.son.driver import Driver
-from netsim.son.library import tail_fairness
 
 _OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
 """Keys of [control] that a controller's table may set for itself."""

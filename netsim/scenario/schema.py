@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controllers import Constraint
+from netsim.constraints import parse_constraint
 from netsim.errors import did_you_mean
 from netsim.settings import GRID, format_setting, parse_setting, split_setting
-from netsim.son.constraints import parse_constraint
 
 FORMAT = 1
 MAX_PERIODS = 100_000

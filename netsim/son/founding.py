@@ -10,10 +10,10 @@ from pydantic import ValidationError
 
 from controllers import Library
 from controllers.space import Array
+from netsim.constraints import parse_constraint
 from netsim.errors import InputError
 from netsim.scenario import load_scenario
 from netsim.settings import GRID, parse_setting
-from netsim.son.constraints import parse_constraint
 from netsim.son.setup import Plan, Setup, allowed_settings
 from netsim.version import __version__
 
@@ -58,6 +58,6 @@ def _own_library(plan: Plan, sources: list[str]) -> Library | None:
     if not sources:
         return None
     from netsim.experiments.libraries import sources_of
-    from netsim.son.library import joined
+    from netsim.library import joined
 
     return joined(sources_of(load_scenario("paper", {"control.library": sources}), plan.fairness))

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netsim.constraints import parse_constraint
 from netsim.errors import InputError, did_you_mean
-from netsim.son.constraints import parse_constraint
 from netsim.son.setup import Plan
 
 if TYPE_CHECKING:

@@ -13,12 +13,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from controllers import Grid, Library, Observation, Prior, Setting, Task
 from controllers.space import Array
+from netsim.constraints import parse_constraint
+from netsim.driver import Driver
 from netsim.errors import InputError
+from netsim.library import LENGTHS, joined, on_space, shipped_library, tail_fairness
 from netsim.settings import ALPHAS, at_points, ridge_coordinates
-from netsim.son.constraints import parse_constraint
 from netsim.son.dialects import P0_DBM
-from netsim.son.driver import Driver
-from netsim.son.library import LENGTHS, joined, on_space, shipped_library, tail_fairness
 
 
 class Plan(BaseModel):

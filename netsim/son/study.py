@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from controllers import Reason, Setting, Situation
+from netsim.driver import Driver
 from netsim.errors import InputError
 from netsim.settings import parse_setting
 from netsim.son import store
 from netsim.son.answers import Estimate, Receipt, Status, Suggestion
 from netsim.son.dialects import spellings
-from netsim.son.driver import Driver
 from netsim.son.ledger import Ledger
 from netsim.son.measure import Numbers, checked_numbers, measure
 from netsim.son.setup import Setup

@@ -4,10 +4,10 @@ from scipy.stats import gmean
 
 import netsim
 from controllers import Controller, Task
+from netsim.driver import Driver
 from netsim.engine import Simulation
 from netsim.experiments import tables
 from netsim.experiments.truth import Truth
-from netsim.son.driver import Driver
 
 HOUR_S, DAY_S = 3600, 86400
 

@@ -6,13 +6,13 @@ from scipy.stats import lognorm
 
 import netsim
 from controllers import Constraint, Controller, Reason
+from netsim.constraints import parse_constraint
 from netsim.engine import Simulation
 from netsim.engine.counters import BINS_PER_DECADE, HISTOGRAM
 from netsim.engine.quantities import quantity
 from netsim.engine.traffic import load_at
 from netsim.experiments.truth import Truth
 from netsim.experiments.tuning import build_driver
-from netsim.son.constraints import parse_constraint
 
 START = "alpha=0.8,p0_dbm=-80"
 QUICK = {"objective.scoring_snapshots": 64}

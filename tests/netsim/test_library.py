@@ -3,7 +3,7 @@ import pytest
 
 import netsim
 from netsim.experiments.libraries import build_library
-from netsim.son.library import SHIPPED, read_surfaces
+from netsim.library import SHIPPED, read_surfaces
 from scenarios import library as recipe
 
 

@@ -26,6 +26,7 @@ QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_s
 Share = Annotated[float, Field(ge=0, le=1)]
 Load = Annotated[int, Field(ge=1, le=275)]
 Delay = Annotated[int, Field(ge=0, le=366 * DAY_S)]
+Texts = Annotated[list[str], BeforeValidator(lambda texts: texts.split(",") if isinstance(texts, str) else texts)]
 Loads = Annotated[list[Load], BeforeValidator(lambda loads: loads if isinstance(loads, list) else [loads])]
 
 
@@ -158,17 +159,12 @@ class Objective(Section):
     """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
     warm_up_snapshots: int = Field(default=0, ge=0, le=100_000)
     """Under closed loop, how long a setting runs before its true value is taken."""
-    constraints: list[str] = Field(default=[], max_length=20)
+    constraints: Texts = Field(default=[], max_length=20)
     """Bounds on what the cells count, such as `p5_rate_bps>=2e6`."""
 
     @property
     def bounds(self) -> tuple[Constraint, ...]:
         return tuple(map(parse_constraint, self.constraints))
-
-    @field_validator("constraints", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value.split(",") if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _constraints_are_counted(self) -> Self:
@@ -201,17 +197,12 @@ class Control(Section):
     """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
     prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)
     prior_mirrored: bool = False
-    library: list[str] = Field(default=["shipped"], max_length=100)
+    library: Texts = Field(default=["shipped"], max_length=100)
     """What safe-bo learns from: `shipped`, stored libraries, and tables of readings."""
     context: bool = False
     """Tell the controller the load, in active UEs a cell."""
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
-
-    @field_validator("library", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value.split(",") if isinstance(value, str) else value
 
     @field_validator("clusters", mode="before")
     @classmethod

@@ -1,17 +1,19 @@
 """What a setting for each cluster can gain, and how soon bo gains it: `python benchmarks/clusters.py`."""
 
 import argparse
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
 
 import netsim
 from controllers.space import Array
-from netsim.engine import Simulation
-from netsim.experiments.trials import Trials
-from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import build_driver
-from netsim.settings import GRID, TYPICAL_LOSS_DB, cluster_grid
+from netsim.engine.simulation import Simulation
+from netsim.scenario.settings import GRID, TYPICAL_LOSS_DB, cluster_grid
+from netsim.tasks.build import build_driver
+from netsim.truth.surface import Workers
+from netsim.truth.values import Truth
 
 RULES = (1, 3, "cell")
 SEARCH_SNAPSHOTS, FRESH_SNAPSHOTS, MAX_PASSES = 128, 2048, 6
@@ -33,22 +35,24 @@ def attainable(truth: Truth) -> float:
     """Coordinate search from the best single setting; the ratio of the two on snapshots that it never saw."""
     scenario, best = truth.scenario, GRID.points[truth.values().argmax()]
     load, space = scenario.traffic.peak, cluster_grid(int(truth.cluster_of_cell.max()) + 1)
-    seen = Trials(scenario, truth.model, truth.cluster_of_cell)
-    fresh = Trials(netsim.load_scenario(scenario, seed=scenario.seed + 1000), truth.model, truth.cluster_of_cell)
+    seen, fresh = (
+        partial(replace(truth.episodes, seed=seed).value, fairness=scenario.objective.fairness)
+        for seed in (scenario.seed, scenario.seed + 1000)
+    )
     pairs = np.tile(best, (len(space.names) // 2, 1))
-    height = seen.value(space.setting(pairs.ravel()), load, SEARCH_SNAPSHOTS)["rate"]
+    height = seen(space.setting(pairs.ravel()), load, SEARCH_SNAPSHOTS)["rate"]
     for _ in range(MAX_PASSES if len(pairs) > 1 else 0):
         before = height
         for cluster in range(len(pairs)):
             for move in neighbours(*pairs[cluster]):
                 moved = pairs.copy()
                 moved[cluster] = move
-                if (value := seen.value(space.setting(moved.ravel()), load, SEARCH_SNAPSHOTS)["rate"]) > height:
+                if (value := seen(space.setting(moved.ravel()), load, SEARCH_SNAPSHOTS)["rate"]) > height:
                     pairs, height = moved, value
         if height == before:
             break
     found, single = space.setting(pairs.ravel()), GRID.setting(best)
-    return fresh.value(found, load, FRESH_SNAPSHOTS)["rate"] / fresh.value(single, load, FRESH_SNAPSHOTS)["rate"]
+    return fresh(found, load, FRESH_SNAPSHOTS)["rate"] / fresh(single, load, FRESH_SNAPSHOTS)["rate"]
 
 
 def deployed(truth: Truth, periods: int) -> list[float]:
@@ -75,7 +79,7 @@ def main() -> None:
         for rule in RULES:
             keys = {"control.clusters": rule, "control.controller": "bo", "control.start": START}
             truths = [
-                Truth(netsim.load_scenario(name, keys, seed=seed), 1, surfaces=surfaces)
+                Truth(netsim.load_scenario(name, keys, seed=seed), Workers(1), surfaces=surfaces)
                 for seed, surfaces in enumerate(kept)
             ]
             gains = np.array([attainable(truth) for truth in truths])

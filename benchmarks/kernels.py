@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 import netsim
-from netsim.uplink import UplinkModel
+from netsim.uplink.snapshots import SnapshotModel
 
 TURNS = 8
 
@@ -23,13 +23,13 @@ def _best_ns(work: Callable[[], object]) -> float:
     return min(timeit.repeat(work, number=1, repeat=5)) * 1e9
 
 
-def sweep_ns(model: UplinkModel, load: int, threads: int) -> float:
+def sweep_ns(model: SnapshotModel, load: int, threads: int) -> float:
     snapshots = 1024 // load
     elapsed_ns = _best_ns(lambda: list(model.sweep(load, snapshots, np.random.default_rng(0), 1.0, threads=threads)))
     return elapsed_ns / (snapshots * model.samples_per_snapshot(load) * netsim.GRID.size)
 
 
-def one_setting_ns(model: UplinkModel, load: int) -> float:
+def one_setting_ns(model: SnapshotModel, load: int) -> float:
     """With power control and the random draws, at the setting that the yardstick takes."""
     rng = np.random.default_rng(0)
     elapsed_ns = _best_ns(lambda: model.evaluate(model.power(0.8, -80), model.draw(load, 256, rng)))
@@ -38,7 +38,7 @@ def one_setting_ns(model: UplinkModel, load: int) -> float:
 
 def main() -> None:
     scenario = netsim.load_scenario("paper")
-    model = UplinkModel(netsim.build_network(scenario), scenario.uplink)
+    model = SnapshotModel(netsim.build_network(scenario), scenario.uplink)
     yardstick = runpy.run_path(sys.argv[1]) if len(sys.argv) > 1 else None
     print(f"network: {_best_ns(lambda: netsim.build_network(scenario)) / 1e6:.1f} ms")
     for load in (4, 16):

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.settings import GRID
-from netsim.uplink import UplinkModel
-from netsim.uplink.physics import ROUNDING_SLACK, Floats, Ints
-from netsim.uplink.snapshots import Snapshots
+from netsim.scenario.settings import GRID
+from netsim.uplink.snapshots import SnapshotModel
+from netsim.uplink.snapshots.draws import Snapshots
+from netsim.uplink.snapshots.physics import ROUNDING_SLACK, Floats, Ints
 
 SETTINGS_AT_ONCE = 12  # so that the table of all pairs of UEs stays in the cache
 
 
 class NumpyModel:
-    def __init__(self, model: UplinkModel) -> None:
+    def __init__(self, model: SnapshotModel) -> None:
         self.network, self.prbs, self.prb_hz = model.network, model.config.prbs, model.links.prb_hz
         self.snr = 10 ** (self.network.gain_db() / 10) * np.float32(model.links.snr_per_gain)
         """By (ue, cell, beam), with all of Pcmax in one PRB."""

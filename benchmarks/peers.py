@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from controllers import Controller, Grid, Setting, Situation, Task
-from controllers.scales import LogScale
+from controllers.gp.scales import LogScale
 from controllers.space import Array
 
 

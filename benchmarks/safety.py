@@ -16,10 +16,11 @@ import numpy as np
 
 import netsim
 from controllers import Library, Observation, Situation, Task, make_controller
-from netsim.experiments.truth import Truth
-from netsim.fairness import fair_mean
-from netsim.library import LENGTHS, shipped_library
-from netsim.settings import GRID, USUAL_START, ridge_coordinates
+from netsim.common.fairness import fair_mean
+from netsim.scenario.settings import GRID, USUAL_START, ridge_coordinates
+from netsim.tasks.library import LENGTHS, shipped_library
+from netsim.truth.surface import Workers
+from netsim.truth.values import Truth
 from scenarios.library import random_network
 
 SEED = 2
@@ -60,7 +61,7 @@ CASES = {
 def recorded(number: int, fairness: float) -> tuple[np.ndarray, np.ndarray]:
     """A network's true values, and 30 periods' readings of every setting on other snapshots."""
     scenario = netsim.load_scenario(random_network(SEED, number), {"objective.fairness": fairness})
-    truth = Truth(netsim.load_scenario(scenario, {"objective.scoring_snapshots": None}), threads=1)
+    truth = Truth(netsim.load_scenario(scenario, {"objective.scoring_snapshots": None}), Workers(1))
     (snapshots,) = truth.model.sweep(scenario.traffic.peak, 16 * PERIODS, np.random.default_rng(number), fairness)
     return truth.values(), fair_mean(snapshots.reshape(PERIODS, 16, -1), fairness, axis=1)
 

@@ -10,7 +10,7 @@ import timeit
 import numpy as np
 
 import netsim
-from netsim.uplink import UplinkModel
+from netsim.uplink.snapshots import SnapshotModel
 
 SETTINGS = ((1, -110), (0.8, -80), (0.7, -64), (0.7, -54), (1, 24))
 
@@ -19,10 +19,10 @@ def cells_of(rings: int) -> int:
     return 3 * (1 + 3 * rings * (rings + 1))
 
 
-def model_of(rings: int, ues_a_cell: int, **others: object) -> UplinkModel:
+def model_of(rings: int, ues_a_cell: int, **others: object) -> SnapshotModel:
     overrides = {"network.rings": rings, "network.ues": ues_a_cell * cells_of(rings)}
     scenario = netsim.load_scenario("paper", overrides | {key.replace("__", "."): v for key, v in others.items()})
-    return UplinkModel(netsim.build_network(scenario), scenario.uplink)
+    return SnapshotModel(netsim.build_network(scenario), scenario.uplink)
 
 
 def whole_run(rings: int) -> tuple[float, float]:

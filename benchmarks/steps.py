@@ -19,7 +19,7 @@ import numpy as np
 import netsim
 from controllers import Box, Observation, Situation, Task, make_controller
 from controllers.space import Array
-from netsim.settings import GRID, ridge_coordinates
+from netsim.scenario.settings import GRID, ridge_coordinates
 
 TURNS = 60
 NOISE = 0.02

@@ -7,7 +7,7 @@ import pytest
 
 import netsim
 from controllers import Observation, Situation, make_controller
-from netsim.experiments.tuning import build_driver
+from netsim.tasks.build import build_driver
 
 RUNS, PERIODS, TIMED_STEPS = 6, 30, 10
 PEERS = Path(__file__).with_name("peers.py")

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from benchmarks.numpy_model import NumpyModel
-from netsim.uplink import UplinkModel
+from netsim.uplink.snapshots import SnapshotModel
 
 LOAD, ALPHA, P0_DBM, SWEPT = 4, 0.8, -80.0, 16
 SNAPSHOTS = [
@@ -17,7 +17,7 @@ SNAPSHOTS = [
 @pytest.fixture(scope="module")
 def model():
     scenario = netsim.load_scenario("paper")
-    return UplinkModel(netsim.build_network(scenario), scenario.uplink)
+    return SnapshotModel(netsim.build_network(scenario), scenario.uplink)
 
 
 def draw(model, count):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,12 +105,32 @@ class Reason:
     """The probability of a dip, as in `Prediction`."""
 
 
+@dataclass(frozen=True)
+class Needs:
+    """What a controller wants in its task, as its class's `needs`. Whoever builds the task may spare it the rest."""
+
+    prior: bool = True
+    library: bool = True
+    constraints: bool = True
+    start: bool = False
+    """It cannot begin without one, so it gets the usual setting where the user names none."""
+    start_option: str | None = None
+    """An option that holds a setting, and makes a start needless."""
+    opens_at_prior: bool = False
+    """Without a start it opens at the prior's best setting, so it gets that as one in a space too large to search."""
+    listed_space: bool = False
+    """It lists every setting, which rules out a setting for each of several clusters."""
+    max_parameters: int | None = None
+
+
 class Controller(ABC):
     """Chooses settings from observations alone. Options are keyword arguments after `task`.
 
     Only `ask` must be written. The bundled controllers keep no state but `observations`, so one that is rebuilt and
     told the same history asks for the same setting.
     """
+
+    needs: ClassVar[Needs] = Needs()
 
     def __init__(self, task: Task) -> None:
         self.task = task

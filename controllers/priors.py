@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from controllers import gp
+from controllers.gp.scales import LogScale
 from controllers.interface import Prior
-from controllers.scales import LogScale
 from controllers.space import Array, Grid
 
 MAX_SAMPLES = 5000

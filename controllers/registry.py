@@ -7,21 +7,23 @@ import importlib.util
 import inspect
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from controllers.interface import Controller, Task
+from controllers.interface import Controller, Needs, Task
 from controllers.options import checked_options, choices_hint
 
 ENTRY_POINT_GROUP = "netsim.controllers"
 
 # Named by text, so that a controller's imports are paid for only by those who use it.
 BUNDLED = {
-    "fixed": "controllers.baselines:Fixed",
-    "random": "controllers.baselines:Random",
-    "exhaustive": "controllers.exhaustive:Exhaustive",
-    "cd-gss": "controllers.cd_gss:CoordinateDescent",
+    "fixed": "controllers.search.baselines:Fixed",
+    "random": "controllers.search.baselines:Random",
+    "exhaustive": "controllers.search.exhaustive:Exhaustive",
+    "cd-gss": "controllers.search.cd_gss:CoordinateDescent",
     "bo": "controllers.bo:BayesianOptimiser",
     "safe-bo": "controllers.safe:SafeOptimiser",
     "dynamic-bo": "controllers.bo:DynamicOptimiser",
@@ -35,9 +37,22 @@ def controller_names() -> list[str]:
 
 def make_controller(name: str, task: Task, /, **options: Any) -> Controller:
     """Builds the named controller; raises ValueError for an unknown name, an unknown option or a bad value."""
-    try:
+    with _named(name):
         kind = _load(_reference(name))
         return kind(task, **checked_options(kind, options))
+
+
+def needs_of(name: str) -> Needs:
+    """What the named controller wants in its task; raises ValueError for an unknown name."""
+    with _named(name):
+        needs: object = _load(_reference(name)).needs
+    return needs if isinstance(needs, Needs) else Needs()  # a plug-in may use the name for something of its own
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
         raise ValueError(f"controller {name!r}: {error}") from error
 

@@ -7,39 +7,39 @@ package, and with it `netsim --help`, costs neither Numba nor pandas.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from netsim.errors import InputError
-from netsim.version import __version__
+from netsim.common.errors import InputError
+from netsim.common.version import __version__
 
 if TYPE_CHECKING:
     from netsim.experiments.compare import CompareResult, compare
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
-    from netsim.library import save_library
+    from netsim.pm import KpiResult, Selection, kpi
     from netsim.radio import Network, build_network
     from netsim.scenario import Scenario, load_scenario
-    from netsim.settings import GRID
-    from netsim.son.counters import KpiResult, Selection, kpi
+    from netsim.scenario.settings import GRID
     from netsim.son.study import Study
+    from netsim.tasks.library_file import save_library
 
 _HOMES = {
     "CompareResult": "experiments.compare",
-    "GRID": "settings",
+    "GRID": "scenario.settings",
     "Interrupted": "experiments.run",
-    "KpiResult": "son.counters",
+    "KpiResult": "pm",
     "Network": "radio",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
-    "Selection": "son.counters",
+    "Selection": "pm",
     "Study": "son.study",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "build_network": "radio",
     "compare": "experiments.compare",
-    "kpi": "son.counters",
+    "kpi": "pm",
     "load_scenario": "scenario",
     "run": "experiments.run",
-    "save_library": "library",
+    "save_library": "tasks.library_file",
     "survey": "experiments.survey",
     "sweep": "experiments.sweep",
     "sweep_each": "experiments.sweep",

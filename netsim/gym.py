@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import Controller, Setting, Situation, Task
-from netsim.driver import Driver
-from netsim.engine import Simulation
-from netsim.engine.counters import Report
-from netsim.errors import InputError, did_you_mean
-from netsim.experiments.tables import trial_columns
-from netsim.experiments.truth import Truth
+from netsim.common.errors import InputError, did_you_mean
+from netsim.engine.driver import Driver
+from netsim.engine.reports import Report
+from netsim.engine.simulation import Simulation
+from netsim.experiments.run_tables import trial_columns
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import MAX_PERIODS
-from netsim.settings import GRID
+from netsim.scenario.settings import GRID
+from netsim.truth.values import Truth
 
 try:
     import gymnasium

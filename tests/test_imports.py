@@ -1,36 +1,31 @@
-"""Imports go one way."""
+"""Imports go one way, inside functions and for types too."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import netsim
+from controllers.registry import BUNDLED
 
 ROOT = Path(__file__).parents[1]
-ORDER = ["sheets", "scenario", "radio", "uplink", "engine", "experiments", "cli"]
-LATER = {
-    "controllers": ["netsim", "scenarios", "simpy", "numba", "pandas"],
-    "netsim": ["scenarios"],
-    "netsim/son": ["netsim.engine", "netsim.uplink", "netsim.cli"],
-    "netsim/report": ["netsim.cli"],
-    "netsim/experiments": ["netsim.cli"],
-} | {
-    f"netsim/{package}": [f"netsim.{later}" for later in (*ORDER[place + 1 :], "son", "report")]
-    for place, package in enumerate(ORDER[:-2])
-}
+NETSIM = "common scenario sheets pm radio uplink engine truth tasks parallel report experiments son cli"
+ORDER = ["controllers", *(f"netsim.{package}" for package in NETSIM.split()), "scenarios"]
+SOURCES = [path for top in ("controllers", "netsim", "scenarios") for path in sorted((ROOT / top).rglob("*.py"))]
+PACKAGES = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES}
+MAX_MODULES = 14
 
 
-def imports(folder):
-    """Every (file, dotted name) that is imported, inside functions too."""
+def imports(package, pattern="**/*.py"):
+    """Every (file, dotted name) that is imported."""
     found = []
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in ROOT.joinpath(*package.split(".")).glob(pattern):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path} has a relative import, which this test cannot follow"
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 found += [(path.name, prefix + alias.name) for alias in node.names]
-    assert found
     return found
 
 
@@ -38,9 +33,51 @@ def within(name, packages):
     return any(f"{name}.".startswith(f"{package}.") for package in packages)
 
 
-@pytest.mark.parametrize("folder", LATER)
-def test_no_package_imports_one_that_builds_on_it(folder):
-    assert [pair for pair in imports(folder) if within(pair[1], LATER[folder])] == []
+def home(name):
+    return max((package for package in PACKAGES if within(name, [package])), key=len, default=None)
+
+
+def test_the_order_holds_every_package():
+    assert [package for package in PACKAGES if not within(package, ORDER)] == ["netsim"]
+
+
+@pytest.mark.parametrize("package", ORDER[:-1])
+def test_no_package_imports_one_that_builds_on_it(package):
+    later = ORDER[ORDER.index(package) + 1 :]
+    assert imports(package)
+    assert [pair for pair in imports(package) if within(pair[1], later)] == []
+
+
+def test_no_packages_import_each_other_at_any_depth():
+    """`netsim` itself only exports, and only the commands and scripts on top of it may use it."""
+    inner = PACKAGES - {"netsim"}
+    used = {package: {home(name) for _, name in imports(package, "*.py")} - {package, None} for package in inner}
+    assert {package for package in inner if "netsim" in used[package]} <= {"netsim.cli", "scenarios", "scenarios.paper"}
+    assert set(TopologicalSorter(used).static_order()) >= inner
+
+
+def test_controllers_know_no_simulator():
+    assert [pair for pair in imports("controllers") if within(pair[1], ["netsim", "simpy", "numba", "pandas"])] == []
+
+
+@pytest.mark.parametrize("package", ["netsim.engine", "netsim.truth"])
+def test_the_uplink_is_reached_through_its_seam(package):
+    assert {home(name) for _, name in imports(package) if within(name, ["netsim.uplink"])} == {"netsim.uplink"}
+
+
+def test_no_folder_is_crowded():
+    folders = {path.parent for path in SOURCES}
+    assert [folder.name for folder in folders if len(list(folder.glob("*.py"))) > MAX_MODULES] == []
+
+
+def test_no_controller_is_singled_out_by_name():
+    """A name may stand as a default, but nothing is decided by it."""
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "netsim").rglob("*.py"))
+    deciding = (
+        node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.Tuple | ast.Dict)
+    )
+    texts = {leaf.value for node in deciding for leaf in ast.iter_child_nodes(node) if isinstance(leaf, ast.Constant)}
+    assert texts & set(BUNDLED) == set()
 
 
 def test_the_scripts_use_only_netsims_public_api():

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from controllers.space import Array
+from controllers.gp.linalg import Array
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _MIN_SD = 1e-100  # Stands in for 0, where the improvement is the gain itself or nothing.

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.gp.kernels import Kernel
-from controllers.gp.linalg import whitener
+from controllers.gp.linalg import Array, whitener
 from controllers.gp.newton import Local, minimise
 from controllers.gp.posterior import Posterior, condition
 from controllers.gp.readings import Readings
-from controllers.space import Array
 
 MAX_POINTS = 5_000
 """Distinct points. Fitting holds a few n × n matrices for each hyperparameter, of 200 MB each at this size."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import gammaln, kve
 
-from controllers.space import Array
+from controllers.gp.linalg import Array
 
 Gram = Callable[[Array], tuple[Array, Array]]
 """Maps theta to (gram, slopes) at fixed points."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from controllers.space import Array
+Array = NDArray[np.float64]
 
 # Added to the diagonal in turn, as shares of its largest entry. The first adds nothing, so a sound matrix stays exact.
 _JITTERS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)

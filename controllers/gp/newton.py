@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.space import Array
+from controllers.gp.linalg import Array
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 8

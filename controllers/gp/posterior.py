@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.gp.kernels import Kernel
-from controllers.gp.linalg import whitener
-from controllers.space import Array
+from controllers.gp.linalg import Array, whitener
 
 # `cross` is built in blocks of about this many entries: they stay in the cache, and a huge grid needs no more memory.
 _BLOCK_ENTRIES = 12_000

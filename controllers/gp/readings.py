@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.space import Array
+from controllers.gp.linalg import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.interface import Controller, Observation, Prediction, Reason, Situation, Task
+from controllers.interface import Controller, Needs, Observation, Prediction, Reason, Situation, Task
 from controllers.maximise import listed
 from controllers.safe import reasons
 from controllers.safe.lookahead import knowledge_gain
@@ -49,6 +49,8 @@ class SafeOptimiser(Controller):
         confidence: How sure the model must be that a setting stays above the floor.
         acquisition: The expected gain now plus what the reading is worth later, or Thompson sampling.
     """
+
+    needs = Needs(prior=False, start=True, listed_space=True)
 
     def __init__(
         self,

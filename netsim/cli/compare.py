@@ -21,7 +21,7 @@ from netsim.cli.shared import (
     Seed,
     Start,
 )
-from netsim.units import comparison_text
+from netsim.common.units import comparison_text
 
 
 def compare(
@@ -47,7 +47,7 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare controllers on common random numbers. After an interruption, the same command with --out resumes."""
-    from netsim.experiments.journal import FILE_NAME
+    from netsim.parallel.journal import FILE_NAME
 
     flags = {
         "compare.controllers": _listed(controllers),

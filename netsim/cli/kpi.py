@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from netsim.strict_json import to_json
+from netsim.common.strict_json import to_json
 
 Kpi = Annotated[str | None, typer.Option("--kpi", metavar="NAME", help="A column or counter, or arithmetic on them.")]
 Cells = Annotated[
@@ -40,12 +40,12 @@ def kpi(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Compute a KPI's fair mean from counter files."""
-    from netsim.son import counters
+    from netsim import pm
 
-    selection = counters.Selection(
+    selection = pm.Selection(
         tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
     )
-    summary = counters.kpi(files, name or "", fairness, selection).summary()
+    summary = pm.kpi(files, name or "", fairness, selection).summary()
     if as_json:
         print(to_json(summary))
         return

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import netsim
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 
 
 def serve(

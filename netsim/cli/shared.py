@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.progress import Progress, silent
+from netsim.common.progress import Progress, silent
 
 if TYPE_CHECKING:
     from netsim.experiments.output import Result

@@ -19,7 +19,7 @@ from netsim.cli.shared import (
     Seed,
     Start,
 )
-from netsim.units import fair_mean_text, rate_text
+from netsim.common.units import fair_mean_text, rate_text
 
 
 def network(
@@ -52,7 +52,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Evaluate all 912 settings."""
-    from netsim.settings import format_setting
+    from netsim.scenario.settings import format_setting
 
     loaded = shared.load(scenario, assignments, seed)
     destination = Destination("sweep", netsim.SweepResult, out, no_report, overwrite)
@@ -79,7 +79,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Tune the network with a controller. Ctrl-C keeps the finished periods."""
-    from netsim.settings import format_setting
+    from netsim.scenario.settings import format_setting
 
     loaded = shared.load(scenario, assignments, seed, {"timing.first_period": day, "output.pm_xml": pm_xml or None})
     destination = Destination("run", netsim.RunResult, out, no_report, overwrite)

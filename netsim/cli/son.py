@@ -11,9 +11,9 @@ import netsim
 from netsim.cli import kpi as flags
 from netsim.cli.serve import serve
 from netsim.cli.shared import print_table
-from netsim.errors import InputError
+from netsim.common.errors import InputError
+from netsim.common.strict_json import to_json
 from netsim.son.assignments import named_values
-from netsim.strict_json import to_json
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Tune a live network, one trial at a time.")
 
@@ -68,7 +68,7 @@ def init(
 @app.command()
 def suggest(study: StudyFile, context: Context = None, as_json: Json = False) -> None:
     """Propose the next setting. It stays the same until the next observation."""
-    from netsim.settings import format_setting
+    from netsim.scenario.settings import format_setting
 
     suggestion = netsim.Study(study).suggest(named_values(context))
     if as_json:
@@ -107,7 +107,7 @@ def observe(
     as_json: Json = False,
 ) -> None:
     """Record how a period went."""
-    from netsim.settings import format_setting
+    from netsim.scenario.settings import format_setting
 
     selection = netsim.Selection(
         tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
@@ -152,7 +152,7 @@ def status(
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip the page STUDY.html.")] = False,
 ) -> None:
     """Show the history and the recommendation, and write them to STUDY.html."""
-    from netsim.settings import format_setting
+    from netsim.scenario.settings import format_setting
     from netsim.son.wording import advice, history_rows, value_text
 
     opened = netsim.Study(study)

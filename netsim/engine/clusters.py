@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.radio import Network
 
 

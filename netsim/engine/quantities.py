@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.engine.counters import BINS_PER_DECADE, HISTOGRAM
 from netsim.scenario.schema import percentile_of
-
-Counters = Mapping[str, NDArray]
+from netsim.uplink import Counters
+from netsim.uplink.rate_histogram import HISTOGRAM, percentile_bps
 
 
 def load(counters: Counters) -> float:
@@ -21,7 +18,7 @@ def load(counters: Counters) -> float:
 def quantity(name: str, counters: Counters) -> float:
     """One of the quantities that a scenario may constrain, from counters that hold at least one sample."""
     if percent := percentile_of(name):
-        return _percentile_bps(counters[HISTOGRAM].sum(axis=0), percent)
+        return percentile_bps(counters[HISTOGRAM].sum(axis=0), percent)
     if name == "iot_db":
         used = counters["prb_use"] * counters["snapshots"]
         return float(10 * np.log10(_mean(10 ** (counters[name] / 10), used)))
@@ -31,11 +28,3 @@ def quantity(name: str, counters: Counters) -> float:
 def _mean(values: NDArray, weights: NDArray) -> float:
     counted = weights > 0
     return float(np.average(values[counted], weights=weights[counted]))
-
-
-def _percentile_bps(histogram: NDArray, percent: int) -> float:
-    """Within a bin, the logarithms of the bitrates are taken to be spread evenly."""
-    running = histogram.cumsum()
-    rank = running[-1] * percent / 100
-    index = np.searchsorted(running, rank)
-    return float(10 ** ((index + 1 - (running[index] - rank) / histogram[index]) / BINS_PER_DECADE))

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 
 import numpy as np
 import simpy
 
 from controllers import Setting, Situation
-from netsim.driver import Driver
-from netsim.engine import counters, traffic
+from netsim.common.seeds import Stream, generator
+from netsim.engine import traffic
 from netsim.engine.clock import Clock, Phase, tick
 from netsim.engine.clusters import cluster_of_cells
-from netsim.engine.counters import Report
-from netsim.engine.power import PowerControl
+from netsim.engine.driver import Driver
+from netsim.engine.reports import Report
 from netsim.engine.tuner import Tuner
 from netsim.scenario import Scenario
-from netsim.seeds import Stream, generator
-from netsim.uplink import Samples, UplinkModel
+from netsim.uplink import Batch, UplinkModel
 
 Process = Generator[simpy.Event, None, None]
 
@@ -30,23 +30,23 @@ class _Stretch:
 
     period: int
     start_s: int
-    snapshots: list[Samples] = field(default_factory=list)
+    snapshots: list[Batch] = field(default_factory=list)
 
 
 class Simulation:
     """A network under a controller, advanced one sampling period at a time."""
 
     def __init__(self, scenario: Scenario, model: UplinkModel, driver: Driver, *, keep_samples: bool = False) -> None:
-        self.tuner = Tuner(scenario, driver, len(model.network.cells))
+        self.tuner = Tuner(driver, scenario.objective, len(model.network.cells) * scenario.timing.period_s)
         self.finished_periods = 0
         self.delivered: list[tuple[int, Report]] = []
         """Reports with their times of arrival."""
-        self.samples: list[tuple[int, int, Samples]] = []
+        self.samples: list[tuple[int, int, Batch]] = []
         """Snapshots with the period whose setting was in force and their time, if they are kept."""
-        self._scenario, self._timing, self._model, self._keep_samples = scenario, scenario.timing, model, keep_samples
-        self._load = 0
+        self._scenario, self._timing, self.model, self._keep_samples = scenario, scenario.timing, model, keep_samples
+        self._load, self._load_at = 0, partial(traffic.load_at, scenario.traffic, scenario.timing, scenario.seed)
         self.cluster_of_cell = cluster_of_cells(scenario.control.clusters, model.network)
-        self._power = PowerControl(model, self.cluster_of_cell)
+        self._air = model.start(self.cluster_of_cell)
         self._stretches: list[_Stretch] = []
         self._clock = Clock()
         for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
@@ -61,8 +61,8 @@ class Simulation:
         """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
         if not self._scenario.control.context:
             return Situation(period)
-        load = traffic.load_at(self._scenario, (period - 1) * self._timing.period_s)
-        return Situation(period, {"load": self._model.samples_per_snapshot(load) / len(self._model.network.cells)})
+        load = self._load_at((period - 1) * self._timing.period_s)
+        return Situation(period, {"load": self.model.samples_per_snapshot(load) / len(self.model.network.cells)})
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:
         return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
@@ -79,20 +79,20 @@ class Simulation:
 
     def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
-        self._power.apply(setting)
+        self._air.apply(setting)
         self._stretches.append(_Stretch(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
-        for time_s in traffic.change_times_s(self._scenario):
+        for time_s in traffic.change_times_s(self._scenario.traffic, self._timing):
             yield self._clock.at(time_s, Phase.CHANGE)
-            self._load = traffic.load_at(self._scenario, time_s)
+            self._load = self._load_at(time_s)
 
     def _snapshots(self) -> Process:
         for period in count(1):
             rng = self._rng(Stream.SNAPSHOTS, period)
-            for time_s in traffic.snapshot_times_s(self._scenario, period):
+            for time_s in traffic.snapshot_times_s(self._timing, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
-                (samples,) = self._power.transmit(self._model.draw(self._load, 1, rng))
+                (samples,) = self._air.advance(self._load, 1, rng)
                 self._stretches[-1].snapshots.append(samples)
                 if self._keep_samples:
                     self.samples.append((self._stretches[-1].period, time_s, samples))
@@ -110,15 +110,16 @@ class Simulation:
         stretches, now_s = self._stretches, self._clock.now_s
         self._stretches = [_Stretch(stretches[-1].period, now_s)]
         ends_s = [*(stretch.start_s for stretch in stretches[1:]), now_s]
-        sizes = len(self._model.network.cells), self._model.config.prbs, self._scenario.objective
+        objective = self._scenario.objective
+        counted = partial(self.model.count, fairness=objective.fairness, binned=objective.bounds_a_percentile)
         return [
-            Report(stretch.period, stretch.start_s, end_s, counters.count(stretch.snapshots, *sizes))
+            Report(stretch.period, stretch.start_s, end_s, counted(stretch.snapshots))
             for stretch, end_s in zip(stretches, ends_s, strict=True)
             if end_s > stretch.start_s
         ]
 
     def _send(self, reports: list[Report], rng: np.random.Generator) -> None:
-        loss_draws, delay_draws = rng.random((2, len(self._model.network.cells)))
+        loss_draws, delay_draws = rng.random((2, len(self.model.network.cells)))
         delays_s = np.where(delay_draws < self._timing.late_share, self._timing.report_delay_s, 0)
         sent = loss_draws >= self._timing.lost_share
         for delay_s in sorted(set(delays_s[sent].tolist())):

@@ -4,25 +4,23 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count
 
-from netsim.scenario import Scenario
-from netsim.scenario.schema import DAY_S
-from netsim.seeds import Stream, generator
+from netsim.common.seeds import Stream, generator
+from netsim.scenario.schema import DAY_S, Timing, Traffic
 
 
-def snapshot_times_s(scenario: Scenario, period: int) -> list[int]:
+def snapshot_times_s(timing: Timing, period: int) -> list[int]:
     """The middles of equal parts of a sampling period; periods count from 1."""
-    timing = scenario.timing
     start_s = (period - 1) * timing.period_s
     return [start_s + (2 * part + 1) * timing.period_s // (2 * timing.snapshots) for part in range(timing.snapshots)]
 
 
-def load_at(scenario: Scenario, time_s: int) -> int:
+def load_at(traffic: Traffic, timing: Timing, seed: int, time_s: int) -> int:
     """Active UEs a cell, at a time on the run's clock."""
-    traffic, time_s = scenario.traffic, scenario.timing.start_s + time_s
+    time_s += timing.start_s
     if traffic.daily_profile:
         return traffic.daily_profile[time_s % DAY_S * len(traffic.daily_profile) // DAY_S]
-    elapsed, choices = time_s // scenario.timing.period_s, len(traffic.active_ues)
-    return traffic.active_ues[_drawn(scenario.seed, elapsed + 1, choices) if traffic.shuffled else elapsed % choices]
+    elapsed, choices = time_s // timing.period_s, len(traffic.active_ues)
+    return traffic.active_ues[_drawn(seed, elapsed + 1, choices) if traffic.shuffled else elapsed % choices]
 
 
 @lru_cache(maxsize=256)  # scoring asks for each snapshot of a period
@@ -30,9 +28,9 @@ def _drawn(seed: int, period: int, choices: int) -> int:
     return int(generator(seed, Stream.TRAFFIC, period).integers(choices))
 
 
-def change_times_s(scenario: Scenario) -> Iterator[int]:
+def change_times_s(traffic: Traffic, timing: Timing) -> Iterator[int]:
     """Every time at which the load may change, from 0 on."""
-    timing, parts = scenario.timing, len(scenario.traffic.daily_profile or ())
+    parts = len(traffic.daily_profile or ())
     yield 0
     for step in count(timing.start_s * parts // DAY_S + 1):
         yield -(-step * DAY_S // parts) - timing.start_s if parts else step * timing.period_s

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controllers import Observation, Reason, Setting, Situation
-from netsim.driver import Driver
+from netsim.common.fairness import fair_mean
 from netsim.engine import quantities
-from netsim.engine.counters import Report
-from netsim.fairness import fair_mean
-from netsim.scenario import Scenario
+from netsim.engine.driver import Driver
+from netsim.engine.reports import Report
+from netsim.scenario.schema import Objective
 
 
 @dataclass
@@ -40,12 +40,13 @@ class Tuner:
     for late reports, because the first few cells to report say little about the network.
     """
 
-    def __init__(self, scenario: Scenario, driver: Driver, cells: int) -> None:
+    def __init__(self, driver: Driver, objective: Objective, period_cell_s: int) -> None:
+        """`period_cell_s` is a period's length times the number of cells."""
         self.trials: dict[int, Trial] = {}
         self._open: dict[int, Trial] = {}
         self._driver = driver
-        self._objective = scenario.objective
-        self._enough_cell_s = cells * scenario.timing.period_s / 2
+        self._objective = objective
+        self._enough_cell_s = period_cell_s / 2
 
     def decide(self, situation: Situation) -> Setting:
         setting = self._driver.next_setting(situation)

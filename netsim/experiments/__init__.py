@@ -1,1 +1,1 @@
-"""Whole jobs over the engine and the kernels: run, sweep, compare, and true values. `netsim` exports what is public."""
+"""Whole jobs: run, sweep, survey and compare. `netsim` exports what is public."""

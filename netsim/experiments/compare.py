@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -16,17 +16,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.errors import ControllerError, InputError
+from netsim.common.errors import ControllerError, InputError
+from netsim.common.progress import Progress, silent
 from netsim.experiments import scoring
 from netsim.experiments.contest import Entry, Outcome, play
-from netsim.experiments.executors import Executor, open_executor
-from netsim.experiments.journal import FILE_NAME, Journal
 from netsim.experiments.output import Result, write_csv
-from netsim.experiments.recorded import Recorded, read_recorded
-from netsim.progress import Progress, silent
+from netsim.parallel.executors import Executor, open_executor
+from netsim.parallel.journal import FILE_NAME, Journal
 from netsim.scenario import Scenario, ScenarioSource, dump_scenario, load_scenario
 from netsim.scenario.load import given
 from netsim.scenario.schema import MAX_RUNS
+from netsim.tasks.recorded import Recorded, read_recorded
 
 MAX_PERIODS_IN_ALL = 20_000_000
 _OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score", "start_score", "feasible", "move")
@@ -55,9 +55,9 @@ class CompareResult(Result):
             write_csv(table, folder / name)
 
     def _page(self) -> str:
-        from netsim.report.comparison import comparison_page
+        from netsim.experiments.pages.comparison import comparison_page
 
-        return comparison_page(self)
+        return comparison_page(self.scenario, self.summary(), self.periods, self.scores)
 
 
 def compare(
@@ -85,7 +85,8 @@ def compare(
     entries = _entries(scenario, recorded)
     journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))
     wanted = dict.fromkeys(entry.blank().key for entry in entries)
-    done = {outcome.key: outcome for outcome in journal.read() if outcome.key in wanted}
+    kept = (Outcome(**fields) for fields in journal.read())
+    done = {outcome.key: outcome for outcome in kept if outcome.key in wanted}
     if done:
         logging.getLogger("netsim").info("Resuming: %d of %d runs are done.", len(done), len(entries))
     progress("Comparing", len(done), len(entries))
@@ -93,7 +94,7 @@ def compare(
         for outcome in _play_all([entry for entry in entries if entry.blank().key not in done], executor):
             done[outcome.key] = outcome
             if not outcome.error:
-                journal.add(outcome)
+                journal.add(asdict(outcome))
             progress("Comparing", len(done), len(entries))
     return _result(scenario, [done[key] for key in wanted])
 

@@ -11,15 +11,16 @@ import numpy as np
 
 from controllers import Observation, Situation
 from controllers.space import Array
-from netsim.driver import Driver
-from netsim.engine import Simulation
-from netsim.errors import ControllerError
-from netsim.experiments.recorded import Recorded
-from netsim.experiments.tables import trial_columns
-from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import as_labelled, build_driver
+from netsim.common.errors import ControllerError
+from netsim.common.seeds import Stream, generator
+from netsim.engine.driver import Driver
+from netsim.engine.simulation import Simulation
+from netsim.experiments.run_tables import trial_columns
 from netsim.scenario import Scenario, load_scenario
-from netsim.seeds import Stream, generator
+from netsim.tasks.build import as_labelled, build_driver
+from netsim.tasks.recorded import Recorded
+from netsim.truth.surface import Workers
+from netsim.truth.values import Truth
 
 
 @dataclass
@@ -85,7 +86,7 @@ def _kept_surfaces(comparison: str, run: int) -> dict[Any, Any]:
 
 def _simulate(entry: Entry, driver: Driver) -> list[dict[str, Any]]:
     scenario = as_labelled(entry.scenario())
-    truth = Truth(scenario, threads=1, surfaces=_kept_surfaces(entry.comparison, entry.run))
+    truth = Truth(scenario, Workers(1), surfaces=_kept_surfaces(entry.comparison, entry.run))
     simulation = Simulation(scenario, truth.model, driver)
     for _ in range(scenario.control.periods):
         simulation.run_period()

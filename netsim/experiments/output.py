@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
+from netsim.common.strict_json import to_json
+from netsim.common.version import __version__
 from netsim.scenario import Scenario, dump_scenario
-from netsim.strict_json import to_json
-from netsim.version import __version__
 
 _COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
 

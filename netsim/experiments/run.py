@@ -10,16 +10,17 @@ from typing import Any
 import pandas as pd
 
 from controllers import Prior, Setting
-from netsim.driver import Driver
-from netsim.engine import Simulation
-from netsim.errors import InputError
-from netsim.experiments import pm_export, tables
+from netsim.common.errors import InputError
+from netsim.common.progress import Progress, silent
+from netsim.engine.driver import Driver
+from netsim.engine.simulation import Simulation
+from netsim.experiments import run_tables
 from netsim.experiments.output import Result, write_csv
-from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import as_labelled, build_driver
-from netsim.progress import Progress, silent
+from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
+from netsim.tasks.build import as_labelled, build_driver
+from netsim.truth.values import Truth
 
 MAX_ROWS = 50_000_000
 
@@ -28,7 +29,7 @@ MAX_ROWS = 50_000_000
 class RunResult(Result):
     """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`."""
 
-    FILES = ("counters.csv", "periods.csv", "samples.csv", pm_export.FILES)
+    FILES = ("counters.csv", "periods.csv", "samples.csv", export.FILES)
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     counters: pd.DataFrame = field(repr=False)
@@ -64,12 +65,12 @@ class RunResult(Result):
                 write_csv(table, folder / name)
         if self.scenario.output.pm_xml:
             cells = len(self._truth.model.network.cells)
-            pm_export.write(folder, self.scenario, self.counters, len(self.periods), cells)
+            export.write(folder, self.scenario.name, self.scenario.timing, self.counters, len(self.periods), cells)
 
     def _page(self) -> str:
-        from netsim.report.pages import run_page
+        from netsim.experiments.pages.run import run_page
 
-        return run_page(self, self._truth)
+        return run_page(self.summary(), self.periods, self._truth)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -99,7 +100,8 @@ def run(
     """
     control = {"control.controller": controller, "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
-    pm_export.check_dates(scenario)
+    if scenario.output.pm_xml:
+        export.check_dates(scenario.timing, scenario.control.periods)
     driver = build_driver(scenario, prior=prior)
     truth = Truth(scenario, progress=progress)
     _check_size(scenario, truth, samples)
@@ -142,9 +144,9 @@ def _result(simulation: Simulation, driver: Driver, truth: Truth) -> RunResult:
     scenario = truth.scenario
     return RunResult(
         scenario,
-        tables.periods_table(simulation, truth),
-        tables.counters_table(simulation),
-        tables.samples_table(simulation, scenario.uplink.max_power_dbm) if simulation.samples else None,
+        run_tables.periods_table(simulation, truth),
+        run_tables.counters_table(simulation),
+        run_tables.samples_table(simulation) if simulation.samples else None,
         recommended,
         truth.value(recommended, following, "rate"),
         truth.score(recommended, following),

@@ -68,9 +68,9 @@ class SurveyResult(Result):
         self.cells.to_csv(folder / "cells.csv", index=False)
 
     def _page(self) -> str:
-        from netsim.report.pages import survey_page
+        from netsim.experiments.pages.survey import survey_page
 
-        return survey_page(self)
+        return survey_page(self.scenario, self.summary(), self.network, self.cells, self.omission)
 
 
 def survey(scenario: ScenarioSource = "paper") -> SurveyResult:

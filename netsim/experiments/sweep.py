@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from controllers import Setting
-from netsim.experiments.executors import open_executor
+from netsim.common.progress import Progress, silent
 from netsim.experiments.output import Result
-from netsim.experiments.truth import Truth
-from netsim.progress import Progress, silent
+from netsim.parallel.executors import open_executor
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
-from netsim.settings import GRID
+from netsim.scenario.settings import GRID
+from netsim.truth.values import Truth
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class SweepResult(Result):
         self.surface.to_csv(folder / "surface.csv", index=False)
 
     def _page(self) -> str:
-        from netsim.report.pages import sweep_page
+        from netsim.experiments.pages.sweep import sweep_page
 
-        return sweep_page(self)
+        return sweep_page(self.scenario, self.summary(), self.surface)
 
 
 def sweep(

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
+from netsim.common.seeds import Stream, generator
 from netsim.radio.far import SAMPLED_UES, split_far
 from netsim.radio.imported import import_network
 from netsim.radio.layout import copy_shifts_m, drop_ues, hex_sites_m, sector_cells
@@ -18,8 +19,7 @@ from netsim.radio.links import link_factors, sightlines
 from netsim.radio.network import Cells, FarField, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import draw_depth_m, draw_paths
 from netsim.radio.propagation import ENVIRONMENTS
-from netsim.scenario.schema import Scenario
-from netsim.seeds import Stream, generator
+from netsim.scenario.schema import Antenna, Layout, Scenario
 
 # Each block has its own generator, so these four numbers are part of what a seed means.
 DROP, CHANNEL = 0, 1
@@ -38,7 +38,7 @@ def build_network(scenario: Scenario) -> Network:
         return import_network(Path(layout.gains))
     if layout.sites is not None:
         return _from_sheet(scenario)
-    kept_links(scenario, layout.cells)
+    kept_links(layout, antenna, layout.cells)
     environment = ENVIRONMENTS[scenario.radio.model]
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
     cells = sector_cells(sites_m, layout.bs_height_m or environment.bs_height_m, antenna.tilt_deg)
@@ -53,17 +53,19 @@ def _from_sheet(scenario: Scenario) -> Network:
     from netsim.radio.served import drop_served
     from netsim.radio.sites import read_sites
 
-    sites_m, cells = read_sites(scenario)
-    kept_links(scenario, len(cells))
+    layout, model = scenario.network, scenario.radio.model
+    height_m = layout.bs_height_m or ENVIRONMENTS[model].bs_height_m
+    sites_m, cells = read_sites(Path(layout.sites or ""), scenario.files, height_m, scenario.antenna.tilt_deg)
+    kept_links(scenario.network, scenario.antenna, len(cells))
     rng = generator(scenario.seed, Stream.NETWORK, DROP)
     depth_m = draw_depth_m(scenario.radio, scenario.network.ues, rng)
-    ues = drop_served(scenario, sites_m, cells, depth_m, rng)
+    ues = drop_served(layout, model, sites_m, cells, depth_m, rng)
     return connect(scenario, sites_m, np.zeros((1, 2)), cells, ues, depth_m)
 
 
 def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
     """Link every UE to the cells, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
-    antenna, kept = scenario.antenna, kept_links(scenario, len(cells))
+    antenna, kept = scenario.antenna, kept_links(scenario.network, scenario.antenna, len(cells))
     factors = np.empty((len(ues), kept, antenna.beam_rows + antenna.beam_columns), np.float32)
     link_cell, serving_link = np.empty((len(ues), kept), np.int32), np.empty(len(ues), np.int32)
     far_weight, size = np.zeros(len(ues)), max(LINKS_PER_BLOCK // len(cells), MIN_UES_PER_BLOCK)
@@ -95,9 +97,8 @@ def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells,
     return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *_best_beam(gains, serving_link))
 
 
-def kept_links(scenario: Scenario, cells: int) -> int:
+def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
     """How many links each UE has; refuses gains that would not fit in memory."""
-    layout, antenna = scenario.network, scenario.antenna
     kept = min(layout.links or cells, cells)
     check_table_size("the gains", layout.ues, kept, 4 * (antenna.beam_rows + antenna.beam_columns + 1))
     return kept

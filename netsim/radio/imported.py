@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.radio.limits import MAX_TABLE_BYTES
 from netsim.radio.links import MIN_GAIN_DB
 from netsim.radio.network import Cells, Gains, Network, Ues

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.radio.network import Cells, Floats, Reals, Ues
 from netsim.scenario.schema import Layout
 

@@ -2,7 +2,7 @@
 
 import math
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 
 MAX_TABLE_BYTES = 2 * 10**9
 

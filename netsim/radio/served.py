@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from netsim.radio.layout import draw_floors
 from netsim.radio.network import Cells, Floats, Reals, Ues
 from netsim.radio.propagation import ENVIRONMENTS, MAX_DEPTH_M
-from netsim.scenario.schema import Scenario
+from netsim.scenario.schema import Layout
 
 NEIGHBOURS = 3
 SECTOR_DEG = 120
@@ -20,22 +20,24 @@ PATIENCE = 20
 WIDENING = 1.2
 
 
-def reach_m(scenario: Scenario, sites_m: Floats) -> Floats:
+def reach_m(isd_m: float, model: str, sites_m: Floats) -> Floats:
     """How far each site serves: to the corner of a hexagon as wide as the mean distance to its nearest sites."""
-    spacing_m = np.array([scenario.network.isd_m], float)
+    spacing_m = np.array([isd_m], float)
     if others := min(NEIGHBOURS, len(sites_m) - 1):
         distances_m = KDTree(sites_m).query(sites_m, others + 1)[0][:, 1:]
-        spacing_m = np.minimum(distances_m.mean(axis=1), MAX_SPACING_M[scenario.radio.model])
-    return np.maximum(spacing_m / math.sqrt(3), ENVIRONMENTS[scenario.radio.model].least_distance_m + 2 * MAX_DEPTH_M)
+        spacing_m = np.minimum(distances_m.mean(axis=1), MAX_SPACING_M[model])
+    return np.maximum(spacing_m / math.sqrt(3), ENVIRONMENTS[model].least_distance_m + 2 * MAX_DEPTH_M)
 
 
-def drop_served(scenario: Scenario, sites_m: Floats, cells: Cells, depth_m: Reals, rng: np.random.Generator) -> Ues:
+def drop_served(
+    layout: Layout, model: str, sites_m: Floats, cells: Cells, depth_m: Reals, rng: np.random.Generator
+) -> Ues:
     """Each UE is uniform over the sector of a random cell, and clear of every site: cells stand where traffic is."""
-    count, tree = scenario.network.ues, KDTree(sites_m)
+    count, tree = layout.ues, KDTree(sites_m)
     cell = rng.integers(len(cells), size=count)
-    indoor, height_m = draw_floors(scenario.network, rng)
-    hole_m = ENVIRONMENTS[scenario.radio.model].least_distance_m + depth_m * indoor
-    radius_m = reach_m(scenario, sites_m)[cells.site[cell]]
+    indoor, height_m = draw_floors(layout, rng)
+    hole_m = ENVIRONMENTS[model].least_distance_m + depth_m * indoor
+    radius_m = reach_m(layout.isd_m, model, sites_m)[cells.site[cell]]
     points_m, pending, tries = np.empty((count, 2)), np.arange(count), 0
     while len(pending):
         home, (turn, area) = cell[pending], rng.random((2, len(pending)))

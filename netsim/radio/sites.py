@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.radio.network import Cells, Floats, Ints
-from netsim.radio.propagation import ENVIRONMENTS
-from netsim.scenario.schema import Scenario
+from netsim.scenario.schema import Files
 from netsim.sheets import Sheet, read_sheet
 
 MAX_CELLS = 20_000
@@ -41,10 +40,9 @@ _METRES, _DEGREES = ("m", "metres", "meters"), ("°", "deg", "degrees")
 _HEADER_HINTS = ("azimuth", "azimuth_deg", "latitude", "longitude", "lat", "lon", "long", "x", "y", "x_m", "y_m")
 
 
-def read_sites(scenario: Scenario) -> tuple[Floats, Cells]:
-    """The positions of the sites in `network.sites`, shape (sites, 2), and their cells in the order of the rows."""
-    files, layout = scenario.files, scenario.network
-    sheet = read_sheet(Path(layout.sites or ""), _HEADER_HINTS, sheet=files.sheet, decimal=files.decimal)
+def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tuple[Floats, Cells]:
+    """The sites' positions, shape (sites, 2), and their cells by row. `height_m` and `tilt_deg` fill in for blanks."""
+    sheet = read_sheet(path, _HEADER_HINTS, sheet=files.sheet, decimal=files.decimal)
     if not 1 <= len(sheet) <= MAX_CELLS:
         raise InputError(f"{sheet.name} has {len(sheet):,} rows; allowed is 1 to {MAX_CELLS:,}, one for each cell")
     sites_m, site = _group(_positions_m(sheet))
@@ -53,9 +51,9 @@ def read_sites(scenario: Scenario) -> tuple[Floats, Cells]:
         site=site,
         x_m=sites_m[site, 0],
         y_m=sites_m[site, 1],
-        height_m=_heights_m(sheet, layout.bs_height_m or ENVIRONMENTS[scenario.radio.model].bs_height_m),
+        height_m=_heights_m(sheet, height_m),
         azimuth_deg=(90 - compass_deg) % 360,
-        tilt_deg=_tilts_deg(sheet, "electrical tilt", scenario.antenna.tilt_deg),
+        tilt_deg=_tilts_deg(sheet, "electrical tilt", tilt_deg),
         mechanical_tilt_deg=_tilts_deg(sheet, "mechanical tilt", 0),
     )
     return sites_m, _one_a_sector(sheet, cells)

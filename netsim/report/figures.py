@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from netsim.radio import Network
-from netsim.settings import GRID
+from netsim.scenario.settings import GRID
 
 BLUE, ORANGE, GREY, INK = "#1f6fb4", "#e8710a", "#8a949e", "#1c2530"
 _MAX_DOTS = 20_000

@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from netsim.version import __version__
+from netsim.common.version import __version__
 
 _MAX_TABLE_ROWS = 500
 

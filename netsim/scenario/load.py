@@ -12,10 +12,10 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from netsim.errors import InputError, did_you_mean
+from netsim.common.errors import InputError, did_you_mean
+from netsim.common.version import __version__
 from netsim.scenario.messages import explain
 from netsim.scenario.schema import FORMAT, Scenario
-from netsim.version import __version__
 
 # By position and not by import: `scenarios` imports this package, and a user's folder of that name would shadow it.
 BUNDLED_DIR = Path(__file__).parents[2] / "scenarios"

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from netsim.errors import did_you_mean
+from netsim.common.errors import did_you_mean
 from netsim.scenario.schema import Scenario, Section
 
 _RANGE_ERRORS = {"greater_than_equal", "less_than_equal", "finite_number"}

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controllers import Constraint
-from netsim.constraints import parse_constraint
-from netsim.errors import did_you_mean
-from netsim.settings import GRID, format_setting, parse_setting, split_setting
+from netsim.common.errors import did_you_mean
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.settings import GRID, format_setting, parse_setting, split_setting
 
 FORMAT = 1
 MAX_PERIODS = 100_000
@@ -165,6 +165,10 @@ class Objective(Section):
     @property
     def bounds(self) -> tuple[Constraint, ...]:
         return tuple(map(parse_constraint, self.constraints))
+
+    @property
+    def bounds_a_percentile(self) -> bool:
+        return any(percentile_of(bound.name) for bound in self.bounds)
 
     @model_validator(mode="after")
     def _constraints_are_counted(self) -> Self:

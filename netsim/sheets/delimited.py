@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets.cells import is_value
 from netsim.sheets.layout import HEAD_ROWS, Row, find_header
 

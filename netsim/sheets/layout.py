@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median_low
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets.cells import fold, is_number, is_value, tidy
 
 MAX_TITLE_ROWS = 100

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from netsim.errors import InputError, did_you_mean
+from netsim.common.errors import InputError, did_you_mean
 from netsim.sheets.cells import fold, is_value
 from netsim.sheets.delimited import split_rows
 from netsim.sheets.layout import HEAD_ROWS, MAX_TITLE_ROWS, Row, data_rows, find_header

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.errors import InputError, did_you_mean
+from netsim.common.errors import InputError, did_you_mean
 from netsim.sheets.cells import EXACT, GAPS, fold, plain, tidy, to_number
 from netsim.sheets.layout import Row
 from netsim.sheets.unpack import MAX_BYTES

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import IO
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets.cells import fold
 from netsim.sheets.unpack import peek
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_MEMBERS = 10_000

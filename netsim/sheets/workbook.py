@@ -9,7 +9,7 @@ from functools import cache, partial
 from itertools import islice
 from typing import IO, Any
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets.cells import EXACT
 from netsim.sheets.layout import Row
 

@@ -1,1 +1,1 @@
-"""The C-SON of a live network: counter files, studies and their server. `netsim` exports what is public."""
+"""The C-SON of a live network: studies and their server. `netsim` exports what is public."""

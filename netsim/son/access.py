@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 
 MAX_JSON_BYTES = 100_000
 _TOKEN = re.compile(r"[!-~]{16,1000}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controllers import Prediction, Reason, Setting
-from netsim.son.ledger import Record
+from netsim.tasks.logbook.ledger import Record
 
 
 @dataclass(frozen=True)

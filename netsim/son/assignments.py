@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 
 
 def named_values(assignments: Iterable[str] | None) -> dict[str, Any]:

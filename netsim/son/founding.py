@@ -8,16 +8,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controllers import Library
 from controllers.space import Array
-from netsim.constraints import parse_constraint
-from netsim.errors import InputError
+from netsim.common.errors import InputError
+from netsim.common.version import __version__
+from netsim.engine.driver import needs
 from netsim.scenario import load_scenario
-from netsim.settings import GRID, parse_setting
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.schema import Files
+from netsim.scenario.settings import GRID, parse_setting
 from netsim.son.setup import Plan, Setup, allowed_settings
-from netsim.version import __version__
-
-_WITHOUT_PRIOR = ("safe-bo", "fixed", "random", "exhaustive")
+from netsim.tasks.priors import build_prior
+from netsim.tasks.sources import build_library
 
 
 def found(
@@ -29,7 +30,8 @@ def found(
     source, colon, name = choices["controller"].rpartition(":")
     if source.endswith(".py"):  # later steps may run in another folder
         choices = choices | {"controller": f"{Path(source).resolve()}{colon}{name}"}
-    if prior and choices["controller"] == "safe-bo":  # which learns from a library, and has no other use for a prior
+    wants = needs(choices["controller"])
+    if prior and wants.library and not wants.prior:  # it can learn from the prior only as a part of its library
         sources, prior = [*sources, str(prior)], None
     try:
         plan = Plan(
@@ -39,25 +41,16 @@ def found(
         raise InputError("; ".join(f"{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
     for text in plan.constraints:
         parse_constraint(text)
-    setup = Setup(plan, _prior(plan, prior), _own_library(plan, [each for each in sources if each != "shipped"]))
+    own = [each for each in sources if each != "shipped"]
+    setup = Setup(plan, _prior(plan, prior), build_library(own, Files(), plan.fairness))
     setup.driver([])  # refuses an unknown controller or option now, and not on the first day
     return setup
 
 
 def _prior(plan: Plan, source: str | Path | None) -> Array | None:
-    if source is None and plan.controller in _WITHOUT_PRIOR:
+    if source is None and not needs(plan.controller).prior:
         return None
-    from netsim.experiments.priors import build_prior
 
     overrides = {"objective.fairness": plan.fairness, "control.prior": str(source or "three-cell")}
     prior = build_prior(load_scenario("paper", overrides, seed=plan.seed))
     return prior(GRID.points, 1) if prior else None
-
-
-def _own_library(plan: Plan, sources: list[str]) -> Library | None:
-    if not sources:
-        return None
-    from netsim.experiments.libraries import sources_of
-    from netsim.library import joined
-
-    return joined(sources_of(load_scenario("paper", {"control.library": sources}), plan.fairness))

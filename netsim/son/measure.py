@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from netsim.constraints import parse_constraint
-from netsim.errors import InputError, did_you_mean
+from netsim.common.errors import InputError, did_you_mean
+from netsim.scenario.constraints import parse_constraint
 from netsim.son.setup import Plan
 
 if TYPE_CHECKING:
-    from netsim.son.counters import Selection
+    from netsim.pm import Selection
 
 Numbers = Mapping[str, float | str]
 """By name, a number or an expression over the counter files."""
@@ -63,10 +63,10 @@ def checked_numbers(numbers: Mapping[str, float], what: str) -> dict[str, float]
 
 
 def _read(files: Sequence[str | Path], kpi: str, fairness: float, selection: Selection | None) -> tuple[float, dict]:
-    from netsim.son import counters
+    from netsim import pm
 
-    selection = selection or counters.Selection()
-    result = counters.kpi(files, kpi, fairness, selection)
+    selection = selection or pm.Selection()
+    result = pm.kpi(files, kpi, fairness, selection)
     source: dict[str, Any] = {
         "files": [Path(file).name for file in files],
         "digests": result.digests,
@@ -87,8 +87,8 @@ def _number(name: str, given: float | str, files: Sequence[str | Path], selectio
         return given
     if not files:
         raise InputError(f"{name} needs a number, as in --reading or --context '{name}=12.5', or counter files")
-    from netsim.son import counters
+    from netsim import pm
 
     percentile = _PERCENTILE.fullmatch(given)
-    result = counters.kpi(files, percentile[2] if percentile else given, 0, selection or counters.Selection())
+    result = pm.kpi(files, percentile[2] if percentile else given, 0, selection or pm.Selection())
     return result.percentile(float(percentile[1])) if percentile else result.mean

@@ -6,7 +6,7 @@ import socket
 import tempfile
 import threading
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,18 +15,18 @@ from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 from starlette.requests import ClientDisconnect
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
+from netsim.common.strict_json import to_json
+from netsim.common.version import __version__
+from netsim.pm import Selection
 from netsim.son.access import Guard, check_exposure
 from netsim.son.answers import Receipt, Status, Suggestion
 from netsim.son.assignments import named_values
-from netsim.son.counters import Selection
-from netsim.son.store import StorageError
 from netsim.son.study import Study
-from netsim.strict_json import to_json
-from netsim.version import __version__
+from netsim.tasks.logbook.store import StorageError
 
 _FILE_BODY = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string"}}}}
 _drawing = threading.Lock()  # Matplotlib is not thread-safe
@@ -49,29 +49,27 @@ class Measurement(Outlook):
     key: str | None = None
 
 
-class Upload(BaseModel):
+# `cells` is spelt as the flag is, so it stands in `Upload`.
+_SELECTING: dict[str, Any] = {
+    each.name: (each.type, each.default) for each in fields(Selection) if each.name != "cells"
+}
+_SelectionQuery: Any = create_model("SelectionQuery", **_SELECTING)
+
+
+class Upload(_SelectionQuery):
     """The flags of `netsim son observe`, and the file's name for the history."""
 
     model_config = ConfigDict(extra="forbid")
     kpi: str
     name: str = Field(default="upload", max_length=200, pattern=r"^[^./\\:\x00-\x1f][^/\\:\x00-\x1f]*$")
     setting: str | None = None
-    reading: list[str] = []
-    context: list[str] = []
+    reading: list[str] = Field(default=[])
+    context: list[str] = Field(default=[])
     key: str | None = None
-    cell: list[str] = []
-    since: str | None = None
-    until: str | None = None
-    weight: str | None = None
-    cell_column: str | None = None
-    time_column: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+    cell: list[str] = Field(default=[])
 
     def observe(self, study: Study, path: Path) -> Receipt:
-        own = {"kpi", "name", "setting", "reading", "context", "key", "cell"}
-        selection = Selection(tuple(self.cell), **self.model_dump(exclude=own))
+        selection = Selection(tuple(self.cell), **self.model_dump(include=set(_SELECTING)))
         given: dict[str, Any] = {"readings": named_values(self.reading), "context": named_values(self.context)}
         try:
             return study.observe(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -13,12 +13,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from controllers import Grid, Library, Observation, Prior, Setting, Task
 from controllers.space import Array
-from netsim.constraints import parse_constraint
-from netsim.driver import Driver
-from netsim.errors import InputError
-from netsim.library import LENGTHS, joined, on_space, shipped_library, tail_fairness
-from netsim.settings import ALPHAS, at_points, ridge_coordinates
+from netsim.common.errors import InputError
+from netsim.engine.driver import Driver, needs
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
 from netsim.son.dialects import P0_DBM
+from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, shipped_library
 
 
 class Plan(BaseModel):
@@ -65,14 +65,11 @@ class Setup:
     def driver(self, observations: Sequence[Observation]) -> Driver:
         """A new controller that has been told the history: the only way that a study ever gets one."""
         plan, space = self.plan, self.space
-        constraints = [parse_constraint(text) for text in plan.constraints]
-        for index, constraint in enumerate(constraints):
-            if plan.shipped_library and (fairness := tail_fairness(constraint.name)):
-                constraints[index] = replace(constraint, library=on_space(shipped_library(fairness), space))
-        task = Task(space, plan.seed, plan.start, self._prior(observations), True, ridge_coordinates)
-        driver = Driver(
-            plan.controller, replace(task, library=self._library(), constraints=tuple(constraints)), plan.options
-        )
+        bounds = tuple(map(parse_constraint, plan.constraints))
+        task = Task(space, plan.seed, plan.start, self._prior(observations), True, ridge_coordinates, None, bounds)
+        if needs(plan.controller).library:
+            task = guided(task, self._library(), lambda tail: shipped_library(tail) if plan.shipped_library else None)
+        driver = Driver(plan.controller, task, plan.options)
         for observation in observations:
             driver.tell(observation)
         return driver
@@ -81,13 +78,8 @@ class Setup:
         sources = [self.own_library] if self.own_library else []
         if self.plan.shipped_library:
             # The stored weights add up to the count of the user's sources, and the shipped library is one more.
-            sources.append(joined([shipped_library(self.plan.fairness)]))
-        if not sources:
-            return None
-        values, weights = (
-            np.concatenate([getattr(each, name) for each in sources]) for name in ("log_values", "weights")
-        )
-        return on_space(Library(values, weights, LENGTHS), self.space)
+            sources.append(as_one_source(shipped_library(self.plan.fairness)))
+        return joined(sources) if sources else None
 
     def _prior(self, observations: Sequence[Observation]) -> Prior | None:
         """Counters come in any unit, so the prior is scaled to pass through the first positive reading."""

@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from controllers import Reason, Setting, Situation
-from netsim.driver import Driver
-from netsim.errors import InputError
-from netsim.settings import parse_setting
-from netsim.son import store
+from netsim.common.errors import InputError
+from netsim.engine.driver import Driver
+from netsim.scenario.settings import parse_setting
 from netsim.son.answers import Estimate, Receipt, Status, Suggestion
 from netsim.son.dialects import spellings
-from netsim.son.ledger import Ledger
 from netsim.son.measure import Numbers, checked_numbers, measure
 from netsim.son.setup import Setup
 from netsim.son.wording import measured_text
+from netsim.tasks.logbook import store
+from netsim.tasks.logbook.ledger import Ledger
 
 if TYPE_CHECKING:
-    from netsim.son.counters import Selection
+    from netsim.pm import Selection
 
 SettingSource = str | Mapping[str, float]
 MAX_OBSERVATIONS = 100_000
@@ -139,7 +139,7 @@ class Study:
 
     def page(self, status: Status | None = None) -> str:
         """The status as one self-contained HTML page."""
-        from netsim.report.study import study_page
+        from netsim.son.page import study_page
 
         return study_page(self.path.name, status or self.status())
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from controllers import Prediction
 from netsim.son.answers import Status
-from netsim.son.ledger import Record
+from netsim.tasks.logbook.ledger import Record
 
 
 def value_text(prediction: Prediction | None) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import netsim
-from netsim.library import read_surfaces
+from netsim.tasks.library_file import read_surfaces
 
 FIRST = Path(__file__).parent / "0.1.0"
 

@@ -4,10 +4,10 @@ from scipy.stats import gmean
 
 import netsim
 from controllers import Controller, Task
-from netsim.driver import Driver
-from netsim.engine import Simulation
-from netsim.experiments import tables
-from netsim.experiments.truth import Truth
+from netsim.engine.driver import Driver
+from netsim.engine.simulation import Simulation
+from netsim.experiments import run_tables
+from netsim.truth.values import Truth
 
 HOUR_S, DAY_S = 3600, 86400
 
@@ -30,9 +30,9 @@ class Story:
             simulation.run_period()
             self.told += [(period, seen.situation.period) for seen in driver.controller.observations[len(self.told) :]]
         self.observations = driver.controller.observations
-        self.periods = tables.periods_table(simulation, truth)
-        self.counters = tables.counters_table(simulation)
-        self.samples = tables.samples_table(simulation, 23)
+        self.periods = run_tables.periods_table(simulation, truth)
+        self.counters = run_tables.counters_table(simulation)
+        self.samples = run_tables.samples_table(simulation)
 
 
 def test_each_period_is_told_at_its_end_with_the_fair_mean_of_its_samples():

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import netsim
-from netsim.experiments.priors import build_prior
+from netsim.tasks.priors import build_prior
 
 START = "alpha=0.8,p0_dbm=-80"
 PLUGINS = """

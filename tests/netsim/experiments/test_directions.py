@@ -6,13 +6,13 @@ from scipy.stats import lognorm
 
 import netsim
 from controllers import Constraint, Controller, Reason
-from netsim.constraints import parse_constraint
-from netsim.engine import Simulation
-from netsim.engine.counters import BINS_PER_DECADE, HISTOGRAM
 from netsim.engine.quantities import quantity
+from netsim.engine.simulation import Simulation
 from netsim.engine.traffic import load_at
-from netsim.experiments.truth import Truth
-from netsim.experiments.tuning import build_driver
+from netsim.scenario.constraints import parse_constraint
+from netsim.tasks.build import build_driver
+from netsim.truth.values import Truth
+from netsim.uplink.rate_histogram import BINS_PER_DECADE, HISTOGRAM
 
 START = "alpha=0.8,p0_dbm=-80"
 QUICK = {"objective.scoring_snapshots": 64}
@@ -107,7 +107,7 @@ def test_safe_bo_keeps_a_constraint_that_the_free_optimum_breaks():
 
 def test_a_shuffled_load_has_no_cycle_and_follows_the_seed():
     first, second = (
-        np.array([load_at(scenario, day * 86400) for day in range(400)])
+        np.array([load_at(scenario.traffic, scenario.timing, scenario.seed, day * 86400) for day in range(400)])
         for scenario in (netsim.load_scenario("context", seed=seed) for seed in (0, 1))
     )
     assert set(first) == {2, 4, 8, 16}

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netsim
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.radio import build_network
 from netsim.radio.layout import sector_cells
 from netsim.radio.served import drop_served
@@ -92,7 +92,14 @@ def test_real_sheets(shared, name, cells, sites):
 @given(st.sets(st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=1), st.sampled_from([6.0, 200.0, 9000.0]))
 def test_ues_are_near_a_site_and_clear_of_all(points, step_m):
     sites_m, scenario = step_m * np.array(sorted(points)), netsim.load_scenario("three-cell")
-    ues = drop_served(scenario, sites_m, sector_cells(sites_m, 10), np.full(90, 20.0), np.random.default_rng(0))
+    ues = drop_served(
+        scenario.network,
+        scenario.radio.model,
+        sites_m,
+        sector_cells(sites_m, 10),
+        np.full(90, 20.0),
+        np.random.default_rng(0),
+    )
     nearest_m = np.hypot(ues.x_m - sites_m[:, :1], ues.y_m - sites_m[:, 1:]).min(axis=0)
     assert (nearest_m >= 10 + 20 * ues.indoor).all()
     assert nearest_m.max() <= 500 / 3**0.5

@@ -6,7 +6,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets import read_sheet, unpack
 
 CSV = b"a,x\n1,1.234\n"

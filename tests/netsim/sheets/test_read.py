@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from netsim.errors import InputError
+from netsim.common.errors import InputError
 from netsim.sheets import read_sheet
 
 CLEAN = "cell,p0_dbm,débit\nA,-80,1234.5\nB,-90,\nC,-100,0.25\n"

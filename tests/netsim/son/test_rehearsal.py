@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from netsim.settings import format_setting
+from netsim.scenario.settings import format_setting
 
 START = "alpha=0.8,p0_dbm=-80"
 

@@ -12,8 +12,8 @@ from scipy.stats import gmean
 
 import netsim
 from controllers import Observation, Situation, Task, make_controller
-from netsim.library import shipped_library
-from netsim.settings import ridge_coordinates
+from netsim.scenario.settings import ridge_coordinates
+from netsim.tasks.library import shipped_library
 
 START = {"alpha": 0.8, "p0_dbm": -80}
 

@@ -1,0 +1,163 @@
+"""A Gaussian-process model of a task's objective: from observations to a belief about every setting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from controllers import gp
+from controllers.bo.belief import Belief
+from controllers.bo.dynamics import Dynamics
+from controllers.bo.history import CAPACITY, Excerpt, History, Located, Memory
+from controllers.gp.scales import LinearScale, LogScale
+from controllers.interface import Observation, Situation, Task
+from controllers.maximise import listed
+from controllers.space import Array
+
+# Where the fit starts, and the centres of its priors. Variances are on the model's scale; lengths are shares of a
+# coordinate's range.
+LENGTH_SCALE = 0.3
+VARIANCE = 0.25
+LEVEL_VARIANCE = 1.0
+NOISE_VARIANCE = 0.02**2
+VARIANCE_SPREAD = 2.0
+LENGTH_SPREAD = 1.0
+
+STATIC = Dynamics()
+
+_KNOWN_SD_RANGE = (1e-4, 1e6)  # A reading that claims no noise at all would make the covariance singular.
+_SURVEY_POINTS = 1024
+
+
+class Surrogate:
+    """scale(objective) = scale(prior) + an unknown level + a Matérn process in the task's coordinates + noise.
+
+    The level lets a prior from another system give the objective's shape even where its height is wrong. Where the
+    objective changes, the level and the process are each multiplied by a kernel in time and context with lengths of its
+    own: a load that halves every value need not move the optimum. `only` picks the situations whose readings count.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        nu: float,
+        memory: Memory = "subset",
+        capacity: int = CAPACITY,
+        dynamics: Dynamics = STATIC,
+        only: Callable[[Situation], bool] | None = None,
+    ) -> None:
+        self.task, self._nu, self._only = task, nu, only
+        self._in_time = self._dynamics = dynamics
+        self._scanned: list[Observation] = []
+        self.survey = _survey(task)
+        """Every point of the space, or a fixed sample of one that cannot be listed."""
+        coordinates = _coordinates(task, self.survey)
+        span = np.ptp(coordinates, axis=0)
+        self._origin, self._span = coordinates.min(axis=0), np.where(span > 0, span, 1.0)
+        self._survey_coordinates = (coordinates - self._origin) / self._span
+        self._kernel, self._spreads = _kernel(len(span), nu, dynamics)
+        self._history = History(self._locate, memory, capacity)
+        self._latest: tuple[Situation, Belief] | None = None
+
+    def prior(self, points: Array, period: int) -> Array:
+        """The task's prior mean in the objective's units; 0 where it has none, which the level makes any constant."""
+        if self.task.prior is None:
+            return np.zeros(len(points))
+        values = np.asarray(self.task.prior(points, period), float)
+        if values.shape != (len(points),) or not np.isfinite(values).all():
+            raise ValueError(f"the prior must give one finite value for each of {len(points)} points")
+        return values
+
+    def belief(self, observations: Sequence[Observation], situation: Situation) -> Belief | None:
+        """The fitted model in this situation; None before any reading."""
+        latest, self._latest = self._latest, None  # Nothing stale is left if the task's functions raise.
+        self._follow_context(observations)
+        changed = self._history.follow(observations)
+        if not len(self._history):
+            return None
+        self._latest = (situation, self._fit(situation)) if changed or not latest or latest[0] != situation else latest
+        return self._latest[1]
+
+    def _follow_context(self, observations: Sequence[Observation]) -> None:
+        """A new key of the context is a new input, under which all readings are filed anew."""
+        known = len(self._scanned) if self._scanned == list(observations[: len(self._scanned)]) else 0
+        dynamics = (self._dynamics if known else self._in_time).widened(seen.situation for seen in observations[known:])
+        self._scanned = list(observations)
+        if dynamics != self._dynamics:
+            self._dynamics = dynamics
+            self._kernel, self._spreads = _kernel(len(self._span), self._nu, dynamics)
+            self._history = History(self._locate, self._history.memory, self._history.capacity)
+
+    def _fit(self, situation: Situation) -> Belief:
+        kept, prior = self._history.kept(), self.prior(self.survey, situation.period)
+        scale = (
+            LogScale.of(kept.values, prior)
+            if self.task.positive
+            else LinearScale.of(kept.values - kept.expected, kept.values, prior)
+        )
+        level = float(np.mean(scale(kept.values) - scale(kept.expected)))
+        readings = _pooled(kept, scale, level)
+        fit = gp.fit(self._kernel, readings, NOISE_VARIANCE, self._spreads)
+        posterior, state = fit.posterior, self._dynamics.state(situation)
+        if self._history.memory == "low-rank" and len(kept.values) < len(self._history):
+            whole = _pooled(self._history.whole(), scale, level)
+            posterior = gp.condition_low_rank(posterior.kernel, whole.x, whole.y, whole.noise(fit.noise), readings.x)
+
+        def inputs(points: Array) -> Array:
+            coordinates = self._survey_coordinates if points is self.survey else self._unit_coordinates(points)
+            return np.hstack([coordinates, np.tile(state, (len(points), 1))]) if state else coordinates
+
+        def baseline(points: Array) -> Array:
+            return scale(prior if points is self.survey else self.prior(points, situation.period)) + level
+
+        noise = fit.noise if readings.share.any() else float(np.median(_noise(kept, scale)))
+        return Belief(posterior, scale, inputs, baseline, kept.points, noise, len(self._history))
+
+    def _locate(self, seen: Observation) -> Located | None:
+        if self._only is not None and not self._only(seen.situation):
+            return None
+        point = self.task.space.point(seen.setting)[None]
+        expected = float(self.prior(point, seen.situation.period)[0])
+        return Located(point[0], self._unit_coordinates(point)[0], self._dynamics.state(seen.situation), expected)
+
+    def _unit_coordinates(self, points: Array) -> Array:
+        """The points in the task's coordinates, each stretched to run from 0 to 1 over the survey."""
+        return (_coordinates(self.task, points) - self._origin) / self._span
+
+
+def _kernel(count: int, nu: float, dynamics: Dynamics) -> tuple[gp.Kernel, Array]:
+    """The kernel on `count` coordinates and the state, and the spreads of the priors on its theta and the noise."""
+    # Distances grow as √count, so with a fixed length no two points of a large space would be alike.
+    length = LENGTH_SCALE * math.sqrt(max(count / 2, 1))
+    level: gp.Kernel = gp.Constant(LEVEL_VARIANCE)
+    shape = VARIANCE * gp.Matern((length,) * count, nu, columns=tuple(range(count)))
+    for factor in dynamics.factors(count):
+        level, shape = level * factor, shape * factor
+    kernel = level + shape
+    spreads = np.full(len(kernel.theta) + 1, LENGTH_SPREAD)
+    spreads[[0, len(level.theta), -1]] = VARIANCE_SPREAD
+    return kernel, spreads
+
+
+def _pooled(excerpt: Excerpt, scale: LogScale | LinearScale, level: float) -> gp.Readings:
+    residuals = scale(excerpt.values) - scale(excerpt.expected) - level
+    return gp.Readings.pool(excerpt.inputs, residuals, _noise(excerpt, scale), excerpt.site)
+
+
+def _noise(excerpt: Excerpt, scale: LogScale | LinearScale) -> Array:
+    return np.clip(excerpt.noise_sd * scale.slope(excerpt.values), *_KNOWN_SD_RANGE) ** 2
+
+
+def _survey(task: Task) -> Array:
+    if (points := listed(task.space)) is not None:
+        return points
+    return np.vstack([task.space.low, task.space.high, task.space.sample(np.random.default_rng(0), _SURVEY_POINTS)])
+
+
+def _coordinates(task: Task, points: Array) -> Array:
+    coordinates = points if task.coordinates is None else np.asarray(task.coordinates(points), float)
+    if coordinates.ndim != 2 or len(coordinates) != len(points) or not np.isfinite(coordinates).all():
+        raise ValueError(f"coordinates must give one finite row for each of {len(points)} points")
+    return coordinates

@@ -1,0 +1,1 @@
+"""Controllers without a model: fixed, random, exhaustive and CD-GSS."""

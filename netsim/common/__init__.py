@@ -1,0 +1,1 @@
+"""What every package may use: errors, units, seeds, progress and the fair mean."""

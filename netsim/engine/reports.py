@@ -1,0 +1,28 @@
+"""What the cells send to the C-SON: all that a controller may learn about the network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.uplink import Counters
+from netsim.uplink.rate_histogram import HISTOGRAM
+
+
+@dataclass(frozen=True)
+class Report:
+    """What some cells counted over a stretch of time under one setting."""
+
+    period: int
+    """The sampling period whose setting was in force."""
+    start_s: int
+    end_s: int
+    counters: Counters
+
+    def of_cells(self, chosen: NDArray[np.bool_]) -> Report:
+        return replace(self, counters={name: values[chosen] for name, values in self.counters.items()})
+
+    def without_histogram(self) -> Report:
+        return replace(self, counters={name: values for name, values in self.counters.items() if name != HISTOGRAM})

@@ -1,0 +1,103 @@
+"""What the report of a run says."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controllers import Setting
+from netsim.common.units import rate_text, setting_text
+from netsim.experiments.pages.wording import describe, in_mbps, layout_panel, rate_label, score_text
+from netsim.report import figures
+from netsim.report.page import Page, Panel
+from netsim.scenario import dump_scenario
+from netsim.scenario.settings import GRID, by_cluster
+from netsim.truth.values import Truth
+
+CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a score above 1 is a gain from clusters."
+
+
+def run_page(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> str:
+    scenario, recommended = truth.scenario, summary["recommended"]
+    facts = {
+        "Recommended setting": setting_text(recommended),
+        rate_label(scenario): rate_text(summary["rate_bps"]),
+        "Score": f"{summary['score']:.3f}",
+        "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
+    }
+    if scenario.objective.constraints:
+        facts["Periods that broke a constraint"] = f"{(~periods['feasible']).sum()} of {len(periods)}"
+    panels = [
+        _cluster_panel(recommended, truth)
+        if truth.cluster_of_cell.any()
+        else _trajectory_panel(periods, recommended, truth),
+        _convergence_panel(periods, truth),
+        _bitrate_panel(periods, recommended, truth),
+        layout_panel(truth.model.network),
+        Panel(
+            "Periods",
+            "Utility and bitrate are as measured, and blank where no report came.",
+            table=in_mbps(periods.drop(columns="reason", errors="ignore")),
+            wide=True,
+        ),
+    ]
+    if "reason" in periods:
+        reasons = periods[["period", *recommended, "move", "reason"]]
+        panels.insert(2, Panel("Reasons", "What the controller said before each period.", table=reasons, wide=True))
+    if truth.cluster_of_cell.any():
+        panels.insert(
+            -1, Panel("Clusters", "The recommended settings.", table=_clusters(recommended, truth), wide=True)
+        )
+    lead = describe(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
+    return Page(
+        f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
+    ).html()
+
+
+def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
+    figure, caption = figures.convergence(periods), score_text(truth.scenario)
+    if truth.cluster_of_cell.any():
+        figure.axes[0].set_ylim(0, 1.03 * max(1, periods["score"].max()))
+        caption += f" {CLUSTER_SCORE}"
+    return Panel("Convergence", f"{caption} The periods lost to tuning are the sum of 1 − score.", figure)
+
+
+def _cluster_panel(recommended: Setting, truth: Truth) -> Panel:
+    values = truth.values()
+    figure, axes = figures.surface(values / values.max(), truth.best())
+    pairs = np.unique(by_cluster(recommended), axis=0)
+    for number, pair in enumerate(pairs):
+        figures.mark(axes, GRID.setting(pair), "" if number else "recommended for a cluster", "D", "#d6336c", 35)
+    axes.set_xlim(left=min(axes.get_xlim()[0], pairs[:, 1].min() - 3))
+    figures.legend_below(figure)
+    return Panel("Surface and clusters", "The true objective of every setting when all cells share it.", figure)
+
+
+def _clusters(recommended: Setting, truth: Truth) -> pd.DataFrame:
+    table = pd.DataFrame(by_cluster(recommended), columns=list(GRID.names))
+    cells = [", ".join(map(str, np.flatnonzero(truth.cluster_of_cell == cluster))) for cluster in table.index]
+    return table.assign(cells=cells).reset_index(names="cluster")
+
+
+def _trajectory_panel(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
+    values = truth.values()
+    figure, axes = figures.surface(values / values.max(), truth.best())
+    figures.trajectory(axes, periods)
+    figures.mark(axes, recommended, "recommended", "D", "#d6336c", 35)
+    figures.legend_below(figure, 4)
+    caption = "The true score of every setting, which the controller never sees."
+    if truth.scenario.objective.constraints:
+        caption = "The true objective of every setting, feasible or not. The star is the best feasible one, if any."
+    return Panel("Surface and trajectory", caption, figure)
+
+
+def _bitrate_panel(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
+    first = {name: float(periods[name].iloc[0]) for name in recommended}
+    rates_mbps = {
+        f"{label}: {setting_text(setting)}": truth.rates_bps(setting) / 1e6
+        for label, setting in (("first", first), ("recommended", recommended))
+    }
+    figure = figures.distributions(rates_mbps, "UE bitrate (Mbit/s)", log=True)
+    return Panel("Bitrates", "Under the first and the recommended setting, on the same snapshots.", figure)

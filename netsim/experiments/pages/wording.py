@@ -1,0 +1,55 @@
+"""What several reports say alike."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from netsim.common.units import fair_mean_text
+from netsim.radio import Network
+from netsim.report import figures
+from netsim.report.page import Panel
+from netsim.scenario import Scenario
+
+SCORE = "A score is a setting's true fair mean over the best setting's."
+FEASIBLE_SCORE = "A score is a setting's true fair mean over the best feasible setting's, or 0 if it is infeasible."
+
+
+def score_text(scenario: Scenario) -> str:
+    return FEASIBLE_SCORE if scenario.objective.constraints else SCORE
+
+
+def layout_panel(network: Network) -> Panel:
+    if not network.has_positions:
+        return Panel("Attachment", "Imported gains have no positions to draw.", figures.attachment(network))
+    return Panel("Layout", "UEs have the colour of their cell; arrows are boresights.", figures.layout(network))
+
+
+def in_mbps(table: pd.DataFrame) -> pd.DataFrame:
+    rates = [name for name in table.columns if name.endswith("_bps")]
+    titles = {name: name.removesuffix("bps").removesuffix("rate_").replace("_", " ") + "Mbit/s" for name in rates}
+    return table.assign(**{name: table[name] / 1e6 for name in rates}).rename(columns=titles)
+
+
+def rate_label(scenario: Scenario) -> str:
+    return f"Bitrate, {fair_mean_text(scenario.objective.fairness)}"
+
+
+def describe(scenario: Scenario) -> str:
+    """A scenario in one line."""
+    radio, traffic = scenario.radio, scenario.traffic
+    joint = " or " if traffic.shuffled else ", then "
+    load = "a daily profile of" if traffic.daily_profile else joint.join(map(str, traffic.active_ues[:8]))
+    bounds = "".join(f", {text}" for text in scenario.objective.constraints)
+    if scenario.uplink.closed_loop != "off":
+        bounds += f", {scenario.uplink.closed_loop} closed loop towards {scenario.uplink.target_sinr_db:g} dB"
+    source = f"{radio.model.replace('um', 'UM')} at {radio.carrier_ghz:g} GHz"
+    if scenario.network.gains:
+        source = f"Gains from {Path(scenario.network.gains).name}"
+    elif scenario.network.sites:
+        source = f"Sites from {Path(scenario.network.sites).name}, {source}"
+    return (
+        f"{source}, {load} active UEs a cell, "
+        f"fairness r = {scenario.objective.fairness:g} on {scenario.objective.metric}{bounds}, seed {scenario.seed}."
+    )

@@ -1,0 +1,99 @@
+"""A run's counters as 3GPP TS 32.435 measurement files, as a network's management system would export them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pandas as pd
+
+from netsim.common.errors import InputError
+from netsim.scenario.schema import Timing
+
+FILES = "pm/C*_netsim_-_*.xml"
+_EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
+_LAST_S = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
+_NAMESPACE = "http://www.3gpp.org/ftp/specs/archive/32_series/32.435#measCollec"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # not even as character references
+_INTERVAL = ["start_s", "end_s"]
+
+
+def check_dates(timing: Timing, periods: int) -> None:
+    """Refuse, before it runs, a run whose files could not be dated."""
+    if timing.start_s + periods * timing.period_s > _LAST_S:
+        raise InputError("output.pm_xml: the dates would pass the year 9998; use fewer or shorter periods")
+
+
+def write(folder: Path, label: str, timing: Timing, counters: pd.DataFrame, periods: int, cells: int) -> None:
+    """One file for each sampling period, of all that was counted under its setting."""
+    measured = _measurements(counters)
+    rows = counters.groupby("period").indices
+    (folder / "pm").mkdir()
+    for period in range(1, periods + 1):
+        part = measured.iloc[rows.get(period, [])]
+        whole = (period - 1) * timing.period_s, period * timing.period_s
+        intervals = sorted({(start_s, end_s) for start_s, end_s, _ in part.index}) or [whole]
+        begin, end = _date(timing, intervals[0][0]), _date(timing, intervals[-1][1])
+        name = f"C{begin:%Y%m%d.%H%M%z}-{end:%Y%m%d.%H%M%z}_netsim_-_{timing.first_period - 1 + period}.xml"
+        with (folder / "pm" / name).open("w", encoding="utf-8", newline="\n") as file:
+            file.write(_header(label, begin))
+            for interval in intervals:
+                file.writelines(_meas_info(timing, part, interval, cells))
+            file.write(f'  </measData>\n  <fileFooter><measCollec endTime="{end.isoformat()}"/></fileFooter>\n')
+            file.write("</measCollecFile>\n")
+
+
+def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
+    """By interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own."""
+    table = counters.set_index([*_INTERVAL, "cell"]).astype(float)
+    return pd.DataFrame(
+        {
+            "DRB.UEThpUl": table["throughput_bps"] / 1e3,
+            "DRB.MeanActiveUeUl": table["samples"] / table["snapshots"],
+            "RRU.PrbTotUl": 100 * table["prb_use"],
+            "VS.FairMeanThpUl": table["fair_rate_bps"] / 1e3,
+            "VS.SamplesUl": table["samples"],
+            "VS.SinrUl": table["sinr_db"],
+            "VS.IotUl": table["iot_db"],
+            "VS.PowerLimitedUl": 100 * table["power_limited_share"],
+        }
+    )
+
+
+def _header(name: str, begin: datetime) -> str:
+    label = quoteattr(_NOT_XML.sub("\ufffd", name))
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+<measCollecFile xmlns="{_NAMESPACE}">
+  <fileHeader fileFormatVersion="32.435 V10.0" vendorName="netsim">
+    <fileSender localDn="ManagedElement=1"/>
+    <measCollec beginTime="{begin.isoformat()}"/>
+  </fileHeader>
+  <measData>
+    <managedElement localDn="ManagedElement=1" userLabel={label}/>
+"""
+
+
+def _meas_info(timing: Timing, measured: pd.DataFrame, interval: tuple[int, int], cells: int) -> Iterator[str]:
+    """One granularity period in the list form. A cell whose report never came has NIL throughout."""
+    start_s, end_s = interval
+    rows = measured.reindex(pd.MultiIndex.from_product([[start_s], [end_s], range(cells)])).to_numpy()
+    yield '    <measInfo measInfoId="Uplink">\n'
+    yield f'      <granPeriod duration="PT{end_s - start_s}S" endTime="{_date(timing, end_s).isoformat()}"/>\n'
+    yield f"      <measTypes>{' '.join(measured.columns)}</measTypes>\n"
+    for cell, row in enumerate(rows.tolist()):
+        results = " ".join(map(_decimal, row))
+        yield f'      <measValue measObjLdn="NRCellDU={cell}"><measResults>{results}</measResults></measValue>\n'
+    yield "    </measInfo>\n"
+
+
+def _decimal(value: float) -> str:
+    return np.format_float_positional(value, 10, fractional=False, trim="-") if math.isfinite(value) else "NIL"
+
+
+def _date(timing: Timing, time_s: int) -> datetime:
+    return _EPOCH + timedelta(seconds=timing.start_s + int(time_s))

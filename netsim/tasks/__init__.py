@@ -1,0 +1,1 @@
+"""What a controller is given: priors, libraries, recorded tables, past studies and clusters."""

@@ -1,0 +1,72 @@
+"""From a scenario's [control] table to a controller that is ready to run."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from controllers import Grid, Prior, Task, controller_names
+from netsim.common.errors import InputError, did_you_mean
+from netsim.common.seeds import Stream, derived_seed
+from netsim.engine.clusters import cluster_of_cells
+from netsim.engine.driver import Driver, needs
+from netsim.radio import build_network
+from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
+from netsim.tasks.clustered import clustered_driver
+from netsim.tasks.library import guided
+from netsim.tasks.priors import build_prior, table_prior
+from netsim.tasks.sources import build_library
+
+_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
+"""Keys of [control] that a controller's table may set for itself."""
+
+
+def as_labelled(scenario: Scenario) -> Scenario:
+    """The scenario with the [control] keys that its controller's table sets for itself."""
+    options = _resolved(scenario.control.controller, scenario.control.options)[1]
+    own = {f"control.{key}": options[key] for key in _OWN_KEYS if key in options}
+    return load_scenario(scenario, own) if own else scenario
+
+
+def build_driver(
+    scenario: Scenario, space: Grid = GRID, *, positive: bool = True, prior: Prior | None = None
+) -> Driver:
+    """What is known of power control is passed on only where `space` holds its settings."""
+    control = scenario.control
+    name, options = _resolved(control.controller, control.options)
+    scenario, options = as_labelled(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
+    wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
+    start = control.start or (USUAL_START if wants.start and wants.start_option not in options else None)
+    task = Task(space, seed, positive=positive, constraints=scenario.objective.bounds if wants.constraints else ())
+    if not (positive and is_power_control(space)):
+        task = replace(
+            task, prior=table_prior(scenario.control.prior, scenario.files, space, scenario.compare.minimise)
+        )
+        return Driver(
+            name, replace(task, start=parse_setting(control.start, space) if control.start else None), options
+        )
+    task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
+    if control.clusters != 1:
+        sizes = np.bincount(cluster_of_cells(control.clusters, build_network(scenario)))
+        if len(sizes) > 1:
+            return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
+    if wants.library:
+        sources = partial(build_library, scenario.control.library, scenario.files)
+        task = guided(task, sources(scenario.objective.fairness), sources)
+    return Driver(name, replace(task, start=parse_setting(start, space) if start else None), options)
+
+
+def _resolved(label: str, tables: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:
+    """The controller that a label stands for, and its options.
+
+    A table is named after a controller, after a plug-in's class, or freely if its key `controller` says which it is.
+    """
+    for key, table in tables.items():
+        if "controller" not in table and key[:1].islower() and ":" not in key and key not in controller_names():
+            raise InputError(f"unknown key control.options.{key}; {did_you_mean(key, controller_names())}")
+    options = dict(tables.get(label) or tables.get(label.rpartition(":")[2], {}))
+    return str(options.pop("controller", label)), options

@@ -1,0 +1,62 @@
+"""All that the engine and the true values know of an uplink model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.space import Array, Setting
+from netsim.radio import Network
+
+Counters = dict[str, NDArray]
+"""PM counters by name, with one entry a cell in each, `cell` among them. Means over no samples are NaN."""
+
+
+class Batch(Protocol):
+    """What went over the air in some snapshots."""
+
+    def values(self) -> NDArray:
+        """The samples that the objective averages, shape (2, samples): bitrates in bit/s, and linear SINRs."""
+
+    def columns(self) -> dict[str, NDArray]:
+        """The same samples as rows of a table, with `cell` and `ue` among the columns."""
+
+
+class Air(Protocol):
+    """A network at work. It holds whatever lasts from one snapshot to the next, such as closed loops and queues."""
+
+    def apply(self, setting: Setting) -> None:
+        """Provision one setting for all cells, or one for each cluster."""
+
+    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> Sequence[Batch]:
+        """Run with `load` active UEs a cell. No setting changes what is drawn, so all can meet the same luck."""
+
+
+class UplinkModel(ABC):
+    """A network with its link budget. It never changes, so any number of runs and threads may share it."""
+
+    network: Network
+
+    sweeps_at_once = False
+    """Whether `sweep_means` serves. Otherwise each setting is run by itself."""
+
+    @abstractmethod
+    def start(self, cluster_of_cell: NDArray[np.intp]) -> Air:
+        """A network at rest, which needs a setting before it can advance."""
+
+    @abstractmethod
+    def count(self, batches: Sequence[Batch], fairness: float, *, binned: bool = False) -> Counters:
+        """Sum up this model's batches, of which there may be none. With `binned`, keep a fine histogram of rates."""
+
+    def sweep_means(
+        self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None
+    ) -> Array:
+        """The fair mean under each setting of the grid, on the same snapshots."""
+        raise NotImplementedError
+
+    def samples_per_snapshot(self, load: int) -> int:
+        return int(np.minimum(self.network.ues_per_cell, load).sum())

@@ -1,0 +1,1 @@
+"""Vector lanes for Numba, and how kernels are compiled and cached."""

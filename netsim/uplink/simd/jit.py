@@ -1,0 +1,56 @@
+"""How the kernels are compiled and cached."""
+
+import functools
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+# Numba checks only the file that defines a cached function, not the files of what it calls. A digest of them all in
+# the function's name keeps a cache from going stale.
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py"))))
+
+# No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+class _CompileNotice(event.Listener):
+    """Compiling takes long enough to look like a hang, so say once that it is happening."""
+
+    cached = True
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("netsim."):
+            _announce(self.cached)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce(cached: bool) -> None:
+    later = "Later runs reuse them." if cached else "No cache can be written: set NUMBA_CACHE_DIR to keep them."
+    logging.getLogger("netsim").info("Compiling the kernels, which takes about 20 s. %s", later)
+
+
+_NOTICE = _CompileNotice()
+event.register("numba:compile", _NOTICE)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, and cache it wherever a cache can be written."""
+    function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        _NOTICE.cached = False
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

@@ -1,0 +1,175 @@
+"""The fair mean of each snapshot under every setting of the grid.
+
+Most settings need no scheduling and no sum over pairs. Up to some P0 no UE is short of power, so the allocation stays
+the same and all received powers scale with P0. From some higher P0 all UEs send at Pcmax, and nothing changes any
+more. Only the settings from the one to the other, about a quarter, are evaluated in full, sixteen at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.uplink.simd.jit import inner, kernel
+from netsim.uplink.simd.lanemath import lane_rows, log2_power_mean
+from netsim.uplink.simd.lanes import WIDTH, lesser, load, spread, store
+from netsim.uplink.snapshots.pairs import GROUP, empty_pairs, gather, interfere
+from netsim.uplink.snapshots.physics import (
+    Floats,
+    Ints,
+    Links,
+    active_slots,
+    add_far_field,
+    allocate,
+    bitrate_bps,
+    sinr_of,
+)
+
+
+class Request(NamedTuple):
+    """The grid, as the two factors of a UE's power, and what to average."""
+
+    compensation: Floats  # (ues, alphas): 10^(alpha PL / 10)
+    target: Floats  # (P0s,), ascending: 2^mu 10^(P0 / 10) / Pcmax
+    ranking: Ints  # (settings, 2): indices of alpha and P0, by the power of a typical UE
+    order: float  # 1 - r
+    on_sinr: bool
+
+
+class _Block(NamedTuple):
+    """Working rows for sixteen settings: three by slot, and the values to average by active UE."""
+
+    power: Floats
+    edges: Floats
+    heard: Floats
+    values: Floats
+
+
+@kernel
+def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Floats, counts: Ints, out: NDArray) -> None:
+    """Fill `out`, shape (snapshots, alphas, P0s), from `active`, shape (snapshots, cells, K)."""
+    cells, samples = len(counts), counts.sum()
+    k = (counts.max() + GROUP - 1) // GROUP * GROUP
+    pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
+    rows = cells * (k + 1)
+    block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
+    slots, members, snr = active_slots(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
+    far_rows = samples if links.cell.shape[1] < cells else 0
+    far = lane_rows(far_rows), lane_rows(far_rows)
+    for snapshot in range(len(active)):
+        ues, result = active[snapshot], out[snapshot]
+        _list_active(links, ues, slots, k, members, snr, far)
+        gather(links, ues, counts, k, pairs)
+        spans = _distinct_p0s(request, ues, counts, links.prbs)
+        alphas, p0s = _by_likeness(request, spans)
+        for first in range(0, len(alphas), WIDTH):
+            alpha, p0 = alphas[first : first + WIDTH], p0s[first : first + WIDTH]
+            _control_power(request, alpha, p0, slots, members, block.power)
+            for cell in range(cells):
+                allocate(block.power, block.edges, cell, k, counts[cell], links.prbs, spread(offsets[snapshot, cell]))
+            interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
+            if far_rows:
+                add_far_field(slots, far[0], far[1], block.power, block.edges, block.heard)
+            means = _receive(links, request, slots, snr, block)
+            for lane in range(len(alpha)):
+                result[alpha[lane], p0[lane]] = means[lane]
+                if p0[lane] == spans[alpha[lane], 1]:
+                    result[alpha[lane], p0[lane] :] = means[lane]
+                if p0[lane] == spans[alpha[lane], 0]:
+                    _scale_down(links, request, slots, snr, block, lane, result[alpha[lane], : p0[lane]])
+
+
+@inner
+def _list_active(links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, far: tuple) -> None:
+    for sample, slot in enumerate(slots):
+        ue = ues[slot // (k + 1), slot % (k + 1)]
+        members[sample], snr[sample] = ue, links.snr[ue]
+        if len(far[0]):
+            store(far[0], sample, spread(links.far_sent[ue]))
+            store(far[1], sample, spread(links.far_heard[ue]))
+
+
+@inner
+def _distinct_p0s(request: Request, ues: Ints, counts: Ints, prbs: int) -> NDArray:
+    """For each alpha, the indices of the last P0 without a limited UE and of the first with all UEs saturated."""
+    compensation, target = request.compensation, request.target
+    spans = np.empty((compensation.shape[1], 2), np.intp)
+    for alpha in range(len(spans)):
+        most, least = 0.0, np.inf
+        for cell in range(len(counts)):
+            share = np.ceil(prbs / counts[cell])
+            for i in range(counts[cell]):
+                most = max(most, compensation[ues[cell, i], alpha] * share)
+                least = min(least, compensation[ues[cell, i], alpha])
+        free, unsaturated = 0, 0
+        for level in target:
+            free += level * most <= 1
+            unsaturated += level * least < 1
+        spans[alpha, 0] = max(free - 1, 0)
+        spans[alpha, 1] = max(min(unsaturated, len(target) - 1), spans[alpha, 0])
+    return spans
+
+
+@inner
+def _by_likeness(request: Request, spans: NDArray) -> tuple[Ints, Ints]:
+    """The settings within `spans`. Neighbours allocate alike, so a block of them has few pairs that ever overlap."""
+    alphas, p0s = np.empty((2, len(request.ranking)), np.int32)
+    found = 0
+    for rank in range(len(request.ranking)):
+        alpha, p0 = request.ranking[rank, 0], request.ranking[rank, 1]
+        if spans[alpha, 0] <= p0 <= spans[alpha, 1]:
+            alphas[found], p0s[found] = alpha, p0
+            found += 1
+    return alphas[:found], p0s[:found]
+
+
+@inner
+def _control_power(request: Request, alpha: Ints, p0: Ints, slots: Ints, members: Ints, power: Floats) -> None:
+    compensation = request.compensation
+    targets = lane_rows(compensation.shape[1])  # zero in the lanes of the other alphas, so a sum picks each lane's own
+    for lane in range(WIDTH):
+        given = min(lane, len(alpha) - 1)
+        targets[alpha[given], lane] = request.target[p0[given]]
+    for sample, slot in enumerate(slots):
+        wanted = spread(0)
+        for each in range(len(targets)):
+            wanted += load(targets, each) * compensation[members[sample], each]
+        store(power, slot, lesser(wanted, 1))
+
+
+@inner
+def _receive(links: Links, request: Request, slots: Ints, snr: Floats, block: _Block) -> NDArray:
+    power, edges, heard, values = block
+    for sample, slot in enumerate(slots):
+        prbs = load(edges, slot + 1) - load(edges, slot)
+        sinr = sinr_of(load(power, slot) * snr[sample], load(heard, slot) * links.snr_per_gain / prbs)
+        rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
+        store(values, sample, sinr if request.on_sinr else rate)
+    return log2_power_mean(values, request.order)
+
+
+@inner
+def _scale_down(
+    links: Links, request: Request, slots: Ints, snr: Floats, block: _Block, lane: int, out: NDArray
+) -> None:
+    """Fill `out`, for the P0s below that of one lane, from the powers received in that lane."""
+    power, edges, heard, values = block
+    received, scales, p0 = np.empty((len(slots), 3), np.float32), lane_rows(1), len(out)
+    for sample, slot in enumerate(slots):
+        prbs = edges[slot + 1, lane] - edges[slot, lane]
+        received[sample] = (
+            power[slot, lane] * snr[sample],
+            heard[slot, lane] * np.float32(links.snr_per_gain) / prbs,
+            prbs,
+        )
+    for first in range(0, p0, WIDTH):
+        for i in range(WIDTH):
+            scales[0, i] = request.target[min(first + i, p0)] / request.target[p0]
+        scale = load(scales, 0)
+        for sample in range(len(slots)):
+            sinr = sinr_of(scale * received[sample, 0], scale * received[sample, 1])
+            rate = bitrate_bps(sinr, spread(received[sample, 2]), links.prb_hz, links.efficiency, links.max_bps_per_hz)
+            store(values, sample, sinr if request.on_sinr else rate)
+        means = log2_power_mean(values, request.order)
+        for i in range(min(WIDTH, p0 - first)):
+            out[first + i] = means[i]

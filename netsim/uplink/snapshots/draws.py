@@ -1,0 +1,50 @@
+"""Who is active in a snapshot, in which order, and where a cell's block of PRBs starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.uplink.simd.jit import kernel
+from netsim.uplink.snapshots.physics import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Random draws that no setting changes, so that all settings and controllers can meet the same ones."""
+
+    active: Ints
+    """UEs by (snapshot, cell, slot), in the order of their PRBs; -1 where a cell has fewer UEs than slots."""
+    offsets: Floats
+    """By (snapshot, cell), from [0, 1): how far up its unused PRBs a cell's block starts."""
+    counts: Ints
+    """Active UEs by cell."""
+
+
+def draw(members: Ints, sizes: Ints, load: int, count: int, rng: np.random.Generator) -> Snapshots:
+    """Pick `load` distinct UEs in each cell, `count` times. `members` lists UEs cell by cell, `sizes` how many each."""
+    uniforms = rng.random((count, len(sizes), load + 1), np.float32)
+    counts = np.minimum(sizes, np.int32(load))
+    return Snapshots(_pick(members, sizes, uniforms), np.ascontiguousarray(uniforms[..., load]), counts)
+
+
+@kernel
+def _pick(members: Ints, sizes: Ints, uniforms: NDArray) -> Ints:
+    """The first steps of a Fisher-Yates shuffle, undone after each snapshot so that batching changes no draw."""
+    count, cells, load = uniforms.shape[0], uniforms.shape[1], uniforms.shape[2] - 1
+    active = np.full((count, cells, load), -1, np.int32)
+    pool, taken = members.copy(), np.empty(load, np.intp)
+    for snapshot in range(count):
+        first = 0
+        for cell in range(cells):
+            picks = min(load, sizes[cell])
+            for i in range(picks):
+                taken[i] = first + i + int(np.float64(uniforms[snapshot, cell, i]) * (sizes[cell] - i))
+                active[snapshot, cell, i] = pool[taken[i]]
+                pool[taken[i]] = pool[first + i]
+            for i in range(picks):
+                pool[taken[i]] = members[taken[i]]
+            first += sizes[cell]
+    return active

@@ -1,0 +1,151 @@
+"""The kernels' Python face: a network with its link budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controllers.space import Array
+from netsim.common.fairness import fair_mean
+from netsim.radio import Network
+from netsim.scenario.schema import Uplink
+from netsim.scenario.settings import GRID
+from netsim.uplink.seam import Batch, Counters, UplinkModel
+from netsim.uplink.snapshots import all_settings, counting, draws, one_setting
+from netsim.uplink.snapshots.draws import Snapshots
+from netsim.uplink.snapshots.physics import Floats, Links
+from netsim.uplink.snapshots.power import PowerControl
+from netsim.uplink.snapshots.samples import Samples
+
+PRB_HZ = 180e3
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+_BATCH_SNAPSHOTS = 512
+_PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
+_LEAST_ORDER = -1e9  # as good as the minimum in float32, and needs no case of its own
+
+
+class SnapshotModel(UplinkModel):
+    """Turns settings and snapshots into SINRs and bitrates."""
+
+    def __init__(self, network: Network, config: Uplink) -> None:
+        self.network = network
+        self.config = config
+        self.sweeps_at_once = config.closed_loop == "off"
+        self.links = _links(network, config)
+        self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
+
+    def start(self, cluster_of_cell: NDArray[np.intp]) -> PowerControl:
+        return PowerControl(self, cluster_of_cell)
+
+    def count(self, batches: Sequence[Batch], fairness: float, *, binned: bool = False) -> Counters:
+        own = cast("Sequence[Samples]", batches)
+        return counting.count(own, len(self.network.cells), self.config.prbs, fairness, binned)
+
+    def sweep_means(
+        self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None
+    ) -> Array:
+        parts = self.sweep(load, snapshots, rng, fairness, on_sinr=metric == "sinr", threads=threads)
+        return fair_mean(np.concatenate(list(parts)), fairness)
+
+    def draw(self, load: int, count: int, rng: np.random.Generator) -> Snapshots:
+        """`count` snapshots with `load` active UEs in each cell that has as many."""
+        return draws.draw(self._members, self.network.ues_per_cell, load, count, rng)
+
+    def power(self, alpha: float | NDArray, p0_dbm: float | NDArray) -> Floats:
+        """Each UE's power per PRB as a share of Pcmax. Arguments are numbers, or have one entry a UE."""
+        loss_db = self.network.coupling_loss_db
+        per_ue = np.zeros_like(loss_db)
+        power: Floats = one_setting.power_per_prb(per_ue + alpha, per_ue + self._target_db(p0_dbm), loss_db)
+        return power
+
+    def evaluate(self, power: Floats, drawn: Snapshots) -> Samples:
+        """Schedule and receive these snapshots with the UEs at this `power`."""
+        fields = one_setting.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts)
+        start, prbs, sent, interference, sinr, rate_bps = fields
+        return Samples(drawn.active, start, prbs, sent, interference, sinr, rate_bps, self.config.max_power_dbm)
+
+    def sweep(
+        self,
+        load: int,
+        count: int,
+        rng: np.random.Generator,
+        fairness: float,
+        *,
+        on_sinr: bool = False,
+        threads: int | None = None,
+    ) -> Iterator[NDArray[np.float64]]:
+        """Each snapshot's fair mean under every setting, in batches of shape (snapshots, settings)."""
+        request = self._request(fairness, on_sinr)
+        threads = threads or numba.config.NUMBA_NUM_THREADS
+        with ThreadPoolExecutor(threads) as pool:
+            for done in range(0, count, _BATCH_SNAPSHOTS):
+                drawn = self.draw(load, min(_BATCH_SNAPSHOTS, count - done), rng)
+                out = np.empty((len(drawn.active), *GRID.shape))
+                pieces = _pieces(len(out), _PIECE_SAMPLES // int(drawn.counts.sum()), threads)
+                if not done:  # compile on this thread, where Ctrl-C reaches
+                    self._fill(request, drawn, out, slice(0))
+                list((pool.map if threads > 1 else map)(partial(self._fill, request, drawn, out), pieces))
+                yield out.reshape(len(out), GRID.size)
+
+    def _fill(self, request: all_settings.Request, drawn: Snapshots, out: NDArray, piece: slice) -> None:
+        all_settings.log2_fair_means(
+            self.links, request, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece]
+        )
+        np.exp2(out[piece], out=out[piece])
+
+    def _request(self, fairness: float, on_sinr: bool) -> all_settings.Request:
+        alphas, p0s_dbm = GRID.axes
+        compensation = _linear(np.outer(self.network.coupling_loss_db, alphas))
+        order = max(1.0 - fairness, _LEAST_ORDER)
+        typical_dbm = GRID.points @ [self.network.coupling_loss_db.mean(), 1]
+        ranking = np.column_stack(np.unravel_index(typical_dbm.argsort(), GRID.shape)).astype(np.int32)
+        return all_settings.Request(compensation, _linear(self._target_db(p0s_dbm)), ranking, order, on_sinr)
+
+    def _target_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(p0_dbm, float) + 10 * np.log10(2**self.config.numerology) - self.config.max_power_dbm
+
+
+def _pieces(count: int, largest: int, threads: int) -> Iterator[slice]:
+    """Long pieces first, which hide the hand-over, and ever shorter ones, so that the threads end together."""
+    first = 0
+    while first < count:
+        size = max(1, min(largest, (count - first) // (2 * threads)))
+        yield slice(first, first + size)
+        first += size
+
+
+def _linear(level_db: NDArray) -> Floats:
+    return np.asarray(np.exp(level_db * (np.log(10) / 10)), np.float32)
+
+
+def _links(network: Network, config: Uplink) -> Links:
+    gains, prb_hz = network.gains, PRB_HZ * 2**config.numerology
+    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(prb_hz) + config.noise_figure_db + config.noise_rise_db
+    row, column = np.divmod(network.serving_beam, gains.beam_columns)
+    far_sent = far_heard = np.zeros(len(row))
+    if gains.far:
+        far_sent, far_heard = (
+            gains.far.weight,
+            gains.far.share[network.serving_cell, network.serving_beam] / config.prbs,
+        )
+    return Links(
+        factors=gains.factors,
+        cell=np.ascontiguousarray(gains.cell, np.int32),
+        row=row.astype(np.int32),
+        column=(gains.beam_rows + column).astype(np.int32),
+        snr=_linear(config.max_power_dbm - noise_dbm - network.coupling_loss_db),
+        far_sent=far_sent.astype(np.float32),
+        far_heard=far_heard.astype(np.float32),
+        snr_per_gain=float(10 ** ((config.max_power_dbm - noise_dbm) / 10)),
+        prbs=config.prbs,
+        prb_hz=prb_hz,
+        efficiency=float(config.efficiency),
+        max_bps_per_hz=float(config.max_bps_per_hz or np.inf),
+    )

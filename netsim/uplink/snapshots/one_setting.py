@@ -1,0 +1,99 @@
+"""Per-UE results of snapshots under one setting."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.uplink.simd.jit import inner, kernel
+from netsim.uplink.simd.lanemath import lane_rows
+from netsim.uplink.simd.lanes import WIDTH, load, store
+from netsim.uplink.snapshots.overlaps import interfere
+from netsim.uplink.snapshots.physics import (
+    Floats,
+    Ints,
+    Links,
+    active_slots,
+    add_far_field,
+    allocate,
+    bitrate_bps,
+    sinr_of,
+)
+
+FIELDS = ("prb_start", "prbs", "power", "interference", "sinr", "rate_bps")
+
+
+@kernel
+def power_per_prb(alpha: NDArray, target_db: NDArray, loss_db: NDArray) -> Floats:
+    """TS 38.213 7.1.1 for one PRB: min(1, 10^((target + alpha PL) / 10)), with one entry a UE in each argument.
+
+    `target_db` is P0 + 10 log10(2^mu) + CL - Pcmax. A UE never gets more PRBs than its power covers, so this is its
+    power on each of them.
+    """
+    power = np.empty(len(loss_db), np.float32)
+    for ue in range(len(loss_db)):
+        power[ue] = np.exp(min(0.0, target_db[ue] + alpha[ue] * loss_db[ue]) * (np.log(10.0) / 10))
+    return power
+
+
+@kernel
+def evaluate(links: Links, ue_power: Floats, active: Ints, offsets: Floats, counts: Ints) -> Floats:
+    """The `FIELDS` of each slot, shape (fields, snapshots, cells, K), from `active` of shape (snapshots, cells, K)."""
+    snapshots, cells, k = active.shape
+    out = np.zeros((len(FIELDS), snapshots, cells, k), np.float32)
+    slots = cells * (k + 1)
+    power, edges, heard, offset = lane_rows(slots), lane_rows(slots), lane_rows(slots), lane_rows(1)
+    for first in range(0, snapshots, WIDTH):
+        lanes = min(WIDTH, snapshots - first)
+        for cell in range(cells):
+            for lane in range(lanes):
+                offset[0, lane] = offsets[first + lane, cell]
+                for i in range(counts[cell]):
+                    power[cell * (k + 1) + i, lane] = ue_power[active[first + lane, cell, i]]
+            allocate(power, edges, cell, k, counts[cell], links.prbs, load(offset, 0))
+        for lane in range(lanes):
+            interfere(links, active[first + lane], counts, power, edges, lane, heard)
+        if links.cell.shape[1] < cells:
+            _far_field(links, active[first : first + lanes], counts, power, edges, heard)
+        _finish(links, active, counts, power, edges, heard, first, lanes, out)
+    return out
+
+
+@inner
+def _far_field(links: Links, active: Ints, counts: Ints, power: Floats, edges: Floats, heard: Floats) -> None:
+    k = active.shape[2]
+    slots = active_slots(counts, k)
+    sent, shares = lane_rows(len(slots)), lane_rows(len(slots))
+    for sample, slot in enumerate(slots):
+        for lane in range(len(active)):
+            ue = active[lane, slot // (k + 1), slot % (k + 1)]
+            sent[sample, lane], shares[sample, lane] = links.far_sent[ue], links.far_heard[ue]
+    add_far_field(slots, sent, shares, power, edges, heard)
+
+
+@inner
+def _finish(
+    links: Links,
+    active: Ints,
+    counts: Ints,
+    power: Floats,
+    edges: Floats,
+    heard: Floats,
+    first: int,
+    lanes: int,
+    out: Floats,
+) -> None:
+    k = active.shape[2]
+    fields, snr = lane_rows(len(FIELDS)), lane_rows(1)
+    for cell in range(len(counts)):
+        for i in range(counts[cell]):
+            for lane in range(lanes):
+                snr[0, lane] = links.snr[active[first + lane, cell, i]]
+            slot = cell * (k + 1) + i
+            start, sent = load(edges, slot), load(power, slot)
+            prbs = load(edges, slot + 1) - start
+            interference = load(heard, slot) * links.snr_per_gain / prbs
+            sinr = sinr_of(sent * load(snr, 0), interference)
+            rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
+            for field, value in enumerate((start, prbs, sent, interference, sinr, rate)):
+                store(fields, field, value)
+                for lane in range(lanes):
+                    out[field, first + lane, cell, i] = fields[field, lane]

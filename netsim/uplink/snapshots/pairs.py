@@ -1,0 +1,144 @@
+"""Inter-cell interference for sixteen settings at once, from a table of the pairs that a snapshot's UEs form.
+
+Sets of slots are bits in 64-bit words, so finding the pairs that overlap in some lane costs almost nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from netsim.uplink.simd.jit import inner
+from netsim.uplink.simd.lanes import greater, greatest_lane, least_lane, lesser, load, spread, store
+from netsim.uplink.snapshots.physics import Floats, Ints, Links
+
+GROUP = 4
+"""Slots of one cell whose sums stay in registers together. The sweep pads K to a multiple of it."""
+_ONE = np.uint64(1)
+_BEAM = np.dtype([("row", np.uint32), ("column", np.uint32)])
+
+
+class Pairs(NamedTuple):
+    """The other cells' slots that each cell hears, with one entry of `gain` for each, in order."""
+
+    heard: NDArray  # (cells, words): the set of those slots
+    first: Ints  # (cells, words): the entry of a word's first slot
+    gain: Floats  # flat (entries, K): through the serving beam of each of the cell's own slots
+
+
+@intrinsic
+def _count_bits(_: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@inner
+def _add(sets: NDArray, which: int, slot: int) -> None:
+    sets[np.uintp(which), np.uintp(slot >> 6)] |= _ONE << np.uint64(slot & 63)
+
+
+@inner
+def empty_pairs(cells: int, k: int, entries: int) -> Pairs:
+    shape = cells, cells * (k + 1) // 64 + 1
+    return Pairs(np.empty(shape, np.uint64), np.empty(shape, np.int32), np.empty(entries * k, np.float32))
+
+
+@inner
+def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
+    """Fill the table for the active UEs of one snapshot; no setting changes it."""
+    factors, link_cell, gain = links.factors.reshape(-1), links.cell, pairs.gain
+    per_ue, per_link = link_cell.shape[1], links.factors.shape[2]
+    _lay_out(link_cell, ues, counts, k, pairs)
+    beams, entries = _serving_beams(links, ues, counts, k), pairs.first[:, 0].copy()
+    for home in range(len(counts)):
+        for j in range(counts[home]):
+            ue = np.uint32(ues[home, j])
+            for link in range(per_ue):
+                far = np.uint32(link_cell[ue, link])
+                if far == home:
+                    continue
+                entry, at = entries[far], np.uintp((ue * per_ue + link) * per_link)
+                entries[far] += 1
+                for group in range(0, k, GROUP):
+                    for i in range(GROUP):
+                        beam = beams[np.uintp(far * (k + 1) + group + i)]
+                        gain[np.uintp(entry * k + group + i)] = factors[at + beam.row] * factors[at + beam.column]
+
+
+@inner
+def _serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> NDArray:
+    """`Links.row` and `Links.column` as one record a slot; an empty slot gets any valid beam."""
+    beams = np.zeros(len(counts) * (k + 1), _BEAM)
+    for cell in range(len(counts)):
+        for i in range(counts[cell]):
+            beam = beams[cell * (k + 1) + i]
+            beam.row, beam.column = links.row[ues[cell, i]], links.column[ues[cell, i]]
+    return beams
+
+
+@inner
+def _lay_out(link_cell: Ints, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
+    heard = pairs.heard
+    heard[:] = 0
+    for home in range(len(counts)):
+        for j in range(counts[home]):
+            for far in link_cell[ues[home, j]]:
+                if far != home:
+                    _add(heard, far, home * (k + 1) + j)
+    entry = 0
+    for cell in range(len(heard)):
+        for word in range(heard.shape[1]):
+            pairs.first[cell, word] = entry
+            entry += int(np.intp(_count_bits(heard[cell, word])))
+
+
+@inner
+def _reach(edges: Floats, counts: Ints, k: int, prbs: int, words: int) -> tuple[NDArray, NDArray]:
+    """For each edge position, the slots that in some lane start below it, and those that in some lane end above it."""
+    below, above = np.zeros((prbs + 1, words), np.uint64), np.zeros((prbs + 1, words), np.uint64)
+    for cell in range(len(counts)):
+        for slot in range(cell * (k + 1), cell * (k + 1) + counts[cell]):
+            _add(below, int(least_lane(load(edges, slot))) + 1, slot)
+            _add(above, int(greatest_lane(load(edges, slot + 1))) - 1, slot)
+    for word in range(words):
+        rising = falling = np.uint64(0)
+        for up in range(prbs + 1):
+            down = np.uintp(prbs - up)
+            rising, falling = rising | below[up, word], falling | above[down, word]
+            below[up, word], above[down, word] = rising, falling
+    return below, above
+
+
+@inner
+def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edges: Floats, out: Floats) -> None:
+    """Sum gain x power x shared PRBs into each slot.
+
+    Neighbouring slots share an edge, so five edges, clamped to the interferer's PRBs, give four overlaps.
+    """
+    heard, first, gain = pairs
+    below, above = _reach(edges, counts, k, prbs, heard.shape[1])
+    for cell in range(len(counts)):
+        for i in range(0, counts[cell], GROUP):
+            own = cell * (k + 1) + i
+            e0, e1, e2 = load(edges, own), load(edges, own + 1), load(edges, own + 2)
+            e3, e4 = load(edges, own + 3), load(edges, own + 4)
+            bottom, top = np.uintp(least_lane(e0)), np.uintp(greatest_lane(e4))
+            h0 = h1 = h2 = h3 = spread(0)
+            for word in range(heard.shape[1]):
+                listed, entry = heard[cell, word], first[cell, word]
+                left = listed & below[top, word] & above[bottom, word]
+                while left:
+                    earlier = ~left & (left - _ONE)
+                    left &= left - _ONE
+                    slot = word * 64 + np.intp(_count_bits(earlier))
+                    at = (entry + np.intp(_count_bits(listed & earlier))) * k + i
+                    low, high, sent = load(edges, slot), load(edges, slot + 1), load(power, slot)
+                    c0, c1 = lesser(greater(e0, low), high), lesser(greater(e1, low), high)
+                    c2, c3 = lesser(greater(e2, low), high), lesser(greater(e3, low), high)
+                    c4 = lesser(greater(e4, low), high)
+                    h0 += (c1 - c0) * sent * gain[np.uintp(at)]
+                    h1 += (c2 - c1) * sent * gain[np.uintp(at + 1)]
+                    h2 += (c3 - c2) * sent * gain[np.uintp(at + 2)]
+                    h3 += (c4 - c3) * sent * gain[np.uintp(at + 3)]
+            for place, total in enumerate((h0, h1, h2, h3)):
+                store(out, own + place, total)

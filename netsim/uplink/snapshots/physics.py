@@ -1,0 +1,118 @@
+"""The uplink's rules on lanes, shared by the sweep, where a lane is a setting, and by samples, where it is a snapshot.
+
+Powers are per PRB and relative to Pcmax. Received powers are relative to the noise in one PRB. A slot is one of the K
+places for an active UE in a cell, and has row cell * (K + 1) + k. Its PRBs run from its row of `edges` to the next,
+which is why each cell has a spare row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.uplink.simd.jit import inner
+from netsim.uplink.simd.lanemath import log2_1p
+from netsim.uplink.simd.lanes import Lanes, floor, greater, if_less, lesser, load, spread, store
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+
+# A UE whose power covers exactly M PRBs must not lose one to float32 rounding.
+ROUNDING_SLACK = 1 + 3e-7
+LEAST_SINR = 1e-36
+
+
+class Links(NamedTuple):
+    """A network and its link budget, as the kernels read them."""
+
+    factors: Floats  # (ues, links, beam rows + beam columns), as in `Gains`
+    cell: Ints  # (ues, links)
+    row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`
+    column: Ints  # (ues,): the same for its column factor
+    snr: Floats  # (ues,): the SNR with all of Pcmax in one PRB
+    far_sent: Floats  # (ues,): the UE's weight in the far field, and 0 where all links are kept
+    far_heard: Floats  # (ues,): its serving beam's share of that field, spread over all PRBs
+    snr_per_gain: float  # Pcmax over the noise in one PRB
+    prbs: int
+    prb_hz: float
+    efficiency: float
+    max_bps_per_hz: float
+
+
+@inner
+def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes) -> None:
+    """Share a cell's PRBs among its first `count` slots, and write its k + 1 edges.
+
+    Each UE gets the lesser of what its power affords and a common level, the highest that fits. What remains goes one
+    PRB each to the first UEs that afford more, and what no UE can use moves the block up by `offset`, from [0, 1).
+    """
+    first = cell * (k + 1)
+    for i in range(count):  # the edges hold each UE's limit until its width is known
+        store(edges, first + i + 1, lesser(greater(floor(ROUNDING_SLACK / load(power, first + i)), 1), prbs))
+    level = _water_level(edges, first + 1, count, prbs)
+    left = prbs - _used(edges, first + 1, count, level)
+    for i in range(count):
+        limit = load(edges, first + i + 1)
+        extra = if_less(level, limit, lesser(left, 1), 0)
+        left -= extra
+        store(edges, first + i + 1, lesser(limit, level) + extra)
+    edge = lesser(floor(offset * (left + 1)), left)
+    store(edges, first, edge)
+    for i in range(k):
+        if i < count:
+            edge += load(edges, first + i + 1)
+        store(edges, first + i + 1, edge)
+
+
+@inner
+def _water_level(limits: Floats, first: int, count: int, prbs: int) -> Lanes:
+    level = spread(0)
+    step = 1
+    while 2 * step <= prbs:
+        step *= 2
+    while step:
+        level = if_less(prbs, _used(limits, first, count, level + step), level, level + step)
+        step //= 2
+    return level
+
+
+@inner
+def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
+    used = spread(0)
+    for i in range(count):
+        used += lesser(load(limits, first + i), level)
+    return used
+
+
+@inner
+def add_far_field(slots: Ints, sent: Floats, shares: Floats, power: Floats, edges: Floats, heard: Floats) -> None:
+    """Add what the links that are not kept bring to each of `slots`; `sent` and `shares` have a row for each."""
+    total = spread(0)
+    for sample, slot in enumerate(slots):
+        total += load(sent, sample) * load(power, slot) * (load(edges, slot + 1) - load(edges, slot))
+    for sample, slot in enumerate(slots):
+        store(
+            heard, slot, load(heard, slot) + total * load(shares, sample) * (load(edges, slot + 1) - load(edges, slot))
+        )
+
+
+@inner
+def active_slots(counts: Ints, k: int) -> Ints:
+    """The rows of the slots that hold a UE."""
+    slots, found = np.empty(counts.sum(), np.int32), 0
+    for cell in range(len(counts)):
+        for i in range(counts[cell]):
+            slots[found], found = cell * (k + 1) + i, found + 1
+    return slots
+
+
+@inner
+def sinr_of(signal: Lanes, interference: Lanes) -> Lanes:
+    """Received power per PRB over noise plus the mean interference on the UE's PRBs."""
+    return greater(signal / (interference + 1), LEAST_SINR)
+
+
+@inner
+def bitrate_bps(sinr: Lanes, prbs: Lanes, prb_hz: float, efficiency: float, max_bps_per_hz: float) -> Lanes:
+    """M x PRB width x min(efficiency x log2(1 + SINR), cap)."""
+    return prbs * prb_hz * lesser(efficiency * log2_1p(sinr), max_bps_per_hz)

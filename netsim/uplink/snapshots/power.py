@@ -1,0 +1,74 @@
+"""The UEs' power: the open loop of their cluster's setting, plus the closed-loop term CL (TS 38.213 7.1.1)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import Setting
+from controllers.space import Array
+from netsim.scenario.settings import by_cluster
+from netsim.uplink.snapshots.draws import Snapshots
+from netsim.uplink.snapshots.samples import Samples
+
+if TYPE_CHECKING:
+    from netsim.uplink.snapshots.model import SnapshotModel
+
+TPC_STEPS_DB = {"accumulated": np.array([-1.0, 0.0, 1.0, 3.0]), "absolute": np.array([-4.0, -1.0, 1.0, 4.0])}
+"""By TPC field, from TS 38.213 Table 7.1.1-1."""
+
+
+def commanded_db(mode: str, correction_db: Array, shortfall_db: Array, at_pcmax: NDArray[np.bool_]) -> Array:
+    """CL after the one TPC command that best makes up each UE's shortfall of SINR; a tie goes to the lower step."""
+    steps_db = TPC_STEPS_DB[mode]
+    borders_db = (steps_db[1:] + steps_db[:-1]) / 2
+    if mode == "absolute":
+        return np.asarray(steps_db[borders_db.searchsorted(correction_db + shortfall_db)])
+    step_db = steps_db[borders_db.searchsorted(shortfall_db)]
+    return correction_db + np.where(at_pcmax & (step_db > 0), 0, step_db)
+
+
+class PowerControl:
+    """The state of every UE's power control. The engine and the true values both transmit through it."""
+
+    def __init__(self, model: SnapshotModel, cluster_of_cell: NDArray[np.intp]) -> None:
+        self._model, self._cluster = model, cluster_of_cell[model.network.serving_cell]
+        self._alpha = self._p0_dbm = np.full(len(self._cluster), np.nan)
+        self._power = np.empty(0, np.float32)
+        self.correction_db = np.zeros(len(self._cluster))
+        """CL, by UE."""
+
+    def apply(self, setting: Setting) -> None:
+        """Provision one setting for all cells, or one for each cluster. CL restarts at 0 wherever it is a change."""
+        pairs = by_cluster(setting)
+        alpha, p0_dbm = pairs.T.take(self._cluster, axis=1, mode="clip")
+        self.correction_db[(alpha != self._alpha) | (p0_dbm != self._p0_dbm)] = 0
+        self._alpha, self._p0_dbm = alpha, p0_dbm
+        self._update()
+
+    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> list[Samples]:
+        return self.transmit(self._model.draw(load, snapshots, rng))
+
+    def transmit(self, drawn: Snapshots) -> list[Samples]:
+        """The samples of these snapshots, in batches. Under closed loop, commands follow each snapshot."""
+        if self._model.config.closed_loop == "off":
+            return [self._model.evaluate(self._power, drawn)]
+        return [
+            self._steered(replace(drawn, active=active, offsets=offsets))
+            for active, offsets in zip(drawn.active[:, None], drawn.offsets[:, None], strict=True)
+        ]
+
+    def _steered(self, snapshot: Snapshots) -> Samples:
+        config, samples = self._model.config, self._model.evaluate(self._power, snapshot)
+        active = samples.ue >= 0
+        ues, shortfall_db = samples.ue[active], config.target_sinr_db - 10 * np.log10(samples.sinr[active], dtype=float)
+        at_pcmax = self._power[ues] >= 1  # short of that, a UE can still gain SINR by taking fewer PRBs
+        self.correction_db[ues] = commanded_db(config.closed_loop, self.correction_db[ues], shortfall_db, at_pcmax)
+        self._update()
+        return samples
+
+    def _update(self) -> None:
+        self._power = self._model.power(self._alpha, self._p0_dbm + self.correction_db)

@@ -1,0 +1,103 @@
+import os
+import socket
+import subprocess
+import sys
+import time
+from itertools import count, islice
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netsim
+from netsim.common.seeds import Stream, generator
+from netsim.parallel.executors import open_executor
+from netsim.truth.values import Truth
+from scenarios.library import library_scores
+
+
+def test_batches_have_their_own_generators_and_pool_to_the_plain_mean():
+    truth = Truth(netsim.load_scenario("three-cell", {"objective.scoring_snapshots": 520}))
+    (load,), seed = truth.loads(), truth.scenario.seed
+    (first,) = truth.model.sweep(load, 512, generator(seed, Stream.SWEEP, load), 1)
+    (second,) = truth.model.sweep(load, 8, generator(seed, Stream.SWEEP, load, 1), 1)
+    np.testing.assert_allclose(truth.values(), np.exp(np.log([*first, *second]).mean(axis=0)), rtol=1e-10)
+
+
+def test_bad_choices_are_refused(cli, monkeypatch):
+    assert "not both" in cli("sweep", "--jobs", 2, "--scheduler", "", code=2)
+    monkeypatch.setitem(sys.modules, "netsim.parallel.dask_cluster", None)
+    assert "olpc-netsim[dask]" in cli("compare", "--controllers", "random", "--scheduler", "", code=2)
+
+
+@pytest.fixture
+def dask(tmp_path, monkeypatch):
+    """Starts `dask` commands on loopback, and ends them afterwards."""
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("netsim.parallel.dask_cluster.CONNECT_S", 1)
+    started = []
+
+    def start(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+        started.append(subprocess.Popen([sys.executable, "-m", "dask", *arguments, *local], env=environment))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_an_unreachable_scheduler_is_named(cli, dask):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"cannot reach a Dask scheduler at '{address}'" in cli("sweep", "--scheduler", address, code=2)
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path, monkeypatch):
+    from distributed import Client
+
+    scheduler = dask("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
+    scenario = netsim.load_scenario("three-cell", {"objective.scoring_snapshots": 16})
+    race = {"controllers": ["random", "cd-gss"], "runs": 2, "periods": 3}
+    surface = netsim.sweep(scenario, snapshots=5000, jobs=1).surface
+    periods, library = netsim.compare(scenario, jobs=1, **race).periods, library_scores(0, 1, jobs=1)
+    for _ in range(600):
+        if (tmp_path / "scheduler.json").exists():
+            break
+        time.sleep(0.1)
+    with Client(scheduler_file=str(tmp_path / "scheduler.json"), set_as_default=False, timeout=30) as watcher:
+        address = watcher.scheduler.address
+        with pytest.raises(netsim.InputError, match="has no workers"):
+            netsim.sweep(scenario, scheduler=address)
+        monkeypatch.setattr("netsim.parallel.dask_cluster.CONNECT_S", 3)
+        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        watcher.wait_for_workers(2, timeout=60)
+
+        def kill_one(stage, done, total):
+            if done == 512:
+                workers[0].kill()
+
+        swept = netsim.sweep(scenario, snapshots=5000, scheduler=address, progress=kill_one)
+        assert len(watcher.nthreads()) == 1
+    pd.testing.assert_frame_equal(swept.surface, surface, check_exact=True)
+    compared = netsim.compare(scenario, scheduler=address, **race)
+    pd.testing.assert_frame_equal(compared.periods, periods, check_exact=True)
+    np.testing.assert_array_equal(library_scores(0, 1, scheduler=address), library)
+
+    with open_executor(scheduler=address) as executor:
+        with pytest.raises(ValueError, match="invalid literal"):
+            list(executor.map(int, ["one"]))
+        endless = executor.map(str, count())
+        assert list(islice(endless, 3)) == ["0", "1", "2"]
+        monkeypatch.setattr("netsim.parallel.dask_cluster.REPLACEMENT_S", 0.2)
+        monkeypatch.setattr("netsim.parallel.dask_cluster._POLL_S", 0.2)
+        workers[1].kill()
+        with pytest.raises(netsim.InputError, match="has no workers"):
+            list(endless)
+        scheduler.kill()
+        scheduler.wait()
+        with pytest.raises(netsim.InputError, match="lost the scheduler"):
+            next(executor.map(str, count()))

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import netsim
+from netsim.common.fairness import fair_mean
+from netsim.uplink.snapshots import SnapshotModel
+
+
+def model_of(links, rings=6, ues=3000):
+    scenario = netsim.load_scenario("paper", {"network.rings": rings, "network.ues": ues, "network.links": links})
+    return SnapshotModel(netsim.build_network(scenario), scenario.uplink)
+
+
+def sinr_db(model, setting):
+    samples = model.evaluate(model.power(*setting), model.draw(4, 3, np.random.default_rng(0)))
+    return 10 * np.log10(samples.sinr[samples.ue >= 0])
+
+
+def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
+    exact, approximate, cut = model_of(0), model_of(netsim.load_scenario().network.links), model_of(40)
+    assert (exact.links.cell.shape[1], approximate.links.cell.shape[1]) == (381, 180)
+    for setting in ((0.8, -76), (1, -110)):
+        assert np.percentile(np.abs(sinr_db(approximate, setting) - sinr_db(exact, setting)), 99) < 0.1
+    with_field = sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))
+    cut.links.far_sent[:] = 0
+    assert abs(with_field.mean()) < 0.25 * (sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))).mean()
+
+
+def test_the_sweep_has_the_same_far_field_as_the_samples():
+    model = model_of(9, rings=2, ues=300)
+    (swept,) = model.sweep(5, 1, np.random.default_rng(0), 1)
+    drawn = model.draw(5, 1, np.random.default_rng(0))
+    for row in range(0, 912, 7):
+        samples = model.evaluate(model.power(*netsim.GRID.points[row]), drawn)
+        assert swept[0, row] == pytest.approx(fair_mean(samples.rate_bps[samples.ue >= 0], 1), rel=2e-4, abs=0)
+
+
+def test_a_wider_subcarrier_spacing_doubles_power_noise_and_bandwidth_alike():
+    def samples(numerology):
+        scenario = netsim.load_scenario("three-cell", {"uplink.numerology": numerology})
+        return netsim.run(scenario, controller="fixed", periods=1, start="alpha=0.8,p0_dbm=-120", samples=True).samples
+
+    narrow, wide = samples(0), samples(1)
+    np.testing.assert_allclose(wide.tx_power_dbm - narrow.tx_power_dbm, 10 * np.log10(2), atol=1e-3)
+    np.testing.assert_allclose(wide.rate_bps, 2 * narrow.rate_bps, rtol=1e-4)

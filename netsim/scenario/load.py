@@ -65,7 +65,9 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 def dump_scenario(scenario: Scenario) -> str:
     """TOML with every value resolved, from which a run repeats exactly."""
-    return tomli_w.dumps(scenario.model_copy(update={"version": __version__}).model_dump(exclude_none=True))
+    idle = set() if scenario.uplink.model == "slots" else {"slots"}
+    stamped = scenario.model_copy(update={"version": __version__})
+    return tomli_w.dumps(stamped.model_dump(exclude_none=True, exclude=idle))
 
 
 def _parse_value(text: str) -> Any:

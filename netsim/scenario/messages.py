@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from netsim.common.errors import did_you_mean
-from netsim.scenario.schema import Scenario, Section
+from netsim.scenario.schema import Scenario
+from netsim.scenario.section import Section
 
 _RANGE_ERRORS = {"greater_than_equal", "less_than_equal", "finite_number"}
 

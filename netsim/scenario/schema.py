@@ -7,16 +7,20 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from controllers import Constraint
 from netsim.common.errors import did_you_mean
+from netsim.scenario.combinations import check_combinations
 from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.section import Section
 from netsim.scenario.settings import GRID, format_setting, parse_setting, split_setting
+from netsim.scenario.uplink import Slots, Uplink
 
 FORMAT = 1
 MAX_PERIODS = 100_000
 MAX_SNAPSHOTS = 10_000_000
+MAX_SLOTS = 100_000_000
 MAX_RUNS = 10_000
 MAX_CLUSTERS = 10_000
 DAY_S = 86_400
@@ -36,12 +40,6 @@ def percentile_of(quantity: str) -> int | None:
     return int(match[1]) if match else None
 
 
-class Section(BaseModel):
-    """A TOML table that refuses unknown keys, and values of another type such as `true` for a number."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
 class Layout(Section):
     """Where sites and UEs stand."""
 
@@ -59,15 +57,18 @@ class Layout(Section):
     links: int = Field(default=180, ge=0, le=10_000)
     """How many of each UE's strongest links to cells are kept, the rest counting as a mean field; 0 keeps all."""
 
+    handover_margin_db: float = Field(default=0, ge=0, le=10)
+    """A UE attaches to any of the cells within so much of its best."""
+
     @property
     def cells(self) -> int:
         return 3 * (1 + 3 * self.rings * (self.rings + 1))
 
 
 class Radio(Section):
-    """Propagation after TR 38.901."""
+    """Propagation after TR 38.901, or TR 36.814's Case 1."""
 
-    model: Literal["umi", "uma"] = "umi"
+    model: Literal["umi", "uma", "case1"] = "umi"
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
     penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
     high_loss_share: Share = 0.5
@@ -84,34 +85,29 @@ class Antenna(Section):
     beam_columns: int = Field(default=8, ge=1, le=16)
     tilt_deg: float = Field(default=0, ge=-30, le=30)
     """Electrical downtilt of the middle of the grid of beams."""
-
-
-class Uplink(Section):
-    """The PUSCH link budget."""
-
-    prbs: int = Field(default=100, ge=1, le=275)
-    numerology: int = Field(default=0, ge=0, le=3)
-    """The μ of subcarriers 2^μ x 15 kHz apart."""
-    max_power_dbm: float = Field(default=23, ge=-10, le=40)
-    noise_figure_db: float = Field(default=5, ge=0, le=30)
-    noise_rise_db: float = Field(default=0, ge=0, le=40)
-    """Interference from outside the network, as a rise of the noise floor."""
-    closed_loop: Literal["off", "accumulated", "absolute"] = "off"
-    target_sinr_db: float = Field(default=10, ge=-20, le=50)
-    """What closed-loop power control steers each UE towards."""
-    efficiency: float = Field(default=1, ge=0.01, le=1)
-    max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
+    pattern: Literal["panel", "sector-3d", "sector-2d"] = "panel"
+    """TR 38.901's panel, or TR 36.814's sector antenna with or without its vertical pattern."""
 
 
 class Traffic(Section):
-    """Active UEs in each cell and snapshot."""
+    """Full buffers for some UEs of each cell in each snapshot, or files that arrive at random."""
 
+    model: Literal["full-buffer", "ftp1", "ftp3"] = "full-buffer"
     active_ues: Loads = Field(default=[4], min_length=1)
     """One load, or a list that repeats with one entry a sampling period."""
     daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
     """Loads over equal parts of each day, in place of `active_ues`."""
     shuffled: bool = False
     """Each sampling period draws its load from `active_ues` at random."""
+    file_bytes: int = Field(default=500_000, ge=1, le=1_000_000_000)
+    files_per_s: float = Field(default=1, ge=0.0001, le=1000)
+    """For each cell under `ftp1`, and for each UE under `ftp3`."""
+    drop_after_s: float | None = Field(default=None, ge=0.01, le=600)
+    """When an unfinished file is given up; by default after 16 s a megabyte, as in TR 36.814, and at least 1 s."""
+
+    @property
+    def patience_s(self) -> float:
+        return self.drop_after_s or min(max(16e-6 * self.file_bytes, 1), 600)
 
     @model_validator(mode="after")
     def _one_kind_of_change(self) -> Self:
@@ -131,6 +127,8 @@ class Timing(Section):
     first_period: int = Field(default=1, ge=1, le=MAX_PERIODS)
     """Where in the network's life a run begins: its period 1 has this period's traffic, snapshots and date."""
     snapshots: int = Field(default=16, ge=1, le=10_000)
+    slots: int = Field(default=4000, ge=1, le=MAX_SLOTS)
+    """In the slot model, those simulated in each period. Its snapshots share them."""
     granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
     provisioning_delay_s: Delay = 0
     report_delay_s: Delay = 0
@@ -269,6 +267,7 @@ class Scenario(Section):
     radio: Radio = Radio()
     antenna: Antenna = Antenna()
     uplink: Uplink = Uplink()
+    slots: Slots = Slots()
     traffic: Traffic = Traffic()
     timing: Timing = Timing()
     objective: Objective = Objective()
@@ -276,6 +275,11 @@ class Scenario(Section):
     compare: Compare = Compare()
     files: Files = Files()
     output: Output = Output()
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        check_combinations(self)
+        return self
 
     @model_validator(mode="after")
     def _start_on_the_grid(self) -> Self:
@@ -303,7 +307,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _every_active_ue_gets_a_prb(self) -> Self:
-        if self.traffic.peak > self.uplink.prbs:
+        if self.uplink.model == "snapshot" and self.traffic.peak > self.uplink.prbs:
             key = "daily_profile" if self.traffic.daily_profile else "active_ues"
             raise ValueError(f"traffic.{key} = {self.traffic.peak}: allowed is 1 to uplink.prbs ({self.uplink.prbs})")
         return self

@@ -8,9 +8,11 @@ from netsim.uplink.seam import Air, Batch, Counters, UplinkModel
 
 __all__ = ["Air", "Batch", "Counters", "UplinkModel", "build_uplink"]
 
+_MODELS = {"snapshot": ("snapshots", "SnapshotModel"), "slots": ("slots", "SlotModel")}
+
 
 def build_uplink(scenario: Scenario) -> UplinkModel:
     """A scenario's network under its uplink model."""
-    kind = import_module("netsim.uplink.snapshots").SnapshotModel
-    model: UplinkModel = kind(build_network(scenario), scenario.uplink)
-    return model
+    package, name = _MODELS[scenario.uplink.model]
+    kind: type[UplinkModel] = getattr(import_module(f"{__name__}.{package}"), name)
+    return kind.of(build_network(scenario), scenario)

@@ -11,9 +11,21 @@ from numpy.typing import NDArray
 
 from controllers.space import Array, Setting
 from netsim.radio import Network
+from netsim.scenario import Scenario
 
 Counters = dict[str, NDArray]
-"""PM counters by name, with one entry a cell in each, `cell` among them. Means over no samples are NaN."""
+"""PM counters by name, with one entry a cell in each. Means over nothing are NaN. Every model gives:
+
+    cell, snapshots
+    samples                the UEs' bitrates that the objective averages: one a UE and snapshot, or one a file
+    throughput_bps, fair_rate_bps, fair_sinr          means over those samples
+    transmissions          one a UE and snapshot, or one a UE and slot
+    sinr_db, power_limited_share, tx_power_dbm        means over those; the last is the linear mean of a UE's power
+    iot_db, interference_dbm                          linear means over the PRBs in use, noise included
+    prb_use, active_ues, cell_rate_bps, power_w       means over time; the last is what all the cell's UEs radiate
+    energy_nj_per_bit      `power_w` over `cell_rate_bps`
+    path_loss_db_bins      a row a cell, as in `histograms`; the other histograms come where asked for
+"""
 
 
 class Batch(Protocol):
@@ -41,6 +53,11 @@ class UplinkModel(ABC):
 
     network: Network
 
+    @classmethod
+    @abstractmethod
+    def of(cls, network: Network, scenario: Scenario) -> UplinkModel:
+        """The model of a network, from the tables of a scenario that concern it."""
+
     sweeps_at_once = False
     """Whether `sweep_means` serves. Otherwise each setting is run by itself."""
 
@@ -49,8 +66,13 @@ class UplinkModel(ABC):
         """A network at rest, which needs a setting before it can advance."""
 
     @abstractmethod
-    def count(self, batches: Sequence[Batch], fairness: float, *, binned: bool = False) -> Counters:
-        """Sum up this model's batches, of which there may be none. With `binned`, keep a fine histogram of rates."""
+    def count(
+        self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
+    ) -> Counters:
+        """Sum up this model's batches, of which there may be none.
+
+        `binned` asks for the fine `rate_histogram` too, and `histograms` for all those of `histograms`.
+        """
 
     def sweep_means(
         self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None

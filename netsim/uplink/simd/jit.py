@@ -10,10 +10,6 @@ from typing import Any
 import numba
 from numba.core import event
 
-# Numba checks only the file that defines a cached function, not the files of what it calls. A digest of them all in
-# the function's name keeps a cache from going stale.
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py"))))
-
 # No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -41,9 +37,16 @@ _NOTICE = _CompileNotice()
 event.register("numba:compile", _NOTICE)
 
 
+@functools.cache
+def _digest(folder: Path) -> str:
+    """Of a model's files and these. Numba checks only the file that defines a cached function, not those it calls."""
+    paths = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it wherever a cache can be written."""
-    function.__qualname__ += f"_{_DIGEST.hexdigest()[:8]}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
@@ -54,3 +57,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def lean(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `inner`, for a function that allocates nothing: it is spared the counting of references to its arrays."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)

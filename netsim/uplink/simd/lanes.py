@@ -175,3 +175,56 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row), generate
+
+
+def _float_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    place = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [place]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load_at(_: Any, array: Any, place: Any) -> Lanes:
+    """Sixteen floats of a C-contiguous array from any flat index on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_float_address(context, builder, signature, values), align=4)
+
+    return (_LANES(array, place), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def store_at(_: Any, array: Any, place: Any, lanes: Any) -> Any:
+    """The reverse of `load_at`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _float_address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, place, _LANES), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def between(_: Any, low: Any, high: Any, lanes: Any) -> Lanes:
+    """The lanes numbered from `low` to below `high`, and 0 in the others."""
+
+    def emit(builder: Any, first: Any, end: Any, kept: Any) -> Any:
+        numbers = ir.Constant(_FLOATS, [float(lane) for lane in range(WIDTH)])
+        inside = builder.and_(builder.fcmp_ordered(">=", numbers, first), builder.fcmp_ordered("<", numbers, end))
+        return builder.select(inside, kept, ir.Constant(_FLOATS, None))
+
+    return _lanewise(emit, low, high, lanes)
+
+
+@intrinsic
+def lane_sum(_: Any, lanes: Any) -> Any:
+    """Added by halves, in an order that is the same on every processor."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total = values[0]
+        for step in (8, 4, 2, 1):
+            partners = ir.Constant(_INTS, [lane ^ step for lane in range(WIDTH)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, partners))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float32(_LANES), generate

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.space import Array
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
-from netsim.scenario.schema import Uplink
+from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
+from netsim.scenario.uplink import Uplink
 from netsim.uplink.seam import Batch, Counters, UplinkModel
 from netsim.uplink.snapshots import all_settings, counting, draws, one_setting
 from netsim.uplink.snapshots.draws import Snapshots
@@ -41,10 +42,16 @@ class SnapshotModel(UplinkModel):
         self.links = _links(network, config)
         self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
 
+    @classmethod
+    def of(cls, network: Network, scenario: Scenario) -> SnapshotModel:
+        return cls(network, scenario.uplink)
+
     def start(self, cluster_of_cell: NDArray[np.intp]) -> PowerControl:
         return PowerControl(self, cluster_of_cell)
 
-    def count(self, batches: Sequence[Batch], fairness: float, *, binned: bool = False) -> Counters:
+    def count(
+        self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
+    ) -> Counters:
         own = cast("Sequence[Samples]", batches)
         return counting.count(own, len(self.network.cells), self.config.prbs, fairness, binned)
 

@@ -31,13 +31,16 @@ def test_a_change_in_any_kernel_file_renames_the_cache(tmp_path):
         spec = importlib.util.spec_from_file_location("copied_jit", tmp_path / "simd" / "jit.py")
         module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
-        return module.kernel(lambda: 0).__qualname__
+        function = eval(compile("lambda: 0", tmp_path / "snapshots" / "model.py", "eval"))
+        return module.kernel(function).__qualname__
 
     shutil.copytree(Path(jit.__file__).parents[1], tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["__pycache__"])
     before = cached_name()
     assert cached_name() == before
     (tmp_path / "snapshots" / "physics.py").write_text("changed")
-    assert cached_name() != before
+    after = cached_name()
+    (tmp_path / "simd" / "lanes.py").write_text("changed")
+    assert len({before, after, cached_name()}) == 3
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")

@@ -1,0 +1,67 @@
+"""Keys that have no effect beside others, and values that cannot go together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import Any
+
+from netsim.scenario.uplink import Slots
+
+_FILE_KEYS = ["traffic.file_bytes", "traffic.files_per_s", "traffic.drop_after_s"]
+_SLOT_KEYS = ["traffic.model", "timing.slots", *(f"slots.{key}" for key in Slots.model_fields), *_FILE_KEYS]
+_SHANNON_KEYS = ["uplink.gap_db", "uplink.efficiency", "uplink.max_bps_per_hz"]
+_LOAD_KEYS = ["traffic.active_ues", "traffic.daily_profile", "traffic.shuffled", "control.context"]
+_IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
+    ("uplink.model", ("snapshot",), _SLOT_KEYS, "it needs uplink.model = slots"),
+    ("uplink.model", ("slots",), _SHANNON_KEYS, "bitrates come from slots.mcs_table"),
+    ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),
+    ("traffic.model", ("full-buffer",), _FILE_KEYS, "it needs traffic.model = ftp1 or ftp3"),
+    ("traffic.model", ("ftp1", "ftp3"), _LOAD_KEYS, "the load is traffic.files_per_s"),
+    ("slots.fading", (False,), ["slots.speed_kmh", "slots.delay_spread_ns", "slots.receiver"], "turn fading on"),
+    ("slots.antennas", (1,), ["slots.receiver"], "it takes two antennas to reject interference"),
+    ("slots.fixed_mcs", tuple(range(29)), ["slots.bler_target"], "the MCS is not adapted"),
+    (
+        "radio.model",
+        ("case1",),
+        ["radio.penetration", "radio.high_loss_share", "network.indoor_share"],
+        "every UE has 20 dB of penetration loss",
+    ),
+    ("antenna.pattern", ("sector-2d",), ["antenna.tilt_deg"], "it has no vertical pattern"),
+]
+"""While a key has one of some values, other keys do nothing; and what to know then."""
+
+
+def check_combinations(scenario: Any) -> None:
+    """Raises ValueError for the first fault. A key at its default is none, since saved scenarios list them all."""
+    for fault in (*_idle_keys(scenario), *_impossible(scenario)):
+        raise ValueError(fault)
+
+
+def _idle_keys(scenario: Any) -> Iterator[str]:
+    for switch, values, keys, advice in _IDLE:
+        if (value := attrgetter(switch)(scenario)) in values:
+            spelt = str(value).lower()
+            yield from (
+                f"{key} has no effect while {switch} = {spelt}; {advice}" for key in keys if _set(scenario, key)
+            )
+
+
+def _set(scenario: Any, key: str) -> bool:
+    table, name = key.split(".")
+    section = getattr(scenario, table)
+    return bool(getattr(section, name) != type(section).model_fields[name].default)
+
+
+def _impossible(scenario: Any) -> Iterator[str]:
+    slots, timing, antenna = scenario.slots, scenario.timing, scenario.antenna
+    if antenna.pattern != "panel" and {antenna.rows, antenna.columns, antenna.beam_rows, antenna.beam_columns} != {1}:
+        yield f"antenna.pattern = {antenna.pattern} has no beams; set rows, columns, beam_rows and beam_columns to 1"
+    if scenario.uplink.model != "slots":
+        return
+    if slots.control_prbs >= scenario.uplink.prbs:
+        yield f"slots.control_prbs = {slots.control_prbs}: allowed is below uplink.prbs ({scenario.uplink.prbs})"
+    if timing.slots < (least := timing.snapshots * len(slots.tdd_pattern)):
+        yield f"timing.slots = {timing.slots}: each of timing.snapshots needs an uplink slot, so allowed is from {least}"
+    if slots.fixed_mcs == 28 and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
+        yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import inner, kernel
+from netsim.uplink.simd.jit import inner, kernel, lean
 from netsim.uplink.simd.lanemath import lane_rows, log2_power_mean
 from netsim.uplink.simd.lanes import WIDTH, lesser, load, spread, store
 from netsim.uplink.snapshots.pairs import GROUP, empty_pairs, gather, interfere
@@ -23,6 +23,7 @@ from netsim.uplink.snapshots.physics import (
     allocate,
     bitrate_bps,
     sinr_of,
+    spread_power,
 )
 
 
@@ -54,19 +55,23 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
     rows = cells * (k + 1)
     block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
     slots, members, snr = active_slots(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
+    least = lane_rows(rows)
     far_rows = samples if links.cell.shape[1] < cells else 0
     far = lane_rows(far_rows), lane_rows(far_rows)
     for snapshot in range(len(active)):
         ues, result = active[snapshot], out[snapshot]
-        _list_active(links, ues, slots, k, members, snr, far)
+        _list_active(links, ues, slots, k, members, snr, least, far)
         gather(links, ues, counts, k, pairs)
-        spans = _distinct_p0s(request, ues, counts, links.prbs)
+        spans = _distinct_p0s(request, ues, counts, links.least_limit, links.prbs)
         alphas, p0s = _by_likeness(request, spans)
         for first in range(0, len(alphas), WIDTH):
             alpha, p0 = alphas[first : first + WIDTH], p0s[first : first + WIDTH]
             _control_power(request, alpha, p0, slots, members, block.power)
             for cell in range(cells):
-                allocate(block.power, block.edges, cell, k, counts[cell], links.prbs, spread(offsets[snapshot, cell]))
+                offset = spread(offsets[snapshot, cell])
+                allocate(block.power, least, block.edges, cell, k, counts[cell], links.prbs, offset)
+            if links.spreads:
+                spread_power(block.power, block.edges)
             interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
             if far_rows:
                 add_far_field(slots, far[0], far[1], block.power, block.edges, block.heard)
@@ -79,28 +84,35 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
                     _scale_down(links, request, slots, snr, block, lane, result[alpha[lane], : p0[lane]])
 
 
-@inner
-def _list_active(links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, far: tuple) -> None:
+@lean
+def _list_active(
+    links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, least: Floats, far: tuple
+) -> None:
     for sample, slot in enumerate(slots):
         ue = ues[slot // (k + 1), slot % (k + 1)]
         members[sample], snr[sample] = ue, links.snr[ue]
+        store(least, slot, spread(links.least_limit[ue]))
         if len(far[0]):
             store(far[0], sample, spread(links.far_sent[ue]))
             store(far[1], sample, spread(links.far_heard[ue]))
 
 
 @inner
-def _distinct_p0s(request: Request, ues: Ints, counts: Ints, prbs: int) -> NDArray:
-    """For each alpha, the indices of the last P0 without a limited UE and of the first with all UEs saturated."""
+def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats, prbs: int) -> NDArray:
+    """For each alpha, the indices of the last P0 without a limited UE and of the first with all UEs saturated.
+
+    A UE is saturated once it asks for Pcmax on the fewest PRBs that it can get, which fixes its limit and its power.
+    """
     compensation, target = request.compensation, request.target
     spans = np.empty((compensation.shape[1], 2), np.intp)
     for alpha in range(len(spans)):
         most, least = 0.0, np.inf
         for cell in range(len(counts)):
-            share = np.ceil(prbs / counts[cell])
+            share, whole_share = np.ceil(prbs / counts[cell]), np.floor(prbs / counts[cell])
             for i in range(counts[cell]):
-                most = max(most, compensation[ues[cell, i], alpha] * share)
-                least = min(least, compensation[ues[cell, i], alpha])
+                ue = ues[cell, i]
+                most = max(most, compensation[ue, alpha] * share)
+                least = min(least, compensation[ue, alpha] * min(least_limit[ue], whole_share))
         free, unsaturated = 0, 0
         for level in target:
             free += level * most <= 1
@@ -143,7 +155,7 @@ def _receive(links: Links, request: Request, slots: Ints, snr: Floats, block: _B
     for sample, slot in enumerate(slots):
         prbs = load(edges, slot + 1) - load(edges, slot)
         sinr = sinr_of(load(power, slot) * snr[sample], load(heard, slot) * links.snr_per_gain / prbs)
-        rate = bitrate_bps(sinr, prbs, links.prb_hz, links.efficiency, links.max_bps_per_hz)
+        rate = bitrate_bps(sinr, prbs, links.curve)
         store(values, sample, sinr if request.on_sinr else rate)
     return log2_power_mean(values, request.order)
 
@@ -168,7 +180,7 @@ def _scale_down(
         scale = load(scales, 0)
         for sample in range(len(slots)):
             sinr = sinr_of(scale * received[sample, 0], scale * received[sample, 1])
-            rate = bitrate_bps(sinr, spread(received[sample, 2]), links.prb_hz, links.efficiency, links.max_bps_per_hz)
+            rate = bitrate_bps(sinr, spread(received[sample, 2]), links.curve)
             store(values, sample, sinr if request.on_sinr else rate)
         means = log2_power_mean(values, request.order)
         for i in range(min(WIDTH, p0 - first)):

@@ -3,42 +3,92 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.fairness import fair_mean
+from netsim.radio import Network
+from netsim.scenario.uplink import Uplink
+from netsim.uplink import budget
+from netsim.uplink.histograms import counter_name, histogram
 from netsim.uplink.rate_histogram import HISTOGRAM, binned_rates
 from netsim.uplink.seam import Counters
 from netsim.uplink.snapshots.samples import Samples
 
 
-def count(batches: Sequence[Samples], cells: int, prbs: int, fairness: float, binned: bool) -> Counters:
+class _ByCell(NamedTuple):
+    """Fields of `Samples` with a row a cell. Entries without PRBs hold no UE."""
+
+    ue: NDArray
+    prbs: NDArray
+    asked: NDArray
+    interference: NDArray
+    sinr: NDArray
+    rate_bps: NDArray
+
+
+def count(
+    batches: Sequence[Samples], network: Network, config: Uplink, fairness: float, *, binned: bool, histograms: bool
+) -> Counters:
     """Sum up snapshots, of which there may be none, cell by cell."""
-
-    def by_cell(name: str) -> NDArray[np.float64]:
-        return np.hstack([np.zeros((cells, 1)), *(snapshot for batch in batches for snapshot in getattr(batch, name))])
-
-    width, sinr, rate_bps = by_cell("prbs"), by_cell("sinr"), by_cell("rate_bps")
-    limited = sum((_power_limited(batch, prbs) for batch in batches), np.zeros(cells))
-    active = width > 0
-    samples, snapshots = active.sum(axis=1), sum(len(batch.ue) for batch in batches)
+    cells = len(network.cells)
+    rows = _ByCell(*(_by_cell([getattr(batch, name) for batch in batches], cells) for name in _ByCell._fields))
+    limited = sum((_power_limited(batch, config.prbs) for batch in batches), np.zeros(cells))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return {
-            "cell": np.arange(cells),
-            "samples": samples,
-            "throughput_bps": rate_bps.sum(axis=1) / samples,
-            "fair_rate_bps": fair_mean(rate_bps, fairness, active, axis=1),
-            "sinr_db": 10 * np.log10(np.where(active, sinr, 1)).sum(axis=1) / samples,
-            "fair_sinr": fair_mean(sinr, fairness, active, axis=1),
-            "prb_use": width.sum(axis=1) / np.float64(prbs * snapshots),
-            "power_limited_share": limited / samples,
-            "iot_db": 10 * np.log10(1 + (by_cell("interference") * width).sum(axis=1) / width.sum(axis=1)),
-            "snapshots": np.full(cells, snapshots),
-        } | ({HISTOGRAM: binned_rates(rate_bps[active], np.nonzero(active)[0], cells)} if binned else {})
+        counters = _means(rows, limited, sum(len(batch.ue) for batch in batches), config, fairness)
+    active = rows.prbs > 0
+    cell = np.repeat(np.arange(cells), counters["samples"])
+    quantities = {"path_loss_db": network.coupling_loss_db[rows.ue[active].astype(np.intp)]}
+    if histograms:
+        quantities |= _link_quantities(_ByCell(*(field[active] for field in rows)), config)
+    counters |= {counter_name(name): histogram(name, values, cell, cells) for name, values in quantities.items()}
+    return counters | ({HISTOGRAM: binned_rates(rows.rate_bps[active], cell, cells)} if binned else {})
+
+
+def _by_cell(fields: list[NDArray], cells: int) -> NDArray[np.float64]:
+    """One empty entry comes first, so that no row is without entries."""
+    parts = [np.zeros((cells, 1)), *(field.transpose(1, 0, 2).reshape(cells, -1) for field in fields)]
+    return np.ascontiguousarray(np.hstack(parts))
+
+
+def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fairness: float) -> Counters:
+    active = rows.prbs > 0
+    samples, prbs, rate_bps = active.sum(axis=1), rows.prbs.sum(axis=1), rows.rate_bps.sum(axis=1)
+    power_mw = np.minimum(rows.asked * rows.prbs, 1).sum(axis=1) * 10 ** (config.max_power_dbm / 10)
+    iot_db = 10 * np.log10(1 + (rows.interference * rows.prbs).sum(axis=1) / prbs)
+    return {
+        "cell": np.arange(len(samples)),
+        "samples": samples,
+        "throughput_bps": rate_bps / samples,
+        "fair_rate_bps": fair_mean(rows.rate_bps, fairness, active, axis=1),
+        "sinr_db": 10 * np.log10(np.where(active, rows.sinr, 1)).sum(axis=1) / samples,
+        "fair_sinr": fair_mean(rows.sinr, fairness, active, axis=1),
+        "prb_use": prbs / np.float64(config.prbs * snapshots),
+        "power_limited_share": limited / samples,
+        "iot_db": iot_db,
+        "snapshots": np.full(len(samples), snapshots),
+        "transmissions": samples.copy(),
+        "tx_power_dbm": 10 * np.log10(power_mw / samples),
+        "interference_dbm": budget.noise_dbm(config) + iot_db,
+        "active_ues": samples / snapshots,
+        "cell_rate_bps": rate_bps / snapshots,
+        "power_w": 1e-3 * power_mw / snapshots,
+        "energy_nj_per_bit": 1e6 * power_mw / rate_bps,
+    }
+
+
+def _link_quantities(sent: _ByCell, config: Uplink) -> dict[str, NDArray]:
+    return {
+        "ue_rate_bps": sent.rate_bps,
+        "headroom_db": -10 * np.log10(sent.asked * sent.prbs),
+        "sinr_db": 10 * np.log10(sent.sinr),
+        "interference_dbm": budget.noise_dbm(config) + 10 * np.log10(1 + sent.interference),
+    }
 
 
 def _power_limited(batch: Samples, prbs: int) -> NDArray:
     """How many UEs of each cell cannot reach their target power on an equal share of its PRBs."""
     share = prbs // np.maximum((batch.ue >= 0).sum(axis=2, keepdims=True), 1)
-    return np.asarray(((batch.power >= 1) | (batch.power * share > 1)).sum(axis=(0, 2)))
+    return np.asarray(((batch.asked >= 1) | (batch.asked * share > 1)).sum(axis=(0, 2)))

@@ -17,15 +17,13 @@ from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.scenario.uplink import Uplink
+from netsim.uplink import budget
 from netsim.uplink.seam import Batch, Counters, UplinkModel
 from netsim.uplink.snapshots import all_settings, counting, draws, one_setting
 from netsim.uplink.snapshots.draws import Snapshots
-from netsim.uplink.snapshots.physics import Floats, Links
+from netsim.uplink.snapshots.physics import Floats, Links, RateCurve
 from netsim.uplink.snapshots.power import PowerControl
 from netsim.uplink.snapshots.samples import Samples
-
-PRB_HZ = 180e3
-THERMAL_NOISE_DBM_PER_HZ = -174.0
 
 _BATCH_SNAPSHOTS = 512
 _PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
@@ -53,7 +51,7 @@ class SnapshotModel(UplinkModel):
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
     ) -> Counters:
         own = cast("Sequence[Samples]", batches)
-        return counting.count(own, len(self.network.cells), self.config.prbs, fairness, binned)
+        return counting.count(own, self.network, self.config, fairness, binned=binned, histograms=histograms)
 
     def sweep_means(
         self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None
@@ -66,17 +64,18 @@ class SnapshotModel(UplinkModel):
         return draws.draw(self._members, self.network.ues_per_cell, load, count, rng)
 
     def power(self, alpha: float | NDArray, p0_dbm: float | NDArray) -> Floats:
-        """Each UE's power per PRB as a share of Pcmax. Arguments are numbers, or have one entry a UE."""
+        """What the formula asks of each UE per PRB, as a share of Pcmax. Arguments are numbers, or one a UE."""
         loss_db = self.network.coupling_loss_db
         per_ue = np.zeros_like(loss_db)
         power: Floats = one_setting.power_per_prb(per_ue + alpha, per_ue + self._target_db(p0_dbm), loss_db)
         return power
 
     def evaluate(self, power: Floats, drawn: Snapshots) -> Samples:
-        """Schedule and receive these snapshots with the UEs at this `power`."""
+        """Schedule and receive these snapshots with this `power` asked of the UEs."""
         fields = one_setting.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts)
-        start, prbs, sent, interference, sinr, rate_bps = fields
-        return Samples(drawn.active, start, prbs, sent, interference, sinr, rate_bps, self.config.max_power_dbm)
+        start, prbs, asked, interference, sinr, rate_bps = fields
+        loss_db = self.network.coupling_loss_db
+        return Samples(drawn.active, start, prbs, asked, interference, sinr, rate_bps, loss_db, self.config)
 
     def sweep(
         self,
@@ -132,9 +131,17 @@ def _linear(level_db: NDArray) -> Floats:
     return np.asarray(np.exp(level_db * (np.log(10) / 10)), np.float32)
 
 
+def _least_limit(snr_db: NDArray, config: Uplink) -> Floats:
+    """Over how many PRBs each UE may spread Pcmax, given its SNR with all of it in one."""
+    if config.allocation == "min-snr":
+        return np.clip(np.floor(10 ** ((snr_db - config.min_snr_db) / 10)), 1, config.prbs).astype(np.float32)
+    return np.full(len(snr_db), config.prbs if config.allocation == "equal" else 1, np.float32)
+
+
 def _links(network: Network, config: Uplink) -> Links:
-    gains, prb_hz = network.gains, PRB_HZ * 2**config.numerology
-    noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(prb_hz) + config.noise_figure_db + config.noise_rise_db
+    gains, noise_dbm = network.gains, budget.noise_dbm(config)
+    snr_db = config.max_power_dbm - noise_dbm - network.coupling_loss_db
+    least_limit = _least_limit(snr_db, config)
     row, column = np.divmod(network.serving_beam, gains.beam_columns)
     far_sent = far_heard = np.zeros(len(row))
     if gains.far:
@@ -147,12 +154,17 @@ def _links(network: Network, config: Uplink) -> Links:
         cell=np.ascontiguousarray(gains.cell, np.int32),
         row=row.astype(np.int32),
         column=(gains.beam_rows + column).astype(np.int32),
-        snr=_linear(config.max_power_dbm - noise_dbm - network.coupling_loss_db),
+        snr=_linear(snr_db),
+        least_limit=least_limit,
         far_sent=far_sent.astype(np.float32),
         far_heard=far_heard.astype(np.float32),
         snr_per_gain=float(10 ** ((config.max_power_dbm - noise_dbm) / 10)),
         prbs=config.prbs,
-        prb_hz=prb_hz,
-        efficiency=float(config.efficiency),
-        max_bps_per_hz=float(config.max_bps_per_hz or np.inf),
+        curve=RateCurve(
+            prb_hz=budget.prb_hz(config),
+            inverse_gap=10 ** (-config.gap_db / 10),
+            efficiency=float(config.efficiency),
+            max_bps_per_hz=float(config.max_bps_per_hz or np.inf),
+        ),
+        spreads=bool((least_limit > 1).any()),
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import inner
+from netsim.uplink.simd.jit import inner, lean
 from netsim.uplink.simd.lanemath import log2_1p
 from netsim.uplink.simd.lanes import Lanes, floor, greater, if_less, lesser, load, spread, store
 
@@ -22,6 +22,15 @@ ROUNDING_SLACK = 1 + 3e-7
 LEAST_SINR = 1e-36
 
 
+class RateCurve(NamedTuple):
+    """From an SINR to the bitrate of a PRB."""
+
+    prb_hz: float
+    inverse_gap: float
+    efficiency: float
+    max_bps_per_hz: float
+
+
 class Links(NamedTuple):
     """A network and its link budget, as the kernels read them."""
 
@@ -30,25 +39,29 @@ class Links(NamedTuple):
     row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`
     column: Ints  # (ues,): the same for its column factor
     snr: Floats  # (ues,): the SNR with all of Pcmax in one PRB
+    least_limit: Floats  # (ues,): the PRBs that a UE may take even where its power does not cover them
     far_sent: Floats  # (ues,): the UE's weight in the far field, and 0 where all links are kept
     far_heard: Floats  # (ues,): its serving beam's share of that field, spread over all PRBs
     snr_per_gain: float  # Pcmax over the noise in one PRB
     prbs: int
-    prb_hz: float
-    efficiency: float
-    max_bps_per_hz: float
+    curve: RateCurve
+    spreads: bool  # whether any UE's `least_limit` is over 1
 
 
-@inner
-def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes) -> None:
+@lean
+def allocate(
+    power: Floats, least: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes
+) -> None:
     """Share a cell's PRBs among its first `count` slots, and write its k + 1 edges.
 
-    Each UE gets the lesser of what its power affords and a common level, the highest that fits. What remains goes one
-    PRB each to the first UEs that afford more, and what no UE can use moves the block up by `offset`, from [0, 1).
+    A UE's limit is what its power affords, or its row of `least` if that is more. It gets the lesser of its limit and a
+    common level, the highest that fits. What remains goes one PRB each to the first UEs with a higher limit, and what
+    no UE can use moves the block up by `offset`, from [0, 1).
     """
     first = cell * (k + 1)
     for i in range(count):  # the edges hold each UE's limit until its width is known
-        store(edges, first + i + 1, lesser(greater(floor(ROUNDING_SLACK / load(power, first + i)), 1), prbs))
+        afforded = greater(floor(ROUNDING_SLACK / load(power, first + i)), 1)
+        store(edges, first + i + 1, lesser(greater(afforded, load(least, first + i)), prbs))
     level = _water_level(edges, first + 1, count, prbs)
     left = prbs - _used(edges, first + 1, count, level)
     for i in range(count):
@@ -64,7 +77,14 @@ def allocate(power: Floats, edges: Floats, cell: int, k: int, count: int, prbs: 
         store(edges, first + i + 1, edge)
 
 
-@inner
+@lean
+def spread_power(power: Floats, edges: Floats) -> None:
+    """Lower each slot's power to what Pcmax covers on its PRBs."""
+    for slot in range(len(power) - 1):
+        store(power, slot, lesser(load(power, slot), 1 / greater(load(edges, slot + 1) - load(edges, slot), 1)))
+
+
+@lean
 def _water_level(limits: Floats, first: int, count: int, prbs: int) -> Lanes:
     level = spread(0)
     step = 1
@@ -76,7 +96,7 @@ def _water_level(limits: Floats, first: int, count: int, prbs: int) -> Lanes:
     return level
 
 
-@inner
+@lean
 def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
     used = spread(0)
     for i in range(count):
@@ -84,7 +104,7 @@ def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
     return used
 
 
-@inner
+@lean
 def add_far_field(slots: Ints, sent: Floats, shares: Floats, power: Floats, edges: Floats, heard: Floats) -> None:
     """Add what the links that are not kept bring to each of `slots`; `sent` and `shares` have a row for each."""
     total = spread(0)
@@ -113,6 +133,6 @@ def sinr_of(signal: Lanes, interference: Lanes) -> Lanes:
 
 
 @inner
-def bitrate_bps(sinr: Lanes, prbs: Lanes, prb_hz: float, efficiency: float, max_bps_per_hz: float) -> Lanes:
-    """M x PRB width x min(efficiency x log2(1 + SINR), cap)."""
-    return prbs * prb_hz * lesser(efficiency * log2_1p(sinr), max_bps_per_hz)
+def bitrate_bps(sinr: Lanes, prbs: Lanes, curve: RateCurve) -> Lanes:
+    """M x PRB width x min(efficiency x log2(1 + SINR / gap), cap)."""
+    return prbs * curve.prb_hz * lesser(curve.efficiency * log2_1p(sinr * curve.inverse_gap), curve.max_bps_per_hz)

@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 from controllers import Setting
 from controllers.space import Array
 from netsim.scenario.settings import by_cluster
+from netsim.uplink.budget import TPC_STEPS_DB
 from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.samples import Samples
 
 if TYPE_CHECKING:
     from netsim.uplink.snapshots.model import SnapshotModel
-
-TPC_STEPS_DB = {"accumulated": np.array([-1.0, 0.0, 1.0, 3.0]), "absolute": np.array([-4.0, -1.0, 1.0, 4.0])}
-"""By TPC field, from TS 38.213 Table 7.1.1-1."""
 
 
 def commanded_db(mode: str, correction_db: Array, shortfall_db: Array, at_pcmax: NDArray[np.bool_]) -> Array:
@@ -65,7 +63,8 @@ class PowerControl:
         config, samples = self._model.config, self._model.evaluate(self._power, snapshot)
         active = samples.ue >= 0
         ues, shortfall_db = samples.ue[active], config.target_sinr_db - 10 * np.log10(samples.sinr[active], dtype=float)
-        at_pcmax = self._power[ues] >= 1  # short of that, a UE can still gain SINR by taking fewer PRBs
+        fewest_prbs = np.minimum(samples.prbs[active], self._model.links.least_limit[ues])
+        at_pcmax = self._power[ues] * fewest_prbs >= 1  # short of that, a UE can still gain SINR by taking fewer PRBs
         self.correction_db[ues] = commanded_db(config.closed_loop, self.correction_db[ues], shortfall_db, at_pcmax)
         self._update()
         return samples

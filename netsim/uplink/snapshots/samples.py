@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.scenario.uplink import Uplink
+from netsim.uplink import budget
 from netsim.uplink.snapshots.physics import Floats, Ints
 
 
@@ -17,27 +19,38 @@ class Samples:
     ue: Ints
     prb_start: Floats
     prbs: Floats
-    power: Floats
-    """Per PRB, as a share of Pcmax."""
+    asked: Floats
+    """What the formula asks per PRB, as a share of Pcmax. The UE sends that on all its PRBs, or else Pcmax in all."""
     interference: Floats
     """The mean on the UE's PRBs, over noise."""
     sinr: Floats
     rate_bps: Floats
-    max_power_dbm: float
+    coupling_loss_db: NDArray
+    """By UE, for the whole network."""
+    config: Uplink
 
     def values(self) -> NDArray:
         active = self.ue >= 0
         return np.stack([self.rate_bps[active], self.sinr[active]])
 
     def columns(self) -> dict[str, NDArray]:
-        active = self.ue >= 0
-        total_power = np.minimum(self.power[active].astype(float) * self.prbs[active], 1)
+        """After the bitrate comes the link budget, in which received power, noise and interference are per PRB."""
+        active, noise_dbm = self.ue >= 0, budget.noise_dbm(self.config)
+        prbs, rate_bps, loss_db = self.prbs[active], self.rate_bps[active], self.coupling_loss_db[self.ue[active]]
+        headroom_db = -10 * np.log10(self.asked[active].astype(float) * prbs)
+        tx_power_dbm = self.config.max_power_dbm - np.maximum(headroom_db, 0)
         return {
             "cell": np.nonzero(active)[1],
             "ue": self.ue[active],
             "prb_start": self.prb_start[active].astype(np.int16),
-            "prbs": self.prbs[active].astype(np.int16),
-            "tx_power_dbm": (self.max_power_dbm + 10 * np.log10(total_power)).astype(np.float32),
+            "prbs": prbs.astype(np.int16),
+            "tx_power_dbm": tx_power_dbm.astype(np.float32),
             "sinr_db": 10 * np.log10(self.sinr[active]),
-            "rate_bps": self.rate_bps[active],
+            "rate_bps": rate_bps,
+            "coupling_loss_db": loss_db.astype(np.float32),
+            "headroom_db": headroom_db.astype(np.float32),
+            "rx_power_dbm": (tx_power_dbm - 10 * np.log10(prbs) - loss_db).astype(np.float32),
+            "noise_dbm": np.full(len(prbs), noise_dbm, np.float32),
+            "interference_dbm": noise_dbm + 10 * np.log10(1 + self.interference[active]),
+            "energy_nj_per_bit": 10 ** (tx_power_dbm / 10 + 6) / rate_bps,
         }

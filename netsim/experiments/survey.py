@@ -13,6 +13,7 @@ import pandas as pd
 from netsim.experiments.output import Result
 from netsim.radio import Network, build_network
 from netsim.radio.limits import MAX_TABLE_BYTES
+from netsim.radio.terms import serving_terms
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 
 
@@ -26,11 +27,12 @@ class SurveyResult(Result):
 
     @property
     def ues(self) -> pd.DataFrame:
+        """With the terms of each coupling loss, unless the gains were imported."""
         network = self.network
         attachment = {"cell": network.serving_cell, "beam": network.serving_beam}
         places = asdict(network.ues) if network.has_positions else {}
-        table = pd.DataFrame(places | attachment | {"coupling_loss_db": network.coupling_loss_db})
-        return table.rename_axis("ue").reset_index()
+        losses = {"coupling_loss_db": network.coupling_loss_db} | serving_terms(self.scenario, network)
+        return pd.DataFrame(places | attachment | losses).rename_axis("ue").reset_index()
 
     @property
     def cells(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -11,18 +12,19 @@ import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
+from netsim.radio.attach import best_beam, within_margin
 from netsim.radio.far import SAMPLED_UES, split_far
 from netsim.radio.imported import import_network
-from netsim.radio.layout import copy_shifts_m, drop_ues, hex_sites_m, sector_cells
+from netsim.radio.layout import GROUND_FLOOR_M, copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
 from netsim.radio.links import link_factors, sightlines
-from netsim.radio.network import Cells, FarField, Floats, Gains, Ints, Network, Reals, Ues
-from netsim.radio.paths import draw_depth_m, draw_paths
-from netsim.radio.propagation import ENVIRONMENTS
+from netsim.radio.network import Cells, FarField, Floats, Gains, Network, Reals, Ues
+from netsim.radio.paths import Paths, draw_depth_m, draw_paths
+from netsim.radio.propagation import SITINGS
 from netsim.scenario.schema import Antenna, Layout, Scenario
 
-# Each block has its own generator, so these four numbers are part of what a seed means.
-DROP, CHANNEL = 0, 1
+# Each block has its own generator, so these numbers are part of what a seed means.
+DROP, CHANNEL, ATTACHMENT = 0, 1, 2
 LINKS_PER_BLOCK = 24_000
 MIN_UES_PER_BLOCK = 128
 
@@ -31,21 +33,26 @@ MAX_THREADS = 8
 
 def build_network(scenario: Scenario) -> Network:
     """The network of a scenario and its seed. Antennas and the carrier change no position and no random draw."""
-    layout, antenna = scenario.network, scenario.antenna
+    layout = scenario.network
     if layout.sites is not None and layout.gains is not None:
         raise InputError("network.sites and network.gains each describe the whole network; give only one of them")
     if layout.gains is not None:
-        return import_network(Path(layout.gains))
-    if layout.sites is not None:
-        return _from_sheet(scenario)
+        network = import_network(Path(layout.gains))
+    else:
+        network = _on_grid(scenario) if layout.sites is None else _from_sheet(scenario)
+    if layout.handover_margin_db:
+        return within_margin(network, layout.handover_margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
+    return network
+
+
+def _on_grid(scenario: Scenario) -> Network:
+    layout, antenna, siting = scenario.network, scenario.antenna, SITINGS[scenario.radio.model]
     kept_links(layout, antenna, layout.cells)
-    environment = ENVIRONMENTS[scenario.radio.model]
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
-    cells = sector_cells(sites_m, layout.bs_height_m or environment.bs_height_m, antenna.tilt_deg)
-    rng = generator(scenario.seed, Stream.NETWORK, DROP)
-    depth_m = draw_depth_m(scenario.radio, layout.ues, rng)
-    ues = drop_ues(layout, sites_m, environment.least_distance_m, depth_m, rng)
-    return connect(scenario, sites_m, copy_shifts_m(layout), cells, ues, depth_m)
+    cells = sector_cells(sites_m, layout.bs_height_m or siting.bs_height_m, antenna.tilt_deg)
+    depth_m, rng = start_drop(scenario)
+    ues = drop_ues(layout, sites_m, siting.least_distance_m, depth_m, rng)
+    return connect(scenario, sites_m, cells, ues, depth_m)
 
 
 def _from_sheet(scenario: Scenario) -> Network:
@@ -54,30 +61,47 @@ def _from_sheet(scenario: Scenario) -> Network:
     from netsim.radio.sites import read_sites
 
     layout, model = scenario.network, scenario.radio.model
-    height_m = layout.bs_height_m or ENVIRONMENTS[model].bs_height_m
+    height_m = layout.bs_height_m or SITINGS[model].bs_height_m
     sites_m, cells = read_sites(Path(layout.sites or ""), scenario.files, height_m, scenario.antenna.tilt_deg)
     kept_links(scenario.network, scenario.antenna, len(cells))
-    rng = generator(scenario.seed, Stream.NETWORK, DROP)
-    depth_m = draw_depth_m(scenario.radio, scenario.network.ues, rng)
+    depth_m, rng = start_drop(scenario)
     ues = drop_served(layout, model, sites_m, cells, depth_m, rng)
-    return connect(scenario, sites_m, np.zeros((1, 2)), cells, ues, depth_m)
+    return connect(scenario, sites_m, cells, ues, depth_m)
 
 
-def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
+def start_drop(scenario: Scenario) -> tuple[Reals, np.random.Generator]:
+    """The drop's first draw, each UE's depth in its building, and the generator for the rest."""
+    rng = generator(scenario.seed, Stream.NETWORK, DROP)
+    return draw_depth_m(scenario.radio, scenario.network.ues, rng), rng
+
+
+def blocks(ues: int, cells: int) -> list[slice]:
+    """The UEs whose paths are drawn together."""
+    size = max(LINKS_PER_BLOCK // cells, MIN_UES_PER_BLOCK)
+    return [slice(start, start + size) for start in range(0, ues, size)]
+
+
+def draw_block(scenario: Scenario, sites_m: Floats, shifts_m: Floats, ues: Ues, depth_m: Reals, number: int) -> Paths:
+    """The paths of one of the `blocks`, the same each time."""
+    rng = generator(scenario.seed, Stream.NETWORK, CHANNEL, number)
+    return draw_paths(scenario.radio, sites_m, shifts_m, ues, depth_m, rng)
+
+
+def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
     """Link every UE to the cells, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
+    if scenario.radio.model == "case1":  # it has no floors, and every UE is behind a wall
+        ues = replace(ues, height_m=np.full(len(ues), GROUND_FLOOR_M), indoor=np.ones(len(ues), bool))
     antenna, kept = scenario.antenna, kept_links(scenario.network, scenario.antenna, len(cells))
     factors = np.empty((len(ues), kept, antenna.beam_rows + antenna.beam_columns), np.float32)
     link_cell, serving_link = np.empty((len(ues), kept), np.int32), np.empty(len(ues), np.int32)
-    far_weight, size = np.zeros(len(ues)), max(LINKS_PER_BLOCK // len(cells), MIN_UES_PER_BLOCK)
-    starts = range(0, len(ues), size)
+    far_weight, parts, shifts_m = np.zeros(len(ues)), blocks(len(ues), len(cells)), copy_shifts_m(scenario.network)
 
     def fill(number: int) -> Floats | None:
-        block = slice(starts[number], starts[number] + size)
-        rng = generator(scenario.seed, Stream.NETWORK, CHANNEL, number)
-        paths = draw_paths(scenario.radio, sites_m, shifts_m, ues[block], depth_m[block], rng)
-        lines, heard = sightlines(scenario.radio, cells, ues[block], paths), None
+        block = parts[number]
+        paths = draw_block(scenario, sites_m, shifts_m, ues[block], depth_m[block], number)
+        lines, heard = sightlines(scenario.radio, cells, ues[block], paths, antenna.pattern), None
         if kept < len(cells):
-            sampled = number * size < SAMPLED_UES
+            sampled = block.start < SAMPLED_UES
             lines, link_cell[block], far_weight[block], heard = split_far(antenna, lines, kept, sampled)
         else:
             link_cell[block] = np.arange(kept)
@@ -90,11 +114,13 @@ def connect(scenario: Scenario, sites_m: Floats, shifts_m: Floats, cells: Cells,
 
     # NumPy lets go of the GIL, but threads pay off only over many blocks.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
-        mapper = pool.map if len(starts) > MAX_THREADS else map
-        heard = [each for each in mapper(fill, range(len(starts))) if each is not None]
-    far = FarField(far_weight, np.sum(heard, axis=0) / far_weight[: len(heard) * size].sum()) if heard else None
+        mapper = pool.map if len(parts) > MAX_THREADS else map
+        heard = [each for each in mapper(fill, range(len(parts))) if each is not None]
+    far = (
+        FarField(far_weight, np.sum(heard, axis=0) / far_weight[: parts[len(heard) - 1].stop].sum()) if heard else None
+    )
     gains = Gains(factors, link_cell, antenna.beam_rows, far)
-    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *_best_beam(gains, serving_link))
+    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *best_beam(gains, serving_link))
 
 
 def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
@@ -102,12 +128,3 @@ def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
     kept = min(layout.links or cells, cells)
     check_table_size("the gains", layout.ues, kept, 4 * (antenna.beam_rows + antenna.beam_columns + 1))
     return kept
-
-
-def _best_beam(gains: Gains, link: Ints) -> tuple[Ints, Floats]:
-    """The strongest beam on one link of each UE, and its coupling loss in dB."""
-    ue = np.arange(len(link))
-    factors = gains.factors[ue, link]
-    row, column = factors[:, : gains.beam_rows].argmax(axis=1), factors[:, gains.beam_rows :].argmax(axis=1)
-    gain = factors[ue, row].astype(np.float64) * factors[ue, gains.beam_rows + column]
-    return (row * gains.beam_columns + column).astype(np.int32), -10 * np.log10(gain)

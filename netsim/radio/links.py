@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from netsim.radio import case1
 from netsim.radio.antenna import array_gain, column_aims, element_gain_dbi, row_aims
 from netsim.radio.network import Cells, Reals, Ues
 from netsim.radio.paths import Paths
@@ -37,34 +37,53 @@ class Sightlines:
         return Sightlines(*(array[index] for array in arrays))
 
 
-def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths) -> Sightlines:
+def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths, pattern: str = "panel") -> Sightlines:
     """Cells at one height of one site share a mast, and with it the zenith angle and all losses."""
     masts, mast = np.unique(cells.site + 1j * cells.height_m, return_inverse=True)
-    mast_zenith_rad, loss_db = _from_masts(radio, masts.real.astype(np.intp), masts.imag, ues, paths)
-    zenith_rad, azimuth_deg = mast_zenith_rad[mast], paths.bearing_deg[cells.site]
+    bs_height_m, ue_height_m = masts.imag.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
+    # On a grid each site is one mast, and copying the paths would be wasted.
+    from_masts = paths if len(masts) == len(paths.ground_m) else paths.picked(masts.real.astype(np.intp))
+    loss_db = basic_loss_db(radio, from_masts, bs_height_m, ue_height_m) + from_masts.excess_loss_db
+    zenith_rad = np.arctan2(from_masts.ground_m, ue_height_m - bs_height_m)
+    return through_antenna(pattern, cells, zenith_rad[mast], paths.bearing_deg[cells.site], loss_db[mast])
+
+
+def basic_loss_db(radio: Radio, paths: Paths, bs_height_m: Reals, ue_height_m: Reals) -> Reals:
+    """The path loss without penetration and shadowing."""
+    if radio.model == "case1":
+        return case1.path_loss_db(radio.carrier_ghz, paths.ground_m)
+    # Clutter that reaches a low mast has no breakpoint, so such a path keeps the street's 1 m.
+    clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m, bs_height_m)
+    los_db, nlos_db = path_loss_db(
+        ENVIRONMENTS[radio.model], radio.carrier_ghz, paths.ground_m, bs_height_m, ue_height_m, clutter_m
+    )
+    return np.where(paths.los, los_db, nlos_db)
+
+
+def through_antenna(
+    pattern: str, cells: Cells, zenith_rad: Reals, bearing_deg: Reals, loss_db: Reals | float
+) -> Sightlines:
+    """Turn directions into each cell's own frame, and add its pattern's gain. `bearing_deg` is overwritten."""
+    azimuth_deg = bearing_deg
     azimuth_deg -= cells.azimuth_deg.astype(np.float32)[:, None]
     azimuth_deg -= 360 * np.rint(azimuth_deg * np.float32(1 / 360))
     if cells.mechanical_tilt_deg.any():
         zenith_rad, azimuth_deg = _tilted(zenith_rad, azimuth_deg, cells.mechanical_tilt_deg)
-    gain = element_gain_dbi(zenith_rad * (180 / math.pi), azimuth_deg)
-    gain -= loss_db[mast]
+    gain = _pattern_dbi(pattern, zenith_rad * (180 / math.pi), azimuth_deg, cells.tilt_deg)
+    gain -= loss_db
     np.maximum(gain, MIN_GAIN_DB, out=gain)
     gain *= math.log(10) / 10
     tilt_sine = np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None]
     return Sightlines(np.exp(gain, out=gain), zenith_rad, azimuth_deg, tilt_sine)
 
 
-def _from_masts(radio: Radio, site: NDArray[np.intp], height_m: Reals, ues: Ues, paths: Paths) -> tuple[Reals, Reals]:
-    """The zenith angle and the whole loss from each mast to each UE."""
-    bs_height_m, ue_height_m = height_m.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
-    ground_m = paths.ground_m[site]
-    # Clutter that reaches a low mast has no breakpoint, so such a path keeps the street's 1 m.
-    clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m[site], bs_height_m)
-    los_db, nlos_db = path_loss_db(
-        ENVIRONMENTS[radio.model], radio.carrier_ghz, ground_m, bs_height_m, ue_height_m, clutter_m
-    )
-    loss_db = np.where(paths.los[site], los_db, nlos_db) + paths.excess_loss_db[site]
-    return np.arctan2(ground_m, ue_height_m - bs_height_m), loss_db
+def _pattern_dbi(pattern: str, zenith_deg: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> Reals:
+    """A panel's electrical tilt is in its array gain."""
+    if pattern == "sector-3d":
+        return case1.gain_3d_dbi(zenith_deg, azimuth_deg, tilt_deg.astype(np.float32)[:, None])
+    if pattern == "sector-2d":
+        return case1.gain_2d_dbi(azimuth_deg)
+    return element_gain_dbi(zenith_deg, azimuth_deg)
 
 
 def _tilted(zenith_rad: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> tuple[Reals, Reals]:

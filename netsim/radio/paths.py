@@ -6,12 +6,14 @@ inner loops are long, and a cell takes its site's values as one row.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.radio import propagation
+from netsim.radio import case1, propagation
 from netsim.radio.layout import from_nearest_copy
 from netsim.radio.network import Floats, Reals, Ues
 from netsim.scenario.schema import Radio
@@ -27,20 +29,29 @@ class Paths:
     los: NDArray[np.bool_]
     clutter_m: Reals | None
     """The environment height hE, where it is not 1 m throughout."""
-    excess_loss_db: Reals
-    """Penetration and shadowing."""
+    penetration_db: Reals
+    shadowing_db: Reals
+
+    @property
+    def excess_loss_db(self) -> Reals:
+        return self.penetration_db + self.shadowing_db
+
+    def picked(self, index: Any) -> Paths:
+        arrays: list[Any] = [None if array is None else array[index] for array in vars(self).values()]
+        return Paths(*arrays)
 
 
 def draw_paths(
     radio: Radio, sites_m: Floats, shifts_m: Floats, ues: Ues, ue_depth_m: Reals, rng: np.random.Generator
 ) -> Paths:
     """Draw every path between `sites_m`, shape (sites, 2), and a block of UEs with their `draw_depth_m`."""
-    environment = propagation.ENVIRONMENTS[radio.model]
     east_m, north_m = from_nearest_copy(
         (ues.x_m - sites_m[:, :1]).astype(np.float32), (ues.y_m - sites_m[:, 1:]).astype(np.float32), shifts_m
     )
-    ground_m = np.sqrt(east_m**2 + north_m**2)
-    height_m = ues.height_m.astype(np.float32)
+    ground_m, bearing_deg = np.sqrt(east_m**2 + north_m**2), np.arctan2(north_m, east_m) * (180 / np.pi)
+    if radio.model == "case1":
+        return _case1_paths(radio, ground_m, bearing_deg, rng)
+    environment, height_m = propagation.ENVIRONMENTS[radio.model], ues.height_m.astype(np.float32)
 
     # Drawn first and always, so that scenarios which differ in penetration or shadowing keep the same luck.
     los_draw = rng.random(ground_m.shape, np.float32)
@@ -49,15 +60,28 @@ def draw_paths(
 
     depth_m = _path_depth_m(radio, ground_m, ue_depth_m, rng) * ues.indoor
     los = los_draw < propagation.los_probability(environment, ground_m - depth_m, height_m)
-    excess_loss_db = draw_wall_db(radio, len(ues), rng) * ues.indoor + propagation.INDOOR_DB_PER_M * depth_m
+    penetration_db = draw_wall_db(radio, len(ues), rng) * ues.indoor + propagation.INDOOR_DB_PER_M * depth_m
+    outdoor_db = np.where(los, np.float32(environment.los_shadow_db), np.float32(environment.nlos_shadow_db))
+    shadow_draw *= np.where(ues.indoor, propagation.INDOOR_SHADOW_DB, outdoor_db)
+    shadowing_db = shadow_draw if radio.shadowing else np.zeros_like(ground_m)
+    return Paths(ground_m, bearing_deg, los, clutter_m, penetration_db, shadowing_db)
+
+
+def _case1_paths(radio: Radio, ground_m: Reals, bearing_deg: Reals, rng: np.random.Generator) -> Paths:
+    """No line of sight, one wall for all, and shadowing of which a part is the UE's own and the rest the path's."""
+    shadowing_db = np.zeros_like(ground_m)
     if radio.shadowing:
-        outdoor_db = np.where(los, np.float32(environment.los_shadow_db), np.float32(environment.nlos_shadow_db))
-        excess_loss_db += shadow_draw * np.where(ues.indoor, propagation.INDOOR_SHADOW_DB, outdoor_db)
-    return Paths(ground_m, np.arctan2(north_m, east_m) * (180 / np.pi), los, clutter_m, excess_loss_db)
+        shadowing_db += math.sqrt(case1.SITE_CORRELATION) * rng.standard_normal(ground_m.shape[1], np.float32)
+        shadowing_db += math.sqrt(1 - case1.SITE_CORRELATION) * rng.standard_normal(ground_m.shape, np.float32)
+        shadowing_db *= case1.SHADOW_DB
+    penetration_db = np.full_like(ground_m, case1.PENETRATION_DB)
+    return Paths(ground_m, bearing_deg, np.zeros(ground_m.shape, bool), None, penetration_db, shadowing_db)
 
 
 def draw_depth_m(radio: Radio, ues: int, rng: np.random.Generator) -> Reals:
     """How far behind the wall each UE is if indoors, towards its nearest site: d2D-in of §7.4.3.1."""
+    if radio.model == "case1":
+        return np.zeros(ues, np.float32)
     first_m, second_m = propagation.MAX_DEPTH_M * rng.random((2, ues), np.float32)
     return first_m if radio.penetration == "legacy" else np.minimum(first_m, second_m)
 

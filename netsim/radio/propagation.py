@@ -23,11 +23,17 @@ HIGH_LOSS_SIGMA_DB = 6.5
 
 
 @dataclass(frozen=True)
-class Environment:
-    """The constants of one column of Tables 7.2-1, 7.4.1-1 and 7.4.2-1. Slopes are in dB a decade."""
+class Siting:
+    """What a model says about where masts and UEs stand."""
 
     bs_height_m: float
     least_distance_m: float
+
+
+@dataclass(frozen=True)
+class Environment(Siting):
+    """The constants of one column of Tables 7.2-1, 7.4.1-1 and 7.4.2-1. Slopes are in dB a decade."""
+
     los_intercept_db: float
     los_slope: float
     nlos_intercept_db: float
@@ -71,6 +77,7 @@ ENVIRONMENTS = {
         above_rooftops=True,
     ),
 }
+SITINGS: dict[str, Siting] = {**ENVIRONMENTS, "case1": Siting(bs_height_m=32.0, least_distance_m=35.0)}
 
 
 def path_loss_db(

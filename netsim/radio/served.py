@@ -9,12 +9,12 @@ from scipy.spatial import KDTree
 
 from netsim.radio.layout import draw_floors
 from netsim.radio.network import Cells, Floats, Reals, Ues
-from netsim.radio.propagation import ENVIRONMENTS, MAX_DEPTH_M
+from netsim.radio.propagation import MAX_DEPTH_M, SITINGS
 from netsim.scenario.schema import Layout
 
 NEIGHBOURS = 3
 SECTOR_DEG = 120
-MAX_SPACING_M = {"umi": 500.0, "uma": 1732.0}
+MAX_SPACING_M = {"umi": 500.0, "uma": 1732.0, "case1": 1732.0}
 """Sites further apart are islands of coverage, with nobody served in between."""
 PATIENCE = 20
 WIDENING = 1.2
@@ -26,7 +26,7 @@ def reach_m(isd_m: float, model: str, sites_m: Floats) -> Floats:
     if others := min(NEIGHBOURS, len(sites_m) - 1):
         distances_m = KDTree(sites_m).query(sites_m, others + 1)[0][:, 1:]
         spacing_m = np.minimum(distances_m.mean(axis=1), MAX_SPACING_M[model])
-    return np.maximum(spacing_m / math.sqrt(3), ENVIRONMENTS[model].least_distance_m + 2 * MAX_DEPTH_M)
+    return np.maximum(spacing_m / math.sqrt(3), SITINGS[model].least_distance_m + 2 * MAX_DEPTH_M)
 
 
 def drop_served(
@@ -36,7 +36,7 @@ def drop_served(
     count, tree = layout.ues, KDTree(sites_m)
     cell = rng.integers(len(cells), size=count)
     indoor, height_m = draw_floors(layout, rng)
-    hole_m = ENVIRONMENTS[model].least_distance_m + depth_m * indoor
+    hole_m = SITINGS[model].least_distance_m + depth_m * indoor
     radius_m = reach_m(layout.isd_m, model, sites_m)[cells.site[cell]]
     points_m, pending, tries = np.empty((count, 2)), np.arange(count), 0
     while len(pending):

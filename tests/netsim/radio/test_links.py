@@ -46,7 +46,7 @@ def test_factors_multiply_to_the_plain_model_on_irregular_cells(antenna):
     ground_m, bearing_deg, excess_db = np.float32(
         [rng.uniform(*r, (2, 300)) for r in [(10, 600), (-180, 180), (0, 40)]]
     )
-    paths = Paths(ground_m, bearing_deg, rng.random((2, 300)) < 0.5, None, excess_db)
+    paths = Paths(ground_m, bearing_deg, rng.random((2, 300)) < 0.5, None, 0.75 * excess_db, 0.25 * excess_db)
 
     level_db = 10 * np.log10(link_factors(antenna, sightlines(Radio(), cells, ues, paths))).transpose(1, 2, 0)
     gain_db = (level_db[..., : antenna.beam_rows, None] + level_db[..., None, antenna.beam_rows :]).reshape(3, 300, -1)
@@ -66,6 +66,9 @@ def test_mechanical_tilt_turns_the_boresight_down_and_the_back_up():
     ues = Ues(np.zeros(2), np.zeros(2), np.array([1.5, 21.5]), np.zeros(2, bool))
     ground_m = np.full((1, 2), 10 / np.tan(np.radians(10)), np.float32)
     lines = sightlines(
-        Radio(), cells, ues, Paths(ground_m, np.float32([[0, 180]]), np.ones((1, 2), bool), None, 0 * ground_m)
+        Radio(),
+        cells,
+        ues,
+        Paths(ground_m, np.float32([[0, 180]]), np.ones((1, 2), bool), None, 0 * ground_m, 0 * ground_m),
     )
     assert_allclose(np.degrees(lines.zenith_rad), [[90, 90]], atol=0.01)

@@ -1,4 +1,4 @@
-"""A cell's antenna: the element of TR 38.901 Table 7.3-1, the panel, and its grid of beams.
+"""A cell's antenna: the element of TR 38.901 Table 7.3-1, the panel and its grid of beams, or TR 36.814's sector.
 
 The zenith angle θ is 90° at the horizon, and the azimuth φ is 0° at boresight. Elements stand half a wavelength
 apart, so a panel's gain is a vertical term in cos θ times a horizontal one in sin θ sin φ. Beams are aimed on a
@@ -28,6 +28,17 @@ def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
     gain_dbi *= -12 / BEAMWIDTH_DEG**2
     gain_dbi += PEAK_DBI
     return np.maximum(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)
+
+
+def sector_2d_gain_dbi(azimuth_deg: Reals) -> Reals:
+    """TR 36.814's Case 1 without a vertical pattern: 14 - min(12 (φ / 70)², 20), for φ within ±180°."""
+    return 14 - np.minimum(12 * (azimuth_deg / 70) ** 2, 20)
+
+
+def sector_3d_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> Reals:
+    """TR 36.814 Table A.2.1.1-2: 14 - min(12 (φ / 70)² + min(12 ((θ - 90 - tilt) / 10)², 20), 25)."""
+    vertical_db = np.minimum(12 * ((zenith_deg - 90 - tilt_deg) / 10) ** 2, 20)
+    return 14 - np.minimum(12 * (azimuth_deg / 70) ** 2 + vertical_db, 25)
 
 
 def row_aims(antenna: Antenna) -> Floats:

@@ -12,13 +12,12 @@ import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
-from netsim.radio.attach import best_beam, within_margin
 from netsim.radio.far import SAMPLED_UES, split_far
 from netsim.radio.imported import import_network
 from netsim.radio.layout import GROUND_FLOOR_M, copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
 from netsim.radio.links import link_factors, sightlines
-from netsim.radio.network import Cells, FarField, Floats, Gains, Network, Reals, Ues
+from netsim.radio.network import Cells, FarField, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import SITINGS
 from netsim.scenario.schema import Antenna, Layout, Scenario
@@ -29,6 +28,7 @@ LINKS_PER_BLOCK = 24_000
 MIN_UES_PER_BLOCK = 128
 
 MAX_THREADS = 8
+FACTORS_PER_BLOCK = 2**20
 
 
 def build_network(scenario: Scenario) -> Network:
@@ -41,7 +41,7 @@ def build_network(scenario: Scenario) -> Network:
     else:
         network = _on_grid(scenario) if layout.sites is None else _from_sheet(scenario)
     if layout.handover_margin_db:
-        return within_margin(network, layout.handover_margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
+        return _within_margin(network, layout.handover_margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
     return network
 
 
@@ -120,7 +120,7 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
         FarField(far_weight, np.sum(heard, axis=0) / far_weight[: parts[len(heard) - 1].stop].sum()) if heard else None
     )
     gains = Gains(factors, link_cell, antenna.beam_rows, far)
-    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *best_beam(gains, serving_link))
+    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *_best_beam(gains, serving_link))
 
 
 def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
@@ -128,3 +128,27 @@ def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
     kept = min(layout.links or cells, cells)
     check_table_size("the gains", layout.ues, kept, 4 * (antenna.beam_rows + antenna.beam_columns + 1))
     return kept
+
+
+def _best_beam(gains: Gains, link: Ints) -> tuple[Ints, Floats]:
+    """The strongest beam on one link of each UE, and its coupling loss in dB."""
+    ue = np.arange(len(link))
+    factors = gains.factors[ue, link]
+    row, column = factors[:, : gains.beam_rows].argmax(axis=1), factors[:, gains.beam_rows :].argmax(axis=1)
+    gain = factors[ue, row].astype(np.float64) * factors[ue, gains.beam_rows + column]
+    return (row * gains.beam_columns + column).astype(np.int32), -10 * np.log10(gain)
+
+
+def _within_margin(network: Network, margin_db: float, rng: np.random.Generator) -> Network:
+    """Attach each UE anew, with equal chances, to one of its linked cells within `margin_db` of the best."""
+    gains, ues = network.gains, len(network.ues)
+    luck, link = rng.random(ues), np.empty(ues, np.int32)
+    size = 1 + FACTORS_PER_BLOCK // gains.factors[0].size
+    for start in range(0, ues, size):
+        block = slice(start, start + size)
+        rows, columns = np.split(gains.factors[block], [gains.beam_rows], axis=2)
+        gain = rows.max(axis=2) * columns.max(axis=2)
+        candidates = np.cumsum(gain >= gain.max(axis=1, keepdims=True) * 10 ** (-margin_db / 10), axis=1)
+        link[block] = (candidates > luck[block, None] * candidates[:, -1:]).argmax(axis=1)
+    beam, loss_db = _best_beam(gains, link)
+    return replace(network, serving_cell=gains.cell[np.arange(ues), link], serving_beam=beam, coupling_loss_db=loss_db)

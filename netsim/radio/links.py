@@ -11,11 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from netsim.radio import case1
-from netsim.radio.antenna import array_gain, column_aims, element_gain_dbi, row_aims
+from netsim.radio.antenna import (
+    array_gain,
+    column_aims,
+    element_gain_dbi,
+    row_aims,
+    sector_2d_gain_dbi,
+    sector_3d_gain_dbi,
+)
 from netsim.radio.network import Cells, Reals, Ues
 from netsim.radio.paths import Paths
-from netsim.radio.propagation import ENVIRONMENTS, path_loss_db
+from netsim.radio.propagation import ENVIRONMENTS, case1_path_loss_db, path_loss_db
 from netsim.scenario.schema import Antenna, Radio
 
 MIN_GAIN_DB = -250.0
@@ -51,7 +57,7 @@ def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths, pattern: str 
 def basic_loss_db(radio: Radio, paths: Paths, bs_height_m: Reals, ue_height_m: Reals) -> Reals:
     """The path loss without penetration and shadowing."""
     if radio.model == "case1":
-        return case1.path_loss_db(radio.carrier_ghz, paths.ground_m)
+        return case1_path_loss_db(radio.carrier_ghz, paths.ground_m)
     # Clutter that reaches a low mast has no breakpoint, so such a path keeps the street's 1 m.
     clutter_m = 1.0 if paths.clutter_m is None else _below(paths.clutter_m, bs_height_m)
     los_db, nlos_db = path_loss_db(
@@ -80,9 +86,9 @@ def through_antenna(
 def _pattern_dbi(pattern: str, zenith_deg: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> Reals:
     """A panel's electrical tilt is in its array gain."""
     if pattern == "sector-3d":
-        return case1.gain_3d_dbi(zenith_deg, azimuth_deg, tilt_deg.astype(np.float32)[:, None])
+        return sector_3d_gain_dbi(zenith_deg, azimuth_deg, tilt_deg.astype(np.float32)[:, None])
     if pattern == "sector-2d":
-        return case1.gain_2d_dbi(azimuth_deg)
+        return sector_2d_gain_dbi(azimuth_deg)
     return element_gain_dbi(zenith_deg, azimuth_deg)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.radio import case1, propagation
+from netsim.radio import propagation
 from netsim.radio.layout import from_nearest_copy
 from netsim.radio.network import Floats, Reals, Ues
 from netsim.scenario.schema import Radio
@@ -71,10 +71,14 @@ def _case1_paths(radio: Radio, ground_m: Reals, bearing_deg: Reals, rng: np.rand
     """No line of sight, one wall for all, and shadowing of which a part is the UE's own and the rest the path's."""
     shadowing_db = np.zeros_like(ground_m)
     if radio.shadowing:
-        shadowing_db += math.sqrt(case1.SITE_CORRELATION) * rng.standard_normal(ground_m.shape[1], np.float32)
-        shadowing_db += math.sqrt(1 - case1.SITE_CORRELATION) * rng.standard_normal(ground_m.shape, np.float32)
-        shadowing_db *= case1.SHADOW_DB
-    penetration_db = np.full_like(ground_m, case1.PENETRATION_DB)
+        shadowing_db += math.sqrt(propagation.CASE1_SITE_CORRELATION) * rng.standard_normal(
+            ground_m.shape[1], np.float32
+        )
+        shadowing_db += math.sqrt(1 - propagation.CASE1_SITE_CORRELATION) * rng.standard_normal(
+            ground_m.shape, np.float32
+        )
+        shadowing_db *= propagation.CASE1_SHADOW_DB
+    penetration_db = np.full_like(ground_m, propagation.CASE1_PENETRATION_DB)
     return Paths(ground_m, bearing_deg, np.zeros(ground_m.shape, bool), None, penetration_db, shadowing_db)
 
 

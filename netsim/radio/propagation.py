@@ -1,6 +1,7 @@
-"""The large-scale formulas of 3GPP TR 38.901 §7.4 for UMi street canyon and UMa. Nothing here is random.
+"""The large-scale formulas of 3GPP TR 38.901 §7.4 for UMi street canyon and UMa, and of TR 36.814's Case 1.
 
-Arrays broadcast against each other and keep their dtype. `ground_m` is the TR's d2D, and `outdoor_m` its d2D-out.
+Nothing here is random. Arrays broadcast against each other and keep their dtype. `ground_m` is TR 38.901's d2D, and
+`outdoor_m` its d2D-out.
 """
 
 from __future__ import annotations
@@ -20,6 +21,10 @@ MAX_DEPTH_M = 25.0
 LEGACY_WALL_DB = 20.0
 LOW_LOSS_SIGMA_DB = 4.4
 HIGH_LOSS_SIGMA_DB = 6.5
+CASE1_PENETRATION_DB = 20.0
+CASE1_SHADOW_DB = 8.0
+CASE1_SITE_CORRELATION = 0.5
+"""Between a UE's shadowing towards any two sites."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,14 @@ def path_loss_db(
     nlos_db = environment.nlos_slope * lg_distance - environment.nlos_db_per_m_height * (ue_height_m - 1.5)
     nlos_db += environment.nlos_intercept_db + environment.nlos_carrier_slope * lg_carrier
     return los_db, np.maximum(los_db, nlos_db)
+
+
+def case1_path_loss_db(carrier_ghz: float, ground_m: Reals) -> Reals:
+    """128.1 + 37.6 lg(km) at 2 GHz, whatever the heights.
+
+    Other carriers add the 21 dB a decade of the macro-cell formula that this is a case of (TR 36.942 §4.5.2).
+    """
+    return 37.6 * np.log10(ground_m / 1000) + (128.1 + 21 * math.log10(carrier_ghz / 2))
 
 
 def los_probability(environment: Environment, outdoor_m: Reals, ue_height_m: Reals) -> Reals:

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import scenarios
 from netsim import build_network, load_scenario, survey
-from netsim.radio import case1
+from netsim.radio.antenna import sector_2d_gain_dbi, sector_3d_gain_dbi
 from netsim.radio.network import Ues
 from netsim.radio.paths import draw_paths
+from netsim.radio.propagation import case1_path_loss_db
 from netsim.scenario.schema import Radio
 
 CURVES = pd.read_csv(Path(scenarios.__file__).parent / "data" / "tr36814_cdfs.csv", comment="#")
@@ -39,11 +40,11 @@ def test_the_curves_of_tr_36814(pattern):
 
 
 def test_path_loss_and_patterns_at_known_points():
-    assert_allclose(case1.path_loss_db(2, np.array([100, 1000])), [90.5, 128.1])
-    assert_allclose(case1.path_loss_db(20, np.array([1000])), 149.1)
-    assert_allclose(case1.gain_2d_dbi(np.array([0, -35, 180])), [14, 11, -6])
+    assert_allclose(case1_path_loss_db(2, np.array([100, 1000])), [90.5, 128.1])
+    assert_allclose(case1_path_loss_db(20, np.array([1000])), 149.1)
+    assert_allclose(sector_2d_gain_dbi(np.array([0, -35, 180])), [14, 11, -6])
     zenith_deg, azimuth_deg = np.array([[105, 110, 100, 60, 60, 105], [0, 0, 35, 0, 70, 180]])
-    assert_allclose(case1.gain_3d_dbi(zenith_deg, azimuth_deg, 15), [14, 11, 8, -6, -11, -11])
+    assert_allclose(sector_3d_gain_dbi(zenith_deg, azimuth_deg, 15), [14, 11, 8, -6, -11, -11])
 
 
 def test_shadowing_is_8_db_and_half_shared_between_sites():

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     TRAFFIC = 4
     CONTROLLER = 5
     PRIOR = 6
+    FADING = 7
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

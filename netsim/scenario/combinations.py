@@ -62,6 +62,6 @@ def _impossible(scenario: Any) -> Iterator[str]:
     if slots.control_prbs >= scenario.uplink.prbs:
         yield f"slots.control_prbs = {slots.control_prbs}: allowed is below uplink.prbs ({scenario.uplink.prbs})"
     if timing.slots < (least := timing.snapshots * len(slots.tdd_pattern)):
-        yield f"timing.slots = {timing.slots}: each of timing.snapshots needs an uplink slot, so allowed is from {least}"
+        yield f"timing.slots = {timing.slots}: allowed is from {least}, an uplink slot for each of timing.snapshots"
     if slots.fixed_mcs == 28 and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
         yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"

@@ -39,8 +39,8 @@ event.register("numba:compile", _NOTICE)
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    """Of a model's files and these. Numba checks only the file that defines a cached function, not those it calls."""
-    paths = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+    """Of a model's files and the shared ones. Numba checks only the file that defines a cached function, not those it calls."""
+    paths = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "budget.py"])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
 
 

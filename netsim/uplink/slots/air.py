@@ -1,0 +1,146 @@
+"""A network at work in the slot model: the kernel's state, and the random draws that feed it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import Setting
+from netsim.scenario.settings import by_cluster
+from netsim.uplink.histograms import EDGES
+from netsim.uplink.simd.lanes import WIDTH
+from netsim.uplink.slots import fading, state
+from netsim.uplink.slots.counting import Stint
+from netsim.uplink.slots.loop import run_slots
+from netsim.uplink.slots.plan import Plan
+
+_CALL_SLOTS = 2000  # between calls Ctrl-C is heard; each has its own draws, so this is part of what a seed means
+_BINS = 32
+_EDGES = np.array([[*edges, *[np.inf] * (_BINS - len(edges))] for edges in EDGES.values()])
+_NOBODY = np.empty((0, 2), np.int64)
+
+
+class SlotAir:
+    """Full buffers start anew in each snapshot. Queues of files last, until the setting changes."""
+
+    def __init__(self, plan: Plan, cluster_of_cell: NDArray[np.intp], slots_per_snapshot: float) -> None:
+        self._plan, self._cluster = plan, cluster_of_cell[plan.network.serving_cell]
+        self._slots_per_snapshot, self._snapshots = slots_per_snapshot, 0
+        self._pattern = np.array([kind == "U" for kind in plan.slots.tdd_pattern])
+        self._pairs, self._settled = np.empty((0, 2)), False
+        self.radio = plan.radio._replace(ues=plan.radio.ues.copy())
+        self.clock = np.zeros(1, state.CLOCK)
+        self.paths, self.channel, self.seats, self.slot = _paths(plan), _channel(plan), _seats(plan), _slot(plan)
+        self._running = np.zeros(self.seats.seats.shape, state.SAMPLE)
+
+    def apply(self, setting: Setting) -> None:
+        if not np.array_equal(pairs := by_cluster(setting), self._pairs):
+            self._pairs, self._settled, uplink = pairs, False, self._plan.uplink
+            alpha, p0_dbm = pairs.T.take(self._cluster, axis=1, mode="clip")
+            wanted_dbm = p0_dbm + 10 * math.log10(2**uplink.numerology) + alpha * self._plan.network.coupling_loss_db
+            self.radio.ues["open_db"] = wanted_dbm - uplink.max_power_dbm
+
+    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> list[Stint]:
+        stints = []
+        for _ in range(snapshots):
+            begin, end = (round(self._slots_per_snapshot * count) for count in (self._snapshots, self._snapshots + 1))
+            self._snapshots += 1
+            stints.append(self._snapshot(load, end - begin, rng))
+        return stints
+
+    def _snapshot(self, load: int, slots: int, rng: np.random.Generator) -> Stint:
+        origin, warm_up_seed = rng.integers(fading.STEPS), rng.integers(2**63)
+        if not self._plan.files_per_slot:
+            self._restart(origin)
+            return self._run(slots, rng, self._drawn(load, rng))
+        if not self._settled:
+            # A trial lasts a day, so queues are steady for nearly all of it. By then a file has had time to fail.
+            self._restart(origin)
+            self._run(int(self._plan.rules["patience"][0]), np.random.default_rng(warm_up_seed), _NOBODY)
+        return self._run(slots, rng, _NOBODY)
+
+    def _restart(self, origin: int | np.integer) -> None:
+        self.clock[:], self._running[:], self._settled = 0, 0, True
+        self.clock["origin"], self.clock["step"] = origin, -1
+        self.seats.cells["seated"], self.seats.order[:] = 0, np.arange(self._plan.seats)
+
+    def _drawn(self, load: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """`load` UEs of each cell in random order, arriving in the first slot."""
+        cell, sizes = self._plan.network.serving_cell, self._plan.network.ues_per_cell
+        shuffled = np.argsort(cell + rng.random(len(cell)), kind="stable")
+        ues = shuffled[np.arange(len(cell)) - (sizes.cumsum() - sizes)[cell[shuffled]] < load]
+        return np.column_stack([np.zeros_like(ues), ues]).astype(np.int64)
+
+    def _files(self, slots: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """A Poisson process over the whole network, of which each UE is as likely as any other to have the next file."""
+        count = rng.poisson(self._plan.files_per_slot * slots)
+        return np.column_stack([np.sort(rng.integers(slots, size=count)), rng.integers(len(self._cluster), size=count)])
+
+    def _run(self, slots: int, rng: np.random.Generator, full_buffers: NDArray[np.int64]) -> Stint:
+        plan, cells, samples, uplink_slots = self._plan, len(self.seats.cells), [], 0
+        tally, bins = np.zeros(cells, state.TALLY), np.zeros((len(EDGES), cells, _BINS), np.int64)
+        for done in range(0, slots, _CALL_SLOTS):
+            count = min(_CALL_SLOTS, slots - done)
+            arrivals = self._files(count, rng) if plan.files_per_slot else _NOBODY if done else full_buffers
+            is_uplink = self._pattern[(self.clock["now"] + np.arange(count)) % len(self._pattern)]
+            room = len(arrivals) + int(self.seats.seats["files"].sum()) + 1
+            books = state.Books(tally, bins, _EDGES, self._running, np.zeros(room, state.SAMPLE))
+            self.clock["luck"], self.clock["samples"] = rng.integers(2**63), 0
+            fixed = plan.rules[0], self.clock[0], self.radio, self.paths, self.channel, plan.table
+            closes = not plan.files_per_slot and done + count == slots
+            run_slots(*fixed, self.seats, self.slot, books, is_uplink, arrivals, closes)
+            if booked := self.clock["samples"][0]:
+                samples.append(books.samples[:booked].copy())
+            uplink_slots += int(is_uplink.sum())
+        return Stint(plan, slots, uplink_slots, tally, bins, np.concatenate([books.samples[:0], *samples]))
+
+
+def _lanes(*shape: int, fill: float = 0) -> NDArray[np.float32]:
+    """An array that starts on a cache line."""
+    spare = np.full(math.prod(shape) + WIDTH, fill, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
+
+
+def _paths(plan: Plan) -> state.Paths:
+    cells, faded = plan.neighbours.shape
+    far = -(-cells // WIDTH) * WIDTH * int(plan.rules["has_far"][0])
+    near = _lanes(cells, faded, plan.seats, plan.radio.factors.shape[2])
+    return state.Paths(plan.neighbours, near, _lanes(cells, plan.seats, far), _lanes(len(plan.table), far))
+
+
+def _channel(plan: Plan) -> state.Channel:
+    """Without fading it stays as it starts, with a gain of 1 on every antenna."""
+    slots, row = plan.slots, plan.steering.shape[2]
+    bank, steering = _lanes(fading.TRACES, 2 * slots.antennas, row, fill=math.sqrt(0.5)), _lanes(*plan.steering.shape)
+    steering[:] = plan.steering
+    past = _lanes(slots.csi_delay_slots + 1, fading.OWN_TRACES, row, fill=slots.antennas)
+    return state.Channel(plan.taps, steering, bank, past, np.zeros(state.RING, np.int32))
+
+
+def _seats(plan: Plan) -> state.Seats:
+    shape = len(plan.neighbours), plan.seats
+    cells = np.zeros(shape[0], state.CELL)
+    cells["heard"] = 1
+    return state.Seats(
+        cells,
+        seats=np.zeros(shape, state.SEAT),
+        order=np.zeros(shape, np.uint32),
+        measured=np.zeros((*shape, state.RING), np.float32),
+        blocks=np.zeros((*shape, plan.slots.harq_processes), state.BLOCK),
+        arrived=np.zeros((*shape, plan.depth), np.int64),
+    )
+
+
+def _slot(plan: Plan) -> state.Slot:
+    (cells, faded), row, antennas = plan.neighbours.shape, plan.steering.shape[2], plan.slots.antennas
+    grants = min(int(plan.rules["grants"][0]), plan.seats)
+    return state.Slot(
+        grants=np.zeros((cells, grants + 1), state.GRANT),
+        owner=np.zeros((cells, len(plan.table) - 1), np.uint16),
+        soft=_lanes(cells, plan.slots.harq_processes, row),
+        hits=np.zeros(faded * grants + 1, state.HIT),
+        rows=_lanes(3, row, fill=1),
+        matrix=_lanes(2 * antennas * (antennas + 1), WIDTH),
+    )

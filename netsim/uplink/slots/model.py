@@ -1,0 +1,47 @@
+"""The slot model behind the seam."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.common.errors import InputError
+from netsim.common.seeds import Stream, generator
+from netsim.radio import Network
+from netsim.scenario import Scenario
+from netsim.uplink.seam import Batch, Counters, UplinkModel
+from netsim.uplink.slots import counting
+from netsim.uplink.slots.air import SlotAir
+from netsim.uplink.slots.plan import MAX_FILES, Plan, make_plan
+
+
+class SlotModel(UplinkModel):
+    def __init__(self, plan: Plan, slots_per_snapshot: float) -> None:
+        self.network, self.plan, self._slots_per_snapshot = plan.network, plan, slots_per_snapshot
+
+    @classmethod
+    def of(cls, network: Network, scenario: Scenario) -> SlotModel:
+        rng, timing = generator(scenario.seed, Stream.FADING), scenario.timing
+        plan = make_plan(network, scenario.uplink, scenario.slots, scenario.traffic, scenario.radio.carrier_ghz, rng)
+        if (files := plan.files_per_slot * max(timing.slots, plan.rules["patience"][0])) > MAX_FILES:
+            raise InputError(
+                f"a period would have {files:,.0f} files, over the limit of {MAX_FILES:,}; "
+                "lower traffic.files_per_s, timing.slots or traffic.drop_after_s"
+            )
+        return cls(plan, timing.slots / timing.snapshots)
+
+    def start(self, cluster_of_cell: NDArray[np.intp]) -> SlotAir:
+        return SlotAir(self.plan, cluster_of_cell, self._slots_per_snapshot)
+
+    def count(
+        self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
+    ) -> Counters:
+        return counting.count(cast("Sequence[counting.Stint]", batches), self.plan, fairness, binned)
+
+    def samples_per_snapshot(self, load: int) -> int:
+        if self.plan.files_per_slot:
+            return max(round(self.plan.files_per_slot * self._slots_per_snapshot), 1)
+        return super().samples_per_snapshot(load)

@@ -13,7 +13,7 @@ SETTINGS_AT_ONCE = 12  # so that the table of all pairs of UEs stays in the cach
 
 class NumpyModel:
     def __init__(self, model: SnapshotModel) -> None:
-        self.network, self.prbs, self.prb_hz = model.network, model.config.prbs, model.links.prb_hz
+        self.network, self.prbs, self.prb_hz = model.network, model.config.prbs, model.links.curve.prb_hz
         self.snr = 10 ** (self.network.gain_db() / 10) * np.float32(model.links.snr_per_gain)
         """By (ue, cell, beam), with all of Pcmax in one PRB."""
         alpha, p0_dbm = GRID.points.T

@@ -59,7 +59,7 @@ def test_snapshot_sionna(benchmark, model, count):
         high = low + width
         shared = torch.minimum(high[..., None], high[:, None]) - torch.maximum(low[..., None], low[:, None])
         sinr = heard.diagonal(dim1=1, dim2=2) / (1 + (heard * shared.clamp_(min=0) * others).sum(2) / width)
-        return width * (model.links.prb_hz / np.log(2)) * torch.log1p(sinr)
+        return width * (model.links.curve.prb_hz / np.log(2)) * torch.log1p(sinr)
 
     with torch.inference_mode():
         np.testing.assert_allclose(rates_bps(), ours.rate_bps.reshape(count, -1), rtol=1e-4)

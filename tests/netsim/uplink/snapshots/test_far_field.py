@@ -6,8 +6,9 @@ from netsim.common.fairness import fair_mean
 from netsim.uplink.snapshots import SnapshotModel
 
 
-def model_of(links, rings=6, ues=3000):
-    scenario = netsim.load_scenario("paper", {"network.rings": rings, "network.ues": ues, "network.links": links})
+def model_of(links, rings=6, ues=3000, allocation="headroom"):
+    keys = {"network.rings": rings, "network.ues": ues, "network.links": links, "uplink.allocation": allocation}
+    scenario = netsim.load_scenario("paper", keys)
     return SnapshotModel(netsim.build_network(scenario), scenario.uplink)
 
 
@@ -26,8 +27,14 @@ def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
     assert abs(with_field.mean()) < 0.25 * (sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))).mean()
 
 
-def test_the_sweep_has_the_same_far_field_as_the_samples():
-    model = model_of(9, rings=2, ues=300)
+def test_the_far_field_carries_the_power_that_is_sent_and_not_what_is_asked():
+    exact, cut = (sinr_db(model_of(links, 3, 600, "equal"), (1, 24)) for links in (0, 40))
+    assert abs((cut - exact).mean()) < 0.2
+
+
+@pytest.mark.parametrize("allocation", ["headroom", "equal", "min-snr"])
+def test_the_sweep_has_the_same_far_field_as_the_samples(allocation):
+    model = model_of(9, rings=2, ues=300, allocation=allocation)
     (swept,) = model.sweep(5, 1, np.random.default_rng(0), 1)
     drawn = model.draw(5, 1, np.random.default_rng(0))
     for row in range(0, 912, 7):

@@ -33,6 +33,23 @@ def test_nothing_accumulates_upwards_at_pcmax():
     assert commands("accumulated", [9, 1, -3, 9], at_pcmax=True) == [0, 0, -1, -1]
 
 
+@pytest.mark.parametrize(("allocation", "expected_db"), [("headroom", 12), ("equal", 3)])
+def test_the_loop_stops_climbing_where_more_power_per_prb_cannot_be_had(allocation, expected_db):
+    """From 12 dBm a PRB, 10 PRBs take all of 23 dBm after one step of 3 dB, and a single PRB after four."""
+    scenario = closed(
+        "accumulated",
+        uplink__target_sinr_db=50,
+        uplink__allocation=allocation,
+        uplink__prbs=10,
+        uplink__noise_rise_db=40,
+        uplink__noise_figure_db=30,
+    )
+    control = Truth(scenario).model.start(np.zeros(3, np.intp))
+    control.apply({"alpha": 0, "p0_dbm": 12})
+    control.advance(1, 200, np.random.default_rng(0))
+    assert set(control.correction_db) == {expected_db}
+
+
 def test_only_active_ues_are_commanded_and_only_a_changed_cluster_restarts():
     model = Truth(closed("accumulated", uplink__target_sinr_db=50)).model
     control, cell = PowerControl(model, np.array([0, 1, 1])), model.network.serving_cell

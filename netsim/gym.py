@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from controllers import Controller, Setting, Situation, Task
 from netsim.common.errors import InputError, did_you_mean
+from netsim.engine import quantities
 from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
 from netsim.engine.simulation import Simulation
@@ -110,24 +111,25 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         return observation, sum(measured.values()) / self._reward_unit, False, period == periods, info
 
     def _observation(self, reports: list[Report]) -> Cells:
-        """The reports pooled cell by cell, weighted as in `engine.quantities`; zeros for a cell without samples."""
+        """The reports pooled cell by cell, weighted as in `engine.quantities`; zeros for a cell that heard nothing."""
         if not reports:
             return np.zeros((self._cells, len(COLUMNS)), np.float32)
-        counted = {name: np.concatenate([part.counters[name] for part in reports]) for name in reports[0].counters}
-        cell, samples, snapshots = counted["cell"], counted["samples"], counted["snapshots"]
+        counted = quantities.joined([report.counters for report in reports])
+        cell = counted["cell"]
 
-        def mean(values: NDArray, weights: NDArray) -> NDArray:
+        def mean(name: str, values: NDArray | None = None) -> NDArray:
+            values, weights = counted[name] if values is None else values, quantities.weights(name, counted)
             total = np.bincount(cell, np.where(weights > 0, values * weights, 0), self._cells)
             return total / np.maximum(np.bincount(cell, np.nan_to_num(weights), self._cells), 1e-30)
 
         columns = [
-            np.bincount(cell, samples, self._cells) > 0,
-            mean(samples / np.maximum(snapshots, 1), snapshots),
-            mean(counted["throughput_bps"], samples) / 1e6,
-            mean(counted["sinr_db"], samples),
-            10 * np.log10(np.maximum(mean(10 ** (counted["iot_db"] / 10), counted["prb_use"] * snapshots), 1)),
-            mean(counted["prb_use"], snapshots),
-            mean(counted["power_limited_share"], samples),
+            np.bincount(cell, counted["samples"] + counted["transmissions"], self._cells) > 0,
+            mean("active_ues"),
+            mean("throughput_bps") / 1e6,
+            mean("sinr_db"),
+            10 * np.log10(np.maximum(mean("iot_db", 10 ** (counted["iot_db"] / 10)), 1)),
+            mean("prb_use"),
+            mean("power_limited_share"),
         ]
         return np.asarray(np.clip(np.column_stack(columns), self._low, self._high), np.float32)
 

@@ -1,6 +1,6 @@
 """The commands that simulate one scenario."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -51,7 +51,7 @@ def sweep(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Evaluate all 912 settings."""
+    """Evaluate all 912 settings. The slot model simulates some, and interpolates the rest."""
     from netsim.scenario.settings import format_setting
 
     loaded = shared.load(scenario, assignments, seed)
@@ -59,6 +59,7 @@ def sweep(
     with shared.progress_bars() as progress:
         result = netsim.sweep(loaded, snapshots=snapshots, jobs=jobs, scheduler=scheduler, progress=progress)
     destination.save(result)
+    _print_method(result.summary())
     print(f"Best: {format_setting(result.best)}  {_bitrate(result.summary()['rate_bps'], loaded.objective.fairness)}")
 
 
@@ -69,9 +70,14 @@ def run(
     ] = None,
     periods: Periods = None,
     start: Start = None,
-    samples: Annotated[bool, typer.Option("--samples", help="Also write every UE's sample.")] = False,
+    samples: Annotated[
+        bool, typer.Option("--samples", help="Also write every sample, and with slots ues.csv.")
+    ] = False,
     pm_xml: Annotated[bool, typer.Option("--pm-xml", help="Also write the counters as 3GPP XML in DIR/pm.")] = False,
     day: Annotated[int | None, typer.Option(metavar="N", help="Begin with the network's Nth period.")] = None,
+    no_score: Annotated[bool, typer.Option("--no-score", help="Skip the sweep that gives true scores.")] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     out: Out = None,
     assignments: Assignments = None,
@@ -79,14 +85,20 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Tune the network with a controller. Ctrl-C keeps the finished periods."""
-    from netsim.scenario.settings import format_setting
-
     loaded = shared.load(scenario, assignments, seed, {"timing.first_period": day, "output.pm_xml": pm_xml or None})
     destination = Destination("run", netsim.RunResult, out, no_report, overwrite)
     try:
         with shared.progress_bars() as bars:
             result = netsim.run(
-                loaded, controller=controller, periods=periods, start=start, samples=samples, progress=bars
+                loaded,
+                controller=controller,
+                periods=periods,
+                start=start,
+                samples=samples,
+                score=not no_score,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=bars,
             )
     except netsim.Interrupted as interruption:
         result = interruption.result
@@ -97,14 +109,40 @@ def run(
         print(f"{summary['periods_without_data']} of {summary['periods']} periods brought no data and were skipped.")
     if summary["periods_without_data"] == summary["periods"]:
         print("The recommendation rests on no reading at all.")
-    if loaded.objective.constraints:
+    if no_score:
+        _print_unscored(result)
+    else:
+        _print_scored(result)
+    raise typer.Exit(shared.INTERRUPTED if summary["interrupted"] else 0)
+
+
+def _print_unscored(result: "netsim.RunResult") -> None:
+    from netsim.scenario.settings import format_setting
+
+    for last in result.periods.query("samples > 0").tail(1).to_dict("records"):
+        print(f"Period {last['period']} measured {_bitrate(last['rate_bps'], result.scenario.objective.fairness)}")
+    print(f"Recommended: {format_setting(result.recommended)}  not scored")
+
+
+def _print_scored(result: "netsim.RunResult") -> None:
+    from netsim.scenario.settings import format_setting
+
+    summary, scenario = result.summary(), result.scenario
+    _print_method(summary)
+    if scenario.objective.constraints:
         verdict = "keeps them all" if summary["feasible"] else "breaks one, and so scores 0"
         print(f"Constraints: broken in {summary['violation_share']:.0%} of the periods; the recommendation {verdict}.")
-    if loaded.traffic.active_ues[1:]:
+    if scenario.traffic.active_ues[1:]:
         print("The load varies; these figures are for the next period's.")
-    bitrate = _bitrate(result.rate_bps, loaded.objective.fairness)
+    bitrate = _bitrate(result.rate_bps, scenario.objective.fairness)
     print(f"Recommended: {format_setting(result.recommended)}  {bitrate}  score {result.score:.3f}")
-    raise typer.Exit(shared.INTERRUPTED if summary["interrupted"] else 0)
+
+
+def _print_method(summary: dict[str, Any]) -> None:
+    from netsim.experiments.method import method_text
+
+    if method := method_text(summary):
+        print(method)
 
 
 def _bitrate(rate_bps: float, fairness: float) -> str:

@@ -24,5 +24,8 @@ class Report:
     def of_cells(self, chosen: NDArray[np.bool_]) -> Report:
         return replace(self, counters={name: values[chosen] for name, values in self.counters.items()})
 
-    def without_histogram(self) -> Report:
-        return replace(self, counters={name: values for name, values in self.counters.items() if name != HISTOGRAM})
+    def for_the_record(self, histograms: bool) -> Report:
+        """Without the fine histogram of bitrates, and without the others unless they are wanted."""
+        kept = {name: values for name, values in self.counters.items() if histograms or values.ndim == 1}
+        kept.pop(HISTOGRAM, None)
+        return replace(self, counters=kept)

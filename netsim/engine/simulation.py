@@ -19,9 +19,14 @@ from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
 from netsim.engine.tuner import Tuner
 from netsim.scenario import Scenario
-from netsim.uplink import Batch, UplinkModel
+from netsim.uplink import Batch, Counters, UplinkModel
 
 Process = Generator[simpy.Event, None, None]
+
+
+def keeps_histograms(scenario: Scenario) -> bool:
+    """They are most of a report's size, so the snapshot model keeps them only for its PM files."""
+    return scenario.uplink.model == "slots" or scenario.output.pm_xml
 
 
 @dataclass
@@ -43,6 +48,7 @@ class Simulation:
         """Reports with their times of arrival."""
         self.samples: list[tuple[int, int, Batch]] = []
         """Snapshots with the period whose setting was in force and their time, if they are kept."""
+        self.histograms = keeps_histograms(scenario)
         self._scenario, self._timing, self.model, self._keep_samples = scenario, scenario.timing, model, keep_samples
         self._load, self._load_at = 0, partial(traffic.load_at, scenario.traffic, scenario.timing, scenario.seed)
         self.cluster_of_cell = cluster_of_cells(scenario.control.clusters, model.network)
@@ -63,6 +69,12 @@ class Simulation:
             return Situation(period)
         load = self._load_at((period - 1) * self._timing.period_s)
         return Situation(period, {"load": self.model.samples_per_snapshot(load) / len(self.model.network.cells)})
+
+    def count(self, batches: list[Batch]) -> Counters:
+        """What the cells of this run would report of some batches."""
+        objective = self._scenario.objective
+        binned = objective.bounds_a_percentile
+        return self.model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:
         return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
@@ -110,10 +122,8 @@ class Simulation:
         stretches, now_s = self._stretches, self._clock.now_s
         self._stretches = [_Stretch(stretches[-1].period, now_s)]
         ends_s = [*(stretch.start_s for stretch in stretches[1:]), now_s]
-        objective = self._scenario.objective
-        counted = partial(self.model.count, fairness=objective.fairness, binned=objective.bounds_a_percentile)
         return [
-            Report(stretch.period, stretch.start_s, end_s, counted(stretch.snapshots))
+            Report(stretch.period, stretch.start_s, end_s, self.count(stretch.snapshots))
             for stretch, end_s in zip(stretches, ends_s, strict=True)
             if end_s > stretch.start_s
         ]
@@ -128,5 +138,5 @@ class Simulation:
 
     def _delivery(self, report: Report, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)
-        self.delivered.append((self._clock.now_s, report.without_histogram()))
+        self.delivered.append((self._clock.now_s, report.for_the_record(self.histograms)))
         self.tuner.receive(report)

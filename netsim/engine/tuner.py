@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controllers import Observation, Reason, Setting, Situation
-from netsim.common.fairness import fair_mean
 from netsim.engine import quantities
 from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
@@ -31,6 +30,8 @@ class Trial:
     samples: int = 0
     readings: dict[str, float] = field(default_factory=dict)
     """Of the constrained quantities."""
+    signals: dict[str, float] = field(default_factory=dict)
+    """From the same reports as `value`; empty while none has come."""
 
 
 class Tuner:
@@ -68,16 +69,13 @@ class Tuner:
             trial.overdue = True
 
     def _tell(self, trial: Trial) -> None:
-        parts = [report.counters for report in trial.reports]
-        counters = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        samples = counters["samples"]
-        if not samples.any():
+        counters = quantities.joined([report.counters for report in trial.reports])
+        trial.signals = quantities.signals(counters)
+        trial.samples = int(counters["samples"].sum())
+        if not trial.samples:
             return
-        fairness = self._objective.fairness
-        trial.samples = int(samples.sum())
-        trial.value = trial.rate_bps = float(fair_mean(counters["fair_rate_bps"], fairness, samples))
-        if self._objective.metric == "sinr":
-            trial.value = float(fair_mean(counters["fair_sinr"], fairness, samples))
+        means = quantities.fair_means(counters, self._objective.fairness)
+        trial.value, trial.rate_bps = means[self._objective.metric], means["rate"]
         trial.readings = {bound.name: quantities.quantity(bound.name, counters) for bound in self._objective.bounds}
         trial.reports.clear()
         situation = trial.situation

@@ -16,13 +16,14 @@ from netsim.common.version import __version__
 from netsim.scenario import Scenario, dump_scenario
 
 _COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
+_SHARED_FILES = ("periods.csv", "ues.csv")
 
 
 class Result(ABC):
     """What every job returns: something that can sum itself up and fill a folder."""
 
     FILES: ClassVar[tuple[str, ...]]
-    """Its own files, as glob patterns. The first is one that it always writes, and no other kind of result does."""
+    """Its own files, as glob patterns. The first that no other kind of result has is one that it always writes."""
     scenario: Scenario
 
     @abstractmethod
@@ -41,7 +42,8 @@ class Result(ABC):
         taken = [name for name in (*cls.FILES, *_COMMON_FILES) if any(folder.glob(name))]
         if taken and not overwrite:
             raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder, or pass --overwrite")
-        if "summary.json" in taken and not set(taken) & set(cls.FILES[:1]):
+        mark = next(name for name in cls.FILES if name not in _SHARED_FILES)
+        if "summary.json" in taken and mark not in taken:
             raise InputError(f"{folder} holds the results of another command; choose another folder")
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,23 +14,30 @@ from controllers import Prior, Setting
 from netsim.common.errors import InputError
 from netsim.common.progress import Progress, silent
 from netsim.engine.driver import Driver
-from netsim.engine.simulation import Simulation
+from netsim.engine.simulation import Simulation, keeps_histograms
 from netsim.experiments import run_tables
 from netsim.experiments.output import Result, write_csv
+from netsim.parallel.executors import open_executor
 from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
 from netsim.tasks.build import as_labelled, build_driver
+from netsim.truth.effort import files_per_s
+from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
 
 MAX_ROWS = 50_000_000
+_ROWS_A_HISTOGRAM_ROW = 6  # by their size in memory
 
 
 @dataclass(frozen=True)
 class RunResult(Result):
-    """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`."""
+    """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`.
 
-    FILES = ("counters.csv", "periods.csv", "samples.csv", export.FILES)
+    Those two are NaN in a run that was not scored. `samples` is there if asked for, and then under slots `ues` too.
+    """
+
+    FILES = ("counters.csv", "periods.csv", "samples.csv", "signals.csv", "ues.csv", export.FILES)
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     counters: pd.DataFrame = field(repr=False)
@@ -38,6 +46,12 @@ class RunResult(Result):
     rate_bps: float
     score: float
     _truth: Truth = field(repr=False)
+    signals: pd.DataFrame = field(repr=False)
+    ues: pd.DataFrame | None = field(repr=False)
+
+    @property
+    def _scored(self) -> bool:
+        return not math.isnan(self.score)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -48,19 +62,21 @@ class RunResult(Result):
             "recommended": self.recommended,
             "rate_bps": self.rate_bps,
             "score": self.score,
-            "lost_periods": float((1 - self.periods["score"]).sum()),
+            "lost_periods": float((1 - self.periods["score"]).sum(skipna=False)),
+            **(self._truth.method() if self._scored else {}),
             **self._violations(),
             **({"cluster_of_cell": clusters.tolist()} if (clusters := self._truth.cluster_of_cell).any() else {}),
         }
 
     def _violations(self) -> dict[str, Any]:
-        if not self.scenario.objective.constraints:
+        if not (self.scenario.objective.constraints and self._scored):
             return {}
         feasible = self._truth.feasible(self.recommended, len(self.periods) + 1)
         return {"feasible": feasible, "violation_share": float((~self.periods["feasible"]).mean())}
 
     def _write_tables(self, folder: Path) -> None:
-        for name, table in zip(self.FILES[:3], (self.counters, self.periods, self.samples), strict=True):
+        tables = self.counters, self.periods, self.samples, self.signals, self.ues
+        for name, table in zip(self.FILES[:-1], tables, strict=True):
             if table is not None:
                 write_csv(table, folder / name)
         if self.scenario.output.pm_xml:
@@ -70,7 +86,7 @@ class RunResult(Result):
     def _page(self) -> str:
         from netsim.experiments.pages.run import run_page
 
-        return run_page(self.summary(), self.periods, self._truth)
+        return run_page(self.summary(), self.periods, self.signals, self._truth)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -91,21 +107,30 @@ def run(
     samples: bool = False,
     pm_xml: bool | None = None,
     prior: Prior | None = None,
+    score: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> RunResult:
     """Tune a simulated network. Arguments that are given replace the scenario's values.
 
     `day` is `timing.first_period`. With `pm_xml`, saving the result also writes its counters as TS 32.435 files.
     `prior` maps rows of (alpha, P0) and a period to expected fair means. A function cannot go into scenario.toml.
+    The sweep behind the scores runs on `jobs` cores (by default all) or a Dask `scheduler`; `score=False` skips it.
     """
     control = {"control.controller": controller, "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
     if scenario.output.pm_xml:
         export.check_dates(scenario.timing, scenario.control.periods)
+    if not score and (jobs or scheduler):
+        raise InputError("jobs and scheduler serve the sweep behind the scores, so they do nothing without scores")
     driver = build_driver(scenario, prior=prior)
-    truth = Truth(scenario, progress=progress)
-    _check_size(scenario, truth, samples)
-    truth.values()
+    with open_executor(jobs, scheduler) as executor:
+        truth = Truth(scenario, executor, progress)
+        _check_size(scenario, truth, samples)
+        if score:
+            truth.values()
+    truth.workers = Workers(jobs)  # the result outlives the connection
     simulation = Simulation(as_labelled(scenario), truth.model, driver, keep_samples=samples)
     try:
         for done in range(1, scenario.control.periods + 1):
@@ -114,18 +139,33 @@ def run(
     except KeyboardInterrupt:
         if not simulation.finished_periods:
             raise
-        raise Interrupted(_result(simulation, driver, truth)) from None
-    return _result(simulation, driver, truth)
+        raise Interrupted(_result(simulation, driver, truth, score)) from None
+    return _result(simulation, driver, truth, score)
+
+
+def _samples_a_period(scenario: Scenario, truth: Truth) -> int:
+    """Refuses a period that would not fit in memory. A record of few samples costs about as much as one of 100."""
+    timing = scenario.timing
+    if scenario.traffic.model == "full-buffer":
+        count = timing.snapshots * max(truth.model.samples_per_snapshot(scenario.traffic.peak), 100)
+        key, value = "snapshots", timing.snapshots
+    else:
+        period_s = timing.slots / 1000 / 2**scenario.uplink.numerology
+        count = max(math.ceil(files_per_s(scenario, truth.model.network) * period_s), 100 * timing.snapshots)
+        key, value = "slots", timing.slots
+    if count > MAX_ROWS:
+        raise InputError(
+            f"timing.{key} = {value}: allowed is 1 to {MAX_ROWS * value // count} for this network and load"
+        )
+    return count
 
 
 def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
     timing, periods = scenario.timing, scenario.control.periods
+    cells = len(truth.model.network.cells) * (_ROWS_A_HISTOGRAM_ROW if keeps_histograms(scenario) else 1)
     # A record of few cells costs about as much memory as one of a hundred.
-    rows = {"counters": -(-timing.period_s // timing.granularity_s) * max(len(truth.model.network.cells), 100)}
-    per_period = timing.snapshots * max(truth.model.samples_per_snapshot(scenario.traffic.peak), 100)
-    if per_period > MAX_ROWS:
-        most = MAX_ROWS * timing.snapshots // per_period
-        raise InputError(f"timing.snapshots = {timing.snapshots}: allowed is 1 to {most} for this network and load")
+    rows = {"counters": -(-timing.period_s // timing.granularity_s) * max(cells, 100)}
+    per_period = _samples_a_period(scenario, truth)
     rows["settings"] = 2 * (int(truth.cluster_of_cell.max()) + 1)
     if samples:
         rows["samples"] = per_period
@@ -137,18 +177,20 @@ def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
             )
 
 
-def _result(simulation: Simulation, driver: Driver, truth: Truth) -> RunResult:
+def _result(simulation: Simulation, driver: Driver, truth: Truth, scored: bool) -> RunResult:
     simulation.tuner.review(final=True)
     following = simulation.finished_periods + 1
     recommended = driver.recommend(simulation.situation(following))
-    scenario = truth.scenario
+    samples = run_tables.samples_table(simulation) if simulation.samples else None
     return RunResult(
-        scenario,
-        run_tables.periods_table(simulation, truth),
+        truth.scenario,
+        run_tables.periods_table(simulation, truth, scored),
         run_tables.counters_table(simulation),
-        run_tables.samples_table(simulation) if simulation.samples else None,
+        samples,
         recommended,
-        truth.value(recommended, following, "rate"),
-        truth.score(recommended, following),
+        truth.value(recommended, following, "rate") if scored else math.nan,
+        truth.score(recommended, following) if scored else math.nan,
         truth,
+        run_tables.signals_table(simulation),
+        run_tables.ues_table(samples) if samples is not None and truth.slots else None,
     )

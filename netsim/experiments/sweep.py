@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,13 @@ from netsim.truth.values import Truth
 
 @dataclass(frozen=True)
 class SweepResult(Result):
-    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score."""
+    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score, and under slots simulated."""
 
     FILES = ("surface.csv",)
     scenario: Scenario
     surface: pd.DataFrame
     snapshots: int
+    _method: dict[str, int] = field(default_factory=dict, repr=False)
 
     @property
     def best(self) -> Setting:
@@ -36,6 +37,7 @@ class SweepResult(Result):
     def summary(self) -> dict[str, Any]:
         return {
             "snapshots": self.snapshots,
+            **self._method,
             "best": self.best,
             "rate_bps": float(self.surface["rate_bps"].iloc[GRID.index(self.best)]),
             "settings_above_90_percent": int((self.surface["score"] >= 0.9).sum()),
@@ -63,7 +65,7 @@ def sweep(
     scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress)
-        return SweepResult(scenario, truth.surface(), truth.snapshots)
+        return SweepResult(scenario, truth.surface(), truth.snapshots, truth.method())
 
 
 def sweep_each(

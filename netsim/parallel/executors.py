@@ -31,6 +31,10 @@ class Executor(Workers):
     def remote(self) -> bool:
         return self.cluster is not None
 
+    @property
+    def has_processes(self) -> bool:
+        return self.jobs != 1
+
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """The outcomes in order, each as soon as it is there. Only a few items are taken ahead.
 

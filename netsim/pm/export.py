@@ -21,6 +21,13 @@ _LAST_S = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 _NAMESPACE = "http://www.3gpp.org/ftp/specs/archive/32_series/32.435#measCollec"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # not even as character references
 _INTERVAL = ["start_s", "end_s"]
+_HISTOGRAMS = {
+    "DRB.UEThpUlDist": "ue_rate_bps",
+    "L1M.PHR1": "headroom_db",
+    "VS.SinrUlDist": "sinr_db",
+    "VS.InterferenceUlDist": "interference_dbm",
+    "VS.PathLossUlDist": "path_loss_db",
+}
 
 
 def check_dates(timing: Timing, periods: int) -> None:
@@ -49,20 +56,45 @@ def write(folder: Path, label: str, timing: Timing, counters: pd.DataFrame, peri
 
 
 def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
-    """By interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own."""
+    """Texts by interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own."""
     table = counters.set_index([*_INTERVAL, "cell"]).astype(float)
-    return pd.DataFrame(
-        {
-            "DRB.UEThpUl": table["throughput_bps"] / 1e3,
-            "DRB.MeanActiveUeUl": table["samples"] / table["snapshots"],
-            "RRU.PrbTotUl": 100 * table["prb_use"],
-            "VS.FairMeanThpUl": table["fair_rate_bps"] / 1e3,
-            "VS.SamplesUl": table["samples"],
-            "VS.SinrUl": table["sinr_db"],
-            "VS.IotUl": table["iot_db"],
-            "VS.PowerLimitedUl": 100 * table["power_limited_share"],
-        }
-    )
+    scalars = {
+        "DRB.UEThpUl": table["throughput_bps"] / 1e3,
+        "DRB.MeanActiveUeUl": table["active_ues"],
+        "RRU.PrbTotUl": 100 * table["prb_use"],
+        "VS.FairMeanThpUl": table["fair_rate_bps"] / 1e3,
+        "VS.SamplesUl": table["samples"],
+        "VS.SinrUl": table["sinr_db"],
+        "VS.IotUl": table["iot_db"],
+        "VS.PowerLimitedUl": 100 * table["power_limited_share"],
+        "VS.InterferenceUl": table["interference_dbm"],
+        "VS.UePowerUl": table["tx_power_dbm"],
+        "VS.EnergyPerBitUl": table["energy_nj_per_bit"],
+        "VS.CellThpUl": table["cell_rate_bps"] / 1e3,
+    } | (_of_slots(table) if "tb_initial" in table else {})
+    texts = {name: list(map(_decimal, values.tolist())) for name, values in scalars.items()}
+    for name, quantity in _HISTOGRAMS.items():
+        counts = table.filter(regex=f"^{quantity}_bin_").to_numpy().round().astype(int)
+        texts[name] = [",".join(map(str, row)) for row in counts.tolist()]
+    return pd.DataFrame(texts, table.index, dtype=object)
+
+
+def _of_slots(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """TS 28.552 5.1.1.3 and 5.1.1.7, which need bursts and transport blocks."""
+    counted_bits, left_out_bits = table["thp_volume_bits"], table["unrestricted_volume_bits"]
+    return {
+        "DRB.UEThpUl": table["ue_thp_bps"].fillna(0) / 1e3,  # the standard's value when no time was counted
+        "DRB.UEUnresVolUl": 100 * left_out_bits / (counted_bits + left_out_bits),
+        "TB.TotNbrUlInit": table["tb_initial"],
+        "TB.ErrNbrUlInitial": table["tb_initial_errors"],
+        "TB.TotNbrUl": table["transmissions"],
+        "TB.ErrTotNbrUl": table["tb_errors"],
+        "TB.ResidualErrNbrUl": table["tb_residual_errors"],
+        "VS.ThpVolUl": counted_bits / 1e3,
+        "VS.ThpTimeUl": table["thp_time_s"] * 1e3,
+        "VS.FilesUl": table["files"],
+        "VS.DroppedFilesUl": table["dropped_files"],
+    }
 
 
 def _header(name: str, begin: datetime) -> str:
@@ -81,12 +113,12 @@ def _header(name: str, begin: datetime) -> str:
 def _meas_info(timing: Timing, measured: pd.DataFrame, interval: tuple[int, int], cells: int) -> Iterator[str]:
     """One granularity period in the list form. A cell whose report never came has NIL throughout."""
     start_s, end_s = interval
-    rows = measured.reindex(pd.MultiIndex.from_product([[start_s], [end_s], range(cells)])).to_numpy()
+    rows = measured.reindex(pd.MultiIndex.from_product([[start_s], [end_s], range(cells)]), fill_value="NIL").to_numpy()
     yield '    <measInfo measInfoId="Uplink">\n'
     yield f'      <granPeriod duration="PT{end_s - start_s}S" endTime="{_date(timing, end_s).isoformat()}"/>\n'
     yield f"      <measTypes>{' '.join(measured.columns)}</measTypes>\n"
     for cell, row in enumerate(rows.tolist()):
-        results = " ".join(map(_decimal, row))
+        results = " ".join(row)
         yield f'      <measValue measObjLdn="NRCellDU={cell}"><measResults>{results}</measResults></measValue>\n'
     yield "    </measInfo>\n"
 

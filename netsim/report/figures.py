@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from netsim.radio import Network
@@ -21,10 +21,14 @@ _MAX_DOTS = 20_000
 def canvas(x_label: str, y_label: str, size_in: tuple[float, float] = (6.4, 4.4)) -> tuple[Figure, Axes]:
     figure = Figure(figsize=size_in, layout="constrained")
     axes = figure.subplots()
+    _tidy(axes, x_label, y_label)
+    return figure, axes
+
+
+def _tidy(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e8ebee")
-    return figure, axes
 
 
 def legend_below(figure: Figure, columns: int = 3) -> None:
@@ -75,6 +79,12 @@ def mark(axes: Axes, setting: Mapping[str, float], label: str, marker: str, colo
     axes.scatter(setting["p0_dbm"], row, size, colour, marker=marker, edgecolors=INK, label=label, zorder=4)
 
 
+def dots(axes: Axes, chosen: NDArray[np.bool_], label: str) -> None:
+    """Put some of `GRID.points` on a `surface`."""
+    rows, steps = np.nonzero(chosen.reshape(GRID.shape))
+    axes.scatter(GRID.axes[1][steps], rows, 12, "white", edgecolors=INK, linewidths=0.6, label=label, zorder=3)
+
+
 def trajectory(axes: Axes, periods: pd.DataFrame) -> None:
     """Draw the deployed settings, in order, on a `surface`."""
     rows, p0s_dbm = np.searchsorted(GRID.axes[0], periods["alpha"]), periods["p0_dbm"].to_numpy()
@@ -96,6 +106,25 @@ def convergence(periods: pd.DataFrame) -> Figure:
     return figure
 
 
+def by_period(periods: NDArray, *plots: tuple[str, Mapping[str, NDArray]]) -> Figure:
+    """Plots above one another, each given as its axis label and up to two named lines."""
+    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+    stack = figure.subplots(len(plots), sharex=True, squeeze=False)[:, 0]
+    for axes, (y_label, lines) in zip(stack, plots, strict=True):
+        for (label, values), colour in zip(lines.items(), (BLUE, ORANGE), strict=False):
+            axes.plot(
+                periods, values, color=colour, marker="o", markersize=4 if len(periods) <= 100 else 1, label=label
+            )
+        _tidy(axes, "", y_label)
+        if axes.dataLim.ymin >= 0 and "dB" not in y_label:
+            axes.set_ylim(0, 1.1 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
+        if len(lines) > 1:
+            axes.legend(frameon=False, fontsize=9)
+    stack[-1].set_xlabel("sampling period")
+    stack[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
 def scores(table: pd.DataFrame) -> Figure:
     """A comparison's `scores`: each controller's mean by period, in the band of its interval."""
     figure, axes = canvas("sampling period", "deployed score")
@@ -110,13 +139,18 @@ def scores(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def distributions(samples: Mapping[str, NDArray], x_label: str, *, log: bool = False) -> Figure:
+def distributions(samples: Mapping[str, NDArray], x_label: str, *, log: bool = False, of: str = "UEs") -> Figure:
     """Cumulative distributions, one line a label."""
-    figure, axes = canvas(x_label, "share of UEs below")
+    figure, axes = canvas(x_label, f"share of {of} below")
     shares = np.linspace(0.002, 0.998, 250)
     for (label, values), colour in zip(samples.items(), (GREY, BLUE)[-len(samples) :], strict=True):
         axes.plot(np.quantile(values, shares), shares, color=colour, linewidth=2, label=label)
     axes.set(xscale="log" if log else "linear", ylim=(0, 1))
+    if log:  # powers of ten would run into one another on an axis of about a decade
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter() if high > 3 * low else "{x:g}")
     if len(samples) > 1:
         legend_below(figure, 2)
     return figure

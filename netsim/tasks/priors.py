@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from controllers import Grid, Prior, priors
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, derived_seed, generator
+from netsim.radio import build_network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, ridge_coordinates
@@ -52,14 +54,30 @@ def table_prior(source: str, files: Files, space: Grid, minimise: bool = False) 
 
 
 def _from_sweep(scenario: Scenario) -> Prior:
-    """Another network, under this scenario's traffic and objective."""
-    borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in ("traffic", "timing")}
-    borrowed |= {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric")}
+    """Another network, under this scenario's traffic, scheduler and objective."""
     try:
-        truth = Truth(
-            load_scenario(scenario.control.prior, borrowed, seed=derived_seed(scenario.seed, Stream.PRIOR)), Workers(1)
-        )
+        seed = derived_seed(scenario.seed, Stream.PRIOR)
+        source = load_scenario(scenario.control.prior, _borrowed(scenario), seed=seed)
+        truth = Truth(_equally_loaded(source, scenario), Workers(1))
     except InputError as error:
         raise InputError(f"control.prior: {error}") from None
     # A shuffled load cannot be foreseen from the period, so the prior is then that of all loads together.
     return lambda points, period: truth.values(None if scenario.traffic.shuffled else period)[GRID.indices(points)]
+
+
+def _borrowed(scenario: Scenario) -> dict[str, Any]:
+    """Under slots all of the uplink, since its keys hang together; else those that shape the ridge, if they are set."""
+    slots, uplink = scenario.uplink.model == "slots", scenario.uplink.model_dump(exclude_defaults=True)
+    tables = ("traffic", "timing", "uplink", "slots") if slots else ("traffic", "timing")
+    borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
+    borrowed |= {f"uplink.{key}": uplink[key] for key in ("allocation", "min_snr_db", "gap_db") if key in uplink}
+    return borrowed | {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric")}
+
+
+def _equally_loaded(source: Scenario, scenario: Scenario) -> Scenario:
+    """Under FTP model 3 files come for each UE, so a cell of the other network would have another load."""
+    if scenario.traffic.model != "ftp3":
+        return source
+    own, other = (build_network(each).ues_per_cell.mean() for each in (scenario, source))
+    files_per_s = float(np.clip(scenario.traffic.files_per_s * own / other, 1e-4, 1e3))
+    return load_scenario(source, {"traffic.files_per_s": files_per_s})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from threading import Lock
@@ -39,8 +40,23 @@ class Workers:
         """Whether `map` runs on other machines."""
         return False
 
+    @property
+    def has_processes(self) -> bool:
+        """Whether `map` leaves this process."""
+        return False
+
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         return map(work, items)
+
+    def on_threads(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """The outcomes in order, of work that lets go of the GIL."""
+        if self.jobs == 1:
+            yield from map(work, items)
+            return
+        import joblib
+
+        with ThreadPoolExecutor(self.jobs or joblib.cpu_count()) as pool:
+            yield from pool.map(work, items)
 
 
 @dataclass(frozen=True)
@@ -86,12 +102,15 @@ def _batch(order: Order, model: UplinkModel, threads: int | None, first: int) ->
 
 
 def _on_worker(token: str, order: Order, first: int) -> tuple[Array, int]:
+    return _batch(order, kept_model(token, order.scenario), 1, first)
+
+
+def kept_model(token: str, scenario: Scenario) -> UplinkModel:
     """Workers outlive a sweep, and files change between sweeps, so a model is kept under its sweep's `token`."""
-    key = token, dump_scenario(order.scenario)
+    key = token, dump_scenario(scenario)
     with _building:
         if key not in _models:
             if len(_models) == _KEPT_MODELS:
                 del _models[next(iter(_models))]
-            _models[key] = build_uplink(order.scenario)
-        model = _models[key]
-    return _batch(order, model, 1, first)
+            _models[key] = build_uplink(scenario)
+        return _models[key]

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from controllers import Setting
-from netsim.common.units import rate_text, setting_text
+from netsim.common.units import fair_mean_text, rate_text, setting_text
+from netsim.experiments.method import method_text
+from netsim.experiments.pages.slots import slot_panels
 from netsim.experiments.pages.wording import describe, in_mbps, layout_panel, rate_label, score_text
 from netsim.report import figures
 from netsim.report.page import Page, Panel
@@ -19,22 +21,17 @@ from netsim.truth.values import Truth
 CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a score above 1 is a gain from clusters."
 
 
-def run_page(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> str:
-    scenario, recommended = truth.scenario, summary["recommended"]
-    facts = {
-        "Recommended setting": setting_text(recommended),
-        rate_label(scenario): rate_text(summary["rate_bps"]),
-        "Score": f"{summary['score']:.3f}",
-        "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
-    }
-    if scenario.objective.constraints:
-        facts["Periods that broke a constraint"] = f"{(~periods['feasible']).sum()} of {len(periods)}"
+def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFrame, truth: Truth) -> str:
+    scenario, recommended, scored = truth.scenario, summary["recommended"], not np.isnan(summary["score"])
+    facts = {"Recommended setting": setting_text(recommended)}
+    facts |= _true_facts(summary, periods, truth) if scored else _measured_facts(periods, truth)
+    settings = {"first": {name: float(periods[name].iloc[0]) for name in recommended}, "recommended": recommended}
+    if not scored:
+        periods = periods.drop(columns=["score", "feasible"], errors="ignore")
     panels = [
-        _cluster_panel(recommended, truth)
-        if truth.cluster_of_cell.any()
-        else _trajectory_panel(periods, recommended, truth),
-        _convergence_panel(periods, truth),
-        _bitrate_panel(periods, recommended, truth),
+        *(_scored_panels(periods, recommended, truth) if scored else []),
+        *([_measured_panel(periods, truth)] if truth.slots or not scored else []),
+        *(slot_panels(settings, signals, truth) if truth.slots else [_bitrate_panel(settings, truth)]),
         layout_panel(truth.model.network),
         Panel(
             "Periods",
@@ -51,9 +48,39 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> st
             -1, Panel("Clusters", "The recommended settings.", table=_clusters(recommended, truth), wide=True)
         )
     lead = describe(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
+    lead = f"{lead} {method_text(summary) if scored else 'The run was not scored.'}".strip()
     return Page(
         f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
     ).html()
+
+
+def _true_facts(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
+    facts = {
+        rate_label(truth.scenario): rate_text(summary["rate_bps"]),
+        "Score": f"{summary['score']:.3f}",
+        "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
+    }
+    if truth.scenario.objective.constraints:
+        facts["Periods that broke a constraint"] = f"{(~periods['feasible']).sum()} of {len(periods)}"
+    return facts
+
+
+def _measured_facts(periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
+    last = periods.query("samples > 0").tail(1).to_dict("records")
+    return {f"{rate_label(truth.scenario)}, in period {row['period']}": rate_text(row["rate_bps"]) for row in last}
+
+
+def _scored_panels(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> list[Panel]:
+    if truth.cluster_of_cell.any():
+        return [_cluster_panel(recommended, truth), _convergence_panel(periods, truth)]
+    return [_trajectory_panel(periods, recommended, truth), _convergence_panel(periods, truth)]
+
+
+def _measured_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
+    kind = "UE" if truth.scenario.traffic.model == "full-buffer" else "File"
+    rates = f"{kind} rate (Mbit/s)", {"": periods["rate_bps"].to_numpy() / 1e6}
+    caption = f"The {fair_mean_text(truth.scenario.objective.fairness)}, as the cells reported it."
+    return Panel(f"{kind} rates by period", caption, figures.by_period(periods["period"].to_numpy(), rates))
 
 
 def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
@@ -93,11 +120,7 @@ def _trajectory_panel(periods: pd.DataFrame, recommended: Setting, truth: Truth)
     return Panel("Surface and trajectory", caption, figure)
 
 
-def _bitrate_panel(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
-    first = {name: float(periods[name].iloc[0]) for name in recommended}
-    rates_mbps = {
-        f"{label}: {setting_text(setting)}": truth.rates_bps(setting) / 1e6
-        for label, setting in (("first", first), ("recommended", recommended))
-    }
+def _bitrate_panel(settings: dict[str, Setting], truth: Truth) -> Panel:
+    rates_mbps = {f"{label}: {setting_text(each)}": truth.rates_bps(each) / 1e6 for label, each in settings.items()}
     figure = figures.distributions(rates_mbps, "UE bitrate (Mbit/s)", log=True)
     return Panel("Bitrates", "Under the first and the recommended setting, on the same snapshots.", figure)

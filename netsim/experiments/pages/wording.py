@@ -38,18 +38,39 @@ def rate_label(scenario: Scenario) -> str:
 
 def describe(scenario: Scenario) -> str:
     """A scenario in one line."""
-    radio, traffic = scenario.radio, scenario.traffic
-    joint = " or " if traffic.shuffled else ", then "
-    load = "a daily profile of" if traffic.daily_profile else joint.join(map(str, traffic.active_ues[:8]))
+    radio = scenario.radio
     bounds = "".join(f", {text}" for text in scenario.objective.constraints)
     if scenario.uplink.closed_loop != "off":
         bounds += f", {scenario.uplink.closed_loop} closed loop towards {scenario.uplink.target_sinr_db:g} dB"
-    source = f"{radio.model.replace('um', 'UM')} at {radio.carrier_ghz:g} GHz"
+    source = f"{radio.model.replace('um', 'UM').replace('case', 'Case ')} at {radio.carrier_ghz:g} GHz"
     if scenario.network.gains:
         source = f"Gains from {Path(scenario.network.gains).name}"
     elif scenario.network.sites:
         source = f"Sites from {Path(scenario.network.sites).name}, {source}"
     return (
-        f"{source}, {load} active UEs a cell, "
+        f"{source}, {_traffic_text(scenario)}, {_uplink_text(scenario)}"
         f"fairness r = {scenario.objective.fairness:g} on {scenario.objective.metric}{bounds}, seed {scenario.seed}."
+    )
+
+
+def _traffic_text(scenario: Scenario) -> str:
+    traffic = scenario.traffic
+    if traffic.model != "full-buffer":
+        return (
+            f"FTP model {traffic.model[-1]} with {traffic.files_per_s:g} files of {traffic.file_bytes / 1e3:g} kB "
+            f"a second and {'cell' if traffic.model == 'ftp1' else 'UE'}"
+        )
+    joint = " or " if traffic.shuffled else ", then "
+    load = "a daily profile of" if traffic.daily_profile else joint.join(map(str, traffic.active_ues[:8]))
+    return f"{load} active UEs a cell with full buffers"
+
+
+def _uplink_text(scenario: Scenario) -> str:
+    uplink, slots = scenario.uplink, scenario.slots
+    if uplink.model != "slots":
+        return f"snapshot model with {uplink.allocation} allocation, "
+    duplex = "FDD" if set(slots.tdd_pattern) == {"U"} else f"TDD {slots.tdd_pattern}"
+    return (
+        f"slot model with {scenario.timing.slots:,} slots a period, {duplex}, {slots.scheduler} scheduler with "
+        f"{uplink.allocation} allocation, {slots.antennas}-antenna {slots.receiver.upper()}, "
     )

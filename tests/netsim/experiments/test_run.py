@@ -59,7 +59,7 @@ def test_results_are_replaced_only_when_asked_and_leave_nothing_stale(tmp_path):
     assert (tmp_path / "periods.csv").read_text() == before
     other.save(tmp_path, report=False, overwrite=True)
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"notes.txt", "periods.csv", "counters.csv", "summary.json", "scenario.toml"}
+    assert names == {"notes.txt", "periods.csv", "counters.csv", "signals.csv", "summary.json", "scenario.toml"}
 
 
 def test_a_run_too_large_for_memory_is_refused():

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -26,7 +27,9 @@ def parsed(folder):
             for value in info.iterfind("{*}measValue"):
                 texts = value.findtext("{*}measResults").split()
                 assert not {"nan", "inf"} & set(texts)
-                numbers = [np.nan if text == "NIL" else float(text) for text in texts]
+                numbers = [
+                    np.nan if text == "NIL" else json.loads(f"[{text}]" if "," in text else text) for text in texts
+                ]
                 place = {"period": number, "end": end, "object": value.get("measObjLdn")}
                 rows.append(place | dict(zip(names, numbers, strict=True)))
     return pd.DataFrame(rows)

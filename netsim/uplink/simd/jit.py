@@ -39,8 +39,9 @@ event.register("numba:compile", _NOTICE)
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    """Of a model's files and the shared ones. Numba checks only the file that defines a cached function, not those it calls."""
-    paths = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "budget.py"])
+    """Of a model's files and the shared ones: Numba checks only the file that defines a cached function."""
+    here = Path(__file__).parent
+    paths = sorted([*folder.glob("*.py"), *here.glob("*.py"), here.parent / "budget.py"])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
 
 
@@ -62,3 +63,9 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 def lean(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `inner`, for a function that allocates nothing: it is spared the counting of references to its arrays."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `lean`, for a function so short that a call would cost more than its work."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
+    return numba.njit(**options, **_OPTIONS)(function)

@@ -222,9 +222,10 @@ def lane_sum(_: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
-        for step in (8, 4, 2, 1):
-            partners = ir.Constant(_INTS, [lane ^ step for lane in range(WIDTH)])
-            total = builder.fadd(total, builder.shuffle_vector(total, total, partners))
+        for half in (8, 4, 2, 1):
+            kind = ir.VectorType(ir.IntType(32), half)
+            picks = (ir.Constant(kind, list(range(first, first + half))) for first in (0, half))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, pick) for pick in picks))
         return builder.extract_element(total, ir.IntType(32)(0))
 
     return types.float32(_LANES), generate

@@ -11,7 +11,7 @@ from controllers import Setting
 from netsim.scenario.settings import by_cluster
 from netsim.uplink.histograms import EDGES
 from netsim.uplink.simd.lanes import WIDTH
-from netsim.uplink.slots import fading, state
+from netsim.uplink.slots import decoder, fading, receiver, state
 from netsim.uplink.slots.counting import Stint
 from netsim.uplink.slots.loop import run_slots
 from netsim.uplink.slots.plan import Plan
@@ -74,7 +74,7 @@ class SlotAir:
         return np.column_stack([np.zeros_like(ues), ues]).astype(np.int64)
 
     def _files(self, slots: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """A Poisson process over the whole network, of which each UE is as likely as any other to have the next file."""
+        """One Poisson process for the network, whose next file is as likely to be at one UE as at any other."""
         count = rng.poisson(self._plan.files_per_slot * slots)
         return np.column_stack([np.sort(rng.integers(slots, size=count)), rng.integers(len(self._cluster), size=count)])
 
@@ -107,7 +107,10 @@ def _paths(plan: Plan) -> state.Paths:
     cells, faded = plan.neighbours.shape
     far = -(-cells // WIDTH) * WIDTH * int(plan.rules["has_far"][0])
     near = _lanes(cells, faded, plan.seats, plan.radio.factors.shape[2])
-    return state.Paths(plan.neighbours, near, _lanes(cells, plan.seats, far), _lanes(len(plan.table), far))
+    heard, stamps = _lanes(cells, faded, plan.steering.shape[2]), np.zeros((cells, faded), np.uint64)
+    return state.Paths(
+        plan.neighbours, near, heard, stamps, _lanes(cells, plan.seats, far), _lanes(len(plan.table), far)
+    )
 
 
 def _channel(plan: Plan) -> state.Channel:
@@ -138,9 +141,9 @@ def _slot(plan: Plan) -> state.Slot:
     grants = min(int(plan.rules["grants"][0]), plan.seats)
     return state.Slot(
         grants=np.zeros((cells, grants + 1), state.GRANT),
-        owner=np.zeros((cells, len(plan.table) - 1), np.uint16),
         soft=_lanes(cells, plan.slots.harq_processes, row),
-        hits=np.zeros(faded * grants + 1, state.HIT),
-        rows=_lanes(3, row, fill=1),
+        hits=np.zeros(faded + 1, state.HIT),
+        rows=_lanes(receiver.OWN + 2 * antennas, row, fill=1),
+        levels=_lanes(decoder.LEVELS, row, fill=1),
         matrix=_lanes(2 * antennas * (antennas + 1), WIDTH),
     )

@@ -3,21 +3,21 @@
     H(t, f) = Σ_l g_l(t) exp(-2πj f τ_l) / √L,    E[g(t) g*(t + Δ)] = J0(2π f_D Δ)
 
 One long series of the taps g is made beforehand, and each trace and antenna reads it from a place of its own. Links
-share the traces: a UE's link to its own cell takes one from the first half, and an interfering link one from the second.
+share the traces: the first half serve the UEs' own links, and the second those from neighbouring cells.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import lean
-from netsim.uplink.simd.lanes import WIDTH, between, lane_sum, load_at, spread, store_at
+from netsim.uplink.simd.jit import inlined, lean
+from netsim.uplink.simd.lanes import WIDTH, between, lane_sum, load_at, prefetch, spread, store_at
 from netsim.uplink.slots.state import RING, Channel, Record
 
 TAPS = 12
 STEPS = 2**16
 STEPS_PER_CYCLE = 32
 """The channel holds still for a step, over which its correlation would fall to 0.99."""
-OWN_TRACES = 64
+OWN_TRACES = 32
 TRACES = 2 * OWN_TRACES
 _SCRAMBLE = 37  # so that traces with neighbouring numbers read far apart
 _LIGHT_M_PER_S = 299_792_458
@@ -28,7 +28,7 @@ def doppler_hz(speed_kmh: float, carrier_ghz: float) -> float:
 
 
 def tap_series(rng: np.random.Generator) -> NDArray[np.float32]:
-    """Shape (STEPS, TAPS, 2). Only the phases of the spectrum are random, so the correlation in time is exact."""
+    """Shape (STEPS, TAPS, 2). Only the phases are random, so the correlation in time is exact."""
     borders = (np.fft.fftfreq(STEPS) + np.array([[-0.5], [0.5]]) / STEPS) * STEPS_PER_CYCLE
     power = np.diff(np.arcsin(np.clip(borders, -1, 1)), axis=0)[0] / np.pi
     spectrum, inside = np.zeros((TAPS, STEPS), np.complex64), power > 0
@@ -42,7 +42,7 @@ def row_length(prbs: int) -> int:
 
 
 def steering(delay_spread_s: float, prb_hz: float, prbs: int) -> NDArray[np.float32]:
-    """Each tap's phasor on each PRB. Taps of equal power stand at the quantiles of the profile, scaled to the spread."""
+    """Each tap's phasor on each PRB. The taps have equal power, and stand at the profile's quantiles."""
     delays = -np.log1p(-(np.arange(TAPS) + 0.5) / TAPS)
     turns = np.outer(delays / delays.std() * delay_spread_s, np.arange(row_length(prbs)) * prb_hz)
     phasors = np.exp(-2j * np.pi * turns) / np.sqrt(TAPS)
@@ -56,7 +56,7 @@ def own_trace(cell: int, seat: int) -> int:
 
 @lean
 def interfering_trace(cell: int, rank: int, seat: int) -> int:
-    """Of the link into `cell` from a seat of its neighbour `rank`."""
+    """Of the link into `cell` from its neighbour `rank`, which takes the trace of the first `seat` that sends there."""
     return OWN_TRACES + ((11 * cell + rank + 21 * seat) & (OWN_TRACES - 1))
 
 
@@ -80,6 +80,8 @@ def _fill_bank(channel: Channel, step: int) -> None:
         for antenna in range(antennas):
             place = (antenna * TRACES + trace * _SCRAMBLE % TRACES) * (STEPS // (TRACES * antennas))
             now, at = taps[(place + step) % STEPS], (trace * antennas + antenna) * 2 * row
+            for line in range(2):  # the series outgrows the cache, so fetch the next step meanwhile
+                prefetch(taps, (place + step + 1) % STEPS * 2 * TAPS // WIDTH + 1 + line)
             for prb in range(0, row - WIDTH, WIDTH):
                 rr = ii = ri = ir = spread(0)
                 for tap in range(TAPS):
@@ -102,10 +104,10 @@ def _note_gains(bank: NDArray, gains: NDArray) -> None:
             store_at(gains, trace * row + prb, total)
 
 
-@lean
-def mean_gain(gains: NDArray, trace: int, start: int, end: int) -> float:
+@inlined
+def gain_sum(gains: NDArray, trace: int, start: int, end: int) -> float:
     """Of an own trace over some PRBs, in one version of `Channel.past`."""
     total = spread(0)
     for prb in range(start, end, WIDTH):
         total += between(0, end - prb, load_at(gains, trace * gains.shape[1] + prb))
-    return float(lane_sum(total)) / (end - start)
+    return float(lane_sum(total))

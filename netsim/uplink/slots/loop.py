@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from netsim.uplink.simd.jit import kernel, lean
 from netsim.uplink.slots.decoder import receive
 from netsim.uplink.slots.fading import move_on
+from netsim.uplink.slots.interference import spread_far
 from netsim.uplink.slots.queues import admit, book, sample_rate, tend
-from netsim.uplink.slots.receiver import spread_far
-from netsim.uplink.slots.scheduler import FAIR_WINDOW_SLOTS, index_owners, schedule
+from netsim.uplink.slots.scheduler import FAIR_WINDOW_SLOTS, schedule
 from netsim.uplink.slots.state import RING, Books, Channel, Paths, Radio, Record, Seats, Slot
 
 
@@ -53,7 +53,6 @@ def _transmit(
     known_gains = channel.past[channel.versions[max(clock.now - rules.delay, 0) % RING]]
     for cell in range(len(state.cells)):
         schedule(rules, clock, state, table, known_gains, cell, slot.grants[cell])
-        index_owners(slot.grants[cell], slot.owner[cell])
         for index in state.order[cell, : state.cells[cell].seated * rules.fair]:
             state.seats[cell, index].average *= 1 - 1 / FAIR_WINDOW_SLOTS
     if rules.has_far:

@@ -64,9 +64,12 @@ def make_plan(
     rules = _rules(uplink, slots, traffic, carrier_ghz)
     rules["grants"], rules["has_far"] = min(slots.ues_per_slot, prbs), faded < cells - 1 or bool(network.gains.far)
     elements = 12 * (14 - slots.dmrs_symbols)
+    table = link.block_table(link.mcs_table(slots.mcs_table, slots.waveform), prbs, elements, slots.bler_target)
+    # The highest MCS that an SINR allows stays the same, and can now be found by steps from the last one.
+    table["needed"] = np.minimum.accumulate(table["needed"][:, ::-1], axis=1)[:, ::-1]
     return Plan(
         *(network, uplink, slots, traffic, rules, radio, neighbours),
-        table=link.block_table(link.mcs_table(slots.mcs_table, slots.waveform), prbs, elements, slots.bler_target),
+        table=table,
         taps=fading.tap_series(rng),
         steering=fading.steering(slots.delay_spread_ns * 1e-9, budget.prb_hz(uplink), prbs),
         seats=seats,

@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import lean
+from netsim.uplink.simd.jit import inlined, lean
 from netsim.uplink.slots.fading import own_trace
+from netsim.uplink.slots.scheduler import set_power
 from netsim.uplink.slots.state import RING, Books, Paths, Radio, Record, Seats
 
 ENDLESS_BITS = 2**62
 RATE_BINS = 0
 
 
-@lean
+@inlined
 def uniform(clock: Record) -> float:
     """SplitMix64, seeded by the caller's generator: NumPy's own would cost more than the decoding that it serves."""
     clock.luck += np.uint64(0x9E3779B97F4A7C15)
@@ -29,7 +30,7 @@ def admit(rules: Record, clock: Record, radio: Radio, paths: Paths, state: Seats
         place += 1
     if place == own.seated < state.order.shape[1]:
         own.seated, own.offset = own.seated + 1, uniform(clock)
-        _sit(state, radio.ues[ue], ue, state.order[cell, place])
+        _sit(rules, state, radio.ues[ue], ue, state.order[cell, place])
         _connect(radio, paths, ue, state.order[cell, place])
     depth = state.arrived.shape[2]
     if place == own.seated or state.seats[cell, state.order[cell, place]].files == depth:
@@ -44,11 +45,11 @@ def admit(rules: Record, clock: Record, radio: Radio, paths: Paths, state: Seats
 
 
 @lean
-def _sit(state: Seats, given: Record, ue: int, index: int) -> None:
+def _sit(rules: Record, state: Seats, given: Record, ue: int, index: int) -> None:
     seat = state.seats[given.cell, index]
     seat.ue, seat.row, seat.column, seat.trace = ue, given.row, given.column, own_trace(given.cell, index)
     seat.snr, seat.loss_db, seat.open_db, seat.correction_db = given.snr, given.loss_db, given.open_db, 0
-    seat.wanted, seat.tpc_sum_db, seat.tpc_count = 10 ** (given.open_db / 10), 0, 0
+    set_power(rules, seat)
     seat.quality, seat.margin, seat.mcs, seat.average, seat.served = 0, 1, 0, 0, -1
     seat.backlog, seat.unsent, seat.files, seat.head = 0, 0, 0, 0
     seat.mark, seat.burst_bits, seat.burst_slots = -1, 0, 0

@@ -1,4 +1,4 @@
-"""The SINR of a grant on each of its PRBs, with a PRB in each lane, and the one SINR that stands for them all.
+"""A cell's SINR on each PRB, with a PRB in each lane, and the one SINR that stands for them all.
 
 With h the UE's channel over the antennas, S its received power, and g_i, P_i those of the interferers on the PRB:
 
@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import lean
+from netsim.uplink.simd.jit import inlined, lean
 from netsim.uplink.simd.lanemath import exp2_minus
 from netsim.uplink.simd.lanes import (
     WIDTH,
@@ -30,125 +30,84 @@ from netsim.uplink.simd.lanes import (
     store,
     store_at,
 )
-from netsim.uplink.slots.fading import interfering_trace
-from netsim.uplink.slots.state import Paths, Record, Slot
+from netsim.uplink.slots.state import Record, Slot
 
-FLOOR, SINR, COMBINED = range(3)
-"""The rows of `Slot.rows`."""
+FLOOR, SIGNAL, BETA, GAIN, BEATEN, PLAIN, SINR, TERM, COMBINED, OWN = range(10)
+"""The rows of `Slot.rows`: N; S; EESM's β; |h|²; S |h|² over the SINR; N + Σ P_i; the SINR; its term in the mean that
+gives the effective SINR; the SINR with earlier transmissions; and from OWN on, the parts of h."""
 LEAST_SINR = 1e-30
 _LOG2_E = math.log2(math.e)
 
 
-@lean
-def spread_far(paths: Paths, grants: NDArray, cells: NDArray) -> None:
-    """Fill `paths.field`. Each grant is a step up at its first PRB and a step down past its last."""
-    field, row = paths.field, paths.field.shape[1]
-    for at in range(0, field.size, WIDTH):
-        store_at(field, at, spread(0))
-    for cell in range(len(cells)):
-        for grant in grants[cell, : cells[cell].granted]:
-            gains = paths.far[cell, grant.seat]
-            for at in range(0, row, WIDTH):
-                heard = load_at(gains, at) * grant.power
-                store_at(field, grant.start * row + at, load_at(field, grant.start * row + at) + heard)
-                store_at(field, grant.end * row + at, load_at(field, grant.end * row + at) - heard)
-
-
-@lean
-def lay_floor(field: NDArray, cell: int, floor: NDArray) -> None:
-    level = 0.0
-    for prb in range(len(field) - 1):
-        level += field[prb, cell]
-        floor[prb] = 1 + max(level, 0.0)
-
-
-@lean
-def list_hits(paths: Paths, slot: Slot, cell: int, seat: Record, grant: Record) -> tuple[int, float]:
-    """Fill `slot.hits` with the neighbours' grants that overlap this one. Returns their count and mean power."""
-    grants, owner, hits, near = slot.grants, slot.owner, slot.hits, paths.near[cell]
-    start, end, row, column = grant.start, grant.end, seat.row, seat.column
-    count, total = np.uintp(0), np.float32(0)
-    for rank in range(paths.neighbours.shape[1]):
-        other = paths.neighbours[cell, rank]
-        index = np.uintp(owner[other, np.uintp(start)])
-        while grants[other, index].start < end:
-            sender, hit = grants[other, index], hits[count]
-            gain = sender.power * near[rank, sender.seat, row] * near[rank, sender.seat, column]
-            total += gain * np.float32(min(end, sender.end) - max(start, sender.start))
-            hit.trace, hit.gain = interfering_trace(cell, rank, sender.seat), gain
-            hit.start, hit.end = sender.start, sender.end
-            count, index = count + np.uintp(1), index + np.uintp(1)
-    return int(count), float(total) / grant.width
-
-
-@lean
-def combine(rules: Record, bank: NDArray, slot: Slot, hits: NDArray, seat: Record, grant: Record) -> tuple:
-    """Write the row SINR. Returns three means over the PRBs: |h|², what the signal has to beat, and N."""
-    rows, row, signal = slot.rows, bank.shape[2], seat.snr * grant.power
-    gains = beaten = floors = spread(0)
-    for prb in range(grant.start, grant.end, WIDTH):
-        own, floor = seat.trace * bank.shape[1] * row + prb, load_at(rows, FLOOR * row + prb)
-        gain = spread(1e-20)
-        for plane in range(bank.shape[1]):
-            gain += load_at(bank, own + plane * row) * load_at(bank, own + plane * row)
-        if not rules.fades:
-            heard = floor + _unfaded(hits, prb)
-        elif rules.rejects:
-            _covariance(bank, hits, prb, slot.matrix)
-            heard = gain / (_whitened_gain(bank, own, floor, slot.matrix) + 1e-30)
-        else:
-            heard = floor + _leak(bank, own, hits, prb) / gain
-        store_at(rows, SINR * row + prb, signal * gain / heard)
-        gains, beaten = gains + between(0, grant.end - prb, gain), beaten + between(0, grant.end - prb, heard)
-        floors += between(0, grant.end - prb, floor)
-    return lane_sum(gains) / grant.width, lane_sum(beaten) / grant.width, lane_sum(floors) / grant.width
-
-
-@lean
-def _power(hit: Record, first: float) -> Lanes:
-    return between(hit.start - first, hit.end - first, hit.gain)
-
-
-@lean
-def _unfaded(hits: NDArray, prb: int) -> Lanes:
-    total = spread(0)
-    for hit in hits:
-        total += _power(hit, np.float32(prb))
-    return total
-
-
-@lean
-def _leak(bank: NDArray, own: int, hits: NDArray, prb: int) -> Lanes:
-    """Σ P_i |hᴴ g_i|². The first two antennas stay in registers; with only one, the second is weighted by 0."""
+@inlined
+def lay_own(bank: NDArray, rows: NDArray, seat: Record, grant: Record, beta: float) -> None:
+    """Put a grant's channel and power on its PRBs. Grants come in order, so each overwrites the last one's overrun."""
     planes, row = bank.shape[1:]
-    second, first, total = 2 * row * (planes > 2), np.float32(prb), spread(0)
-    ar, ai = load_at(bank, own), load_at(bank, own + row)
-    br, bi = load_at(bank, own + second) * (planes > 2), load_at(bank, own + second + row) * (planes > 2)
-    for hit in hits:
-        if hit.end <= first or hit.start >= first + WIDTH:
+    for prb in range(grant.start, grant.end, WIDTH):
+        store_at(rows, SIGNAL * row + prb, spread(seat.snr * grant.power))
+        store_at(rows, BETA * row + prb, spread(beta))
+        for plane in range(0, planes, 2):
+            at = (seat.trace * planes + plane) * row + prb
+            store_at(rows, (OWN + plane) * row + prb, load_at(bank, at))
+            store_at(rows, (OWN + plane + 1) * row + prb, load_at(bank, at + row))
+
+
+@inlined
+def combine(rules: Record, bank: NDArray, heard: NDArray, slot: Slot, hits: NDArray, prb: int) -> None:
+    """Fill the rows from GAIN to TERM for the sixteen PRBs from `prb` on."""
+    rows, row, gain = slot.rows, bank.shape[2], spread(1e-20)
+    for plane in range(OWN, len(rows)):
+        gain += load_at(rows, plane * row + prb) * load_at(rows, plane * row + prb)
+    floor = load_at(rows, FLOOR * row + prb)
+    if rules.rejects:
+        plain = _covariance(bank, heard, hits, prb, slot.matrix)
+        beaten = gain / (_whitened_gain(rows, prb, floor, slot.matrix) + 1e-30)
+    else:
+        leak, plain = _leak(bank, heard, rows, hits, prb)
+        beaten = floor + (leak / gain if rules.fades else plain)
+    sinr = load_at(rows, SIGNAL * row + prb) * gain / beaten
+    term = 1 / (1 + sinr) if rules.equalises else exp2_minus(sinr * -_LOG2_E / load_at(rows, BETA * row + prb), 0.0)
+    store_at(rows, GAIN * row + prb, gain)
+    store_at(rows, BEATEN * row + prb, beaten)
+    store_at(rows, PLAIN * row + prb, floor + plain)
+    store_at(rows, SINR * row + prb, sinr)
+    store_at(rows, TERM * row + prb, term)
+
+
+@inlined
+def _leak(bank: NDArray, heard: NDArray, rows: NDArray, hits: NDArray, prb: int) -> tuple[Lanes, Lanes]:
+    """Σ P_i |hᴴ g_i|² and Σ P_i. Two antennas stay in registers; with only one, the second is weighted by 0."""
+    planes, row = bank.shape[1:]
+    own, second, leak, plain = OWN * row + prb, 2 * row * (planes > 2), spread(0), spread(0)
+    ar, ai = load_at(rows, own), load_at(rows, own + row)
+    br, bi = load_at(rows, own + second) * (planes > 2), load_at(rows, own + second + row) * (planes > 2)
+    for index in range(len(hits)):
+        hit = hits[np.uintp(index)]
+        if hit.end <= prb or hit.start >= prb + WIDTH:
             continue
-        at = hit.trace * planes * row + prb
+        at, power = hit.trace + prb, load_at(heard, hit.heard + prb)
         cr, ci = load_at(bank, at), load_at(bank, at + row)
         dr, di = load_at(bank, at + second), load_at(bank, at + second + row)
         real, imaginary = ar * cr + ai * ci + br * dr + bi * di, ar * ci - ai * cr + br * di - bi * dr
         for plane in range(4, planes, 2):
-            hr, hi = load_at(bank, own + plane * row), load_at(bank, own + (plane + 1) * row)
+            hr, hi = load_at(rows, own + plane * row), load_at(rows, own + (plane + 1) * row)
             gr, gi = load_at(bank, at + plane * row), load_at(bank, at + (plane + 1) * row)
             real, imaginary = real + hr * gr + hi * gi, imaginary + hr * gi - hi * gr
-        total += _power(hit, first) * (real * real + imaginary * imaginary)
-    return total
+        leak, plain = leak + power * (real * real + imaginary * imaginary), plain + power
+    return leak, plain
 
 
 @lean
-def _covariance(bank: NDArray, hits: NDArray, prb: int, matrix: NDArray) -> None:
-    """The lower triangle of Σ P_i g_i g_iᴴ. Entry (a, b) has the rows 2 (a x antennas + b) and the next."""
-    planes, row = bank.shape[1:]
+def _covariance(bank: NDArray, heard: NDArray, hits: NDArray, prb: int, matrix: NDArray) -> Lanes:
+    """The lower triangle of Σ P_i g_i g_iᴴ; entry (a, b) has row 2 (a x antennas + b) and the next. Returns Σ P_i."""
+    (planes, row), plain = bank.shape[1:], spread(0)
     for entry in range(len(matrix)):
         store(matrix, entry, spread(0))
     for hit in hits:
         if hit.end <= prb or hit.start >= prb + WIDTH:
             continue
-        at, power = hit.trace * planes * row + prb, _power(hit, np.float32(prb))
+        at, power = hit.trace + prb, load_at(heard, hit.heard + prb)
+        plain += power
         for a in range(planes // 2):
             ar, ai = power * load_at(bank, at + 2 * a * row), power * load_at(bank, at + (2 * a + 1) * row)
             for b in range(a + 1):
@@ -156,16 +115,17 @@ def _covariance(bank: NDArray, hits: NDArray, prb: int, matrix: NDArray) -> None
                 entry = a * planes + 2 * b
                 store(matrix, entry, load(matrix, entry) + ar * br + ai * bi)
                 store(matrix, entry + 1, load(matrix, entry + 1) + ai * br - ar * bi)
+    return plain
 
 
 @lean
-def _whitened_gain(bank: NDArray, own: int, floor: Lanes, matrix: NDArray) -> Lanes:
+def _whitened_gain(rows: NDArray, prb: int, floor: Lanes, matrix: NDArray) -> Lanes:
     """hᴴ R⁻¹ h, by eliminating one antenna after another, with hᴴ as a further row of the matrix."""
-    planes, row = bank.shape[1:]
+    planes, row = len(rows) - OWN, rows.shape[1]
     antennas, total = planes // 2, spread(0)
     for b in range(antennas):
-        store(matrix, antennas * planes + 2 * b, load_at(bank, own + 2 * b * row))
-        store(matrix, antennas * planes + 2 * b + 1, 0 - load_at(bank, own + (2 * b + 1) * row))
+        store(matrix, antennas * planes + 2 * b, load_at(rows, (OWN + 2 * b) * row + prb))
+        store(matrix, antennas * planes + 2 * b + 1, 0 - load_at(rows, (OWN + 2 * b + 1) * row + prb))
     for k in range(antennas):
         # Rounding may leave a pivot of the interference below 0, where the true one never is.
         inverse = 1 / (floor + greater(load(matrix, k * planes + 2 * k), 0))
@@ -183,7 +143,7 @@ def _whitened_gain(bank: NDArray, own: int, floor: Lanes, matrix: NDArray) -> La
 
 @lean
 def eesm(sinrs: NDArray, start: int, end: int, beta: float) -> float:
-    """-β ln(mean of exp(-SINR / β)), taken from the least SINR so that nothing underflows. `sinrs` has a spare vector."""
+    """-β ln(mean of exp(-SINR / β)), safe from underflow. `sinrs` ends in a spare vector."""
     lowest, plain, total = spread(np.inf), spread(0), spread(0)
     for prb in range(start, end, WIDTH):
         lowest = lesser(lowest, if_less(0, between(0, end - prb, 1), load_at(sinrs, prb), np.inf))

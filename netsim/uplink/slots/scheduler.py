@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import lean
-from netsim.uplink.slots.fading import mean_gain
+from netsim.uplink.simd.jit import inlined, lean
+from netsim.uplink.slots.fading import gain_sum
 from netsim.uplink.slots.state import Record, Seats
 
 FAIR_WINDOW_SLOTS = 100
@@ -26,18 +26,53 @@ def schedule(
     if own.granted:
         spare = _share(rules.prbs, grants[: own.granted])
         _place(rules, seats, gains, min(int(own.offset * (spare + 1)), spare), grants[: own.granted])
-    for grant in grants[: own.granted]:
-        seat = seats[grant.seat]
-        grant.power = min(seat.wanted, 1 / grant.width)
-        grant.short = seat.wanted >= 1 or seat.wanted * (rules.prbs // own.granted) > 1
-        seat.served = clock.now
-        if not grant.again:
-            expected = _expected_sinr(own, seat, grant.power, mean_gain(gains, seat.trace, grant.start, grant.end))
-            _open_block(rules, seat, blocks[grant.seat, clock.process], table[grant.width], expected)
+        _load(rules, clock, own, seats, blocks, table, gains, grants[: own.granted])
     grants[own.granted].start = grants[own.granted].end = _PAST_THE_BAND
 
 
 @lean
+def set_power(rules: Record, seat: Record) -> None:
+    """After a change of either loop."""
+    seat.wanted, seat.tpc_sum_db, seat.tpc_count = 10 ** ((seat.open_db + seat.correction_db) / 10), 0, 0
+    seat.limit = int(min(max(_ROUNDING_SLACK / seat.wanted, seat.snr / rules.min_snr, 1), rules.prbs))
+
+
+@inlined
+def _load(
+    rules: Record,
+    clock: Record,
+    own: Record,
+    seats: NDArray,
+    blocks: NDArray,
+    table: NDArray,
+    gains: NDArray,
+    grants: NDArray,
+) -> None:
+    """Give each grant its power and its block, and take the hashes by which receivers notice a change."""
+    share, layout, beams, beam = rules.prbs // len(grants), np.uint64(1), np.uint64(1), -1
+    for grant in grants:
+        seat, per_prb = seats[grant.seat], np.float32(1) / np.float32(grant.width)
+        grant.power, seat.served = min(seat.wanted, per_prb), clock.now
+        grant.short = seat.wanted >= 1 or seat.wanted * share > 1
+        if not grant.again:
+            gain = gain_sum(gains, seat.trace, grant.start, grant.end) * per_prb
+            block = blocks[grant.seat, np.uintp(clock.process)]
+            _open_block(rules, seat, block, table[np.uintp(grant.width)], _expected_sinr(own, seat, grant.power, gain))
+        layout = _hashed(layout, (seat.ue << 32) + (grant.seat << 20) + (grant.start << 10) + grant.end)
+        layout = _hashed(layout, np.float32(grant.power).view(np.int32))
+        if (seat.row << 16) + seat.column != beam:
+            beams = _hashed(beams, (seat.row << 32) + (seat.column << 16) + grant.start * (beam >= 0))
+            beam = (seat.row << 16) + seat.column
+    own.layout, own.beams = layout, beams
+
+
+@inlined
+def _hashed(digest: np.uint64, more: int) -> np.uint64:
+    digest = (digest ^ np.uint64(more)) * np.uint64(0x9E3779B97F4A7C15)
+    return digest ^ (digest >> np.uint64(29))
+
+
+@inlined
 def _expected_sinr(own: Record, seat: Record, power: float, gain: float) -> float:
     """Until a UE has been measured, it is taken to meet the cell's recent interference."""
     return float((seat.quality or 1 / own.heard) * seat.margin * seat.snr * power * gain)
@@ -47,7 +82,7 @@ def _expected_sinr(own: Record, seat: Record, power: float, gain: float) -> floa
 def _choose(
     rules: Record, process: int, own: Record, seats: NDArray, blocks: NDArray, order: NDArray, gains: NDArray
 ) -> None:
-    """Mark the seats that send new data. Retransmissions come first, then the longest wait or the best rate over mean."""
+    """Mark who sends new data. After retransmissions comes the longest wait, or the best rate over its mean."""
     room, free, waiting = rules.grants, rules.prbs, 0
     for index in order:
         again = blocks[index, process].attempts > 0
@@ -61,7 +96,10 @@ def _choose(
         seat = seats[index]
         seat.priority = -seat.served
         if rules.fair:
-            power, gain = min(seat.wanted, rules.grants / rules.prbs), mean_gain(gains, seat.trace, 0, rules.prbs)
+            power, gain = (
+                min(seat.wanted, rules.grants / rules.prbs),
+                gain_sum(gains, seat.trace, 0, rules.prbs) / rules.prbs,
+            )
             seat.priority = math.log1p(_expected_sinr(own, seat, power, gain)) / (seat.average + 1)
         seat.priority, seat.chosen = seat.priority if seat.chosen else -np.inf, False
     for _ in range(room):
@@ -71,7 +109,7 @@ def _choose(
         seats[best].chosen, seats[best].priority = True, -np.inf
 
 
-@lean
+@inlined
 def _list(
     rules: Record, process: int, seats: NDArray, blocks: NDArray, order: NDArray, table: NDArray, grants: NDArray
 ) -> int:
@@ -82,37 +120,39 @@ def _list(
         if block.attempts:
             grant.seat, grant.again, grant.width, grant.limit = index, True, block.width, 0
         elif seat.chosen:
-            by_power = max(_ROUNDING_SLACK / seat.wanted, seat.snr / rules.min_snr, 1)
-            by_queue = seat.unsent / table[rules.prbs, seat.mcs].bits * rules.prbs + 1
-            grant.seat, grant.again, grant.width = index, False, 0
-            grant.limit = int(min(by_power, by_queue, rules.prbs))
+            grant.seat, grant.again, grant.width, grant.limit = index, False, 0, seat.limit
+            if rules.file_bits:
+                grant.limit = int(min(seat.limit, seat.unsent / table[rules.prbs, seat.mcs].bits * rules.prbs + 1))
         count += block.attempts > 0 or seat.chosen
     return count
 
 
 @lean
 def _share(prbs: int, grants: NDArray) -> int:
-    """Deal PRBs equally up to each grant's limit, the last few to the first in line. Returns those that none can use."""
+    """Deal PRBs equally up to each grant's limit, the last few to the first in line. Returns those left."""
     while True:
         free, hungry = prbs, 0
         for grant in grants:
             free, hungry = free - grant.width, hungry + (grant.width < grant.limit)
-        if not free or not hungry:
+        if not hungry:
             return free
         each = max(free // hungry, 1)
         for grant in grants:
             more = max(min(each, grant.limit - grant.width, free), 0)
             grant.width, free = grant.width + more, free - more
+        if not free:
+            return 0
 
 
 @lean
 def _place(rules: Record, seats: NDArray, gains: NDArray, edge: int, grants: NDArray) -> None:
-    """Round robin keeps the order of arrival. Proportional fair gives each next stretch to whoever fades least there."""
+    """Round robin keeps the order of arrival. Proportional fair gives each stretch to who fades least there."""
     for position in range(len(grants)):
         if rules.fair and position + 1 < len(grants):
             best, most = position, 0.0
             for other in range(position, len(grants)):
-                gain = mean_gain(gains, seats[grants[other].seat].trace, edge, edge + grants[other].width)
+                width = grants[other].width
+                gain = gain_sum(gains, seats[grants[other].seat].trace, edge, edge + width) / width
                 best, most = (other, gain) if gain > most else (best, most)
             a, b = grants[position], grants[best]
             a.seat, a.again, a.width, b.seat, b.again, b.width = b.seat, b.again, b.width, a.seat, a.again, a.width
@@ -121,21 +161,14 @@ def _place(rules: Record, seats: NDArray, gains: NDArray, edge: int, grants: NDA
         edge = grant.end
 
 
-@lean
+@inlined
 def _open_block(rules: Record, seat: Record, block: Record, by_mcs: NDArray, expected_sinr: float) -> None:
     """With the highest MCS that is expected to meet the BLER target, or the lowest of all."""
-    mcs = len(by_mcs) - 1
-    while mcs and by_mcs[mcs].needed > expected_sinr:
+    mcs = seat.mcs
+    while mcs + 1 < len(by_mcs) and by_mcs[np.uintp(mcs + 1)].needed <= expected_sinr:
+        mcs += 1
+    while mcs and by_mcs[np.uintp(mcs)].needed > expected_sinr:
         mcs -= 1
     block.mcs = seat.mcs = mcs if rules.fixed_mcs < 0 else rules.fixed_mcs
     block.payload = min(by_mcs[block.mcs].bits, seat.unsent)
     seat.unsent -= block.payload
-
-
-@lean
-def index_owners(grants: NDArray, owner: NDArray) -> None:
-    prb, index = 0, 0
-    while prb < len(owner):
-        for each in range(prb, min(grants[index].end, len(owner))):
-            owner[np.uintp(each)] = index
-        prb, index = grants[index].end, index + 1

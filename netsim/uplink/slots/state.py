@@ -52,7 +52,8 @@ CLOCK = _record(
     samples="i8",  # written to `Books.samples`
 )
 UE = _record(cell="i4", row="u4", column="u4", snr="f4", loss_db="f4", open_db="f4", far_weight="f4")
-CELL = _record(seated="i4", granted="i4", offset="f4", heard="f4")
+CELL = _record(seated="i4", granted="i4", offset="f4", heard="f4", layout="u8", beams="u8")
+"""`layout` is a hash of who sends where and how strongly, and `beams` one of where the cell listens."""
 SEAT = _record(
     ue="i4",
     row="u4",  # where the factors of its serving beam stand
@@ -63,6 +64,7 @@ SEAT = _record(
     open_db="f4",  # the open loop's power
     correction_db="f4",  # the closed loop's
     wanted="f4",  # the two together
+    limit="i4",  # the most PRBs that its power allows
     tpc_sum_db="f4",
     tpc_count="i4",
     quality="f4",  # the last effective SINR that is old enough, over the faded signal; 0 before there is one
@@ -77,16 +79,25 @@ SEAT = _record(
     files="i4",
     head="i4",  # the first file's place in `Seats.arrived`
     mark="i8",  # up to when the present burst's time is counted; -1 between bursts
-    burst_bits="f8",  # of the present second
-    burst_slots="f8",
+    burst_bits="i8",  # of the present second
+    burst_slots="i8",
 )
 BLOCK = _record(payload="i4", mcs="i2", start="i2", width="i2", attempts="i2")
 GRANT = _record(seat="u4", start="i4", end="i4", width="i4", limit="i4", power="f4", again="?", short="?")
-HIT = _record(trace="u4", gain="f4", start="f4", end="f4")
-_SENT = dict.fromkeys(("sent", "prbs", "power", "interference", "firsts", "first_errors", "bits"), "f8")
+HIT = _record(trace="u4", heard="u4", start="i4", end="i4")
+"""A neighbour that sends: where it stands in `Channel.bank` and `Paths.heard`, and its PRBs."""
+_SENT = {
+    "sent": "i8",
+    "prbs": "i8",
+    "firsts": "i8",
+    "first_errors": "i8",
+    "bits": "i8",
+    "power": "f8",
+    "interference": "f8",
+}
 SAMPLE = _record(cell="i4", ue="i4", slots="i8", dropped="?", signal="f8", heard="f8", headroom_db="f8", **_SENT)
-_COUNTED = ("seat_slots", "sinr_db", "short", "errors", "lost", "burst_bits", "burst_slots", "last_bits")
-TALLY = _record(**_SENT, **dict.fromkeys(_COUNTED, "f8"))
+_COUNTED = ("seat_slots", "short", "errors", "lost", "burst_bits", "burst_slots", "last_bits")
+TALLY = _record(sinr_db="f8", **_SENT, **dict.fromkeys(_COUNTED, "i8"))
 
 
 class Radio(NamedTuple):
@@ -107,6 +118,8 @@ class Paths(NamedTuple):
 
     neighbours: NDArray  # (cells, faded cells)
     near: NDArray  # (cells, faded cells, seats, beam rows + beam columns): into a cell, from a neighbour's seat
+    heard: NDArray  # (cells, faded cells, row): the mean power from a neighbour on each PRB
+    stamps: NDArray  # (cells, faded cells): the hashes for which `heard` holds
     far: NDArray  # (cells, seats, cells in whole lanes): from a seat, into the cells where it is not near
     field: NDArray  # (PRBs + 1, cells in whole lanes): by how much far interference rises at each PRB
 
@@ -132,10 +145,10 @@ class Seats(NamedTuple):
 
 class Slot(NamedTuple):
     grants: NDArray  # GRANT, (cells, most + 1), by PRB; one that starts past the band ends a cell's list
-    owner: NDArray  # (cells, PRBs): the first grant that ends above each PRB
     soft: NDArray  # (cells, HARQ processes, row): the SINR that each PRB has gathered
     hits: NDArray  # HIT
-    rows: NDArray  # (3, row): the receiver's noise floor, SINR and combined SINR
+    rows: NDArray  # (rows, row): one cell's PRBs, as `receiver` names them
+    levels: NDArray  # (levels, row): one cell's grants, as `decoder` names them
     matrix: NDArray  # (2 x antennas x (antennas + 1), lanes): for IRC
 
 

@@ -64,7 +64,7 @@ class SlotAir:
     def _restart(self, origin: int | np.integer) -> None:
         self.clock[:], self._running[:], self._settled = 0, 0, True
         self.clock["origin"], self.clock["step"] = origin, -1
-        self.seats.cells["seated"], self.seats.order[:] = 0, np.arange(self._plan.seats)
+        self.seats.cells[["seated", "steady"]], self.seats.order[:] = 0, np.arange(self._plan.seats)
 
     def _drawn(self, load: int, rng: np.random.Generator) -> NDArray[np.int64]:
         """`load` UEs of each cell in random order, arriving in the first slot."""

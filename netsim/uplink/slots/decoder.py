@@ -71,14 +71,16 @@ def receive(
 
 @inlined
 def _average(rows: NDArray, seat: Record, grant: Record, levels: NDArray, index: int) -> None:
-    row, per_prb = rows.shape[1], np.float32(1) / np.float32(grant.width)
+    row, per_prb = rows.shape[1], grant.per_prb
     gain = beaten = plain = term = spread(0)
-    for prb in range(grant.start, grant.end, WIDTH):
+    prb = np.intp(grant.start)
+    while prb < grant.end:
         left = grant.end - prb
         gain += between(0, left, load_at(rows, GAIN * row + prb))
         beaten += between(0, left, load_at(rows, BEATEN * row + prb))
         plain += between(0, left, load_at(rows, PLAIN * row + prb))
         term += between(0, left, load_at(rows, TERM * row + prb))
+        prb += WIDTH
     levels[_SIGNAL, index] = seat.snr * grant.power * lane_sum(gain) * per_prb
     levels[_BEATEN, index], levels[_PLAIN, index] = lane_sum(beaten) * per_prb, lane_sum(plain) * per_prb
     levels[_TERM, index], levels[_LOSS_DB, index] = lane_sum(term) * per_prb, seat.loss_db

@@ -108,6 +108,7 @@ def _note_gains(bank: NDArray, gains: NDArray) -> None:
 def gain_sum(gains: NDArray, trace: int, start: int, end: int) -> float:
     """Of an own trace over some PRBs, in one version of `Channel.past`."""
     total = spread(0)
-    for prb in range(start, end, WIDTH):
-        total += between(0, end - prb, load_at(gains, trace * gains.shape[1] + prb))
+    while start < end:  # a range with a step costs a division
+        total += between(0, end - start, load_at(gains, trace * gains.shape[1] + start))
+        start += WIDTH
     return float(lane_sum(total))

@@ -55,14 +55,16 @@ def list_hits(paths: Paths, state: Seats, slot: Slot, trace_size: int, cell: int
 def _lay_powers(near: NDArray, seats: NDArray, listeners: NDArray, senders: NDArray, heard: NDArray) -> None:
     """Through the beam of whoever has each PRB, or the nearest. Stretches come in order, and each overruns its end."""
     fill(heard, 0, senders[0].start, 0)
-    place = 0
-    for sender in senders:
+    place, turn, row, column = np.uintp(0), np.int32(0), np.uint32(0), np.uint32(0)
+    for index in range(np.uintp(len(senders))):
+        sender = senders[index]
         start = sender.start
         while start < sender.end:
-            while listeners[np.uintp(place + 1)].start <= start:
-                place += 1
-            seat, end = seats[listeners[np.uintp(place)].seat], min(sender.end, listeners[np.uintp(place + 1)].start)
-            fill(heard, start, end, sender.power * near[sender.seat, seat.row] * near[sender.seat, seat.column])
+            while turn <= start:
+                seat, turn, place = seats[listeners[place].seat], listeners[place].turn, place + np.uintp(1)
+                row, column = seat.row, seat.column
+            end = min(sender.end, turn)
+            fill(heard, start, end, sender.power * near[sender.seat, row] * near[sender.seat, column])
             start = end
     fill(heard, senders[len(senders) - 1].end, len(heard) - WIDTH, 0)
 

@@ -10,6 +10,7 @@ from netsim.uplink.slots.state import RING, Books, Paths, Radio, Record, Seats
 
 ENDLESS_BITS = 2**62
 RATE_BINS = 0
+_NEW_WEIGHT = 1 / 8
 
 
 @inlined
@@ -97,7 +98,8 @@ def tend(rules: Record, clock: Record, state: Seats, books: Books, cell: int) ->
         index = state.order[cell, place]
         seat = state.seats[cell, index]
         if state.measured[cell, index, matured] > 0:
-            seat.quality, state.measured[cell, index, matured] = state.measured[cell, index, matured], 0
+            _learn(seat, state.measured[cell, index, matured], own.steady)
+            state.measured[cell, index, matured] = 0
         if rules.file_bits:
             _close_files(rules, clock, state, books, cell, index)
         if second_ends or not seat.files:
@@ -106,6 +108,15 @@ def tend(rules: Record, clock: Record, state: Seats, books: Books, cell: int) ->
             state.order[cell, place], state.order[cell, kept] = state.order[cell, kept], index
             kept += 1
     own.seated = kept
+
+
+@inlined
+def _learn(seat: Record, quality: float, steady: bool) -> None:
+    """Where schedules change, one slot's interference says little about the next, so the cell averages it."""
+    if steady or not seat.quality:
+        seat.quality = quality
+    else:
+        seat.quality = 1 / ((1 - _NEW_WEIGHT) / seat.quality + _NEW_WEIGHT / quality)
 
 
 @lean

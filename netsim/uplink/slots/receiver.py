@@ -43,13 +43,16 @@ _LOG2_E = math.log2(math.e)
 def lay_own(bank: NDArray, rows: NDArray, seat: Record, grant: Record, beta: float) -> None:
     """Put a grant's channel and power on its PRBs. Grants come in order, so each overwrites the last one's overrun."""
     planes, row = bank.shape[1:]
-    for prb in range(grant.start, grant.end, WIDTH):
+    prb = np.intp(grant.start)
+    while prb < grant.end:
         store_at(rows, SIGNAL * row + prb, spread(seat.snr * grant.power))
         store_at(rows, BETA * row + prb, spread(beta))
-        for plane in range(0, planes, 2):
-            at = (seat.trace * planes + plane) * row + prb
-            store_at(rows, (OWN + plane) * row + prb, load_at(bank, at))
-            store_at(rows, (OWN + plane + 1) * row + prb, load_at(bank, at + row))
+        at, own = prb, seat.trace * planes * row
+        while at < planes * row:
+            store_at(rows, OWN * row + at, load_at(bank, own + at))
+            store_at(rows, (OWN + 1) * row + at, load_at(bank, own + at + row))
+            at += 2 * row
+        prb += WIDTH
 
 
 @inlined
@@ -89,10 +92,11 @@ def _leak(bank: NDArray, heard: NDArray, rows: NDArray, hits: NDArray, prb: int)
         cr, ci = load_at(bank, at), load_at(bank, at + row)
         dr, di = load_at(bank, at + second), load_at(bank, at + second + row)
         real, imaginary = ar * cr + ai * ci + br * dr + bi * di, ar * ci - ai * cr + br * di - bi * dr
-        for plane in range(4, planes, 2):
-            hr, hi = load_at(rows, own + plane * row), load_at(rows, own + (plane + 1) * row)
-            gr, gi = load_at(bank, at + plane * row), load_at(bank, at + (plane + 1) * row)
-            real, imaginary = real + hr * gr + hi * gi, imaginary + hr * gi - hi * gr
+        further = 4 * row
+        while further < planes * row:
+            hr, hi = load_at(rows, own + further), load_at(rows, own + further + row)
+            gr, gi = load_at(bank, at + further), load_at(bank, at + further + row)
+            real, imaginary, further = real + hr * gr + hi * gi, imaginary + hr * gi - hi * gr, further + 2 * row
         leak, plain = leak + power * (real * real + imaginary * imaginary), plain + power
     return leak, plain
 

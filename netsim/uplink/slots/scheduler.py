@@ -14,20 +14,43 @@ _ROUNDING_SLACK = 1 + 3e-7  # a UE whose power covers exactly M PRBs must not lo
 _PAST_THE_BAND = 1 << 20
 
 
-@lean
+@inlined
 def schedule(
     rules: Record, clock: Record, state: Seats, table: NDArray, gains: NDArray, cell: int, grants: NDArray
 ) -> None:
     """Fill a cell's `grants`. `gains` is the fading as the cell last measured it, and `table` a `link.block_table`."""
     own, seats, blocks = state.cells[cell], state.seats[cell], state.blocks[cell]
-    order = state.order[cell, : own.seated]
+    if not own.steady:
+        _allocate(rules, clock, own, seats, blocks, state.order[cell, : own.seated], table, gains, grants)
+    for index in range(np.uintp(own.granted)):
+        grant = grants[index]
+        seat, block = seats[grant.seat], blocks[grant.seat, np.uintp(clock.process)]
+        grant.again, seat.served = block.attempts > 0, clock.now
+        if not grant.again:
+            gain = gain_sum(gains, seat.trace, grant.start, grant.end) * grant.per_prb
+            _open_block(rules, seat, block, table[np.uintp(grant.width)], _expected_sinr(own, seat, grant.power, gain))
+
+
+@lean
+def _allocate(
+    rules: Record,
+    clock: Record,
+    own: Record,
+    seats: NDArray,
+    blocks: NDArray,
+    order: NDArray,
+    table: NDArray,
+    gains: NDArray,
+    grants: NDArray,
+) -> None:
     _choose(rules, clock.process, own, seats, blocks, order, gains)
     own.granted = _list(rules, clock.process, seats, blocks, order, table, grants)
     if own.granted:
         spare = _share(rules.prbs, grants[: own.granted])
         _place(rules, seats, gains, min(int(own.offset * (spare + 1)), spare), grants[: own.granted])
-        _load(rules, clock, own, seats, blocks, table, gains, grants[: own.granted])
-    grants[own.granted].start = grants[own.granted].end = _PAST_THE_BAND
+        _power_up(rules.prbs, own, seats, grants[: own.granted])
+    # Round robin with room for every full buffer would deal the same PRBs again and again.
+    own.steady = own.granted == own.seated and not (rules.file_bits or rules.fair or rules.steers)
 
 
 @lean
@@ -38,32 +61,22 @@ def set_power(rules: Record, seat: Record) -> None:
 
 
 @inlined
-def _load(
-    rules: Record,
-    clock: Record,
-    own: Record,
-    seats: NDArray,
-    blocks: NDArray,
-    table: NDArray,
-    gains: NDArray,
-    grants: NDArray,
-) -> None:
-    """Give each grant its power and its block, and take the hashes by which receivers notice a change."""
-    share, layout, beams, beam = rules.prbs // len(grants), np.uint64(1), np.uint64(1), -1
+def _power_up(prbs: int, own: Record, seats: NDArray, grants: NDArray) -> None:
+    """Give each grant its power, and take the hashes by which receivers notice a change."""
+    share, layout, beams, beam = prbs // len(grants), np.uint64(1), np.uint64(1), -1
     for grant in grants:
-        seat, per_prb = seats[grant.seat], np.float32(1) / np.float32(grant.width)
-        grant.power, seat.served = min(seat.wanted, per_prb), clock.now
-        grant.short = seat.wanted >= 1 or seat.wanted * share > 1
-        if not grant.again:
-            gain = gain_sum(gains, seat.trace, grant.start, grant.end) * per_prb
-            block = blocks[grant.seat, np.uintp(clock.process)]
-            _open_block(rules, seat, block, table[np.uintp(grant.width)], _expected_sinr(own, seat, grant.power, gain))
+        seat, grant.per_prb = seats[grant.seat], np.float32(1) / np.float32(grant.width)
+        grant.power, grant.short = min(seat.wanted, grant.per_prb), seat.wanted >= 1 or seat.wanted * share > 1
         layout = _hashed(layout, (seat.ue << 32) + (grant.seat << 20) + (grant.start << 10) + grant.end)
         layout = _hashed(layout, np.float32(grant.power).view(np.int32))
         if (seat.row << 16) + seat.column != beam:
             beams = _hashed(beams, (seat.row << 32) + (seat.column << 16) + grant.start * (beam >= 0))
             beam = (seat.row << 16) + seat.column
-    own.layout, own.beams = layout, beams
+    own.layout, own.beams, turn = layout, beams, _PAST_THE_BAND
+    for index in range(len(grants) - 1, -1, -1):
+        seat, earlier = seats[grants[index].seat], seats[grants[max(index - 1, 0)].seat]
+        grants[index].turn = turn
+        turn = turn if seat.row == earlier.row and seat.column == earlier.column else grants[index].start
 
 
 @inlined
@@ -118,9 +131,9 @@ def _list(
     for index in order:
         seat, block, grant = seats[index], blocks[index, process], grants[count]
         if block.attempts:
-            grant.seat, grant.again, grant.width, grant.limit = index, True, block.width, 0
+            grant.seat, grant.width, grant.limit = index, block.width, 0
         elif seat.chosen:
-            grant.seat, grant.again, grant.width, grant.limit = index, False, 0, seat.limit
+            grant.seat, grant.width, grant.limit = index, 0, seat.limit
             if rules.file_bits:
                 grant.limit = int(min(seat.limit, seat.unsent / table[rules.prbs, seat.mcs].bits * rules.prbs + 1))
         count += block.attempts > 0 or seat.chosen
@@ -155,7 +168,7 @@ def _place(rules: Record, seats: NDArray, gains: NDArray, edge: int, grants: NDA
                 gain = gain_sum(gains, seats[grants[other].seat].trace, edge, edge + width) / width
                 best, most = (other, gain) if gain > most else (best, most)
             a, b = grants[position], grants[best]
-            a.seat, a.again, a.width, b.seat, b.again, b.width = b.seat, b.again, b.width, a.seat, a.again, a.width
+            a.seat, a.width, b.seat, b.width = b.seat, b.width, a.seat, a.width
         grant = grants[position]
         grant.start, grant.end = edge, edge + grant.width
         edge = grant.end

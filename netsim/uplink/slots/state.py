@@ -52,7 +52,7 @@ CLOCK = _record(
     samples="i8",  # written to `Books.samples`
 )
 UE = _record(cell="i4", row="u4", column="u4", snr="f4", loss_db="f4", open_db="f4", far_weight="f4")
-CELL = _record(seated="i4", granted="i4", offset="f4", heard="f4", layout="u8", beams="u8")
+CELL = _record(seated="i4", granted="i4", steady="?", offset="f4", heard="f4", layout="u8", beams="u8")
 """`layout` is a hash of who sends where and how strongly, and `beams` one of where the cell listens."""
 SEAT = _record(
     ue="i4",
@@ -83,7 +83,10 @@ SEAT = _record(
     burst_slots="i8",
 )
 BLOCK = _record(payload="i4", mcs="i2", start="i2", width="i2", attempts="i2")
-GRANT = _record(seat="u4", start="i4", end="i4", width="i4", limit="i4", power="f4", again="?", short="?")
+GRANT = _record(
+    seat="u4", start="i4", end="i4", turn="i4", width="i4", limit="i4", per_prb="f4", power="f4", again="?", short="?"
+)
+"""`turn` is the PRB at which the cell next listens through another beam."""
 HIT = _record(trace="u4", heard="u4", start="i4", end="i4")
 """A neighbour that sends: where it stands in `Channel.bank` and `Paths.heard`, and its PRBs."""
 _SENT = {
@@ -144,7 +147,7 @@ class Seats(NamedTuple):
 
 
 class Slot(NamedTuple):
-    grants: NDArray  # GRANT, (cells, most + 1), by PRB; one that starts past the band ends a cell's list
+    grants: NDArray  # GRANT, (cells, most + 1), in the order of their PRBs
     soft: NDArray  # (cells, HARQ processes, row): the SINR that each PRB has gathered
     hits: NDArray  # HIT
     rows: NDArray  # (rows, row): one cell's PRBs, as `receiver` names them

@@ -134,7 +134,9 @@ class _Search:
         for row in _TRACED:
             for (low, below), (high, above) in pairwise(zip(*self._line(known, row), strict=True)):
                 if high - low > 1:
-                    doubts[row, int(low + high) // 2] = (high - low) * (abs(above - below) + 0.1 * max(above, below))
+                    doubts[row, int(low + high) // 2] = (high - low) * (
+                        abs(above - below) + 0.3 * min(above, below) ** 4
+                    )
         return sorted(doubts, key=lambda place: -doubts[place])
 
     def _best(self) -> Place:

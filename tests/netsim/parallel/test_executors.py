@@ -24,6 +24,13 @@ def test_batches_have_their_own_generators_and_pool_to_the_plain_mean():
     np.testing.assert_allclose(truth.values(), np.exp(np.log([*first, *second]).mean(axis=0)), rtol=1e-10)
 
 
+def test_processes_give_the_closed_loop_surface_of_one_core(monkeypatch):
+    monkeypatch.setattr("netsim.truth.one_by_one._WORTH_PROCESSES", 0)
+    scenario = netsim.load_scenario("three-cell", {"uplink.closed_loop": "absolute", "objective.scoring_snapshots": 2})
+    one, two = (netsim.sweep(scenario, jobs=jobs).surface for jobs in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
 def test_bad_choices_are_refused(cli, monkeypatch):
     assert "not both" in cli("sweep", "--jobs", 2, "--scheduler", "", code=2)
     monkeypatch.setitem(sys.modules, "netsim.parallel.dask_cluster", None)
@@ -86,6 +93,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     compared = netsim.compare(scenario, scheduler=address, **race)
     pd.testing.assert_frame_equal(compared.periods, periods, check_exact=True)
     np.testing.assert_array_equal(library_scores(0, 1, scheduler=address), library)
+    slots = netsim.load_scenario(scenario, {"uplink.model": "slots", "uplink.prbs": 12, "timing.slots": 64})
+    remote, local = netsim.run(slots, periods=2, scheduler=address), netsim.run(slots, periods=2, jobs=1)
+    pd.testing.assert_frame_equal(remote.periods, local.periods, check_exact=True)
 
     with open_executor(scheduler=address) as executor:
         with pytest.raises(ValueError, match="invalid literal"):

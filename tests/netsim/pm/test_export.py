@@ -42,6 +42,10 @@ def test_the_files_hold_what_the_samples_add_up_to(tmp_path):
     rates_kbps = groups["rate_bps"].mean() / 1e3, groups["rate_bps"].agg(lambda x: np.exp(np.log(x).mean())) / 1e3
     np.testing.assert_allclose(table[["DRB.UEThpUl", "VS.FairMeanThpUl"]].T, rates_kbps, rtol=1e-6)
     np.testing.assert_allclose(table["RRU.PrbTotUl"], groups["prbs"].sum() / 4)
+    edges_db = [-np.inf, *range(-12, 37, 3), np.inf]
+    assert table["VS.SinrUlDist"].tolist() == [
+        np.histogram(sinrs, edges_db)[0].tolist() for _, sinrs in groups["sinr_db"]
+    ]
     assert set(table["DRB.MeanActiveUeUl"]) == {4}
     assert set(table["VS.SamplesUl"]) == {16}
     assert table["end"].iloc[[0, -1]].tolist() == ["2025-02-01T06:00:00+00:00", "2025-02-03T00:00:00+00:00"]

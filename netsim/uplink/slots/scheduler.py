@@ -10,6 +10,8 @@ from netsim.uplink.slots.fading import gain_sum
 from netsim.uplink.slots.state import Record, Seats
 
 FAIR_WINDOW_SLOTS = 100
+REPLAN_SLOTS = 20
+"""How long proportional fair leaves UEs in place if all can send: a move makes the neighbours' measurements stale."""
 _ROUNDING_SLACK = 1 + 3e-7  # a UE whose power covers exactly M PRBs must not lose one to float32 rounding
 _PAST_THE_BAND = 1 << 20
 
@@ -20,7 +22,7 @@ def schedule(
 ) -> None:
     """Fill a cell's `grants`. `gains` is the fading as the cell last measured it, and `table` a `link.block_table`."""
     own, seats, blocks = state.cells[cell], state.seats[cell], state.blocks[cell]
-    if not own.steady:
+    if not own.steady or (rules.fair and clock.uplink_slots % REPLAN_SLOTS == 0):
         _allocate(rules, clock, own, seats, blocks, state.order[cell, : own.seated], table, gains, grants)
     for index in range(np.uintp(own.granted)):
         grant = grants[index]
@@ -49,8 +51,8 @@ def _allocate(
         spare = _share(rules.prbs, grants[: own.granted])
         _place(rules, seats, gains, min(int(own.offset * (spare + 1)), spare), grants[: own.granted])
         _power_up(rules.prbs, own, seats, grants[: own.granted])
-    # Round robin with room for every full buffer would deal the same PRBs again and again.
-    own.steady = own.granted == own.seated and not (rules.file_bits or rules.fair or rules.steers)
+    # With room for every full buffer, the same PRBs would be dealt again and again.
+    own.steady = own.granted == own.seated and not (rules.file_bits or rules.steers)
 
 
 @lean

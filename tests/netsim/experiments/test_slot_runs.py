@@ -83,11 +83,11 @@ def test_a_run_with_files_writes_tables_that_agree(cli):
     assert counters.filter(like="sinr_db_bin_").sum(axis=1).tolist() == counters["transmissions"].tolist()
 
     exported = sorted(Path("a/pm").iterdir())
-    rate_kbps = netsim.kpi(exported, "DRB.UEThpUl", 0, netsim.Selection(weight="VS.ThpTimeUl")).value
+    rate_kbps = netsim.kpi(exported, "DRB.UEThpUl", 0, netsim.Selection(weight="VS.ThpTimeUl")).fair_mean
     assert rate_kbps == pytest.approx(counters["thp_volume_bits"].sum() / counters["thp_time_s"].sum() / 1e3)
     by_blocks = netsim.Selection(weight="TB.TotNbrUlInit")
     bler = netsim.kpi(exported[:1], "TB.ErrNbrUlInitial / TB.TotNbrUlInit", 0, by_blocks)
-    assert bler.value == pytest.approx(signals["bler"][0])
+    assert bler.fair_mean == pytest.approx(signals["bler"][0])
     page = Path("a/report.html").read_text(encoding="utf-8")
     assert all(f"<h2>{title}</h2>" in page for title in ("File rates", "Load", "BLER", "UE power"))
     assert "another command" in cli("network", "--out", "a", "--overwrite", code=2)

@@ -12,7 +12,7 @@ from netsim.scenario.schema import MAX_SLOTS
 _CELL_SNAPSHOTS = 21 * 512
 _CLOSED_LOOP_THINNING = 8  # its snapshots run one by one, for each setting apart
 _FULL_BUFFER_CELL_SLOTS = 21 * 2000
-_FILE_CELL_SLOTS = 21 * 12_000  # a cell with files has few UEs in a slot, and needs seconds to finish some
+_FILE_CELL_SLOTS = 21 * 6000  # a cell with files has few UEs in a slot, and needs seconds to finish some
 _LEAST_FILES = 100
 
 

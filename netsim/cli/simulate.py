@@ -139,7 +139,7 @@ def _print_scored(result: "netsim.RunResult") -> None:
 
 
 def _print_method(summary: dict[str, Any]) -> None:
-    from netsim.experiments.method import method_text
+    from netsim.truth.method import method_text
 
     if method := method_text(summary):
         print(method)

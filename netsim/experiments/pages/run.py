@@ -9,13 +9,13 @@ import pandas as pd
 
 from controllers import Setting
 from netsim.common.units import fair_mean_text, rate_text, setting_text
-from netsim.experiments.method import method_text
 from netsim.experiments.pages.slots import slot_panels
 from netsim.experiments.pages.wording import describe, in_mbps, layout_panel, rate_label, score_text
 from netsim.report import figures
 from netsim.report.page import Page, Panel
 from netsim.scenario import dump_scenario
 from netsim.scenario.settings import GRID, by_cluster
+from netsim.truth.method import method_text
 from netsim.truth.values import Truth
 
 CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a score above 1 is a gain from clusters."

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from netsim.common.units import rate_text, setting_text
-from netsim.experiments.method import method_text
 from netsim.experiments.pages.wording import describe, in_mbps, rate_label, score_text
 from netsim.report import figures
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
 from netsim.scenario.settings import GRID
+from netsim.truth.method import method_text
 
 
 def sweep_page(scenario: Scenario, summary: dict[str, Any], surface: pd.DataFrame) -> str:

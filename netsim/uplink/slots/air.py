@@ -63,7 +63,7 @@ class SlotAir:
 
     def _restart(self, origin: int | np.integer) -> None:
         self.clock[:], self._running[:], self._settled = 0, 0, True
-        self.clock["origin"], self.clock["step"] = origin, -1
+        self.clock["origin"], self.clock["step"], self.seats.cells["heard"] = origin, -1, 1
         self.seats.cells[["seated", "steady"]], self.seats.order[:] = 0, np.arange(self._plan.seats)
 
     def _drawn(self, load: int, rng: np.random.Generator) -> NDArray[np.int64]:
@@ -124,10 +124,8 @@ def _channel(plan: Plan) -> state.Channel:
 
 def _seats(plan: Plan) -> state.Seats:
     shape = len(plan.neighbours), plan.seats
-    cells = np.zeros(shape[0], state.CELL)
-    cells["heard"] = 1
     return state.Seats(
-        cells,
+        cells=np.zeros(shape[0], state.CELL),
         seats=np.zeros(shape, state.SEAT),
         order=np.zeros(shape, np.uint32),
         measured=np.zeros((*shape, state.RING), np.float32),

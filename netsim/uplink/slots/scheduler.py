@@ -14,6 +14,7 @@ REPLAN_SLOTS = 20
 """How long proportional fair leaves UEs in place if all can send: a move makes the neighbours' measurements stale."""
 _ROUNDING_SLACK = 1 + 3e-7  # a UE whose power covers exactly M PRBs must not lose one to float32 rounding
 _PAST_THE_BAND = 1 << 20
+_TURNS = 512  # in a slot: those who send together keep their order, or the first seats would win every tie
 
 
 @inlined
@@ -27,7 +28,7 @@ def schedule(
     for index in range(np.uintp(own.granted)):
         grant = grants[index]
         seat, block = seats[grant.seat], blocks[grant.seat, np.uintp(clock.process)]
-        grant.again, seat.served = block.attempts > 0, clock.now
+        grant.again, seat.served = block.attempts > 0, max(seat.served, clock.now * _TURNS)
         if not grant.again:
             gain = gain_sum(gains, seat.trace, grant.start, grant.end) * grant.per_prb
             _open_block(rules, seat, block, table[np.uintp(grant.width)], _expected_sinr(own, seat, grant.power, gain))
@@ -45,7 +46,7 @@ def _allocate(
     gains: NDArray,
     grants: NDArray,
 ) -> None:
-    _choose(rules, clock.process, own, seats, blocks, order, gains)
+    _choose(rules, clock, own, seats, blocks, order, gains)
     own.granted = _list(rules, clock.process, seats, blocks, order, table, grants)
     if own.granted:
         spare = _share(rules.prbs, grants[: own.granted])
@@ -95,10 +96,10 @@ def _expected_sinr(own: Record, seat: Record, power: float, gain: float) -> floa
 
 @lean
 def _choose(
-    rules: Record, process: int, own: Record, seats: NDArray, blocks: NDArray, order: NDArray, gains: NDArray
+    rules: Record, clock: Record, own: Record, seats: NDArray, blocks: NDArray, order: NDArray, gains: NDArray
 ) -> None:
     """Mark who sends new data. After retransmissions comes the longest wait, or the best rate over its mean."""
-    room, free, waiting = rules.grants, rules.prbs, 0
+    room, free, waiting, process = rules.grants, rules.prbs, 0, clock.process
     for index in order:
         again = blocks[index, process].attempts > 0
         seats[index].chosen = seats[index].unsent > 0 and not again
@@ -117,11 +118,11 @@ def _choose(
             )
             seat.priority = math.log1p(_expected_sinr(own, seat, power, gain)) / (seat.average + 1)
         seat.priority, seat.chosen = seat.priority if seat.chosen else -np.inf, False
-    for _ in range(room):
+    for turn in range(room):
         best = order[0]
         for index in order:
             best = index if seats[index].priority > seats[best].priority else best
-        seats[best].chosen, seats[best].priority = True, -np.inf
+        seats[best].chosen, seats[best].priority, seats[best].served = True, -np.inf, clock.now * _TURNS + turn
 
 
 @inlined

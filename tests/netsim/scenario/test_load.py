@@ -26,7 +26,7 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, encoding, line_end):
         ("network.carrier_ghz=2", "did you mean radio.carrier_ghz?"),
         ("radio.carrier_ghz=3500", "radio.carrier_ghz = 3500: allowed is 0.5 to 100"),
         ("radio.carrier_ghz=nan", "radio.carrier_ghz = nan"),
-        ("radio.model=rma", "'umi' or 'uma'"),
+        ("radio.model=rma", "'umi', 'uma' or 'case1'"),
         ("network.ues=true", "network.ues = True: should be a valid integer"),
         ("network=3", "should be a table"),
         ("objective.fairness=-1", "allowed is 0 to inf"),

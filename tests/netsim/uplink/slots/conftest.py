@@ -1,0 +1,42 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from netsim import load_scenario
+from netsim.uplink import build_uplink
+
+NOISE_DBM = -174 + 10 * np.log10(180e3) + 5
+
+
+def _start(name, alpha, p0_dbm, seed=0, **keys):
+    scenario = load_scenario(name, {key.replace("__", "."): value for key, value in keys.items()}, seed=seed)
+    model = build_uplink(scenario)
+    air, rng = model.start(np.zeros(len(model.network.cells), np.intp)), np.random.default_rng(seed)
+    air.apply({"alpha": alpha, "p0_dbm": p0_dbm})
+
+    def period():
+        stints = air.advance(scenario.traffic.peak, scenario.timing.snapshots, rng)
+        tables = [stint.columns() for stint in stints]
+        ues = {column: np.concatenate([table[column] for table in tables]) for column in tables[0]}
+        return SimpleNamespace(ues=ues, cells=model.count(stints, 1), stints=stints)
+
+    return SimpleNamespace(scenario=scenario, model=model, air=air, rng=rng, period=period)
+
+
+@pytest.fixture(scope="session")
+def start():
+    """A scenario at work under a setting, where `slots__antennas=4` sets a key. `period()` runs it on."""
+    return _start
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The same on given gains, by default one cell's. Each UE aims at one mean SNR on a PRB and antenna."""
+
+    def make(snr_db, slots, gain_db=((-80.0,),), **keys):
+        np.save(tmp_path / "gains.npy", np.array(gain_db, float))
+        fixed = {"network__gains": str(tmp_path / "gains.npy"), "uplink__model": "slots", "timing__slots": slots}
+        return _start("paper", 1, NOISE_DBM + snr_db, **{"uplink__prbs": 50, "timing__snapshots": 1} | fixed | keys)
+
+    return make

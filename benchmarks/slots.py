@@ -9,6 +9,7 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
+import gc
 import runpy
 import sys
 import time
@@ -63,12 +64,18 @@ def paired(timer: Timer, other: Timer, turns: int) -> tuple[float, float, str]:
 
 
 def peak_mb(scenario: netsim.Scenario) -> float:
-    """Of Python's objects and NumPy's arrays, which hold all of the kernel's state."""
+    """Of Python's objects and NumPy's arrays in the second period. The set-up's own peak would hide any growth."""
+    peaks = []
+
+    def note(*_: object) -> None:
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        gc.collect()
+        tracemalloc.reset_peak()
+
     tracemalloc.start()
-    netsim.run(scenario, periods=1, score=False)
-    peak_bytes = tracemalloc.get_traced_memory()[1]
+    netsim.run(scenario, periods=2, score=False, progress=note)
     tracemalloc.stop()
-    return peak_bytes / 1e6
+    return peaks[-1] / 1e6
 
 
 def main() -> None:
@@ -76,6 +83,7 @@ def main() -> None:
     netsim.run(plain, periods=1, score=False)  # compiles, or loads the cache
     cases = {
         "slots": plain,
+        "one long period": variant({"timing.slots": 40_000, "control.periods": 1}),
         "proportional fair": variant({"slots.scheduler": "proportional-fair"}),
         "MMSE-IRC": variant({"slots.receiver": "irc"}),
         "32 beams": variant(

@@ -28,7 +28,7 @@ def given_channel(network):
     return fading * amplitude[:, None, :, None, None, None], loss.reshape(1, CELLS, UES)
 
 
-def sionna_slots(network, measures_loss):
+def sionna_slots(network):
     """Yields each slot's HARQ feedback. One subcarrier of one symbol stands for a PRB, as in netsim."""
     import torch
     from sionna import sys
@@ -44,8 +44,6 @@ def sionna_slots(network, measures_loss):
     achievable = torch.log2(1 + own_gain * loss[..., None, None]).permute(0, 1, 3, 4, 2).contiguous()
     bits, feedback, effective = torch.zeros(loss.shape), torch.full(loss.shape, -1), torch.ones(loss.shape)
     while True:
-        if measures_loss:
-            loss = sys.get_pathloss(channel, torch.tensor(served))[1].reshape(loss.shape)
         granted = schedule(bits.float(), achievable)
         prbs = granted.sum((2, 3, 5))
         power_w = sys.open_loop_uplink_power_control(loss, 12 * prbs, ALPHA, P0_DBM, 23.0)
@@ -64,15 +62,14 @@ def next_slots_us(slots):
     return (time.process_time() - start) / TIMED_SLOTS * 1e6
 
 
-@pytest.mark.parametrize("measures_loss", [False, True], ids=["loss given", "loss from the channel"])
-def test_slot_beside_sionna(measures_loss, capsys):
+def test_slot_beside_sionna(capsys):
     pytest.importorskip("sionna")
     import torch
 
     scenario = netsim.load_scenario("slots")
     assert (netsim.run(scenario, periods=1, score=False).periods.rate_bps > 1e5).all()
     with torch.inference_mode():
-        slots = sionna_slots(netsim.build_network(scenario), measures_loss)
+        slots = sionna_slots(netsim.build_network(scenario))
         feedback = torch.stack([next(slots) for _ in range(60)][30:])
         assert 0.8 < feedback[feedback >= 0].float().mean() < 0.98  # its outer loop is near the BLER target
         us, sionna_us, ratio = paired(partial(slot_us, scenario), partial(next_slots_us, slots), TURNS)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -58,10 +58,14 @@ def rates_bps(panels: Mapping[str, Mapping[str, Any]], seed: int = 0, jobs: int 
     return table
 
 
+def _best(surface: pd.Series) -> tuple[float, float]:
+    return cast("tuple[float, float]", surface.idxmax())
+
+
 def traits(rates: pd.DataFrame) -> pd.DataFrame:
     """A row for each surface, blank where ns-3 lacks the settings. `papers_pick` scores the first panel's best."""
     table = rates / rates.max()
-    common, best = table.dropna(), table.idxmax()
+    common, best = table.dropna(), [_best(table[name]) for name in table]
     by_alpha = table.groupby("alpha").max()
     return pd.DataFrame(
         {
@@ -73,7 +77,7 @@ def traits(rates: pd.DataFrame) -> pd.DataFrame:
             "alpha_0": by_alpha.iloc[0],
             "alpha_1": by_alpha.iloc[-1],
             "shape_error": np.sqrt((common / common.max()).sub(common[NS3], axis=0).pow(2).mean()),
-            "papers_pick": table.loc[best.iloc[1]],
+            "papers_pick": table.T[best[1]],
         },
         index=table.columns,
     )
@@ -87,7 +91,7 @@ def draw(rates: pd.DataFrame, path: Path) -> None:
     panels = figure.subplots(-(-table.shape[1] // 4), 4, sharex=True, sharey=True, squeeze=False)
     for axes, name in zip(panels.flat, table, strict=False):
         surface = table[name].unstack().interpolate(axis=1, limit_area="inside")
-        rows, (alpha, p0_dbm) = np.arange(len(surface)), table[name].idxmax()
+        rows, (alpha, p0_dbm) = np.arange(len(surface)), _best(table[name])
         mesh = axes.pcolormesh(surface.columns, rows, surface, vmin=0, vmax=1)
         axes.plot(p0_dbm, surface.index.get_loc(alpha), "*", color="#d62728", markersize=9)
         axes.set(xlim=(-130, 25), facecolor="0.9", yticks=rows, yticklabels=[f"{each:g}" for each in surface.index])

@@ -15,12 +15,13 @@ _LOAD_KEYS = ["traffic.active_ues", "traffic.daily_profile", "traffic.shuffled",
 _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
     ("uplink.model", ("snapshot",), _SLOT_KEYS, "it needs uplink.model = slots"),
     ("uplink.model", ("slots",), _SHANNON_KEYS, "bitrates come from slots.mcs_table"),
+    ("uplink.model", ("slots",), ["objective.warm_up_snapshots"], "a UE's closed loop starts when it becomes active"),
     ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),
     ("traffic.model", ("full-buffer",), _FILE_KEYS, "it needs traffic.model = ftp1 or ftp3"),
     ("traffic.model", ("ftp1", "ftp3"), _LOAD_KEYS, "the load is traffic.files_per_s"),
     ("slots.fading", (False,), ["slots.speed_kmh", "slots.delay_spread_ns", "slots.receiver"], "turn fading on"),
     ("slots.antennas", (1,), ["slots.receiver"], "it takes two antennas to reject interference"),
-    ("slots.fixed_mcs", tuple(range(29)), ["slots.bler_target"], "the MCS is not adapted"),
+    ("slots.fixed_mcs", tuple(range(29)), ["slots.bler_target", "slots.outer_loop"], "the MCS is not adapted"),
     (
         "radio.model",
         ("case1",),
@@ -63,5 +64,7 @@ def _impossible(scenario: Any) -> Iterator[str]:
         yield f"slots.control_prbs = {slots.control_prbs}: allowed is below uplink.prbs ({scenario.uplink.prbs})"
     if timing.slots < (least := timing.snapshots * len(slots.tdd_pattern)):
         yield f"timing.slots = {timing.slots}: allowed is from {least}, an uplink slot for each of timing.snapshots"
-    if slots.fixed_mcs == 28 and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
+    if slots.mcs_table == "lte" and (scenario.uplink.prbs > 110 or slots.dmrs_symbols > 2):
+        yield "slots.mcs_table = lte has blocks for up to 110 uplink.prbs and 2 slots.dmrs_symbols"
+    if slots.fixed_mcs == 28 and slots.mcs_table != "lte" and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
         yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"

@@ -45,7 +45,7 @@ class Slots(Section):
     faded_cells: int = Field(default=20, ge=0, le=200)
     """How many of a cell's strongest neighbours interfere with fading of their own; the rest do so with their mean."""
     waveform: Literal["cp-ofdm", "dft-s-ofdm"] = "cp-ofdm"
-    mcs_table: Literal["64qam", "256qam"] = "64qam"
+    mcs_table: Literal["64qam", "256qam", "lte"] = "64qam"
     fixed_mcs: int | None = Field(default=None, ge=0, le=28)
     """Turns link adaptation off."""
     dmrs_symbols: int = Field(default=2, ge=1, le=4)

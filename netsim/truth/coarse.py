@@ -19,6 +19,7 @@ from controllers.space import Array
 from netsim.scenario import Scenario
 from netsim.scenario.constraints import holds
 from netsim.scenario.settings import GRID
+from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR
 
 Figures = Mapping[str, float]
 """Of one setting: the fair means `rate` and `sinr`, and the constrained quantities."""
@@ -34,7 +35,7 @@ _STRIDE = 6  # steps of P0, on the way down
 _DEAD_SCORE = 0.03
 _REACH = 8  # steps of P0 over which a simulated setting corrects its interpolated neighbours
 _PRB_NOISE_DBM = -121.4  # thermal, in 180 kHz, to which P0 refers at any numerology
-_FLOORS = {"rate": 1e3, "sinr": 1e-3}  # the slot model counts no sample below these
+_FLOORS = {"rate": LEAST_RATE_BPS, "sinr": LEAST_SINR}
 _ALPHAS, _P0S_DBM = GRID.axes
 _STEP_DB = float(_P0S_DBM[1] - _P0S_DBM[0])
 _STEPS = np.arange(len(_P0S_DBM))

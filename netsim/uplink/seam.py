@@ -28,6 +28,10 @@ Counters = dict[str, NDArray]
 """
 
 
+LEAST_RATE_BPS, LEAST_SINR = 1e3, 1e-3
+"""What the slot model counts a dropped file or a starved UE as: one zero would otherwise make a geometric mean 0."""
+
+
 class Batch(Protocol):
     """What went over the air in some snapshots."""
 

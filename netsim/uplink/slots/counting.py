@@ -12,12 +12,9 @@ from netsim.common.fairness import fair_mean
 from netsim.uplink import budget
 from netsim.uplink.histograms import EDGES, counter_name
 from netsim.uplink.rate_histogram import HISTOGRAM, binned_rates
-from netsim.uplink.seam import Counters
+from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR, Counters
 from netsim.uplink.slots.plan import Plan
 from netsim.uplink.slots.state import SAMPLE, TALLY
-
-LEAST_RATE_BPS, LEAST_SINR = 1e3, 1e-3
-"""What the objective counts a dropped file or a starved UE as: one zero would otherwise make a geometric mean 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +114,9 @@ def _histograms(stints: Sequence[Stint], cells: int) -> Counters:
 
 
 def _fair_means(values: NDArray, cell: NDArray, samples: NDArray, fairness: float) -> NDArray:
-    parts = np.split(values[np.argsort(cell, kind="stable")], samples.cumsum()[:-1])
-    return np.array([fair_mean(part, fairness) if len(part) else np.nan for part in parts])
+    table, filled = np.ones((len(samples), max(samples.max(), 1))), np.arange(max(samples.max(), 1)) < samples[:, None]
+    table[filled] = values[np.argsort(cell, kind="stable")]
+    return fair_mean(table, fairness, filled, axis=1)
 
 
 def _values(rows: NDArray, slot_s: float) -> NDArray:

@@ -33,6 +33,7 @@ BLOCK = np.dtype(
 MAX_COUNTED_ELEMENTS = 156
 MAX_SMALL_BITS = 3824
 CRC_BITS, SMALL_CRC_BITS = 24, 16
+_LTE_LARGEST_BITS, _LTE_ELEMENTS = 6144, 144
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,17 @@ class McsTable:
     beta: Floats
     """Of EESM: the effective SINR is -β ln(mean of exp(-SINR / β)), all linear."""
 
+    sizes: Ints | None = None
+    """LTE lists its block sizes, by (PRBs - 1, MCS), where NR computes them."""
+
     def __len__(self) -> int:
         return len(self.order)
 
 
 def mcs_table(mcs_table: str, waveform: str) -> McsTable:
     """The table for the values of `slots.mcs_table` and `slots.waveform`."""
+    if mcs_table == "lte":
+        return _lte_formats()
     data = _read("mcs.csv")
     rows = data["table"] == TABLES[mcs_table, waveform]
     return McsTable(data["order"][rows].astype(np.int64), data["rate_x1024"][rows] / 1024, data["beta"][rows])
@@ -70,6 +76,10 @@ def code_blocks(bits: ArrayLike, rate: ArrayLike) -> tuple[Ints, Ints]:
     checked = bits + np.where(bits > MAX_SMALL_BITS, CRC_BITS, SMALL_CRC_BITS)
     # Base graph 2 also codes small blocks of higher rates, but those fit one code block of either graph.
     largest = np.where(np.asarray(rate) <= 0.25, 3840, 8448)
+    return _segmented(checked, largest)
+
+
+def _segmented(checked: Ints, largest: Ints | int) -> tuple[Ints, Ints]:
     count = np.where(checked <= largest, 1, -(-checked // (largest - CRC_BITS)))
     return count, checked // count + np.where(count > 1, CRC_BITS, 0)
 
@@ -105,8 +115,12 @@ def block_table(table: McsTable, prbs: int, elements_per_prb: int, bler_target: 
     `needed` need rise with every step of the MCS.
     """
     allocated = np.arange(1, prbs + 1)[:, None]
-    bits = block_bits(table.order, table.rate, allocated, elements_per_prb)
-    count, size = code_blocks(bits, table.rate)
+    if table.sizes is None:
+        bits = block_bits(table.order, table.rate, allocated, elements_per_prb)
+        count, size = code_blocks(bits, table.rate)
+    else:
+        bits = table.sizes[:prbs]
+        count, size = _segmented(bits + CRC_BITS, _LTE_LARGEST_BITS)
     half_db, sigma_db = waterfall(table.order, count * size / (allocated * elements_per_prb * table.order), size)
     sigmas = np.array([NormalDist().inv_cdf((1 - bler_target) ** (1 / n)) for n in range(1, count.max(initial=1) + 1)])
     needed = 10 ** ((half_db + sigmas[count - 1] * sigma_db) / 10)
@@ -114,6 +128,17 @@ def block_table(table: McsTable, prbs: int, elements_per_prb: int, bler_target: 
     blocks["bits"][1:], blocks["code_blocks"][1:], blocks["beta"][1:] = bits, count, table.beta
     blocks["half_db"][1:], blocks["sigma_db"][1:], blocks["needed"][1:] = half_db, sigma_db, needed
     return blocks
+
+
+def _lte_formats() -> McsTable:
+    """The PUSCH of TS 36.213 Table 8.6.1-1. Each MCS takes the β of NR's at its order and rate."""
+    order, index = np.repeat([2, 4, 6], [11, 10, 8]), np.r_[0:11, 10:20, 19:27]
+    sizes = np.column_stack([_read("lte_blocks.csv")[str(each)] for each in index]).astype(np.int64)
+    rate, like = sizes[49] / (50 * _LTE_ELEMENTS * order), mcs_table("64qam", "cp-ofdm")
+    beta = [
+        np.interp(r, like.rate[like.order == q], like.beta[like.order == q]) for q, r in zip(order, rate, strict=True)
+    ]
+    return McsTable(order, rate, np.array(beta), sizes)
 
 
 def _small_block_bits(raw: Floats) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
-from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.uplink.seam import Batch, Counters, UplinkModel
@@ -24,8 +23,8 @@ class SlotModel(UplinkModel):
 
     @classmethod
     def of(cls, network: Network, scenario: Scenario) -> SlotModel:
-        rng, timing = generator(scenario.seed, Stream.FADING), scenario.timing
-        plan = make_plan(network, scenario.uplink, scenario.slots, scenario.traffic, scenario.radio.carrier_ghz, rng)
+        seed, timing = scenario.seed, scenario.timing
+        plan = make_plan(network, scenario.uplink, scenario.slots, scenario.traffic, scenario.radio.carrier_ghz, seed)
         if (files := plan.files_per_slot * max(timing.slots, plan.rules["patience"][0])) > MAX_FILES:
             raise InputError(
                 f"a period would have {files:,.0f} files, over the limit of {MAX_FILES:,}; "

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
+from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
 from netsim.scenario.schema import Traffic
 from netsim.scenario.uplink import Slots, Uplink
@@ -52,9 +54,7 @@ def slot_s(uplink: Uplink) -> float:
     return 1e-3 / 2.0**uplink.numerology
 
 
-def make_plan(
-    network: Network, uplink: Uplink, slots: Slots, traffic: Traffic, carrier_ghz: float, rng: np.random.Generator
-) -> Plan:
+def make_plan(network: Network, uplink: Uplink, slots: Slots, traffic: Traffic, carrier_ghz: float, seed: int) -> Plan:
     prbs, cells = uplink.prbs - slots.control_prbs, len(network.cells)
     senders = {"full-buffer": 0, "ftp1": cells, "ftp3": len(network.ues)}[traffic.model]
     seats, depth = _capacity(traffic, network.ues_per_cell)
@@ -70,12 +70,17 @@ def make_plan(
     return Plan(
         *(network, uplink, slots, traffic, rules, radio, neighbours),
         table=table,
-        taps=fading.tap_series(rng),
+        taps=_tap_series(seed),
         steering=fading.steering(slots.delay_spread_ns * 1e-9, budget.prb_hz(uplink), prbs),
         seats=seats,
         depth=depth,
         files_per_slot=senders * traffic.files_per_s * slot_s(uplink),
     )
+
+
+@lru_cache(maxsize=2)  # a run and its true values share it
+def _tap_series(seed: int) -> NDArray[np.float32]:
+    return fading.tap_series(generator(seed, Stream.FADING))
 
 
 def _capacity(traffic: Traffic, ues_per_cell: NDArray) -> tuple[int, int]:

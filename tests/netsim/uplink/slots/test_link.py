@@ -109,3 +109,12 @@ def test_whole_blocks_meet_the_target_and_never_beat_shannon(name, target):
     np.testing.assert_allclose(1 - decodes, target, rtol=1e-3)
     assert (blocks["bits"] < 120 * np.arange(1, 276)[:, None] * np.log2(1 + needed)).all()
     assert (blocks["beta"] == BY_NAME[name].beta.astype("f4")).all()
+
+
+def test_ltes_formats_give_its_known_peak_rates():
+    """TS 36.306: 75,376 bits in 100 PRBs with 64QAM, and 36,696 in 50. TS 36.212 cuts the first into 13 code blocks."""
+    blocks = block_table(mcs_table("lte", "dft-s-ofdm"), 100, 144, 0.1)
+    assert (blocks["bits"][[1, 50, 100], [0, 28, 28]].tolist(), blocks["code_blocks"][100, 28]) == (
+        [16, 36696, 75376],
+        13,
+    )

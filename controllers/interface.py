@@ -76,6 +76,8 @@ class Observation:
     """The reading's standard deviation in the objective's units, where it is known."""
     readings: Mapping[str, float] = field(default_factory=dict)
     """Of the constrained quantities, by name; any may be missing."""
+    signals: Mapping[str, float] = field(default_factory=dict)
+    """Side counters of the same period, by name. Any may be missing, biased or wrong."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ CHECKS: dict[str, Check] = {}
 
 _GRID = Grid({"a": [0, 0.3, 0.4, 0.6, 0.8, 1], "b": range(-10, 11, 2)})
 _TASK = Task(_GRID, seed=1, start={"a": 0.8, "b": -4.0}, positive=True)
+_SIGNALS = {
+    **{"active_ues": 4.0, "prb_use": 0.9, "power_limited_share": 0.3, "interference_dbm": -105.0, "sinr_db": 6.0},
+    **{"path_loss_p10_db": 90.0, "path_loss_p50_db": 105.0, "path_loss_p90_db": 120.0},
+}
 _PERIODS = 12
 _AFTER = Situation(_PERIODS + 1)
 
@@ -140,6 +144,20 @@ def takes_readings_that_it_did_not_ask_for(make: Factory) -> None:
 
 
 @_check
+def bears_any_signals(make: Factory) -> None:
+    """Side counters may be missing, unknown to it, not finite or absurd."""
+    controller = make(_TASK)
+    odd = [dict.fromkeys(_SIGNALS, number) for number in (math.nan, 1e300, -math.inf, 0.0, -1e300, math.inf)]
+    days = [odd[0], _SIGNALS, {}, {"sinr_db": 9.0}, {"moon_phase": 0.5}, *odd[1:], _SIGNALS]
+    for period, signals in enumerate(days, 1):
+        setting = _TASK.start if _TASK.start and period == 1 else _answers(controller, Situation(period))[0]
+        controller.tell(replace(_reading(_GRID, setting, period), signals=signals))
+    _predicts_soundly(controller)
+    for signals in odd:
+        _answers(_told(make, [replace(_reading(_GRID, _TASK.start or {}, 1), signals=signals)]), Situation(2))
+
+
+@_check
 def refuses_a_reading_outside_the_space(make: Factory) -> None:
     """`tell` raises ValueError for a setting that the space does not hold."""
     controller = make(_TASK)
@@ -177,6 +195,10 @@ def predicts_soundly_or_not_at_all(make: Factory) -> None:
     """A prediction is finite, its interval is in order, and its risk is a probability."""
     controller = make(_TASK)
     _drive(controller)
+    _predicts_soundly(controller)
+
+
+def _predicts_soundly(controller: Controller) -> None:
     for point in _GRID.points[::7]:
         if (said := controller.predict(_GRID.setting(point), _AFTER)) is not None:
             finite = np.isfinite([said.mean, said.sd, said.low, said.high]).all()

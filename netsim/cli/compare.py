@@ -38,6 +38,9 @@ def compare(
     ] = None,
     value: Annotated[str | None, typer.Option(metavar="NAME", help="The tables' value; by default the last.")] = None,
     minimise: Annotated[bool, typer.Option("--minimise", "--minimize", help="Smaller values are better.")] = False,
+    signals: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The tables' columns that controllers get as side counters.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
@@ -53,6 +56,7 @@ def compare(
         "compare.controllers": _listed(controllers),
         "compare.tables": [str(path) for path in table] if table else None,
         "compare.parameters": _listed(parameters),
+        "compare.signals": _listed(signals),
         "compare.value": value,
         "compare.minimise": minimise or None,
     }

@@ -94,6 +94,9 @@ def observe(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Of a constrained quantity; may be repeated.")
     ] = None,
     context: Context = None,
+    signal: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A side counter, like prb_use=0.6; may be repeated.")
+    ] = None,
     key: Annotated[str | None, typer.Option(metavar="TEXT", help="Makes a retry safe: a key counts once.")] = None,
     cells: flags.Cells = None,
     since: flags.Since = None,
@@ -116,6 +119,7 @@ def observe(
         "setting": setting,
         "readings": named_values(reading),
         "context": named_values(context),
+        "signals": named_values(signal),
         "key": key,
     }
     receipt = netsim.Study(study).observe(value, files=files or (), kpi=kpi, selection=selection, **given)
@@ -153,7 +157,7 @@ def status(
 ) -> None:
     """Show the history and the recommendation, and write them to STUDY.html."""
     from netsim.scenario.settings import format_setting
-    from netsim.son.wording import advice, history_rows, value_text
+    from netsim.son.wording import advice, gain_text, history_rows, value_text
 
     opened = netsim.Study(study)
     state = opened.status(at, named_values(context))
@@ -165,7 +169,9 @@ def status(
         print_table(history_rows(state))
     best = state.recommendation
     print(f"Recommended: {format_setting(best.setting)}, expected value {value_text(best.prediction)}")
-    print(f"Gain over the start: {'unknown' if state.gain is None else format(state.gain, '+.1%')}\n{advice(state)}")
+    print(f"Gain over the start: {gain_text(state)}\n{advice(state)}")
+    if state.reason:
+        print(f"On the next period: {state.reason}")
     if state.at:
         risk = f", risk of a dip {state.at.prediction.risk:.1%}" if state.at.prediction else ""
         print(f"At {format_setting(state.at.setting)}: expected value {value_text(state.at.prediction)}{risk}")

@@ -11,6 +11,7 @@ from netsim.engine import quantities
 from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
 from netsim.scenario.schema import Objective
+from netsim.scenario.signals import known
 
 
 @dataclass
@@ -41,12 +42,13 @@ class Tuner:
     for late reports, because the first few cells to report say little about the network.
     """
 
-    def __init__(self, driver: Driver, objective: Objective, period_cell_s: int) -> None:
-        """`period_cell_s` is a period's length times the number of cells."""
+    def __init__(self, driver: Driver, objective: Objective, period_cell_s: int, *, signals: bool = True) -> None:
+        """`period_cell_s` is a period's length times the number of cells. `signals` are told, or withheld."""
         self.trials: dict[int, Trial] = {}
         self._open: dict[int, Trial] = {}
         self._driver = driver
         self._objective = objective
+        self._tells_signals = signals
         self._enough_cell_s = period_cell_s / 2
 
     def decide(self, situation: Situation) -> Setting:
@@ -81,4 +83,5 @@ class Tuner:
         situation = trial.situation
         if situation.context:
             situation = replace(situation, context={"load": quantities.load(counters)})
-        self._driver.tell(Observation(trial.setting, trial.value, situation, readings=trial.readings))
+        signals = known(trial.signals) if self._tells_signals else {}
+        self._driver.tell(Observation(trial.setting, trial.value, situation, readings=trial.readings, signals=signals))

@@ -26,6 +26,7 @@ from netsim.parallel.journal import FILE_NAME, Journal
 from netsim.scenario import Scenario, ScenarioSource, dump_scenario, load_scenario
 from netsim.scenario.load import given
 from netsim.scenario.schema import MAX_RUNS
+from netsim.scenario.settings import split_setting
 from netsim.tasks.recorded import Recorded, read_recorded
 
 MAX_PERIODS_IN_ALL = 20_000_000
@@ -68,6 +69,7 @@ def compare(
     periods: int | None = None,
     start: str | Mapping[str, float] | None = None,
     tables: Sequence[str | Path] | None = None,
+    signals: Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     resume_in: str | Path | None = None,
@@ -78,9 +80,11 @@ def compare(
     Arguments that are given replace the scenario's values. A controller that fails is reported in `summary_table`. With
     `resume_in`, finished runs are kept in that folder until the result is saved there, and are not run again.
     Runs go to `jobs` processes (by default one a core) or to a Dask `scheduler`, with the same result.
+    `signals` are the tables' columns that the controllers get as side counters.
     """
     listed = {"compare.controllers": _texts(controllers), "compare.tables": _texts(tables), "compare.runs": runs}
-    scenario = load_scenario(scenario, given(listed | {"control.periods": periods, "control.start": start}))
+    others = {"compare.signals": _texts(signals), "control.periods": periods, "control.start": start}
+    scenario = load_scenario(scenario, given(listed | others))
     recorded = _read_tables(scenario)
     entries = _entries(scenario, recorded)
     journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))
@@ -107,9 +111,14 @@ def _texts(names: Sequence[str | Path] | None) -> list[str] | None:
 
 def _read_tables(scenario: Scenario) -> list[Recorded]:
     paths = [Path(path) for path in dict.fromkeys(scenario.compare.tables)]
+    wanted, tuned = scenario.compare, split_setting(scenario.control.start) if scenario.control.start else {}
     tables = [
-        read_recorded(path, scenario.files, scenario.compare.parameters, scenario.compare.value) for path in paths
+        read_recorded(path, scenario.files, wanted.parameters, wanted.value, signals=wanted.signals, tuned=tuned)
+        for path in paths
     ]
+    if unused := ",".join(dict.fromkeys(name for table in tables for name in table.unused)):
+        note = "These columns look like signals, and were not passed on: %s. Name them in --signals, or --parameters."
+        logging.getLogger("netsim").info(note, unused)
     for table in tables:
         if taken := [name for name in table.space.names if name in _OWN_COLUMNS]:
             raise InputError(f"{table.name}: a parameter cannot be called {taken[0]}; leave it out with --parameters")
@@ -142,6 +151,8 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
     digest = hashlib.sha256(dump_scenario(core).encode())
     for table in recorded:
         digest.update(table.space.points.tobytes() + table.readings.tobytes())
+        for name, column in table.signals.items():
+            digest.update(name.encode() + column.tobytes())
     for label in sorted(scenario.compare.controllers):
         source = Path(str(scenario.control.options.get(label, {}).get("controller", label)).rpartition(":")[0])
         if source.is_file():

@@ -101,17 +101,20 @@ def _simulate(entry: Entry, driver: Driver) -> list[dict[str, Any]]:
     ]
 
 
-def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[str, float]]:
-    minimise = scenario.compare.minimise
+def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[str, Any]]:
+    minimise, tells_signals = scenario.compare.minimise, as_labelled(scenario).control.signals
     scores, ratio = _scores(table, minimise), _is_ratio(table, minimise)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for period, draw in enumerate(generator(scenario.seed, Stream.SNAPSHOTS).random(scenario.control.periods), 1):
         setting = driver.next_setting(Situation(period))
-        value = table.reading(setting, draw)
+        reason = driver.explain(Situation(period))
+        value, signals = table.reading(setting, draw), table.signals_of(setting, draw) if tells_signals else {}
         merit = value if not minimise else 1 / value if ratio else -value
-        driver.tell(Observation(setting, merit, Situation(period)))
-        rows.append(setting | {"value": value, "score": float(scores[table.space.index(setting)])})
-    return [row | {"start_score": rows[0]["score"]} for row in rows]
+        driver.tell(Observation(setting, merit, Situation(period), signals=signals))
+        score = float(scores[table.space.index(setting)])
+        figures = {"value": value, "score": score, "start_score": rows[0]["score"] if rows else score}
+        rows.append(setting | figures | ({"move": reason.move} if reason else {}))
+    return rows
 
 
 def _is_ratio(table: Recorded, minimise: bool) -> bool:

@@ -203,6 +203,8 @@ class Control(Section):
     """What safe-bo learns from: `shipped`, stored libraries, and tables of readings."""
     context: bool = False
     """Tell the controller the load, in active UEs a cell."""
+    signals: bool = True
+    """Tell the controller the side counters that come with each reading."""
     options: dict[str, dict[str, Any]] = {}
     """Keyword arguments by controller name."""
 
@@ -234,11 +236,15 @@ class Compare(Section):
     parameters: list[str] = []
     value: str | None = None
     minimise: bool = False
+    signals: list[str] = Field(default=[], max_length=20)
+    """The tables' columns that come with each reading as side counters."""
 
     @model_validator(mode="after")
     def _columns_need_tables(self) -> Self:
         if (self.parameters or self.value or self.minimise) and not self.tables:
             raise ValueError("compare.parameters, value and minimise describe recorded tables, but none is given")
+        if self.signals and not self.tables:
+            raise ValueError("compare.signals names columns of recorded tables; a simulation gives its signals unasked")
         return self
 
 

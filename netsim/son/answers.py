@@ -48,6 +48,13 @@ class Status:
     start: Estimate
     recommendation: Estimate
     gain: float | None
-    """The recommendation's expected value over the start's, minus 1."""
+    """The recommendation's expected value over the start's, minus 1; the controller's own figure where it has one."""
     stop: bool
     at: Estimate | None
+    reason: str = ""
+    """The controller's explanation of what it would do next, where it gives one."""
+
+    @property
+    def stalled(self) -> bool:
+        """The controller cannot move safely; `reason` says what would help."""
+        return self.reason.startswith("Stalled:")

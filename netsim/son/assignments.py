@@ -1,4 +1,4 @@
-"""Readings and contexts as a command line or a query string spells them."""
+"""Readings, contexts and signals as a command line or a query string spells them."""
 
 from collections.abc import Iterable
 from typing import Any

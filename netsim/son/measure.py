@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from netsim.common.errors import InputError, did_you_mean
 from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.signals import SIGNALS, known
 from netsim.son.setup import Plan
 
 if TYPE_CHECKING:
@@ -53,6 +54,18 @@ def measure(
     return {"value": float(value), "readings": read, "context": resolved(context, "context"), "source": source}
 
 
+def measure_signals(given: Numbers, files: Sequence[str | Path], selection: Selection | None) -> dict[str, float]:
+    """The side counters of an observation, without those that are not finite."""
+    for name in given:
+        if name not in SIGNALS:
+            raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
+    signals = known({name: _number(name, each, files, selection) for name, each in given.items()})
+    for name, number in signals.items():
+        if SIGNALS[name] == (0, 1) and number > 1:
+            raise InputError(f"the signal {name} is a share from 0 to 1; got {number:g}. Divide per cent by 100")
+    return signals
+
+
 def checked_numbers(numbers: Mapping[str, float], what: str) -> dict[str, float]:
     if len(numbers) > MAX_NAMES:
         raise InputError(f"a {what} may have at most {MAX_NAMES} names")
@@ -86,7 +99,9 @@ def _number(name: str, given: float | str, files: Sequence[str | Path], selectio
     if not isinstance(given, str):
         return given
     if not files:
-        raise InputError(f"{name} needs a number, as in --reading or --context '{name}=12.5', or counter files")
+        raise InputError(
+            f"{name} needs a number, as in --reading, --context or --signal '{name}=0.5', or counter files"
+        )
     from netsim import pm
 
     percentile = _PERCENTILE.fullmatch(given)

@@ -10,14 +10,14 @@ from netsim.common.units import fair_mean_text, setting_text
 from netsim.report import figures
 from netsim.report.page import Page, Panel
 from netsim.son.answers import Status
-from netsim.son.wording import advice, history_rows, value_text
+from netsim.son.wording import advice, gain_text, history_rows, value_text
 
 
 def study_page(name: str, status: Status) -> str:
     facts = {
         "Recommended setting": setting_text(status.recommendation.setting),
         "Expected value": value_text(status.recommendation.prediction),
-        "Gain over the start": "unknown" if status.gain is None else f"{status.gain:+.1%}",
+        "Gain over the start": gain_text(status),
         "Observations": str(status.observations),
     }
     panels = []
@@ -31,6 +31,8 @@ def study_page(name: str, status: Status) -> str:
         panels.append(Panel("History", "Latest first. Withdrawn observations do not count.", table=table, wide=True))
     limits = f", subject to {' and '.join(status.constraints)}" if status.constraints else ""
     lead = f"{status.controller} maximises the {fair_mean_text(status.fairness)}{limits}. {advice(status)}"
+    if status.reason:
+        lead += f" On the next period: {status.reason}"
     return Page(f"Study {name}", lead, facts, panels).html()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import socket
 import tempfile
 import threading
@@ -46,6 +47,7 @@ class Measurement(Outlook):
     value: float
     setting: dict[str, float] | str | None = None
     readings: dict[str, float] = {}
+    signals: dict[str, float | None] = {}
     key: str | None = None
 
 
@@ -65,12 +67,14 @@ class Upload(_SelectionQuery):
     setting: str | None = None
     reading: list[str] = Field(default=[])
     context: list[str] = Field(default=[])
+    signal: list[str] = Field(default=[])
     key: str | None = None
     cell: list[str] = Field(default=[])
 
     def observe(self, study: Study, path: Path) -> Receipt:
         selection = Selection(tuple(self.cell), **self.model_dump(include=set(_SELECTING)))
         given: dict[str, Any] = {"readings": named_values(self.reading), "context": named_values(self.context)}
+        given["signals"] = named_values(self.signal)
         try:
             return study.observe(
                 files=[path], kpi=self.kpi, selection=selection, setting=self.setting, key=self.key, **given
@@ -104,7 +108,8 @@ def suggest(study: Opened, outlook: Outlook | None = None) -> Response:
 @_routes.post("/observations", response_model=Receipt)
 def observe(study: Opened, measurement: Measurement) -> Response:
     """Record a period's value."""
-    return _json(study.observe(**measurement.model_dump()))
+    signals = {name: math.nan if number is None else number for name, number in measurement.signals.items()}
+    return _json(study.observe(**measurement.model_dump(exclude={"signals"}), signals=signals))
 
 
 @_routes.post("/counters", response_model=Receipt, openapi_extra={"requestBody": _FILE_BODY})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,9 +12,10 @@ from controllers import Reason, Setting, Situation
 from netsim.common.errors import InputError
 from netsim.engine.driver import Driver
 from netsim.scenario.settings import parse_setting
+from netsim.scenario.signals import SIGNALS
 from netsim.son.answers import Estimate, Receipt, Status, Suggestion
 from netsim.son.dialects import spellings
-from netsim.son.measure import Numbers, checked_numbers, measure
+from netsim.son.measure import Numbers, checked_numbers, measure, measure_signals
 from netsim.son.setup import Setup
 from netsim.son.wording import measured_text
 from netsim.tasks.logbook import store
@@ -88,23 +89,28 @@ class Study:
         setting: SettingSource | None = None,
         readings: Numbers | None = None,
         context: Numbers | None = None,
+        signals: Numbers | None = None,
         key: str | None = None,
     ) -> Receipt:
         """Record a period's `value`, or the fair mean of `kpi` in counter `files`.
 
-        It is booked to `setting`, by default the one last suggested or observed. `readings` of constrained quantities
-        and `context` are numbers, or expressions over the files. A repeat of a `key` or of files is not counted again.
+        It is booked to `setting`, by default the one last suggested or observed. `readings` of constrained quantities,
+        `context` and `signals` are numbers, or expressions over the files. A repeat of a `key` or of files is not
+        counted again.
         """
         details = measure(self._plan, value, files, kpi, selection, readings or {}, context or {})
+        if side := measure_signals(signals or {}, files, selection):
+            details["signals"] = side  # only then, because release 0.1.0 cannot read an observation that has the key
         details["setting"] = None if setting is None else self._deployable(setting)
         details["key"] = None if key is None else _short(key, "key")
         with store.transaction(self.path, write=True) as stored:
             ledger = self._ledger(stored)
             if earlier := ledger.repeat_of(details):
-                return Receipt(earlier, True, [])
+                lost = ["These signals were not stored, because the observation is a repeat."]
+                return Receipt(earlier, True, lost if side and side != earlier.signals else [])
             if len(ledger.records) >= MAX_OBSERVATIONS:
                 raise InputError(f"a study holds at most {MAX_OBSERVATIONS:,} observations; start another")
-            notes = [*details["source"].get("notes", ()), *_doubts(ledger, details)]
+            notes = [*details["source"].get("notes", ()), *_doubts(ledger, details), *_odd_signals(side)]
             stated = details["context"] or (ledger.pending or {}).get("context", {})
             stored.add(
                 "observation",
@@ -135,7 +141,11 @@ class Study:
 
         start, best = estimate(plan.start), estimate(driver.recommend(now) if seen else plan.start)
         figures = len(seen), ledger.records, start, best, _gain(ledger, start, best), driver.finished(now)
-        return Status(plan.controller, plan.fairness, plan.constraints, *figures, estimate(wanted) if wanted else None)
+        asked, reason = estimate(wanted) if wanted else None, driver.explain(now) if seen else None
+        status = Status(
+            plan.controller, plan.fairness, plan.constraints, *figures, asked, reason.text if reason else ""
+        )
+        return replace(status, stop=False) if status.stalled else status
 
     def page(self, status: Status | None = None) -> str:
         """The status as one self-contained HTML page."""
@@ -188,8 +198,19 @@ def _doubts(ledger: Ledger, details: dict[str, Any]) -> list[str]:
     return doubts
 
 
+def _odd_signals(signals: Mapping[str, float]) -> list[str]:
+    """A wrong side counter is no cause to refuse the day's value."""
+    return [
+        f"The signal {name} is {signals[name]:g}, outside its plausible {low:g} to {high:g}; check its unit."
+        for name, (low, high) in SIGNALS.items()
+        if not low <= signals.get(name, low) <= high
+    ]
+
+
 def _gain(ledger: Ledger, start: Estimate, best: Estimate) -> float | None:
-    """By the model where there is one, and else by the mean readings."""
+    """As the controller states it, or by its model where there is one, and else by the mean readings."""
+    if (stated := getattr(best.prediction, "gain", None)) is not None:
+        return float(stated)
 
     def expected(estimate: Estimate) -> float:
         read = [record.value for record in ledger.standing if record.setting == estimate.setting]

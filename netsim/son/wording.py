@@ -15,7 +15,17 @@ def value_text(prediction: Prediction | None) -> str:
     return f"{prediction.mean:.5g} (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
 
 
+def gain_text(status: Status) -> str:
+    if status.gain is None:
+        return "unknown"
+    low, high = (getattr(status.recommendation.prediction, name, None) for name in ("gain_low", "gain_high"))
+    interval = "" if low is None or high is None or low == high else f" (90% interval {low:+.1%} to {high:+.1%})"
+    return f"{status.gain:+.1%}{interval}"
+
+
 def advice(status: Status) -> str:
+    if status.stalled:
+        return "Tuning has stalled: no trial looks safe, though a better setting may exist."
     if status.stop:
         return "You can stop: further trials are unlikely to be worth their cost."
     return "Go on: further trials may still find a better setting."
@@ -44,6 +54,7 @@ def measured_text(source: dict[str, Any]) -> str:
 def _details(record: Record) -> str:
     parts = [] if record.withdrawn is None else [f"WITHDRAWN {record.withdrawn}".strip()]
     parts += [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
+    parts += [f"{name} = {number:.4g}" for name, number in record.signals.items()]
     if source := record.source:
         files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")
         parts.append(f"{measured_text(source)} from {files}: {source['samples']} samples, {source['skipped']} skipped")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,13 @@ from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID
+from netsim.scenario.signals import SIGNALS
 from netsim.sheets import Sheet, read_sheet
+from netsim.sheets.cells import fold
 
 MAX_PARAMETERS = 20
 _SWEEP_RESULTS = {"utility", "rate_bps", "score"}
+_SIGNAL_NAMES = {fold(name): name for name in SIGNALS}
 _HINT = "choose columns with --parameters and --value"
 
 
@@ -29,6 +32,10 @@ class Recorded:
     space: Grid
     readings: Array
     first: NDArray[np.intp]
+    signals: dict[str, Array] = field(default_factory=dict)
+    """Side counters in the order of `readings`, with NaN for gaps."""
+    unused: tuple[str, ...] = ()
+    """Columns that were left out only because they bear a signal's name."""
 
     @property
     def means(self) -> Array:
@@ -36,14 +43,35 @@ class Recorded:
 
     def reading(self, setting: Setting, draw: float) -> float:
         """One of a setting's readings, picked by a number from [0, 1)."""
+        return float(self.readings[self._picked(setting, draw)])
+
+    def signals_of(self, setting: Setting, draw: float) -> dict[str, float]:
+        """The side counters in the row of that reading, without its gaps."""
+        row = self._picked(setting, draw)
+        return {name: float(column[row]) for name, column in self.signals.items() if np.isfinite(column[row])}
+
+    def _picked(self, setting: Setting, draw: float) -> int:
         row = self.space.index(setting)
-        return float(self.readings[self.first[row] + int(draw * (self.first[row + 1] - self.first[row]))])
+        return int(self.first[row]) + int(draw * (self.first[row + 1] - self.first[row]))
 
 
-def read_recorded(path: Path, files: Files, parameters: Sequence[str] = (), value: str | None = None) -> Recorded:
-    """By default the last column is the value and the others are parameters. Rows without a value are skipped."""
+def read_recorded(
+    path: Path,
+    files: Files,
+    parameters: Sequence[str] = (),
+    value: str | None = None,
+    *,
+    signals: Sequence[str] = (),
+    tuned: Collection[str] = (),
+) -> Recorded:
+    """By default the last column is the value and the others are parameters. Rows without a value are skipped.
+
+    `signals` are neither by default. Nor is a column with a signal's name a parameter, unless the table sweeps it or it
+    is known to be `tuned`.
+    """
     sheet = read_sheet(path, [*parameters, *([value] if value else [])], sheet=files.sheet, decimal=files.decimal)
-    columns, value = _chosen_columns(sheet, parameters, value)
+    side = {_SIGNAL_NAMES.get(fold(column), column): column for column in map(sheet.find, signals)}
+    columns, value, unused = _chosen_columns(sheet, parameters, value, side.values(), tuned)
     if not 1 <= len(columns) <= MAX_PARAMETERS:
         raise InputError(f"{path} has {len(columns)} parameters, where 1 to {MAX_PARAMETERS} are allowed; {_HINT}")
     try:
@@ -61,18 +89,41 @@ def read_recorded(path: Path, files: Files, parameters: Sequence[str] = (), valu
     space = Grid.of_points(list(columns), np.unique(points[kept], axis=0))
     rows = space.indices(points[kept])
     order = np.argsort(rows, kind="stable")
-    return Recorded(path.name, space, readings[kept][order], np.searchsorted(rows[order], np.arange(space.size + 1)))
+    first = np.searchsorted(rows[order], np.arange(space.size + 1))
+    counters = {name: sheet.numbers(column)[kept][order] for name, column in side.items()}
+    return Recorded(path.name, space, readings[kept][order], first, counters, unused)
 
 
-def _chosen_columns(sheet: Sheet, parameters: Sequence[str], value: str | None) -> tuple[dict[str, str], str]:
-    """Each parameter's column, and the value's. Alpha and P0 get their usual names and order."""
+def _chosen_columns(
+    sheet: Sheet, parameters: Sequence[str], value: str | None, signals: Collection[str], tuned: Collection[str]
+) -> tuple[dict[str, str], str, tuple[str, ...]]:
+    """Each parameter's column, the value's, and those left unused. Alpha and P0 get their usual names and order."""
     usual = {name.casefold(): name for name in sheet.columns}
     swept = usual.keys() >= {*GRID.names, *_SWEEP_RESULTS}
-    value = sheet.find(value or ("rate_bps" if swept else sheet.columns[-1]))
+    free = [name for name in sheet.columns if name not in signals]
+    value = sheet.find(value or ("rate_bps" if swept else (free or sheet.columns)[-1]))
     names = [sheet.find(name) for name in parameters or (GRID.names if swept else [])]
-    names = names or [name for name in sheet.columns if name != value]
+    unused: tuple[str, ...] = ()
+    if not names:
+        names = [name for name in free if name != value]
+        sure = [name for name in names if fold(name) not in _SIGNAL_NAMES or fold(name) in map(fold, tuned)]
+        unused = tuple(name for name in names if name not in sure and not _is_swept(sheet, name, sure))
+        names = [name for name in names if name not in unused]
     if value in names:
         raise InputError(f"the column {value} cannot be both a parameter and the value; {_HINT}")
     if {name.casefold() for name in names} == set(GRID.names):
-        return {name: usual[name] for name in GRID.names}, value
-    return {name: name for name in names}, value
+        return {name: usual[name] for name in GRID.names}, value, unused
+    return {name: name for name in names}, value, unused
+
+
+def _is_swept(sheet: Sheet, name: str, others: Sequence[str]) -> bool:
+    """Whether a column was set and not measured: most of its levels occur with most settings of the others."""
+    if not others:
+        return True
+    try:
+        points = np.column_stack([sheet.numbers(each) for each in (*others, name)])
+    except InputError:
+        return False
+    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+    settings, levels = len(np.unique(points[:, :-1], axis=0)), len(np.unique(points[:, -1]))
+    return levels > 1 and len(points) > settings * levels / 2

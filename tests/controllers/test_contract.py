@@ -82,6 +82,12 @@ class CountsOnBeingAsked(Sound):
         {str(self.ask(observation.situation)): None}.pop(str(observation.setting))
 
 
+class CountsOnSignals(Sound):
+    def tell(self, observation):
+        self.sinr_db = observation.signals["sinr_db"]
+        super().tell(observation)
+
+
 class IgnoresHoles(Sound):
     def ask(self, situation):
         return self.task.space.setting(self.task.space.low)
@@ -109,6 +115,7 @@ MISTAKES = {
     "resumes_from_its_history": (OwnGenerator, BreachError),
     "bears_missing_and_late_readings": (CountsOnEveryReading, IndexError),
     "takes_readings_that_it_did_not_ask_for": (CountsOnBeingAsked, KeyError),
+    "bears_any_signals": (CountsOnSignals, KeyError),
     "refuses_a_reading_outside_the_space": (KeepsNan, BreachError),
     "serves_or_refuses_other_spaces": (IgnoresHoles, BreachError),
     "keeps_its_recommendation_once_finished": (Restless, BreachError),

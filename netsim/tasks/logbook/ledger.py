@@ -27,6 +27,7 @@ class Record:
     key: str | None = None
     withdrawn: str | None = None
     """The reason, if it was."""
+    signals: dict[str, float] = field(default_factory=dict)
 
 
 class Ledger:
@@ -64,7 +65,13 @@ class Ledger:
 
     def observations(self) -> list[Observation]:
         return [
-            Observation(record.setting, record.value, Situation(period, record.context), readings=record.readings)
+            Observation(
+                record.setting,
+                record.value,
+                Situation(period, record.context),
+                readings=record.readings,
+                signals=record.signals,
+            )
             for period, record in enumerate(self.standing, 1)
         ]
 

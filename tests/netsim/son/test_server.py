@@ -104,6 +104,13 @@ def test_a_file_is_recognised_by_its_content(server):
     assert server.call("POST", "/counters?kpi=rate", gzip.compress(CSV), FILE)[1]["repeated"]
 
 
+def test_both_routes_take_signals(server):
+    receipt = server.call("POST", "/observations", {"value": 5, "signals": {"prb_use": 0.5, "sinr_db": None}})[1]
+    assert receipt["observation"]["signals"] == {"prb_use": 0.5}
+    receipt = server.call("POST", "/counters?kpi=rate&signal=prb_use=users/10&signal=sinr_db=7", CSV, FILE)[1]
+    assert receipt["observation"]["signals"] == pytest.approx({"prb_use": 0.3, "sinr_db": 7})
+
+
 def test_rows_of_a_file_can_be_chosen(server):
     receipt = server.call("POST", "/counters?kpi=rate&cell=B&cell_column=cell", CSV, FILE)[1]
     assert receipt["observation"]["value"] == pytest.approx(400)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -66,8 +67,8 @@ def read_recorded(
 ) -> Recorded:
     """By default the last column is the value and the others are parameters. Rows without a value are skipped.
 
-    `signals` are neither by default. Nor is a column with a signal's name a parameter, unless the table sweeps it or it
-    is known to be `tuned`.
+    `signals` are neither by default. Nor is a column with a signal's name a parameter, unless it is among those known
+    to be `tuned`, or none are known and the table sweeps all such columns.
     """
     sheet = read_sheet(path, [*parameters, *([value] if value else [])], sheet=files.sheet, decimal=files.decimal)
     side = {_SIGNAL_NAMES.get(fold(column), column): column for column in map(sheet.find, signals)}
@@ -107,7 +108,9 @@ def _chosen_columns(
     if not names:
         names = [name for name in free if name != value]
         sure = [name for name in names if fold(name) not in _SIGNAL_NAMES or fold(name) in map(fold, tuned)]
-        unused = tuple(name for name in names if name not in sure and not _is_swept(sheet, name, sure))
+        unused = tuple(name for name in names if name not in sure)
+        if unused and not tuned and _are_swept(sheet, unused, sure):
+            unused = ()
         names = [name for name in names if name not in unused]
     if value in names:
         raise InputError(f"the column {value} cannot be both a parameter and the value; {_HINT}")
@@ -116,14 +119,15 @@ def _chosen_columns(
     return {name: name for name in names}, value, unused
 
 
-def _is_swept(sheet: Sheet, name: str, others: Sequence[str]) -> bool:
-    """Whether a column was set and not measured: most of its levels occur with most settings of the others."""
+def _are_swept(sheet: Sheet, names: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether columns were set and not measured: most combinations of their levels and the others' settings occur."""
     if not others:
         return True
     try:
-        points = np.column_stack([sheet.numbers(each) for each in (*others, name)])
+        points = np.column_stack([sheet.numbers(name) for name in (*names, *others)])
     except InputError:
         return False
     points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
-    settings, levels = len(np.unique(points[:, :-1], axis=0)), len(np.unique(points[:, -1]))
-    return levels > 1 and len(points) > settings * levels / 2
+    levels = [len(np.unique(column)) for column in points.T[: len(names)]]
+    settings = len(np.unique(points[:, len(names) :], axis=0))
+    return min(levels) > 1 and len(points) > settings * math.prod(levels) / 2

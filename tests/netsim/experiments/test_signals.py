@@ -51,6 +51,8 @@ def test_signals_that_were_not_asked_for_are_left_out_with_a_note(tmp_path, capl
     [
         ("x,active_ues,v\n1,2,5\n1,4,6\n2,2,7\n2,4,8\n", None, ["x", "active_ues"]),
         ("x,active_ues,v\n1,2,5\n2,4,6\n3,7,7\n", "x=1,active_ues=2", ["x", "active_ues"]),
+        ("x,active_ues,v\n1,2,5\n1,4,6\n2,2,7\n2,4,8\n", "x=1", ["x"]),
+        ("x,active_ues,sinr_db,v\n1,2,9,5\n1,4,8,6\n2,2,7,7\n2,4,6,8\n", None, ["x"]),
         ("sinr_db,v\n1,5\n2,6\n", None, ["sinr_db"]),
         ("x,sinr_db\n1,5\n2,6\n", None, ["x"]),
     ],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -59,7 +60,7 @@ def measure_signals(given: Numbers, files: Sequence[str | Path], selection: Sele
     for name in given:
         if name not in SIGNALS:
             raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
-    signals = known({name: _number(name, each, files, selection) for name, each in given.items()})
+    signals = known({name: _signal(name, each, files, selection) for name, each in given.items()})
     for name, number in signals.items():
         if SIGNALS[name] == (0, 1) and number > 1:
             raise InputError(f"the signal {name} is a share from 0 to 1; got {number:g}. Divide per cent by 100")
@@ -92,6 +93,16 @@ def _read(files: Sequence[str | Path], kpi: str, fairness: float, selection: Sel
         "skipped": result.skipped,
         "notes": result.notes,
     }
+
+
+def _signal(name: str, given: float | str, files: Sequence[str | Path], selection: Selection | None) -> float:
+    """A counter that has only gaps today is missing, and must not cost the day's value."""
+    try:
+        return _number(name, given, files, selection)
+    except InputError as error:
+        if str(error).startswith("no usable sample"):
+            return math.nan
+        raise
 
 
 def _number(name: str, given: float | str, files: Sequence[str | Path], selection: Selection | None) -> float:

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 import netsim
-from controllers import Controller, Reason
+from controllers import Controller, Needs, Reason
 from netsim.experiments.compare import _fingerprint, _read_tables
 from netsim.scenario.signals import SIGNALS
 
@@ -12,6 +12,8 @@ SPY = f"{__name__}:Spy"
 
 
 class Spy(Controller):
+    needs = Needs(prior=False, library=False)
+
     def ask(self, situation):
         return self.task.space.setting(self.task.space.sample(self.rng(situation), 1)[0])
 

@@ -52,6 +52,14 @@ def test_bad_signals_are_refused(study, signals, message):
     assert not study.status().history
 
 
+def test_a_counter_with_only_gaps_is_missing_but_a_misspelt_one_is_refused(study, tmp_path):
+    (day := tmp_path / "day.csv").write_text("cell,thp,prb,sinr\nA,5,40,NIL\nB,7,80,NIL\n")
+    with pytest.raises(netsim.InputError, match="prbs"):
+        study.observe(files=[day], kpi="thp", signals={"prb_use": "prbs"})
+    receipt = study.observe(files=[day], kpi="thp", signals={"prb_use": "prb/100", "sinr_db": "sinr"})
+    assert receipt.observation.signals == pytest.approx({"prb_use": 0.6})
+
+
 def test_odd_and_repeated_signals_get_a_note(study):
     assert "check its unit" in study.observe(5, signals={"interference_dbm": 105}, key="a").notes[0]
     assert "not stored" in study.observe(5, signals={"interference_dbm": -105}, key="a").notes[0]

@@ -12,6 +12,7 @@ from netsim.common.version import __version__
 
 if TYPE_CHECKING:
     from netsim.experiments.compare import CompareResult, compare
+    from netsim.experiments.library import build_library
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
@@ -34,6 +35,7 @@ _HOMES = {
     "Study": "son.study",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
+    "build_library": "experiments.library",
     "build_network": "radio",
     "compare": "experiments.compare",
     "kpi": "pm",
@@ -59,6 +61,7 @@ __all__ = [
     "SurveyResult",
     "SweepResult",
     "__version__",
+    "build_library",
     "build_network",
     "compare",
     "kpi",

@@ -13,7 +13,7 @@ import netsim
 from netsim.common.seeds import Stream, generator
 from netsim.parallel.executors import open_executor
 from netsim.truth.values import Truth
-from scenarios.library import library_scores
+from scenarios.library import random_network
 
 
 def test_batches_have_their_own_generators_and_pool_to_the_plain_mean():
@@ -70,7 +70,8 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     scenario = netsim.load_scenario("three-cell", {"objective.scoring_snapshots": 16})
     race = {"controllers": ["random", "cd-gss"], "runs": 2, "periods": 3}
     surface = netsim.sweep(scenario, snapshots=5000, jobs=1).surface
-    periods, library = netsim.compare(scenario, jobs=1, **race).periods, library_scores(0, 1, jobs=1)
+    periods = netsim.compare(scenario, jobs=1, **race).periods
+    netsim.build_library(tmp_path / "local.npz", [random_network(0, 0)], jobs=1)
     for _ in range(600):
         if (tmp_path / "scheduler.json").exists():
             break
@@ -92,7 +93,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     pd.testing.assert_frame_equal(swept.surface, surface, check_exact=True)
     compared = netsim.compare(scenario, scheduler=address, **race)
     pd.testing.assert_frame_equal(compared.periods, periods, check_exact=True)
-    np.testing.assert_array_equal(library_scores(0, 1, scheduler=address), library)
+    netsim.build_library(tmp_path / "remote.npz", [random_network(0, 0)], scheduler=address)
+    with np.load(tmp_path / "remote.npz") as remote, np.load(tmp_path / "local.npz") as local:
+        np.testing.assert_equal(dict(remote), dict(local))
     slots = netsim.load_scenario(scenario, {"uplink.model": "slots", "uplink.prbs": 12, "timing.slots": 64})
     remote, local = netsim.run(slots, periods=2, scheduler=address), netsim.run(slots, periods=2, jobs=1)
     pd.testing.assert_frame_equal(remote.periods, local.periods, check_exact=True)

@@ -1,0 +1,137 @@
+"""All that a library keeps of one network: its objective at several r, and what its cells would report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from controllers.space import Array
+from netsim.common.errors import InputError
+from netsim.common.fairness import fair_mean
+from netsim.common.progress import silent
+from netsim.engine import quantities
+from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.settings import GRID
+from netsim.truth.coarse import coarse_surface
+from netsim.truth.one_by_one import setting_of
+from netsim.truth.surface import Order, Workers, swept
+from netsim.truth.values import Truth
+from netsim.uplink.seam import LEAST_RATE_BPS
+
+_SAMPLES_A_CELL = 64  # behind the counters of a snapshot network, which vary far less than its objective
+_STRIDE = 3  # steps of P0 between the settings at which those are counted
+_FAINTEST_DBM = -145  # on a PRB, from the median UE: so far under the noise that only proportions are left
+_FOLLOW_POWER = ("sinr_db", "tx_power_dbm")
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    """Tables have a column for each of `GRID.points`."""
+
+    ue_bps: Array
+    """The fair mean of the UEs' bitrates, with a row for each r."""
+    cell_bps: Array
+    """The fair mean of the cells' DRB.UEThpUl, each cell counting once, with a row for each r."""
+    signals: dict[str, Array]
+    kind: str
+
+
+def portrait(scenario: Scenario, fairness: Sequence[float], signals: Sequence[str]) -> Portrait:
+    """On one thread. Every setting meets the same luck. The scenario's metric and constraints play no part."""
+    truth = Truth(load_scenario(scenario, {"objective.metric": "rate", "objective.constraints": []}), Workers(1))
+    probe = _Probe(truth, fairness, signals)
+    tables = _by_sweep(probe) if truth.model.sweeps_at_once else _by_search(probe)
+    if not all(np.isfinite(table).all() for table in tables.values()):
+        raise InputError(
+            f"too few files end in {scenario.name}; raise objective.scoring_snapshots or traffic.files_per_s"
+        )
+    ue_bps, cell_bps = (np.array([tables[_name(who, r)] for r in fairness]) for who in ("ue", "cell"))
+    found = {name: tables[name] + probe.power_dbm * (name in _FOLLOW_POWER) for name in signals}
+    for name in {"prb_use", "power_limited_share"} & set(found):
+        found[name] = found[name].clip(0, 1)
+    if "active_ues" in found:
+        found["active_ues"] = np.exp(found["active_ues"])
+    return Portrait(np.maximum(ue_bps, probe.least_bps), np.maximum(cell_bps, probe.least_bps), found, _kind(scenario))
+
+
+class _Probe:
+    """Runs one setting, and gives its figures in forms that interpolate well and level off at low power."""
+
+    def __init__(self, truth: Truth, fairness: Sequence[float], signals: Sequence[str]) -> None:
+        self.truth, self.fairness, self._signals = truth, sorted({0, *fairness}), signals
+        self.least_bps = LEAST_RATE_BPS if truth.slots else np.finfo(float).tiny
+        self.loss_db, uplink = truth.model.network.coupling_loss_db, truth.scenario.uplink
+        asked_dbm = GRID.points[:, 1:] + GRID.points[:, :1] * np.percentile(self.loss_db, np.arange(5, 100, 10))
+        self.power_dbm = np.minimum(asked_dbm, uplink.max_power_dbm - 10 * math.log10(uplink.prbs)).mean(axis=1)
+        """Roughly what UEs send on a PRB at each setting."""
+
+    def figures(self, row: int, snapshots: int) -> dict[str, float]:
+        episodes, loads = self.truth.episodes, self.truth.loads()
+        counts = {load: math.ceil(snapshots * times / loads.total()) for load, times in loads.items()}
+        batches = [batch for load in counts for batch in episodes.batches(setting_of(row), load, counts[load])]
+        counters = episodes.model.count(batches, self.truth.scenario.objective.fairness)
+        signals = quantities.signals(counters)
+        found = {name: signals[name] - self.power_dbm[row] * (name in _FOLLOW_POWER) for name in self._signals}
+        if "active_ues" in found:
+            found["active_ues"] = math.log(max(found["active_ues"], 1e-6))
+        cells_bps = counters.get("ue_thp_bps", counters["throughput_bps"])
+        rates_bps = {"ue": np.concatenate([batch.values()[0] for batch in batches]), "cell": cells_bps}
+        for who, rates in rates_bps.items():
+            counted = np.maximum(rates[np.isfinite(rates)].astype(float), self.least_bps)
+            found |= {_name(who, r): float(fair_mean(counted, r)) if len(counted) else np.nan for r in self.fairness}
+        return found | {"rate": quantities.fair_means(counters, self.truth.scenario.objective.fairness)["rate"]}
+
+
+def _by_search(probe: _Probe) -> dict[str, Array]:
+    """Every figure comes from the settings that one coarse search simulates."""
+
+    def simulate(rows: list[int]) -> list[dict[str, float]]:
+        return [probe.figures(row, probe.truth.snapshots) for row in rows]
+
+    return coarse_surface(probe.truth.scenario, probe.loss_db, simulate).figures
+
+
+def _by_sweep(probe: _Probe) -> dict[str, Array]:
+    """The UEs' fair means are swept. The cells' follow from their ratio to the mean bitrate on fewer snapshots."""
+    truth, lines = probe.truth, []
+    snapshots = min(truth.snapshots, math.ceil(_SAMPLES_A_CELL / min(truth.loads())))
+    cells, mean = [_name("cell", r) for r in probe.fairness], _name("ue", 0)
+    for row, alpha in enumerate(GRID.axes[0]):
+        steps = _counted_steps(alpha, probe.loss_db, truth.scenario.uplink.max_power_dbm)
+        known = [probe.figures(row * GRID.shape[1] + step, snapshots) for step in steps]
+        names = list(known[0])
+        values = [[each[name] / (each[mean] if name in cells else 1) for name in names] for each in known]
+        lines.append(PchipInterpolator(steps, values)(np.arange(GRID.shape[1]).clip(steps[0], steps[-1])))
+    tables = dict(zip(names, np.concatenate(lines).T, strict=True))
+    tables |= {_name("ue", r): _swept_bps(truth, r) for r in probe.fairness}
+    return tables | {name: tables[name] * tables[mean] for name in cells}
+
+
+def _counted_steps(alpha: float, loss_db: Array, max_power_dbm: float) -> list[int]:
+    """At least two steps of P0, from where noise rules to where every UE is at full power on a single PRB."""
+    ends_dbm = _FAINTEST_DBM + (1 - alpha) * np.median(loss_db), max_power_dbm - alpha * loss_db.min()
+    first, last = np.searchsorted(GRID.axes[1], ends_dbm).clip(1, GRID.shape[1] - 1).tolist()
+    return [*range(min(first, last - 1), last, _STRIDE), last]
+
+
+def _swept_bps(truth: Truth, fairness: float) -> Array:
+    scenario, loads = load_scenario(truth.scenario, {"objective.fairness": fairness}), truth.loads()
+    means = [
+        swept(Order(scenario, load, "rate", truth.snapshots), truth.model, truth.workers, silent) for load in loads
+    ]
+    return fair_mean(
+        means, fairness, [[times * truth.model.samples_per_snapshot(load)] for load, times in loads.items()]
+    )
+
+
+def _name(who: str, fairness: float) -> str:
+    return f"{who}_{float(fairness)}_bps"
+
+
+def _kind(scenario: Scenario) -> str:
+    words = [scenario.uplink.model, scenario.traffic.model, scenario.uplink.allocation]
+    return " ".join([*words, scenario.slots.scheduler] if scenario.uplink.model == "slots" else words)

@@ -17,6 +17,18 @@ Prior = Callable[[Array, int], Array]
 
 
 @dataclass(frozen=True, eq=False)
+class Signal:
+    """A side counter, as a library's systems would read it."""
+
+    expected: Callable[[NDArray[np.intp]], Array]
+    """At some rows of the grid, shape (surfaces, rows); NaN for a surface that does not know it."""
+    scaled: Callable[[Array], Array]
+    """Maps values to a scale on which systems that behave alike differ by about 1."""
+    phrase: str = ""
+    """How a reason words a reading, such as "{:.0%} of transmissions are short of power"."""
+
+
+@dataclass(frozen=True, eq=False)
 class Library:
     """The objectives of other systems on the task's grid. Only their shapes count, not their heights."""
 
@@ -26,6 +38,18 @@ class Library:
     """How likely each surface is beforehand, in any unit."""
     lengths: tuple[float, ...] | None = None
     """For each of the task's coordinates, the distance over which such surfaces change markedly."""
+    signals: Mapping[str, Signal] = field(default_factory=dict)
+    proven: bool = False
+    """Its signals have been shown to tell where other systems are safe, so a long step may rest on them."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What else to keep low, where settings tie in the objective."""
+
+    name: str
+    of: Callable[[Array, Mapping[str, float]], Array]
+    """Maps points and the latest signals to costs, in a unit of which less than 1 hardly matters."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +79,7 @@ class Task:
     """Maps points to the coordinates in which the objective is smoothest, for models to measure distance in."""
     library: Library | None = None
     constraints: tuple[Constraint, ...] = ()
+    cost: Cost | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +116,10 @@ class Prediction:
     """`low` to `high` is the central 90% interval."""
     risk: float
     """The probability of a dip: a value below the floor, by default 90% of the start's (else of the first tried)."""
+    gain: float | None = None
+    """Over the start, as in `Reason`, where the model can tell it better than a ratio of two means does."""
+    gain_low: float | None = None
+    gain_high: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,38 +1,53 @@
-"""From observations to the pooled logarithms that the mixture takes."""
+"""From observations to the logarithms that the mixture takes."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controllers import gp
 from controllers.interface import Constraint, Observation, Situation
-from controllers.safe.mixture import Rows
 from controllers.space import Array
 
-MAX_DISTINCT_READINGS = 100
+Rows = NDArray[np.intp]
 
-_OUTAGE_SHARE, _OUTAGE_SD = 0.01, 1.0
+RECENT, POOLED = 24, 24
+"""Of a long history, the latest readings stay as they are, and earlier ones are pooled by setting and context."""
+_OUTAGE_SHARE = 0.01
 _KNOWN_SD_RANGE = (1e-3, 1e3)
+_GROSS = 0.35  # from a pool's median, in the logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One entry a reading or a pool of them. Its noise has the variance `known` + `share` x that of a reading."""
+
+    rows: Rows
+    periods: Array
+    contexts: Array
+    logs: Array
+    known: Array
+    share: Array
 
 
 class Evidence:
     """Observations with their rows of the grid. Contexts count from the first observation's, and by ratios above 1."""
 
     def __init__(self, observations: Sequence[Observation], rows: Rows) -> None:
-        self._observations = observations
+        self._observations, self.rows = observations, rows
         self._names = sorted({name for seen in observations for name in seen.situation.context})
         stated = np.array([self._stated(seen.situation) for seen in observations])
         self._origin = stated[np.isfinite(stated).argmax(axis=0), np.arange(len(self._names))]
         self.contexts = self._centred(stated)
-        self._sites = np.column_stack([rows, self.contexts])
+        self.periods = np.array([seen.situation.period for seen in observations], float)
 
     def context(self, situation: Situation) -> Array:
         """What a situation leaves unsaid is taken to be as at first."""
         return self._centred(np.array(self._stated(situation)))
 
-    def objective(self, positive: bool) -> tuple[gp.Readings, Array, float]:
+    def objective(self, positive: bool) -> tuple[Readings, Array, float]:
         """The readings, each observation's logarithm, and the unit: value = unit x exp(log) where `positive`.
 
         An objective that may be negative has no ratios, and is taken as it is: value = unit x log.
@@ -43,12 +58,11 @@ class Evidence:
         if not positive:
             return self._pooled(values / unit, known_sd / unit), values / unit, unit
         # A reading of 0 says "far below the others", and no more.
-        outage = values <= 0
-        shares = np.where(outage, _OUTAGE_SHARE * values[~outage].min(initial=unit), values) / unit
-        logs = np.log(shares)
-        return self._pooled(logs, np.where(outage, _OUTAGE_SD, known_sd / unit / shares)), logs, unit
+        shares = np.where(values <= 0, _OUTAGE_SHARE * values[values > 0].min(initial=unit), values) / unit
+        logs = np.log(np.maximum(shares, 1e-30))
+        return self._pooled(logs, known_sd / unit / np.exp(logs)), logs, unit
 
-    def excess(self, constraint: Constraint) -> gp.Readings | None:
+    def excess(self, constraint: Constraint) -> Readings | None:
         """How far the readings of a constrained quantity lie above its bound, as log ratios where that is positive."""
         values = np.array([seen.readings.get(constraint.name, np.nan) for seen in self._observations], float)
         if not np.isfinite(values).any():
@@ -66,10 +80,20 @@ class Evidence:
     def _centred(self, stated: Array) -> Array:
         return np.asarray(np.nan_to_num(stated - self._origin, posinf=0, neginf=0))
 
-    def _pooled(self, logs: Array, known_sd: Array) -> gp.Readings:
-        """Of a long history, the first pairing of setting and context stays, and the latest ones."""
+    def _pooled(self, logs: Array, known_sd: Array) -> Readings:
         read = np.flatnonzero(np.isfinite(logs))
-        sites = list(map(tuple, self._sites[read].tolist()))
-        latest = {sites[0], *list(dict.fromkeys(reversed(sites)))[: MAX_DISTINCT_READINGS - 1]}
-        kept = read[[site in latest for site in sites]]
-        return gp.Readings.pool(self._sites[kept], logs[kept], np.clip(known_sd[kept], *_KNOWN_SD_RANGE) ** 2)
+        groups = [*self._pools(read[:-RECENT], logs), *read[-RECENT:, None]]
+        firsts, variance = np.array([group[0] for group in groups]), np.clip(known_sd, *_KNOWN_SD_RANGE) ** 2
+        periods, means, known = np.array([[part[g].mean() for g in groups] for part in (self.periods, logs, variance)])
+        share = 1 / np.array([len(group) for group in groups])
+        noises = np.nan_to_num(known) * share, np.isnan(known) * share
+        return Readings(self.rows[firsts], periods, self.contexts[firsts], means, *noises)
+
+    def _pools(self, early: Rows, logs: Array) -> list[Rows]:
+        """The first pairing of setting and context and the latest ones, each without its gross outliers."""
+        sites: dict[tuple[float, ...], list[int]] = {}
+        for index in early.tolist():
+            sites.setdefault((self.rows[index], *self.contexts[index].tolist()), []).append(index)
+        first, *others = [*sites.values()] or [[]]
+        pools = [np.array(pool) for pool in (first, *sorted(others, key=max)[1 - POOLED :]) if pool]
+        return [pool[np.abs(logs[pool] - np.sort(logs[pool])[len(pool) // 2]) < _GROSS] for pool in pools]

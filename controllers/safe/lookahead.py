@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from controllers.safe.mixture import Draws, Rows
+from controllers.safe.evidence import Rows
+from controllers.safe.mixture import Draws
 from controllers.space import Array
 
 _OUTCOMES = 8

@@ -1,38 +1,44 @@
-"""A quantity's logarithm as one of a library's surfaces, plus a free level, a Gaussian-process residual and noise.
+"""A quantity's logarithm as one of a library's surfaces, plus a free level, a residual, the day's mood and noise.
 
-Nothing is fitted. Each combination of a surface, a size of residual and a size of noise is a hypothesis, weighted by
-its marginal likelihood, so the belief is as unsure as the readings leave it. A flat surface with a large residual
-stands for "none of the library". All that a controller needs comes from joint draws of that mixture.
+The residual is a Gaussian process over the settings. The day's mood is a slow drift and a weekly rhythm, and a bad day
+lowers one reading by much. Nothing is fitted. Each combination of a surface, a family of sizes for those parts, and the
+reading that fell on a bad day, if any, is a hypothesis, weighted by its marginal likelihood. So the belief is as unsure as
+the readings leave it. A flat surface with a large residual stands for "none of the library".
 
-Shapes: n pooled readings, h surfaces, m settings asked about, p draws.
+Shapes: n readings, f families, h surfaces, m settings asked about, p draws.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers import gp
-from controllers.gp.linalg import whitener
-from controllers.interface import Library
+from controllers.safe.evidence import Readings, Rows
 from controllers.space import Array
 
-Rows = NDArray[np.intp]
-
 # Standard deviations of a logarithm (0.02 is 2%), each with its prior probability.
-NOISES = {0.01: 0.22, 0.02: 0.3, 0.035: 0.25, 0.06: 0.14, 0.1: 0.06, 0.2: 0.025, 0.5: 0.005}
-RESIDUALS = {0.03: 0.4, 0.06: 0.4, 0.12: 0.2}
-UNGUIDED_RESIDUALS = {0.1: 0.2, 0.3: 0.5, 1.0: 0.3}
+NOISES = {0.002: 0.04, 0.012: 0.3, 0.025: 0.34, 0.05: 0.22, 0.1: 0.085, 0.22: 0.015}
+MOODS = {(0.0, 0.0): 0.6, (0.04, 0.0): 0.25, (0.025, 0.05): 0.1, (0.12, 0.03): 0.05}
+"""The drift and the weekly rhythm."""
+RESIDUALS = {0.025: (0.35, 1e-9), 0.06: (0.4, 0.05), 0.14: (0.2, 0.2), 0.35: (0.05, 0.45), 1.0: (1e-4, 0.3)}
+"""With a probability beside a library's surface, and one beside the flat surface."""
 UNGUIDED_PROBABILITY = 0.005
 ROUGHNESS = 0.005
 """What each setting has of its own, apart from its neighbours."""
-
-_LEVEL_SD = 10.0
+BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
+DRIFT_PERIODS, WEEK = 8.0, 7
+SURFACES = 250
+"""So many stand for a larger library."""
+_LEVEL_SD = 3.0
 # For a context that changes by a factor of e: the level's trend and its bends, and the change of the shape.
 _CONTEXT_TREND_SD, _CONTEXT_BEND_SD, _CONTEXT_SHAPE_SD = 1.0, 0.1, 0.06
-_JITTER = 1e-9
+_JITTER = 1e-8
+_ROUGH_FAMILY, _LAX_FAMILY = (0.04, 0.03, 0.0, 0.1), (0.05, 0.04, 0.0, 0.35)
+_GROSS_SDS, _ABSURD = 4.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,68 +50,84 @@ class Draws:
 
 
 @dataclass(frozen=True, eq=False)
-class _Family:
-    """The hypotheses that share a covariance."""
+class Guide:
+    """Surfaces on the grid, with weights that add up to 1."""
 
-    guided: bool
-    residual_sd: float
-    noise_sd: float
-    white: Array
-    log_weights: Array
+    logs: NDArray[np.floating]
+    weights: Array
 
 
 class Mixture:
-    """The belief after some readings. `readings.x` holds each one's row of the grid, then its context.
+    """The belief after some readings.
 
     `inputs` places the grid's settings, in units of the distance over which a surface changes markedly.
     """
 
-    def __init__(self, inputs: Array, library: Library | None, readings: gp.Readings) -> None:
-        self._inputs, self._library, self._readings = inputs, library, readings
-        self._rows, self._contexts = readings.x[:, 0].astype(np.intp), readings.x[:, 1:]
+    def __init__(self, inputs: Array, guide: Guide | None, readings: Readings, *, bad_days: bool = True) -> None:
+        self._inputs, self._guide, self._readings = inputs, guide, readings
         self._correlation = gp.Matern((1.0,) * inputs.shape[1], 2.5)
-        parts = self._covariance_parts(self._rows, self._contexts)
-        self._families = self._weigh(*parts, guided=False) + (self._weigh(*parts, guided=True) if library else [])
-        log_weights = np.concatenate([family.log_weights for family in self._families])
-        self._weights = np.exp(log_weights - log_weights.max())
-        self._weights /= self._weights.sum()
-        self._firsts = np.cumsum([0, *(len(family.log_weights) for family in self._families)])
+        self._shape, self._rest = self._covariance_parts(readings.rows, readings.contexts)
+        gaps = np.abs(readings.periods[:, None] - readings.periods)
+        self._moods = np.array([np.exp(-gaps / DRIFT_PERIODS), np.exp(-2 * np.sin(np.pi * gaps / WEEK) ** 2)])
+        self._ignored = np.zeros(len(gaps), bool)
+        # Surface 0 is the flat one, and surface i + 1 the guide's row i.
+        weights = np.r_[UNGUIDED_PROBABILITY, (1 - UNGUIDED_PROBABILITY) * guide.weights] if guide else np.ones(1)
+        misfits = readings.logs - self._surfaces(np.arange(len(weights)), readings.rows)
+        self._levels = np.median(misfits, axis=1)
+        misfits -= self._levels[:, None]
+        if bad_days:
+            self._ignore_gross(misfits)
+        self._odds = BAD_DAY_ODDS * bad_days * ~self._ignored * ((readings.share == 1) | (readings.share == 0))
+        self._kept, weights = self._thinned(misfits, weights)
+        self._weigh(misfits[self._kept], weights)
 
     @property
     def library_fit(self) -> float:
         """The probability that the library holds anything like this system."""
-        return float(self._weights[self._firsts[len(NOISES) * len(UNGUIDED_RESIDUALS)] :].sum())
+        return 1 - float(self._weights[:, 0].sum())
+
+    @property
+    def bad_days(self) -> Array:
+        """For each reading, the probability that it fell on one."""
+        return np.asarray(np.maximum(self._weights.sum(axis=(0, 1))[1:], self._ignored), float)
 
     def draw(self, rows: Rows, context: Array, normal: Array) -> Draws:
-        """Joint draws at these rows in one context or one each, from normals of shape (p, at least 2 n + m).
+        """Joint draws at these rows in one context or one each, from normals of shape (p, `normals_for` them).
 
         Matheron's rule: a draw from the prior, moved by the posterior mean of what it leaves unexplained,
         is one from the posterior.
         """
-        n, count = len(self._rows), len(normal)
-        all_rows = np.concatenate([self._rows, rows])
-        shape, rest = self._covariance_parts(
-            all_rows, np.vstack([self._contexts, np.broadcast_to(context, (len(rows), self._contexts.shape[1]))])
+        readings, n, count = self._readings, len(self._shape), len(normal)
+        picks = np.searchsorted(self._running[:-1], (np.arange(count) + 0.5) / count * self._running[-1])
+        family, surface, bad_day = np.unravel_index(picks, self._weights.shape)
+        noise_sd, drift_sd, week_sd, residual_sd = self._families[family].T[:, :, None]
+        all_rows, which = np.concatenate([readings.rows, rows]), self._kept[surface]
+        contexts = np.broadcast_to(context, (len(rows), readings.contexts.shape[1]))
+        shape, rest = self._covariance_parts(all_rows, np.vstack([readings.contexts, contexts]))
+        daily, lasting = normal[:, : 3 * n + 1], normal[:, 3 * n + 1 :]
+        prior = self._surfaces(which, all_rows) + self._levels[which, None]
+        prior += residual_sd * _correlated(shape, lasting[:, ::2]) + _correlated(rest, lasting[:, 1::2])
+        left = readings.logs - prior[:, :n] - np.sqrt(self._variances(noise_sd)) * daily[:, :n]
+        left -= drift_sd * _correlated(self._moods[0], daily[:, n:]) + week_sd * _correlated(
+            self._moods[1], daily[:, 2 * n :]
         )
-        picks = np.searchsorted(self._weights.cumsum()[:-1], (np.arange(count) + 0.5) / count)
-        bounds = np.searchsorted(picks, self._firsts)
-        draws = Draws(np.empty((count, len(rows))), np.empty(count))
-        roots: dict[float, NDArray] = {}
-        for family, first, start, end in zip(self._families, self._firsts, bounds, bounds[1:], strict=False):
-            if end > start:
-                own, covariance = slice(start, end), family.residual_sd**2 * shape + rest
-                if family.residual_sd not in roots:
-                    roots[family.residual_sd] = np.linalg.cholesky(covariance + _JITTER * np.eye(len(rest)))
-                prior = normal[own, n : n + len(rest)] @ roots[family.residual_sd].T
-                prior += self._surfaces(family.guided, picks[own] - first, all_rows)
-                noise = np.sqrt(self._readings.noise(family.noise_sd**2)) * normal[own, :n]
-                gain = family.white.T @ (family.white @ covariance[:n, n:])
-                draws.logs[own] = prior[:, n:] + (self._readings.y - prior[:, :n] - noise) @ gain
-                draws.noise_sd[own] = family.noise_sd
-        return draws
+        pulls = self._solved(family, left, bad_day - 1, daily[:, -1])
+        return Draws(prior[:, n:] + (residual_sd**2 * pulls) @ shape[:n, n:] + pulls @ rest[:n, n:], noise_sd[:, 0])
+
+    def _solved(self, family: Rows, left: Array, bad_day: Rows, normal: Array) -> Array:
+        """C⁻¹ `left` for each draw. A bad day adds to one reading's variance, which Sherman and Morrison take in."""
+        hit = np.flatnonzero(bad_day >= 0)
+        left[hit, bad_day[hit]] -= BAD_DAY_MEAN + BAD_DAY_SD * normal[hit]
+        families, firsts = np.unique(family, return_index=True)
+        pulls = np.vstack(
+            [part @ self._inverses[f] for f, part in zip(families, np.split(left, firsts[1:]), strict=True)]
+        )
+        columns, each = self._inverses[family[hit], bad_day[hit]], np.arange(len(hit))
+        pulls[hit] -= columns * (pulls[hit, bad_day[hit]] / (BAD_DAY_SD**-2 + columns[each, bad_day[hit]]))[:, None]
+        return pulls
 
     def _covariance_parts(self, rows: Rows, contexts: Array) -> tuple[Array, Array]:
-        """The residual's correlation, and the covariance of all else: level, roughness and context."""
+        """The residual's correlation, and the covariance of level, roughness and context."""
         shape = self._correlation(self._inputs[rows], self._inputs[rows])
         rest = _LEVEL_SD**2 + ROUGHNESS**2 * (rows[:, None] == rows)
         if contexts.shape[1]:
@@ -114,29 +136,83 @@ class Mixture:
             rest += _CONTEXT_BEND_SD**2 * bends
         return shape, rest
 
-    def _surfaces(self, guided: bool, which: Rows | slice, rows: Rows) -> Array:
-        """Library surfaces at some rows, shifted to pass through the first reading so that the level stays small."""
-        if not guided or self._library is None:
-            return np.full((1, len(rows)), self._readings.y[0])
-        logs = self._library.log_values
-        values = (
-            logs[which, rows] if isinstance(which, slice) else logs.take(which[:, None] * logs.shape[1] + rows)
-        ).astype(float)
-        return np.asarray(values - values[:, :1] + self._readings.y[0])
+    def _variances(self, noise_sd: Array) -> Array:
+        return np.asarray(self._readings.known + self._readings.share * noise_sd**2 + 100.0 * self._ignored)
 
-    def _weigh(self, shape: Array, rest: Array, guided: bool) -> list[_Family]:
-        readings = self._readings
-        misfits = readings.y - self._surfaces(guided, slice(None), self._rows)
-        log_prior = np.log([UNGUIDED_PROBABILITY])
-        if guided and self._library:
-            log_prior = np.log((1 - UNGUIDED_PROBABILITY) * self._library.weights / self._library.weights.sum())
-        families = []
-        for residual_sd, residual_odds in (RESIDUALS if guided else UNGUIDED_RESIDUALS).items():
-            for noise_sd, noise_odds in NOISES.items():
-                white = whitener(residual_sd**2 * shape + rest, readings.noise(noise_sd**2))
-                whitened = misfits @ white.T
-                shared = np.log(white.diagonal()).sum() + np.log(residual_odds * noise_odds)
-                shared -= 0.5 * readings.scatter / noise_sd**2 + readings.repeats * np.log(noise_sd)
-                log_weights = log_prior + shared - 0.5 * np.einsum("hn,hn->h", whitened, whitened)
-                families.append(_Family(guided, residual_sd, noise_sd, white, log_weights))
-        return families
+    def _covariances(self, families: Array) -> Array:
+        """Of the readings, for rows of (noise, drift, rhythm, residual)."""
+        covariances = np.tensordot(families[:, 1:] ** 2, [*self._moods, self._shape], 1) + self._rest
+        np.einsum("fnn->fn", covariances)[:] += self._variances(families[:, :1])
+        return covariances
+
+    def _surfaces(self, which: Rows, rows: Rows) -> Array:
+        if self._guide is None:
+            return np.zeros((len(which), len(rows)))
+        logs = self._guide.logs
+        return np.asarray(logs.take((which[:, None] - 1) * logs.shape[1] + rows) * (which[:, None] > 0), float)
+
+    def _ignore_gross(self, misfits: Array) -> None:
+        """A hypothesis holds one bad day, so of several readings that no surface explains, only the mildest is kept."""
+        mildest = None
+        while self._ignored.sum() < (len(self._ignored) - 1) / 2:
+            inverse = np.linalg.inv(self._covariances(np.array([_LAX_FAMILY]))[0])
+            pulls = misfits @ inverse
+            pull = pulls[np.einsum("hn,hn->h", pulls, misfits).argmin()] * ~self._ignored
+            scores = pull / np.sqrt(inverse.diagonal())
+            worst = int(np.maximum(-scores, 0.8 * scores).argmax())  # of two that disagree, the lower is to blame
+            if abs(scores[worst]) < _GROSS_SDS:
+                break
+            self._ignored[worst] = True
+            mildest = worst if -_ABSURD < pull[worst] / inverse[worst, worst] < 0 else mildest
+        if mildest is not None:
+            self._ignored[mildest] = False
+
+    def _thinned(self, misfits: Array, weights: Array) -> tuple[Rows, Array]:
+        """An evenly spread sample of the surfaces that fit at all, weighted so as to stand for them all."""
+        if len(weights) <= SURFACES:
+            return np.arange(len(weights)), weights
+        fits = _likelihoods(misfits, self._covariances(np.array([_ROUGH_FAMILY])), self._odds, [1])[0].sum(axis=(0, 2))
+        wanted = weights * (fits / (weights @ fits) + 0.03)
+        counts = np.diff(np.floor(wanted.cumsum() / wanted.sum() * SURFACES + 0.5), prepend=0)
+        chances = np.minimum(wanted / wanted.sum() * SURFACES, 1)
+        counts[0], chances[0] = 1, 1
+        return np.flatnonzero(counts), (weights / chances)[counts > 0]
+
+    def _weigh(self, misfits: Array, weights: Array) -> None:
+        sizes = list(product(NOISES, MOODS, RESIDUALS))
+        self._families = np.array([(noise, *mood, residual) for noise, mood, residual in sizes])
+        odds = np.array(
+            [NOISES[noise] * MOODS[mood] * np.array(RESIDUALS[residual]) for noise, mood, residual in sizes]
+        )
+        priors = odds[:, (self._kept == 0).astype(int)] * weights
+        self._weights, self._inverses = _likelihoods(misfits, self._covariances(self._families), self._odds, priors)
+        self._running = self._weights.cumsum(dtype=float)
+        self._weights /= self._running[-1]
+
+
+def normals_for(readings: int, settings: int) -> int:
+    return 5 * readings + 2 * settings + 1
+
+
+def _likelihoods(misfits: Array, covariances: Array, odds: Array, priors: Array | list[int]) -> tuple[NDArray, Array]:
+    """Prior times likelihood up to a factor, by (family, surface, no bad day or its reading), and each inverse.
+
+    Given the others, a reading's misfit is normal, and a bad day only moves and widens that.
+    """
+    inverses = np.linalg.inv(covariances)
+    precisions, pulls = np.einsum("fnn->fn", inverses)[:, None], misfits @ inverses
+    plain = np.log(priors) - 0.5 * (
+        np.einsum("fhn,hn->fh", pulls, misfits) + np.linalg.slogdet(covariances)[1][:, None]
+    )
+    widened = 1 + precisions * BAD_DAY_SD**2
+    constant = np.log(odds + 1e-30) - 0.5 * (np.log(widened) + precisions * BAD_DAY_MEAN**2 / widened)
+    logs = np.zeros((*plain.shape, len(odds) + 1))
+    logs[..., 1:] = (pulls * (0.5 * BAD_DAY_SD**2 / widened) + BAD_DAY_MEAN / widened) * pulls + constant
+    logs[..., 1:][..., odds == 0] = -np.inf
+    logs += plain[..., None]
+    return np.exp(np.maximum(logs - logs.max(), -60), dtype=np.float32), inverses
+
+
+def _correlated(covariance: Array, normal: Array) -> Array:
+    root = np.linalg.cholesky(covariance + _JITTER * np.eye(len(covariance)))
+    return np.asarray(np.ascontiguousarray(normal[:, : len(root)]) @ root.T)

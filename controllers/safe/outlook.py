@@ -8,44 +8,55 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from controllers.interface import Library, Observation, Prediction, Situation, Task
-from controllers.safe.evidence import MAX_DISTINCT_READINGS, Evidence
-from controllers.safe.mixture import Mixture, Rows
+from controllers.safe.evidence import POOLED, RECENT, Evidence, Rows
+from controllers.safe.mixture import Guide, Mixture, normals_for
+from controllers.safe.signals import Likeness, likeness
 from controllers.space import Array, Grid
 
 DRAWS = 2000
-MAX_ROWS = 160
+MAX_ROWS = 130
 
 _LENGTH_SHARE, _LENGTH_STEPS = 0.4, 5
-_NORMALS_FOR_READINGS = 4 * MAX_DISTINCT_READINGS  # a prior draw and a noise each, of known noise and of unknown
 
 
 @lru_cache(maxsize=2)
 def _normals(seed: int) -> Array:
     """The same numbers serve every decision: drawing them anew would cost as much as all the rest."""
-    return np.random.default_rng(seed).standard_normal((DRAWS, _NORMALS_FOR_READINGS + MAX_ROWS))
+    return np.random.default_rng(seed).standard_normal((DRAWS, normals_for(RECENT + POOLED, MAX_ROWS)))
 
 
 class Model:
     """The mixtures of the objective and of each constrained quantity that has been read."""
 
     def __init__(self, task: Task, inputs: Array, observations: Sequence[Observation], rows: Rows) -> None:
-        self.task = task
+        assert isinstance(task.space, Grid)
+        self.task, self.points, library = task, task.space.points, task.library
         self.evidence = Evidence(observations, rows)
-        readings, self.logs, self.unit = self.evidence.objective(task.positive)
-        self.objective = Mixture(inputs, task.library, readings)
-        excesses = ((constraint, self.evidence.excess(constraint)) for constraint in task.constraints)
-        self.constraints = [(bound, Mixture(inputs, bound.library, read)) for bound, read in excesses if read]
+        self.readings, self.logs, self.unit = self.evidence.objective(task.positive)
+        self.likeness = likeness(library, inputs, observations, rows) if library else Likeness(np.ones(0), 0, [])
+        guide = Guide(library.log_values, self.likeness.weights) if library else None
+        self.objective = Mixture(inputs, guide, self.readings)
+        self.constraints = [
+            (bound, Mixture(inputs, _guide(bound.library), read, bad_days=False))
+            for bound in task.constraints
+            if (read := self.evidence.excess(bound))
+        ]
 
-    def readings_over(self, start: int, count: int) -> Array:
-        """The last `count` readings, each over what the start would have given in its context."""
+    def levelled(self, start: int, count: int) -> Array:
+        """The last `count` logarithms, each less what the start is expected to give in its context."""
         contexts, which = np.unique(self.evidence.contexts[-count:], axis=0, return_inverse=True)
-        draws = self.objective.draw(np.full(len(contexts), start), contexts, _normals(self.task.seed))
-        return self.ratio(self.logs[-count:], np.median(draws.logs, axis=0)[which.ravel()])
+        draws = self.objective.draw(np.full(len(contexts), start), contexts, _normals(self.task.seed)[: DRAWS // 8])
+        expected = np.median(draws.logs, axis=0)[which.ravel()]
+        return np.log(np.maximum(self.ratio(self.logs[-count:], expected), 1e-9))
 
     def ratio(self, logs: Array, start: Array) -> Array:
         if self.task.positive:
-            return np.asarray(np.exp(np.minimum(logs - start, 50)))
+            return np.asarray(np.exp(np.clip(logs - start, -50, 50)))
         return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
+
+
+def _guide(library: Library | None) -> Guide | None:
+    return Guide(library.log_values, library.weights / library.weights.sum()) if library else None
 
 
 class Outlook:
@@ -70,6 +81,11 @@ class Outlook:
         """Each setting's value over the start's, shape (draws, rows)."""
         return self._model.ratio(self.draws.logs, self.draws.logs[:, :1])
 
+    @cached_property
+    def merits(self) -> Array:
+        """Each draw's values as shares of its best, so that no one wild draw decides a mean."""
+        return np.asarray(self.ratios / self.ratios.max(axis=1, keepdims=True))
+
     def risk(self, floor: float) -> Array:
         return np.asarray((self.ratios < floor).mean(axis=0))
 
@@ -77,7 +93,12 @@ class Outlook:
         logs = self.draws.logs[:, column]
         values = self._model.unit * (np.exp(np.minimum(logs, 50)) if self._model.task.positive else logs)
         low, high = np.quantile(values, [0.05, 0.95]).tolist()
-        return Prediction(float(values.mean()), float(values.std()), low, high, float(self.risk(floor)[column]))
+        risk = float(self.risk(floor)[column])
+        return Prediction(float(values.mean()), float(values.std()), low, high, risk, *self.gain(column))
+
+    def gain(self, column: int) -> list[float]:
+        """Over the start: the median, and the ends of the 90% interval."""
+        return list((np.quantile(self.ratios[:, column], [0.5, 0.05, 0.95]) - 1).tolist())
 
 
 def grid_inputs(task: Task, grid: Grid) -> Array:
@@ -107,5 +128,5 @@ def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 
         raise ValueError("surfaces need a grid and at least one reading")
     rows = np.array([task.space.index(seen.setting) for seen in observations])
     model = Model(task, grid_inputs(task, task.space), observations, rows)
-    normals = np.random.default_rng(task.seed).standard_normal((count, _NORMALS_FOR_READINGS + task.space.size))
+    normals = np.random.default_rng(task.seed).standard_normal((count, normals_for(RECENT + POOLED, task.space.size)))
     return model.objective.draw(np.arange(task.space.size), model.evidence.context(Situation()), normals).logs

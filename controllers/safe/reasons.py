@@ -5,40 +5,61 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from controllers.interface import Reason
-from controllers.safe.outlook import Outlook
+from controllers.interface import Cost, Reason
+from controllers.safe.outlook import Model, Outlook
 
 START = Reason("start", "Measure today's setting first: gains and the floor count from it.", 0.0, 0.0, 0.0, 0.0)
 
-_OPENINGS = {
-    "explore": "Explore: this setting may beat the best one so far, or show the way to one that does.",
-    "exploit": "Exploit: this is the best setting known.",
-    "fall back": "Fall back: the last period broke the floor or a constraint, and this setting is known to be good.",
+_MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
+    "explore": ("explore", "Explore: this setting may beat the best one so far, or show the way to one that does."),
+    "check": ("explore", "Read the start again: it may have had a bad day, and gains and the floor count from it."),
+    "save": ("explore", "Explore: this setting should do as well as the best one, at a lower cost."),
+    "exploit": ("exploit", "Exploit: this is the best setting known."),
+    "stall": ("exploit", "Stalled: a better setting may exist, but no step towards one is safe enough."),
+    "fall back": (
+        "fall back",
+        "Fall back: the last period broke the floor or a constraint, and this setting is known to be good.",
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Facts:
     outlook: Outlook
+    model: Model
     floor: float
-    library_misfits: bool
-    constrained: bool
 
-    def reason(self, move: Literal["explore", "exploit", "fall back"], column: int) -> Reason:
-        low, gain, high = (np.quantile(self.outlook.ratios[:, column], [0.05, 0.5, 0.95]) - 1).tolist()
-        risk = float(self.outlook.risk(self.floor)[column])
+    def reason(self, kind: str, column: int, note: str = "") -> Reason:
+        (move, opening), (gain, low, high) = _MOVES[kind], self.outlook.gain(column)
+        risk, model = float(self.outlook.risk(self.floor)[column]), self.model
         sentences = [
-            _OPENINGS[move],
+            f"{opening} {note}".strip(),
             f"Expected gain over the start: {_spelt(gain)} (90% interval {_spelt(low)} to {_spelt(high)}).",
             f"Risk of a dip below {self.floor:.0%} of the start: {risk:.1%}.",
         ]
-        if self.constrained:
+        if model.task.constraints:
             sentences.append(f"Chance that the constraints hold: {self.outlook.feasible[:, column].mean():.0%}.")
-        if self.library_misfits:
+        if model.likeness.shown:
+            doubt = "" if model.likeness.trust > 0.5 else " They fit no known network, and count for little."
+            sentences.append(f"The counters last showed that {', and '.join(model.likeness.shown)}.{doubt}")
+        if len(bad := model.readings.periods[model.objective.bad_days > 0.5]):
+            periods = ", ".join(f"{period:.0f}" for period in bad[-3:])
+            sentences.append(f"The reading of period {periods} fits no others, and is taken as a bad day or a cliff.")
+        if model.task.library and model.objective.library_fit < 0.5:
             sentences.append("Nothing in the library fits these readings, so steps are small.")
         return Reason(move, " ".join(sentences), gain, low, high, risk)
+
+
+def tie(cost: Cost | None) -> str:
+    return f"Ties: of the settings within 1% of the best, the recommendation has the least {cost.name if cost else 'cost'}."
+
+
+def stall(frozen: bool, model: Model) -> str:
+    if frozen:
+        return "Several settings read under the floor. Withdraw any that had an unrelated outage, or lower the floor."
+    library = model.task.library
+    hint = ", side counters as signals" if library and library.signals and not model.likeness.shown else ""
+    return f"It would help to have a lower floor or confidence{hint}, or a library of similar systems."
 
 
 def _spelt(gain: float) -> str:

@@ -42,7 +42,8 @@ class Simulation:
     """A network under a controller, advanced one sampling period at a time."""
 
     def __init__(self, scenario: Scenario, model: UplinkModel, driver: Driver, *, keep_samples: bool = False) -> None:
-        self.tuner = Tuner(driver, scenario.objective, len(model.network.cells) * scenario.timing.period_s)
+        period_cell_s = len(model.network.cells) * scenario.timing.period_s
+        self.tuner = Tuner(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
         self.finished_periods = 0
         self.delivered: list[tuple[int, Report]] = []
         """Reports with their times of arrival."""

@@ -122,8 +122,6 @@ def run(
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
     if scenario.output.pm_xml:
         export.check_dates(scenario.timing, scenario.control.periods)
-    if not score and (jobs or scheduler):
-        raise InputError("jobs and scheduler serve the sweep behind the scores, so they do nothing without scores")
     driver = build_driver(scenario, prior=prior)
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress)

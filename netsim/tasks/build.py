@@ -21,7 +21,7 @@ from netsim.tasks.library import guided
 from netsim.tasks.priors import build_prior, table_prior
 from netsim.tasks.sources import build_library
 
-_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context")
+_OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context", "signals")
 """Keys of [control] that a controller's table may set for itself."""
 
 

@@ -5,37 +5,59 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers import Grid, Library, Task
+from controllers.interface import Signal
 from controllers.space import Array
 from netsim.scenario.settings import GRID, at_points
+from netsim.tasks.hints import SCALES, UE_POWER
 from netsim.tasks.library_file import SHIPPED, StoredLibrary, read_surfaces
 
 LENGTHS = (0.35, 12.0)
 """In alpha and in dB of a typical UE's power: how far apart settings must be for a surface to differ markedly."""
-_SHIFTS = (-2, 0, 2)  # steps of P0: a network with a little more or less loss is as likely as the one simulated
+_VARIANTS = np.array([(0, 0, 1), (0, 3, 1.15), (0, -3, 0.87), (4, -2, 0.92), (-4, 2, 1.08), (5, 1, 1), (-5, -1, 1)])
+"""More path loss and less Pcmax in dB, each with as much less noise, and a factor on the surface's height.
+
+A network so changed does at P0 just what the simulated one does at P0 + α x loss + Pcmax's fall, and is as likely.
+"""
 _FAIRNESS_WIDTH = 0.08  # on the scale r / (1 + r)
-_LEAST_WEIGHT = 0.05
+_LEAST_WEIGHT = 0.15
 
 
 def near(stored: StoredLibrary, fairness: float) -> Library:
-    """The surfaces of about this fairness, each also shifted in P0."""
+    """The surfaces of about this fairness, each in its variants."""
     gaps = (1 / (1 + stored.fairness) - 1 / (1 + fairness)) / _FAIRNESS_WIDTH
     weights = np.exp(-0.5 * (gaps**2 - (gaps**2).min()))
     kept = weights >= _LEAST_WEIGHT
-    return shifted(stored.log_scores[kept], weights[kept])
+    library = shifted(stored.log_scores[kept], weights[kept])
+    if stored.network is None:
+        return library
+    expected = {
+        name: partial(_signal_at, name, stored, stored.network[kept]) for name in SCALES if name in stored.signals
+    }
+    return replace(library, signals={name: Signal(at, *SCALES[name]) for name, at in expected.items()})
 
 
 def shifted(log_values: NDArray, weights: Array) -> Library:
-    """A library of these surfaces, each also moved a little up and down in P0."""
-    tables, last = log_values.reshape(-1, *GRID.shape), GRID.shape[1] - 1
-    moved = [tables[:, :, np.clip(np.arange(last + 1) + shift, 0, last)] for shift in _SHIFTS]
-    values = np.concatenate(moved, dtype=np.float32).reshape(-1, GRID.size)
-    return Library(values, np.tile(weights, len(_SHIFTS)), LENGTHS)
+    """A library of these surfaces, each in its variants."""
+    moved = [at_points(log_values, _seen_as(GRID.points, variant)) * variant[2] for variant in _VARIANTS]
+    return Library(np.concatenate(moved, dtype=np.float32), np.tile(weights, len(_VARIANTS)), LENGTHS)
+
+
+def _seen_as(points: Array, variant: Array) -> Array:
+    return np.column_stack([points[:, 0], points[:, 1] + points[:, 0] * variant[0] + variant[1]])
+
+
+def _signal_at(name: str, stored: StoredLibrary, networks: NDArray, rows: NDArray[np.intp]) -> Array:
+    per_db = (1, 0) if name.startswith("path_loss") else (-1, -1) if name == "interference_dbm" else (0, 0)
+    tables = (
+        at_points(stored.signals[name], _seen_as(GRID.points[rows], each)) + each[:2] @ per_db for each in _VARIANTS
+    )
+    return np.concatenate([table[networks] for table in tables])
 
 
 def as_one_source(library: Library) -> Library:
@@ -44,15 +66,38 @@ def as_one_source(library: Library) -> Library:
 
 
 def joined(libraries: Sequence[Library]) -> Library:
-    weights = [library.weights for library in libraries]
-    return Library(np.concatenate([library.log_values for library in libraries]), np.concatenate(weights), LENGTHS)
+    if len(libraries) == 1:
+        return libraries[0]
+
+    def expected(name: str, rows: NDArray[np.intp]) -> Array:
+        blanks = (np.full((len(each.weights), len(rows)), np.nan) for each in libraries)
+        pairs = zip(libraries, blanks, strict=True)
+        return np.vstack(
+            [each.signals[name].expected(rows) if name in each.signals else blank for each, blank in pairs]
+        )
+
+    signals = {
+        name: replace(known, expected=partial(expected, name))
+        for each in libraries
+        for name, known in each.signals.items()
+    }
+    values, weights = (
+        np.concatenate([getattr(each, part) for each in libraries]) for part in ("log_values", "weights")
+    )
+    return Library(values, weights, LENGTHS, signals)
 
 
 def on_space(library: Library, space: Grid) -> Library:
-    """The library on a grid of other power-control settings than NR's 912."""
+    """The library on a grid of other power-control settings than NR's 912. Signals come from the P0 next below."""
     if np.array_equal(space.points, GRID.points):
         return library
-    return replace(library, log_values=at_points(library.log_values, space.points))
+    own = at_points(np.arange(GRID.size, dtype=float), space.points).astype(np.intp)
+
+    def moved(signal: Signal) -> Signal:
+        return replace(signal, expected=lambda rows: signal.expected(own[rows]))
+
+    signals = {name: moved(signal) for name, signal in library.signals.items()}
+    return replace(library, log_values=at_points(library.log_values, space.points), signals=signals)
 
 
 def tail_fairness(quantity: str) -> float | None:
@@ -63,7 +108,7 @@ def tail_fairness(quantity: str) -> float | None:
 
 @lru_cache(maxsize=4)
 def shipped_library(fairness: float) -> Library:
-    return near(read_surfaces(SHIPPED), fairness)
+    return replace(near(read_surfaces(SHIPPED), fairness), proven=True)
 
 
 def guided(task: Task, library: Library | None, of_fairness: Callable[[float], Library | None]) -> Task:
@@ -74,4 +119,4 @@ def guided(task: Task, library: Library | None, of_fairness: Callable[[float], L
 
     tails = ((bound, tail_fairness(bound.name)) for bound in task.constraints)
     bounds = (replace(bound, library=fitted(of_fairness(tail))) if tail else bound for bound, tail in tails)
-    return replace(task, library=fitted(library), constraints=tuple(bounds))
+    return replace(task, library=fitted(library), constraints=tuple(bounds), cost=UE_POWER)

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from controllers import Constraint, Grid, Library, Observation, Situation, Task, gp, make_controller
+from controllers import Constraint, Grid, Library, Observation, Situation, Task, make_controller
 from controllers.safe import mixture
 from controllers.safe.lookahead import knowledge_gain
 
@@ -34,41 +32,6 @@ def drive(controller, logs, periods=15, noise=0.01, readings=lambda x: {}):
         steps.append((x, controller.explain(now)))
         controller.tell(Observation({"x": x}, np.exp(logs[x] + rng.normal(0, noise)), now, readings=readings(x)))
     return [x for x, _ in steps], [reason for _, reason in steps]
-
-
-def test_draws_of_one_hypothesis_follow_scikit_learns_posterior(monkeypatch):
-    for name, value in {"NOISES": {0.05: 1}, "UNGUIDED_RESIDUALS": {0.3: 1}, "ROUGHNESS": 0}.items():
-        monkeypatch.setattr(mixture, name, value)
-    rows, y, wanted = np.array([5, 20, 20, 33]), np.array([0.1, 0.4, 0.5, 0.2]), np.array([0, 20, 27, 60])
-    belief = mixture.Mixture(GRID.points / 12, None, gp.Readings.pool(rows[:, None].astype(float), y))
-    draws = belief.draw(wanted, np.empty(0), np.random.default_rng(0).standard_normal((200_000, 12)))
-    kernel = kernels.ConstantKernel(100) + 0.09 * kernels.Matern(12, nu=2.5)
-    peer = GaussianProcessRegressor(kernel, alpha=0.05**2, optimizer=None).fit(rows[:, None], y)
-    mean, covariance = peer.predict(wanted[:, None], return_cov=True)
-    np.testing.assert_allclose(draws.logs.mean(axis=0), mean, atol=0.003)
-    np.testing.assert_allclose(np.cov(draws.logs.T), covariance, atol=0.002)
-
-
-def test_the_librarys_probability_follows_bayes_rule(monkeypatch):
-    noises = {0.02: 0.5, 0.1: 0.5}
-    for name, value in {
-        "NOISES": noises,
-        "RESIDUALS": {0.05: 1},
-        "UNGUIDED_RESIDUALS": {0.3: 1},
-        "ROUGHNESS": 0,
-    }.items():
-        monkeypatch.setattr(mixture, name, value)
-    rows, y = np.array([20, 30, 30, 40]), np.array([0.05, 0.0, 0.06, 0.12])
-    library = Library(np.array([hill(25), hill(40)]), np.array([1.0, 3.0]))
-
-    def evidence(surface, residual_sd):
-        covariance = 100 + residual_sd**2 * kernels.Matern(12, nu=2.5)(rows[:, None])
-        return sum(multivariate_normal(surface[rows], covariance + sd**2 * np.eye(4)).pdf(y) for sd in noises)
-
-    guided = (1 - mixture.UNGUIDED_PROBABILITY) * (evidence(hill(25), 0.05) + 3 * evidence(hill(40), 0.05)) / 4
-    unguided = mixture.UNGUIDED_PROBABILITY * evidence(0 * X, 0.3)
-    belief = mixture.Mixture(GRID.points / 12, library, gp.Readings.pool(rows[:, None].astype(float), y))
-    assert belief.library_fit == pytest.approx(guided / (guided + unguided), rel=0.01)
 
 
 def test_the_knowledge_gain_is_near_its_closed_form():

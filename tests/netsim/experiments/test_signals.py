@@ -83,3 +83,10 @@ def test_a_simulation_tells_the_signals_that_it_reports():
     TOLD.clear()
     result = netsim.run("three-cell", controller=SPY, periods=2)
     assert [seen.signals for seen in TOLD] == result.signals[list(SIGNALS)].to_dict("records")
+
+
+@pytest.mark.parametrize("overrides", [{"control.signals": False}, {"control.options": {SPY: {"signals": False}}}])
+def test_signals_can_be_withheld(tmp_path, overrides):
+    told(TABLE, tmp_path, overrides, signals=["sinr_db"])
+    netsim.run(netsim.load_scenario("three-cell", overrides), controller=SPY, periods=1)
+    assert [seen.signals for seen in TOLD] == [{}] * 41

@@ -64,7 +64,6 @@ def test_an_unscored_run_sweeps_nothing_and_measures_the_same(cli, monkeypatch):
     np.testing.assert_allclose(periods[["rate_bps", "iot_db"]], scored.periods[["rate_bps", "iot_db"]])
     summary = json.loads(Path("a/summary.json").read_text())
     assert [summary[name] for name in ("score", "rate_bps", "lost_periods")] == [None] * 3
-    assert "without scores" in cli("run", "--no-score", "--jobs", 2, code=2)
 
 
 def test_a_run_with_files_writes_tables_that_agree(cli):

@@ -1,0 +1,178 @@
+"""Which setting to deploy next, given the model and the record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.interface import Observation, Reason, Situation
+from controllers.safe import reasons
+from controllers.safe.evidence import Rows
+from controllers.safe.lookahead import knowledge_gain
+from controllers.safe.outlook import MAX_ROWS, Model, Outlook
+from controllers.safe.record import MOST_FAULTS, Record, distances
+from controllers.space import Array
+
+SMALL_STEP = 0.36
+"""From a setting as good as the start, in units of the length over which a surface changes markedly."""
+LONG_STEP = 1.5
+"""Where a proven library's signals fit."""
+TRUSTED = 0.85
+HORIZON = 6.0
+"""How many periods' worth of gain a reading is taken to buy."""
+DIP_COST = 2.0
+"""What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
+DEEP_DIPS = {0.8: 0.1, 0.6: 0.03}
+"""By share of the floor, how likely a fall below it may be, relative to one below the floor."""
+CLIFF_RISK = 0.05
+"""Added beyond a single fault, which may have been a bad day."""
+VIOLATION_RISK = 0.1
+DOUBTED_START = 0.2
+"""The start is read again when its one reading is so likely to have fallen on a bad day."""
+SETTLED_REGRET = 0.015
+"""Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
+TIE, TIE_CONFIDENCE = 0.01, 0.75
+_STALLED_READINGS = 3
+_MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
+
+
+@dataclass(frozen=True)
+class Rules:
+    floor: float
+    confidence: float
+    thompson: bool
+
+
+@dataclass(frozen=True)
+class Decision:
+    row: int
+    recommended: int
+    reason: Reason
+    finished: bool = False
+
+
+class Policy:
+    """One decision in the making. Columns of the outlook begin with the settings tried, and those with the start."""
+
+    def __init__(self, model: Model, inputs: Array, start: int, rules: Rules, situation: Situation) -> None:
+        self._model, self._inputs, self._rules, self._start = model, inputs, rules, start
+        rows = model.evidence.rows
+        self._tried = np.array(list(dict.fromkeys([start, *rows[::-1].tolist()]))[: MAX_ROWS // 2])
+        count = MAX_ROWS if model.evidence.contexts.shape[1] else len(rows)
+        self._record = Record(rows[-count:], model.levelled(start, count), start, rules.floor)
+        known = Outlook(model, self._tried, situation)
+        failed = np.isin(self._tried, self._record.failed)
+        self._ranking = np.lexsort((-known.merits.mean(axis=0), ~self._allowed(known), failed))
+        self._outlook = Outlook(model, self._within_reach(), situation)
+        self._facts = reasons.Facts(self._outlook, model, rules.floor)
+
+    def decide(self, last: Observation, rng: np.random.Generator) -> Decision:
+        rows, best, allowed = self._outlook.rows, int(self._ranking[0]), self._allowed(self._outlook)
+        if (refuge := self._refuge(last)) is not None:
+            return Decision(rows[refuge], rows[refuge], self._facts.reason("fall back", refuge))
+        costs = self._costs(last)
+        ties = allowed & (
+            (self._outlook.ratios >= (1 - TIE) * self._outlook.ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
+        )
+        kept = _cheapest(costs[: len(self._tried)], ties[: len(self._tried)], best)
+        note = reasons.tie(self._model.task.cost) if kept != best else ""
+        if self._start_in_doubt():
+            return Decision(self._start, rows[kept], self._facts.reason("check", 0, note))
+        if (chosen := self._choose(allowed, best, rng)) != best:
+            return Decision(rows[chosen], rows[kept], self._facts.reason("explore", chosen, note))
+        if self._regret(best) < SETTLED_REGRET:
+            if costs[cheaper := _cheapest(costs, ties, kept)] < costs[kept] - 1:
+                return Decision(rows[cheaper], rows[kept], self._facts.reason("save", cheaper, note))
+            return Decision(rows[kept], rows[kept], self._facts.reason("exploit", kept, note), finished=True)
+        if self._regret(best, allowed) > SETTLED_REGRET:
+            return Decision(rows[best], rows[kept], self._facts.reason("exploit", best, note))
+        frozen = len(self._record.faults) >= MOST_FAULTS
+        finished = bool((self._model.evidence.rows == rows[best]).sum() >= _STALLED_READINGS)
+        stay, advice = kept if finished else best, f"{reasons.stall(frozen, self._model)} {note}"
+        return Decision(rows[stay], rows[kept], self._facts.reason("stall", stay, advice), finished)
+
+    def _refuge(self, last: Observation) -> int | None:
+        """Where to fall back to, if the last period broke the floor or a constraint."""
+        row, best = self._model.evidence.rows[-1], self._ranking[0]
+        dipped = row != self._start and self._record.shares[-1] < self._rules.floor
+        broke = self._tried[best] != row and _breaks_a_constraint(self._model, last)
+        if dipped or (broke and self._outlook.feasible[:, best].mean() > 0.5):
+            return int(next(column for column in self._ranking if self._tried[column] != row))
+        return None
+
+    def _start_in_doubt(self) -> bool:
+        own = self._model.readings.rows == self._start
+        once = (self._model.evidence.rows == self._start).sum() == 1
+        return bool(once and own.any() and self._model.objective.bad_days[own].min() > DOUBTED_START)
+
+    def _risk(self, outlook: Outlook) -> Array:
+        beyond = self._record.shadowed(self._inputs, outlook.rows)
+        return np.asarray(
+            outlook.risk(self._rules.floor) + beyond * (CLIFF_RISK if len(self._record.faults) < 2 else 1)
+        )
+
+    def _allowed(self, outlook: Outlook) -> NDArray[np.bool_]:
+        """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
+        risk, safe = 1 - self._rules.confidence, ~np.isin(outlook.rows, self._record.failed)
+        safe &= self._risk(outlook) <= risk
+        for depth, share in DEEP_DIPS.items():
+            safe &= outlook.risk(depth * self._rules.floor) <= share * risk
+        safe[len(self._tried) :] &= len(self._record.faults) < MOST_FAULTS
+        safe[0] = True
+        allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
+        return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))
+
+    def _within_reach(self) -> Rows:
+        """The tried rows, then the nearest to one of the best and a few of the rest in reach.
+
+        A small step is taken to lose less than half, whatever a library says. So each doubling that a setting has read
+        over the start buys one more.
+        """
+        model, anchors = self._model, self._tried[self._ranking[:_ANCHORS]]
+        gains = np.array([self._record.typical.get(row, 1.0) for row in anchors])
+        reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4)))
+        proven = model.task.library and model.task.library.proven and not self._record.faults
+        if proven and min(model.likeness.trust, model.objective.library_fit) > TRUSTED:
+            reach[:] = LONG_STEP
+        spans = (distances(self._inputs, np.arange(len(self._inputs)), anchors) / reach).min(axis=1).round(9)
+        nearest = np.argsort(spans, kind="stable")
+        # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
+        nearest = nearest[: max(int((spans <= 1).sum()), len(anchors) * (1 + 2 * self._inputs.shape[1]))]
+        near, far = np.split(nearest[~np.isin(nearest, self._tried)], [MAX_ROWS - _MAX_FAR - len(self._tried)])
+        return np.concatenate([self._tried, near, far[:: len(far) // _MAX_FAR + 1]])
+
+    def _choose(self, is_allowed: NDArray[np.bool_], best: int, rng: np.random.Generator) -> int:
+        """The column to deploy, among those allowed."""
+        outlook, allowed, merits = self._outlook, np.flatnonzero(is_allowed), self._outlook.merits
+        if self._rules.thompson:
+            return int(allowed[(merits * outlook.feasible)[rng.integers(len(merits)), allowed].argmax()])
+        means, usable = merits.mean(axis=0), outlook.feasible & ~np.isin(outlook.rows, self._record.failed)
+        promise = means + 2 * (merits - merits[:, [best]]).std(axis=0)
+        hopeful = allowed[np.argsort(-promise[allowed], kind="stable")[:_MAX_TRIALS]]
+        trials = np.union1d(hopeful, allowed[allowed == best])
+        learnt = knowledge_gain(outlook.draws, merits * usable, trials)
+        values = means[trials] + HORIZON * learnt - DIP_COST * self._risk(outlook)[trials]
+        return int(trials[values.round(5).argmax()])
+
+    def _regret(self, best: int, among: NDArray[np.bool_] | None = None) -> float:
+        """How much better the best of some columns is expected to be; by default of all that have not failed."""
+        among = ~np.isin(self._outlook.rows, self._record.failed) if among is None else among
+        merits = self._outlook.merits * self._outlook.feasible
+        return float(np.mean(merits[:, among].max(axis=1) - merits[:, best]))
+
+    def _costs(self, last: Observation) -> Array:
+        cost, rows = self._model.task.cost, self._outlook.rows
+        return np.asarray(cost.of(self._model.points[rows], last.signals), float) if cost else np.zeros(len(rows))
+
+
+def _cheapest(costs: Array, ties: NDArray[np.bool_], default: int) -> int:
+    cheapest = int(np.where(ties, costs, np.inf).argmin())
+    return cheapest if ties[cheapest] and costs[cheapest] < costs[default] else default
+
+
+def _breaks_a_constraint(model: Model, seen: Observation) -> bool:
+    bounds = model.task.constraints
+    excesses = ((seen.readings.get(each.name, each.bound) - each.bound, each.upper) for each in bounds)
+    return any(excess > 0 if upper else excess < 0 for excess, upper in excesses)

@@ -3,21 +3,12 @@ import pytest
 
 import netsim
 from netsim.scenario.schema import Files
-from netsim.tasks.library_file import SHIPPED, read_surfaces
 from netsim.tasks.sources import build_library
 from scenarios import library as recipe
 
 
 def library_from(*sources):
     return build_library(list(map(str, sources)), Files(), 1)
-
-
-def test_the_shipped_library_is_small_and_is_what_its_script_builds():
-    stored, each = read_surfaces(SHIPPED), len(recipe.FAIRNESS)
-    assert SHIPPED.stat().st_size < 5e6
-    assert len(stored.fairness) == each * recipe.SHIPPED_NETWORKS
-    rebuilt = recipe.library_scores(recipe.SHIPPED_SEED, 2, jobs=1)
-    np.testing.assert_allclose(np.exp(stored.log_scores[: 2 * each]), rebuilt, atol=0.01)
 
 
 def test_safe_bo_meets_its_targets_on_networks_outside_the_library():

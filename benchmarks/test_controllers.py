@@ -14,6 +14,7 @@ PEERS = Path(__file__).with_name("peers.py")
 SIDES = {
     "bo": ("controllers", {"controller": "bo"}),
     "bo-no-prior": ("controllers", {"controller": "bo", "prior": "constant"}),
+    "bo-printed": ("controllers", {"controller": "bo", "careful": False}),
     "safe-bo": ("controllers", {"controller": "safe-bo"}),
     "botorch": ("botorch", {"controller": f"{PEERS}:BoTorch"}),
     "botorch-prior": ("botorch", {"controller": f"{PEERS}:BoTorchWithPrior"}),

@@ -34,6 +34,10 @@ class Belief:
     noise: float
     """The variance to expect of the next reading."""
     readings: int
+    coordinates: Callable[[Array], Array]
+    """Maps points to the task's coordinates, each from 0 to 1."""
+    trusts_prior: bool
+    """The prior has a shape, and the readings' ratios have followed it so far."""
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation."""

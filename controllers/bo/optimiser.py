@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from typing import Literal
+from functools import partial
+from typing import Literal, cast
 
 import numpy as np
 
 from controllers.bo.acquisitions import Acquisition, Beta, ExpectedImprovement, UpperBound, knowledge_gradient, thompson
 from controllers.bo.belief import Belief
+from controllers.bo.care import Trials, filling, on_plateau, without_noise
 from controllers.bo.dynamics import Dynamics
 from controllers.bo.history import CAPACITY, Memory
 from controllers.bo.surrogate import Surrogate
 from controllers.interface import Controller, Needs, Observation, Prediction, Situation, Task
-from controllers.maximise import first_best
-from controllers.space import Setting
+from controllers.maximise import first_best, listed
+from controllers.space import Array, Grid, Setting
 
 MAX_SEPARATE_MODELS = 1_440
 MAX_PARAMETERS = 400
@@ -42,8 +44,7 @@ class _Optimiser(Controller):
             return self.recommend(situation)
         if (belief := self._belief(situation)) is None:
             return self._opening(situation)
-        points, scores = self._acquisition(belief, self.task.space, self.rng(situation))
-        return self.task.space.setting(points[first_best(scores)])
+        return self.task.space.setting(self._trial(belief, situation))
 
     def recommend(self, situation: Situation) -> Setting:
         if (belief := self._belief(situation)) is None:
@@ -55,6 +56,10 @@ class _Optimiser(Controller):
         if (belief := self._belief(situation)) is None:
             return None
         return belief.prediction(point, self.task.space.point(self.task.start or self.observations[0].setting))
+
+    def _trial(self, belief: Belief, situation: Situation) -> Array:
+        points, scores = self._acquisition(belief, self.task.space, self.rng(situation))
+        return np.asarray(points[first_best(scores)])
 
     def _belief(self, situation: Situation) -> Belief | None:
         return self._model(situation).belief(self.observations, situation)
@@ -80,12 +85,15 @@ class BayesianOptimiser(_Optimiser):
         beta: For "ucb", the weight of the standard deviation: a number, a list by reading, or "gp-ucb".
         nu: The smoothness of the Matérn kernel; inf gives the RBF kernel.
         threshold: Stop for good once no setting's expected improvement (for "kg", its knowledge gradient) reaches this;
-            0 never stops.
+            0 sets no such limit.
         max_trials: Stop after this many readings, the start's included.
         final: Recommend the setting tried with the best posterior "mean", or the one with the best single "reading".
         memory: What the model keeps of a long history: a chosen "subset" of the settings, a "window" of the latest
             readings, or all readings in a "low-rank" model.
         capacity: The size of that subset or window, or the rank. Up to it the model is exact.
+        careful: With "ei" and no `xi`, on a grid that is scored whole: count what a trial costs, search on from a
+            plateau, stay near a prior that fits and drop one that does not, and stop when exact readings leave nothing
+            to learn. False gives the paper's Algorithm 1 as printed.
     """
 
     def __init__(
@@ -101,6 +109,7 @@ class BayesianOptimiser(_Optimiser):
         final: Literal["mean", "reading"] = "mean",
         memory: Memory = "subset",
         capacity: int = CAPACITY,
+        careful: bool = True,
     ) -> None:
         super().__init__(task)
         for name, value in (("xi", xi), ("threshold", threshold)):
@@ -113,9 +122,11 @@ class BayesianOptimiser(_Optimiser):
         self.threshold, self.max_trials, self.final = threshold, max_trials, final
         self._acquisition = _chosen(acquisition, xi, beta)
         self._gain = ExpectedImprovement() if acquisition in ("ucb", "thompson") else self._acquisition
-        self._surrogate = Surrogate(task, nu, memory, capacity)
+        self._careful = careful and acquisition == "ei" and xi == 0 and listed(task.space) is not None
+        model = partial(Surrogate, task, nu, memory, capacity, sceptical=self._careful)
+        self._surrogate = model()
         # Earlier histories are judged by a model of their own, so that neither model ever has to go back in time.
-        self._judge = Surrogate(task, nu, memory, capacity) if threshold else self._surrogate
+        self._judge = model() if threshold else self._surrogate
         self._verdicts: tuple[list[Observation], bool] = ([], False)
 
     def recommend(self, situation: Situation) -> Setting:
@@ -127,12 +138,23 @@ class BayesianOptimiser(_Optimiser):
     def finished(self, situation: Situation) -> bool:
         if self.max_trials is not None and len(self.observations) >= self.max_trials:
             return True
+        if self._careful and without_noise(self.observations):
+            belief = self._belief(situation)
+            if belief is not None and self._trials(belief).exhausted():
+                return True
         if self.threshold == 0:
             return False
         return self._stopped_earlier() or self._below_threshold(self._belief(situation), situation)
 
     def _model(self, situation: Situation) -> Surrogate:
         return self._surrogate
+
+    def _trial(self, belief: Belief, situation: Situation) -> Array:
+        return self._trials(belief).best() if self._careful else super()._trial(belief, situation)
+
+    def _trials(self, belief: Belief) -> Trials:
+        grid = cast("Grid", self.task.space)
+        return Trials(belief, grid.points, grid.indices(belief.tried), without_noise(self.observations))
 
     def _stopped_earlier(self) -> bool:
         """Whether the threshold was met before any of the readings, so that later noise cannot restart the search."""
@@ -160,6 +182,8 @@ class DynamicOptimiser(_Optimiser):
         separate: Give each phase of the cycle a model that sees no other phase's readings: the paper's benchmark.
         beta, nu, capacity: As for `BayesianOptimiser`.
         memory: As for `BayesianOptimiser`; with `drift` it is always "window", and otherwise "subset" by default.
+        careful: Without a prior, on a grid that is scored whole, search on from a plateau as `BayesianOptimiser`
+            does. By default this is the paper's Algorithm 2 as printed.
     """
 
     def __init__(
@@ -173,8 +197,10 @@ class DynamicOptimiser(_Optimiser):
         nu: float = 2.5,
         memory: Memory | None = None,
         capacity: int = CAPACITY,
+        careful: bool = False,
     ) -> None:
         super().__init__(task)
+        self._listed = listed(task.space) if careful and task.prior is None else None
         dynamics = Dynamics(cycle, drift)
         if drift is not None and memory not in (None, "window"):
             raise ValueError(f"with drift the latest readings matter most, so memory must be 'window'; got {memory!r}")
@@ -186,6 +212,11 @@ class DynamicOptimiser(_Optimiser):
         self._recipe = nu, kept, capacity, Dynamics(1, drift) if separate else dynamics
         self._models: dict[int, Surrogate] = {}
         self._model(Situation())  # Reports a faulty option now, not at the first step.
+
+    def _trial(self, belief: Belief, situation: Situation) -> Array:
+        if self._listed is not None and len(belief.tried) < len(self._listed) and on_plateau(belief):
+            return filling(belief, self._listed)
+        return super()._trial(belief, situation)
 
     def _model(self, situation: Situation) -> Surrogate:
         phase = situation.period % self._phases

@@ -25,6 +25,11 @@ NOISE_VARIANCE = 0.02**2
 VARIANCE_SPREAD = 2.0
 LENGTH_SPREAD = 1.0
 
+TRUSTED_MISFIT = 0.3
+"""A prior is trusted while the readings' logarithms scatter about it by no more than this."""
+USELESS_MISFIT = 0.9
+"""Beyond that, it is of no use if it leaves this share of their own scatter."""
+
 STATIC = Dynamics()
 
 _KNOWN_SD_RANGE = (1e-4, 1e6)  # A reading that claims no noise at all would make the covariance singular.
@@ -37,6 +42,7 @@ class Surrogate:
     The level lets a prior from another system give the objective's shape even where its height is wrong. Where the
     objective changes, the level and the process are each multiplied by a kernel in time and context with lengths of its
     own: a load that halves every value need not move the optimum. `only` picks the situations whose readings count.
+    A `sceptical` model of a positive objective sets aside a prior that the readings contradict.
     """
 
     def __init__(
@@ -47,8 +53,10 @@ class Surrogate:
         capacity: int = CAPACITY,
         dynamics: Dynamics = STATIC,
         only: Callable[[Situation], bool] | None = None,
+        sceptical: bool = False,
     ) -> None:
         self.task, self._nu, self._only = task, nu, only
+        self._sceptical = sceptical and task.positive
         self._in_time = self._dynamics = dynamics
         self._scanned: list[Observation] = []
         self.survey = _survey(task)
@@ -97,23 +105,34 @@ class Surrogate:
             if self.task.positive
             else LinearScale.of(kept.values - kept.expected, kept.values, prior)
         )
-        level = float(np.mean(scale(kept.values) - scale(kept.expected)))
-        readings = _pooled(kept, scale, level)
+        trusted, useless = _judged(kept, scale) if self._sceptical and np.ptp(prior) > 0 else (False, False)
+
+        def expected(values: Array) -> Array:
+            return np.zeros(len(values)) if useless else scale(values)
+
+        def pooled(excerpt: Excerpt) -> gp.Readings:
+            residuals = scale(excerpt.values) - expected(excerpt.expected) - level
+            return gp.Readings.pool(excerpt.inputs, residuals, _noise(excerpt, scale), excerpt.site)
+
+        level = float(np.mean(scale(kept.values) - expected(kept.expected)))
+        readings = pooled(kept)
         fit = gp.fit(self._kernel, readings, NOISE_VARIANCE, self._spreads)
         posterior, state = fit.posterior, self._dynamics.state(situation)
         if self._history.memory == "low-rank" and len(kept.values) < len(self._history):
-            whole = _pooled(self._history.whole(), scale, level)
+            whole = pooled(self._history.whole())
             posterior = gp.condition_low_rank(posterior.kernel, whole.x, whole.y, whole.noise(fit.noise), readings.x)
 
         def inputs(points: Array) -> Array:
-            coordinates = self._survey_coordinates if points is self.survey else self._unit_coordinates(points)
+            coordinates = self._unit_coordinates(points)
             return np.hstack([coordinates, np.tile(state, (len(points), 1))]) if state else coordinates
 
         def baseline(points: Array) -> Array:
-            return scale(prior if points is self.survey else self.prior(points, situation.period)) + level
+            return expected(prior if points is self.survey else self.prior(points, situation.period)) + level
 
         noise = fit.noise if readings.share.any() else float(np.median(_noise(kept, scale)))
-        return Belief(posterior, scale, inputs, baseline, kept.points, noise, len(self._history))
+        return Belief(
+            posterior, scale, inputs, baseline, kept.points, noise, len(self._history), self._unit_coordinates, trusted
+        )
 
     def _locate(self, seen: Observation) -> Located | None:
         if self._only is not None and not self._only(seen.situation):
@@ -124,15 +143,26 @@ class Surrogate:
 
     def _unit_coordinates(self, points: Array) -> Array:
         """The points in the task's coordinates, each stretched to run from 0 to 1 over the survey."""
+        if points is self.survey:
+            return self._survey_coordinates
         return (_coordinates(self.task, points) - self._origin) / self._span
+
+
+def first_kernel(count: int, variance: float) -> gp.Kernel:
+    """A static kernel on `count` coordinates, with the lengths at which a fit starts."""
+    return gp.Constant(LEVEL_VARIANCE) + variance * _matern(count, 2.5)
+
+
+def _matern(count: int, nu: float) -> gp.Kernel:
+    # Distances grow as √count, so with a fixed length no two points of a large space would be alike.
+    length = LENGTH_SCALE * math.sqrt(max(count / 2, 1))
+    return gp.Matern((length,) * count, nu, columns=tuple(range(count)))
 
 
 def _kernel(count: int, nu: float, dynamics: Dynamics) -> tuple[gp.Kernel, Array]:
     """The kernel on `count` coordinates and the state, and the spreads of the priors on its theta and the noise."""
-    # Distances grow as √count, so with a fixed length no two points of a large space would be alike.
-    length = LENGTH_SCALE * math.sqrt(max(count / 2, 1))
     level: gp.Kernel = gp.Constant(LEVEL_VARIANCE)
-    shape = VARIANCE * gp.Matern((length,) * count, nu, columns=tuple(range(count)))
+    shape = VARIANCE * _matern(count, nu)
     for factor in dynamics.factors(count):
         level, shape = level * factor, shape * factor
     kernel = level + shape
@@ -141,9 +171,13 @@ def _kernel(count: int, nu: float, dynamics: Dynamics) -> tuple[gp.Kernel, Array
     return kernel, spreads
 
 
-def _pooled(excerpt: Excerpt, scale: LogScale | LinearScale, level: float) -> gp.Readings:
-    residuals = scale(excerpt.values) - scale(excerpt.expected) - level
-    return gp.Readings.pool(excerpt.inputs, residuals, _noise(excerpt, scale), excerpt.site)
+def _judged(excerpt: Excerpt, scale: LogScale | LinearScale) -> tuple[bool, bool]:
+    """Whether the prior is trusted, and whether it is useless. A site counts once, however often it was read."""
+    values, counts = scale(excerpt.values), np.bincount(excerpt.site)
+    misfit, scatter = (
+        np.std(np.bincount(excerpt.site, y) / counts) for y in (values - scale(excerpt.expected), values)
+    )
+    return bool(misfit <= TRUSTED_MISFIT), bool(misfit > max(TRUSTED_MISFIT, USELESS_MISFIT * scatter))
 
 
 def _noise(excerpt: Excerpt, scale: LogScale | LinearScale) -> Array:

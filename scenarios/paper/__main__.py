@@ -55,6 +55,7 @@ def page(plan: Plan, exhibits: dict[str, Exhibit], verdicts: pd.DataFrame) -> Pa
     lead = (
         "Maggi, Valcarce and Hoydis, “Bayesian Optimization for Radio Resource Management: Open Loop Power Control”, "
         f"from {plan.runs} runs of netsim, on the networks of seeds {plan.seed} to {plan.seed + plan.runs - 1}. "
+        f"BO is {'ours, with careful = true' if plan.careful else 'as printed, with careful = false'}. "
         "A score is a setting's true fair mean over the best setting's."
     )
     names = {"Claims that hold": "holds", "Claims that fail": "fails", "Not shown either way": "not shown"}
@@ -85,9 +86,10 @@ def write(plan: Plan, out: Path) -> pd.DataFrame:
 def main(
     out: Annotated[Path, typer.Option(file_okay=False, help="The folder for the page, images and data.")],
     seed: Annotated[int, typer.Option(min=0, max=2**62, help="Run i has this seed plus i.")] = 0,
-    runs: Annotated[int | None, typer.Option(min=2, max=1000, help="Of each controller; 16 by default.")] = None,
+    runs: Annotated[int | None, typer.Option(min=2, max=1000, help="Of each controller; 24 by default.")] = None,
     jobs: Annotated[int | None, typer.Option(min=1, max=1024, help="Processes; one a core by default.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Two short runs: too few to judge a claim.")] = False,
+    printed: Annotated[bool, typer.Option("--printed", help="The algorithms as printed: careful = false.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier files.")] = False,
 ) -> None:
     """Redraw the paper's figures from our own runs, and judge its claims."""
@@ -95,7 +97,7 @@ def main(
     try:
         if not overwrite and (taken := [name for name in FILES if (out / name).exists()]):
             raise typer.BadParameter(f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite")
-        verdicts = write(replace(plan, seed=seed, runs=runs or plan.runs, jobs=jobs), out)
+        verdicts = write(replace(plan, seed=seed, runs=runs or plan.runs, jobs=jobs, careful=not printed), out)
     except OSError as error:
         raise typer.BadParameter(f"cannot write to {out}: {error.strerror or error}") from None
     except netsim.InputError as error:

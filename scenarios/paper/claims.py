@@ -19,9 +19,13 @@ PROMISED_PERIOD = 20
 COLD_PERIODS = 10
 GAIN_FROM_PERIOD = 25
 LAST_PERIODS = 5
+NEGLIGIBLE_SCORE = 0.01
+NEGLIGIBLE_PERIODS = 0.4  # The same, over 40 periods.
 RULES = (
     "± is a 95% interval over runs, paired where two controllers are compared. A claim holds or fails where the whole "
-    "interval lies on one side, and is otherwise not shown. Lost periods are the sum of 1 − score. A drop is a score "
+    "interval lies on one side, and is otherwise not shown. A claimed gain also fails where the whole interval is "
+    f"under {NEGLIGIBLE_SCORE} in score or {NEGLIGIBLE_PERIODS} lost periods. "
+    "Lost periods are the sum of 1 − score. A drop is a score "
     f"below {DROP} after the run has reached {NEAR_OPTIMAL}; BO avoids drops if under {RARE:.0%} of those periods are."
 )
 
@@ -61,15 +65,16 @@ def of_priors(race: Race) -> Iterator[Claim]:
     yield loses_less("The constant Prior 2 is faster than Prior 3", race["Prior 2"], race["Prior 3"])
     # A larger ξ never stops exploring, so the deployed score would hide an escape that the best one tried shows.
     for xi in XIS:
-        found, greedy = race[with_xi(xi)].max(axis=1), race["Prior 3"].max(axis=1)
+        found, greedy = race[with_xi(xi)].max(axis=1), race[with_xi(0)].max(axis=1)
         yield gain(f"ξ = {xi:g} escapes Prior 3 better than ξ = 0", "best score tried:", found, greedy)
     late = {xi: race[with_xi(xi)][:, -LAST_PERIODS:].mean(axis=1) for xi in (0, *XIS)}
     for xi in XIS:
         lead = f"score in the last {LAST_PERIODS} periods:"
         yield gain(f"ξ = {xi:g} ends up deploying better under Prior 3 than ξ = 0", lead, late[xi], late[0])
-    best = max(late, key=lambda xi: late[xi].mean())
-    lead = f"score in the last {LAST_PERIODS} periods, with the best ξ ({best:g}):"
-    yield level("BO overcomes Prior 3 in the end", lead, late[best])
+    ends = {label: race[label][:, -LAST_PERIODS:].mean(axis=1) for label in ("Prior 3", *map(with_xi, XIS))}
+    best = max(ends, key=lambda label: ends[label].mean())
+    lead = f"score in the last {LAST_PERIODS} periods, with the best ξ ({best}):"
+    yield level("BO overcomes Prior 3 in the end", lead, ends[best])
 
 
 def of_dynamic(race: Race) -> Iterator[Claim]:
@@ -115,9 +120,8 @@ def level(claim: str, lead: str, scores: NDArray) -> Claim:
 def gain(claim: str, lead: str, higher: NDArray, lower: NDArray) -> Claim:
     """That one score of each run is above another."""
     mean, half = _interval(higher - lower)
-    return Claim(
-        claim, f"{lead} {higher.mean():.3f} against {lower.mean():.3f} ({mean:+.3f} ± {half:.3f})", _side(mean, half)
-    )
+    measured = f"{lead} {higher.mean():.3f} against {lower.mean():.3f} ({mean:+.3f} ± {half:.3f})"
+    return Claim(claim, measured, _side(mean, half, NEGLIGIBLE_SCORE))
 
 
 def loses_less(claim: str, better: NDArray, worse: NDArray) -> Claim:
@@ -125,15 +129,17 @@ def loses_less(claim: str, better: NDArray, worse: NDArray) -> Claim:
     ours, theirs = (1 - better).sum(axis=1), (1 - worse).sum(axis=1)
     mean, half = _interval(ours - theirs)
     measured = f"lost periods: {ours.mean():.1f} against {theirs.mean():.1f} ({mean:+.1f} ± {half:.1f})"
-    return Claim(claim, measured, _side(-mean, half))
+    return Claim(claim, measured, _side(-mean, half, NEGLIGIBLE_PERIODS))
 
 
 def _interval(runs: NDArray) -> tuple[float, float]:
     return float(runs.mean()), float(stats.t.ppf(0.975, len(runs) - 1) * runs.std(ddof=1) / np.sqrt(len(runs)))
 
 
-def _side(margin: float, half: float) -> str:
-    return _verdict(margin > 0) if abs(margin) > half else "not shown"
+def _side(margin: float, half: float, negligible: float = 0.0) -> str:
+    if margin + half < negligible:
+        return "fails"
+    return "holds" if margin > half else "not shown"
 
 
 def _verdict(holds: bool) -> str:

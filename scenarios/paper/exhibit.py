@@ -23,11 +23,13 @@ class Exhibit:
 @dataclass(frozen=True)
 class Plan:
     seed: int = 0
-    runs: int = 16
+    runs: int = 24
     periods: int = 40
     dynamic_periods: int = 60
     scoring_snapshots: int | None = None
     jobs: int | None = None
+    careful: bool = True
+    """The controllers' option of that name; without it they are the algorithms as printed."""
 
     def scenario(self, overrides: dict[str, Any] | None = None, name: str = "paper") -> netsim.Scenario:
         sizes = {"objective.scoring_snapshots": self.scoring_snapshots, "control.periods": self.periods}

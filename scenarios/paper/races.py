@@ -18,9 +18,9 @@ from scenarios.paper.exhibit import Exhibit, Plan
 XIS = (0.1, 1.0)
 PRIORS: dict[str, dict[str, Any]] = {
     "Prior 0": {},
-    "Prior 1": {"control.prior_samples": 10},
-    "Prior 2": {"control.prior": "constant"},
-    "Prior 3": {"control.prior_mirrored": True},
+    "Prior 1": {"prior_samples": 10},
+    "Prior 2": {"prior": "constant"},
+    "Prior 3": {"prior_mirrored": True},
 }
 DYNAMIC = {"stationary": {"cycle": 2, "separate": True}, "D = 1": {"cycle": 1}, "D = 2": {"cycle": 2}}
 _BANDS = "Lines are the mean deployed score, and bands its 95% interval."
@@ -33,9 +33,6 @@ class Race:
     periods: pd.DataFrame
     means: pd.DataFrame
 
-    def __add__(self, other: Race) -> Race:
-        return Race(pd.concat([self.periods, other.periods]), pd.concat([self.means, other.means]))
-
     def __getitem__(self, label: str) -> NDArray:
         """The deployed scores, shape (runs, periods)."""
         rows = self.periods[self.periods["controller"] == label]
@@ -43,30 +40,34 @@ class Race:
 
 
 def against_cd_gss(plan: Plan) -> Race:
-    def pair(suffix: str, prior: str) -> Race:
-        entrants = {f"BO, {suffix}": {"controller": "bo"}, f"CD-GSS, {suffix}": {"controller": "cd-gss"}}
-        return _race(plan, plan.scenario({"control.prior": prior}), entrants)
-
-    return pair("Prior 0", "three-cell") + pair("no prior", "constant")
+    rivals = {"BO": {"controller": "bo", "careful": plan.careful}, "CD-GSS": {"controller": "cd-gss"}}
+    entrants = {
+        f"{name}, {suffix}": options | {"prior": prior}
+        for suffix, prior in (("Prior 0", "three-cell"), ("no prior", "constant"))
+        for name, options in rivals.items()
+    }
+    return _race(plan, plan.scenario(), entrants)
 
 
 def of_priors(plan: Plan) -> tuple[Race, dict[str, pd.DataFrame]]:
-    """BO under each prior at r = 0, and the first run's prior means."""
-    scenarios = {label: plan.scenario({"objective.fairness": 0} | keys) for label, keys in PRIORS.items()}
-    first, *rest = (_race(plan, scenario, {label: {"controller": "bo"}}) for label, scenario in scenarios.items())
-    exploring = _race(plan, scenarios["Prior 3"], {with_xi(xi): {"controller": "bo", "xi": xi} for xi in XIS})
-    return sum(rest, first) + exploring, {label: maps.prior_mean(scenario) for label, scenario in scenarios.items()}
+    """BO under each prior at r = 0, and the first run's prior means. The role of ξ is always that of printed BO."""
+    entrants = {label: {"controller": "bo", "careful": plan.careful} | keys for label, keys in PRIORS.items()}
+    entrants |= {with_xi(xi): entrants["Prior 3"] | {"careful": False, "xi": xi} for xi in (0, *XIS)}
+    scenario, means = plan.scenario({"objective.fairness": 0}), {}
+    for label, keys in PRIORS.items():
+        means[label] = maps.prior_mean(netsim.load_scenario(scenario, {f"control.{key}": keys[key] for key in keys}))
+    return _race(plan, scenario, entrants), means
 
 
 def under_alternating_load(plan: Plan) -> Race:
     scenario = plan.scenario({"control.periods": plan.dynamic_periods}, "paper-dynamic")
-    entrants = {label: {"controller": "dynamic-bo", "beta": 1.0} | options for label, options in DYNAMIC.items()}
-    return _race(plan, scenario, entrants)
+    shared = {"controller": "dynamic-bo", "beta": 1.0, "careful": plan.careful}
+    return _race(plan, scenario, {label: shared | options for label, options in DYNAMIC.items()})
 
 
 def with_xi(xi: float) -> str:
-    """The label of BO under Prior 3."""
-    return f"Prior 3, ξ = {xi:g}" if xi else "Prior 3"
+    """The label of printed BO under Prior 3."""
+    return f"Prior 3, ξ = {xi:g}"
 
 
 def _race(plan: Plan, scenario: netsim.Scenario, entrants: dict[str, dict[str, Any]]) -> Race:
@@ -90,7 +91,7 @@ def priors(race: Race) -> Exhibit:
     means = race.means
     parts = {
         "All priors, ξ = 0": means[means["controller"].isin(PRIORS)],
-        "Prior 3 with more exploration": means[means["controller"].isin([with_xi(xi) for xi in XIS])],
+        "Prior 3, BO as printed": means[means["controller"].isin([with_xi(xi) for xi in (0, *XIS)])],
     }
     return Exhibit("The impact of the prior", f"r = 0, K = 4. {_BANDS}", _curves(parts), means, wide=True)
 

@@ -60,7 +60,7 @@ def test_the_kernels_figure_agrees_with_scikit_learn():
         assert rows["k"].to_numpy() == pytest.approx(Matern(lengths, nu=nu)(rows[["x1", "x2"]], [[0, 0]])[:, 0])
 
 
-@pytest.mark.parametrize(("shift", "verdict"), [(0.1, "holds"), (0.002, "not shown"), (-0.1, "fails")])
+@pytest.mark.parametrize(("shift", "verdict"), [(0.1, "holds"), (0.006, "not shown"), (-0.1, "fails")])
 def test_a_verdict_follows_the_paired_t_test(shift, verdict):
     rng = np.random.default_rng(0)
     rival = rng.uniform(0, 0.8, 16)
@@ -68,8 +68,14 @@ def test_a_verdict_follows_the_paired_t_test(shift, verdict):
     low, high = stats.ttest_rel(ours, rival).confidence_interval()
     assert claims.gain("", "", ours, rival).measured.endswith(f"± {(high - low) / 2:.3f})")
     assert claims.gain("", "", ours, rival).verdict == verdict
-    assert claims.loses_less("", ours[:, None], rival[:, None]).verdict == verdict
+    assert claims.loses_less("", *(np.tile(each[:, None], 40) for each in (ours, rival))).verdict == verdict
     assert claims.level("", "", 0.9 + ours - rival).verdict == verdict
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.005])
+def test_a_gain_that_is_surely_negligible_fails(shift):
+    rival = np.linspace(0.5, 0.9, 16)
+    assert claims.gain("", "", rival + shift + np.tile([-0.002, 0.002], 8), rival).verdict == "fails"
 
 
 def test_only_a_fall_from_near_the_optimum_is_a_drop():

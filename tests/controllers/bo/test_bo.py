@@ -230,5 +230,5 @@ def test_a_prediction_matches_draws_from_the_posterior(positive):
     draws = np.random.default_rng(0).multivariate_normal(belief.at(pair)[0], belief.covariance(pair), 200_000)
     there, start = (0.56 * np.expm1(draws) if positive else draws * np.std([50, 56, 40, 30])).T
     expected = there.mean(), there.std(), *np.quantile(there, [0.05, 0.95]), np.mean(there < 0.9 * start)
-    assert astuple(controller.predict({"a": 10}, NOW)) == pytest.approx(expected, rel=0.015)
+    assert astuple(controller.predict({"a": 10}, NOW))[:5] == pytest.approx(expected, rel=0.015)
     assert controller.predict({"a": 4}, NOW).risk < 1e-6 < 0.99 < controller.predict({"a": 20}, NOW).risk

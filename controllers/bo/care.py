@@ -33,6 +33,7 @@ _SAME_PLACE = 0.03
 DOUBT_VARIANCE = 0.06
 CAUTION = 1.5
 TOLERANCE = 0.2
+OPENING_TOLERANCE = 0.35  # While few settings are known, and nothing safer would repay its trial.
 TOLERANCE_READINGS = 100  # The tolerance grows by itself over as many, so that no setting is barred for good.
 
 DOUBT_SHARE = 0.5
@@ -99,7 +100,8 @@ class Trials:
         low = self._moments[0] - CAUTION * self._doubt
         safe = low >= -TOLERANCE * (1 + self.belief.readings / TOLERANCE_READINGS)
         # On a coarse grid every step is a long one. Caution must not end the search there, so the least risky is taken.
-        must_move = self.exact or len(self.belief.tried) <= 2 * self.points.shape[1]
+        few = len(self.belief.tried) <= 2 * self.points.shape[1]
+        must_move = self.exact or (few and (self._promising & (low >= -OPENING_TOLERANCE)).any())
         if self._promising.any() and not (safe & (self._promising if must_move else self._untried)).any():
             safe[first_best(np.where(self._promising, low, -np.inf))] = True
         return safe | ~self._untried

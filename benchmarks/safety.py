@@ -133,7 +133,7 @@ def line(name: str, runs: list[dict[str, Any]]) -> str:
     scores, ends, errors = (np.array([run[key] for run in runs]) for key in ("deployed", "end", "error"))
     ratios, means = scores / scores[:, :1], scores.mean(axis=0)
     return (
-        f"{name:<20} start {means[0]:.2f}  lost {(1 - means[1:]).sum():.2f}  period 2 {means[1]:.2f}  5 {means[4]:.2f}  "
+        f"{name:<20}start {means[0]:.2f}  lost {(1 - means[1:]).sum():.2f}  period 2 {means[1]:.2f}  5 {means[4]:.2f}  "
         f"end {ends.mean():.3f} ({ends.min():.2f})  dips {(ratios < 0.9).mean():.1%}  worst/start {ratios.min():.2f}  "
         f"covered {np.mean([held for run in runs for held in run['covered']]):.0%}  "
         f"gain off by {np.median(errors):.2f} ({errors.max():.2f})"

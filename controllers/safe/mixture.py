@@ -2,8 +2,8 @@
 
 The residual is a Gaussian process over the settings. The day's mood is a slow drift and a weekly rhythm, and a bad day
 lowers one reading by much. Nothing is fitted. Each combination of a surface, a family of sizes for those parts, and the
-reading that fell on a bad day, if any, is a hypothesis, weighted by its marginal likelihood. So the belief is as unsure as
-the readings leave it. A flat surface with a large residual stands for "none of the library".
+reading that fell on a bad day, if any, is a hypothesis, weighted by its marginal likelihood. So the belief is as unsure
+as the readings leave it. A flat surface with a large residual stands for "none of the library".
 
 Shapes: n readings, f families, h surfaces, m settings asked about, p draws.
 """
@@ -26,7 +26,6 @@ MOODS = {(0.0, 0.0): 0.6, (0.04, 0.0): 0.25, (0.025, 0.05): 0.1, (0.12, 0.03): 0
 """The drift and the weekly rhythm."""
 RESIDUALS = {0.025: (0.35, 1e-9), 0.06: (0.4, 0.05), 0.14: (0.2, 0.2), 0.35: (0.05, 0.45), 1.0: (1e-4, 0.3)}
 """With a probability beside a library's surface, and one beside the flat surface."""
-UNGUIDED_PROBABILITY = 0.005
 ROUGHNESS = 0.005
 """What each setting has of its own, apart from its neighbours."""
 BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
@@ -55,6 +54,8 @@ class Guide:
 
     logs: NDArray[np.floating]
     weights: Array
+    doubt: float
+    """The probability beforehand that none of them is like the system."""
 
 
 class Mixture:
@@ -71,7 +72,7 @@ class Mixture:
         self._moods = np.array([np.exp(-gaps / DRIFT_PERIODS), np.exp(-2 * np.sin(np.pi * gaps / WEEK) ** 2)])
         self._ignored = np.zeros(len(gaps), bool)
         # Surface 0 is the flat one, and surface i + 1 the guide's row i.
-        weights = np.r_[UNGUIDED_PROBABILITY, (1 - UNGUIDED_PROBABILITY) * guide.weights] if guide else np.ones(1)
+        weights = np.r_[guide.doubt, (1 - guide.doubt) * guide.weights] if guide else np.ones(1)
         misfits = readings.logs - self._surfaces(np.arange(len(weights)), readings.rows)
         self._levels = np.median(misfits, axis=1)
         misfits -= self._levels[:, None]
@@ -106,7 +107,7 @@ class Mixture:
         shape, rest = self._covariance_parts(all_rows, np.vstack([readings.contexts, contexts]))
         daily, lasting = normal[:, : 3 * n + 1], normal[:, 3 * n + 1 :]
         prior = self._surfaces(which, all_rows) + self._levels[which, None]
-        prior += residual_sd * _correlated(shape, lasting[:, ::2]) + _correlated(rest, lasting[:, 1::2])
+        prior += residual_sd * _correlated(shape, lasting) + _correlated(rest, lasting[:, len(shape) :])
         left = readings.logs - prior[:, :n] - np.sqrt(self._variances(noise_sd)) * daily[:, :n]
         left -= drift_sd * _correlated(self._moods[0], daily[:, n:]) + week_sd * _correlated(
             self._moods[1], daily[:, 2 * n :]
@@ -208,11 +209,11 @@ def _likelihoods(misfits: Array, covariances: Array, odds: Array, priors: Array 
     constant = np.log(odds + 1e-30) - 0.5 * (np.log(widened) + precisions * BAD_DAY_MEAN**2 / widened)
     logs = np.zeros((*plain.shape, len(odds) + 1))
     logs[..., 1:] = (pulls * (0.5 * BAD_DAY_SD**2 / widened) + BAD_DAY_MEAN / widened) * pulls + constant
-    logs[..., 1:][..., odds == 0] = -np.inf
+    logs[..., np.r_[False, odds == 0]] = -np.inf
     logs += plain[..., None]
-    return np.exp(np.maximum(logs - logs.max(), -60), dtype=np.float32), inverses
+    return np.exp(np.maximum(logs - logs.max(), -60).astype(np.float32)), np.asarray(inverses, float)
 
 
 def _correlated(covariance: Array, normal: Array) -> Array:
     root = np.linalg.cholesky(covariance + _JITTER * np.eye(len(covariance)))
-    return np.asarray(np.ascontiguousarray(normal[:, : len(root)]) @ root.T)
+    return np.asarray(normal[:, : len(root)] @ root.T.astype(normal.dtype))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.interface import Library, Observation, Prediction, Situation, Task
 from controllers.safe.evidence import POOLED, RECENT, Evidence, Rows
@@ -13,29 +15,38 @@ from controllers.safe.mixture import Guide, Mixture, normals_for
 from controllers.safe.signals import Likeness, likeness
 from controllers.space import Array, Grid
 
-DRAWS = 2000
+DRAWS = 1600
 MAX_ROWS = 130
+DOUBT, PROVEN_DOUBT, MISLED_DOUBT = 0.3, 0.005, 0.98
+"""The probability beforehand that a library holds nothing like the system; the last, once it has led far down."""
+_FAR_DOWN = 0.85
 
 _LENGTH_SHARE, _LENGTH_STEPS = 0.4, 5
 
 
 @lru_cache(maxsize=2)
-def _normals(seed: int) -> Array:
+def _normals(seed: int) -> NDArray:
     """The same numbers serve every decision: drawing them anew would cost as much as all the rest."""
-    return np.random.default_rng(seed).standard_normal((DRAWS, normals_for(RECENT + POOLED, MAX_ROWS)))
+    return np.random.default_rng(seed).standard_normal((DRAWS, normals_for(RECENT + POOLED, MAX_ROWS)), np.float32)
 
 
 class Model:
     """The mixtures of the objective and of each constrained quantity that has been read."""
 
-    def __init__(self, task: Task, inputs: Array, observations: Sequence[Observation], rows: Rows) -> None:
+    def __init__(
+        self, task: Task, inputs: Array, observations: Sequence[Observation], rows: Rows, *, bad_days: bool = True
+    ) -> None:
         assert isinstance(task.space, Grid)
-        self.task, self.points, library = task, task.space.points, task.library
+        self.task, self.points = task, task.space.points
+        library = task.library and _plausible(task.library, task.space.index(task.start) if task.start else None)
         self.evidence = Evidence(observations, rows)
         self.readings, self.logs, self.unit = self.evidence.objective(task.positive)
         self.likeness = likeness(library, inputs, observations, rows) if library else Likeness(np.ones(0), 0, [])
-        guide = Guide(library.log_values, self.likeness.weights) if library else None
-        self.objective = Mixture(inputs, guide, self.readings)
+        alike = self.logs[~self.evidence.contexts.any(axis=1)]
+        misled = len(alike) > 1 and bool(self.ratio(alike, alike[:1]).min() < _FAR_DOWN)
+        self.objective = Mixture(
+            inputs, _guide(library, self.likeness.weights, misled), self.readings, bad_days=bad_days
+        )
         self.constraints = [
             (bound, Mixture(inputs, _guide(bound.library), read, bad_days=False))
             for bound in task.constraints
@@ -55,8 +66,23 @@ class Model:
         return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
 
 
-def _guide(library: Library | None) -> Guide | None:
-    return Guide(library.log_values, library.weights / library.weights.sum()) if library else None
+def _plausible(library: Library, start: int | None) -> Library:
+    """Somebody has run the system at its start, which is the likelier the better that works."""
+    if start is None:
+        return library
+    scores = np.exp(library.log_values[:, start] - library.log_values.max(axis=1))
+    return replace(library, weights=library.weights * scores.clip(0.05))
+
+
+def _guide(library: Library | None, weights: Array | None = None, misled: bool = False) -> Guide | None:
+    if library is None:
+        return None
+    weights = library.weights if weights is None else weights
+    return Guide(
+        library.log_values,
+        weights / weights.sum(),
+        PROVEN_DOUBT if library.proven else MISLED_DOUBT if misled else DOUBT,
+    )
 
 
 class Outlook:
@@ -84,7 +110,7 @@ class Outlook:
     @cached_property
     def merits(self) -> Array:
         """Each draw's values as shares of its best, so that no one wild draw decides a mean."""
-        return np.asarray(self.ratios / self.ratios.max(axis=1, keepdims=True))
+        return np.asarray(self.ratios / self.ratios.max(axis=1, keepdims=True), np.float32)
 
     def risk(self, floor: float) -> Array:
         return np.asarray((self.ratios < floor).mean(axis=0))
@@ -122,11 +148,11 @@ def _check(library: Library, grid: Grid) -> None:
         raise ValueError("a library's values must be finite, and its weights positive")
 
 
-def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 20) -> Array:
+def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 20, *, bad_days: bool = True) -> Array:
     """Logarithms of whole surfaces that these readings could have come from: a past study as part of a library."""
     if not isinstance(task.space, Grid) or not observations:
         raise ValueError("surfaces need a grid and at least one reading")
     rows = np.array([task.space.index(seen.setting) for seen in observations])
-    model = Model(task, grid_inputs(task, task.space), observations, rows)
+    model = Model(task, grid_inputs(task, task.space), observations, rows, bad_days=bad_days)
     normals = np.random.default_rng(task.seed).standard_normal((count, normals_for(RECENT + POOLED, task.space.size)))
     return model.objective.draw(np.arange(task.space.size), model.evidence.context(Situation()), normals).logs

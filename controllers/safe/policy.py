@@ -20,17 +20,17 @@ SMALL_STEP = 0.36
 LONG_STEP = 1.5
 """Where a proven library's signals fit."""
 TRUSTED = 0.85
-HORIZON = 6.0
+HORIZON = 10.0
 """How many periods' worth of gain a reading is taken to buy."""
 DIP_COST = 2.0
 """What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
-DEEP_DIPS = {0.8: 0.1, 0.6: 0.03}
+DEEP_DIPS = {0.8: 0.2, 0.56: 0.05}
 """By share of the floor, how likely a fall below it may be, relative to one below the floor."""
 CLIFF_RISK = 0.05
 """Added beyond a single fault, which may have been a bad day."""
 VIOLATION_RISK = 0.1
-DOUBTED_START = 0.2
-"""The start is read again when its one reading is so likely to have fallen on a bad day."""
+DOUBTED_START = 0.25
+"""The start is read again once a bad day is so likely for its one reading; without signals, sooner for a great gain."""
 SETTLED_REGRET = 0.015
 """Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
@@ -61,8 +61,9 @@ class Policy:
         rows = model.evidence.rows
         self._tried = np.array(list(dict.fromkeys([start, *rows[::-1].tolist()]))[: MAX_ROWS // 2])
         count = MAX_ROWS if model.evidence.contexts.shape[1] else len(rows)
-        self._record = Record(rows[-count:], model.levelled(start, count), start, rules.floor)
         known = Outlook(model, self._tried, situation)
+        noise_sd = float(np.median(known.draws.noise_sd))
+        self._record = Record(rows[-count:], model.levelled(start, count), start, rules.floor, noise_sd)
         failed = np.isin(self._tried, self._record.failed)
         self._ranking = np.lexsort((-known.merits.mean(axis=0), ~self._allowed(known), failed))
         self._outlook = Outlook(model, self._within_reach(), situation)
@@ -96,16 +97,16 @@ class Policy:
     def _refuge(self, last: Observation) -> int | None:
         """Where to fall back to, if the last period broke the floor or a constraint."""
         row, best = self._model.evidence.rows[-1], self._ranking[0]
-        dipped = row != self._start and self._record.shares[-1] < self._rules.floor
         broke = self._tried[best] != row and _breaks_a_constraint(self._model, last)
-        if dipped or (broke and self._outlook.feasible[:, best].mean() > 0.5):
+        if self._record.dipped or (broke and self._outlook.feasible[:, best].mean() > 0.5):
             return int(next(column for column in self._ranking if self._tried[column] != row))
         return None
 
     def _start_in_doubt(self) -> bool:
         own = self._model.readings.rows == self._start
         once = (self._model.evidence.rows == self._start).sum() == 1
-        return bool(once and own.any() and self._model.objective.bad_days[own].min() > DOUBTED_START)
+        stake = 1 if self._model.likeness.trust > TRUSTED else max(1 + self._outlook.gain(self._ranking[0])[0], 1)
+        return bool(once and own.any() and self._model.objective.bad_days[own].min() * stake > DOUBTED_START)
 
     def _risk(self, outlook: Outlook) -> Array:
         beyond = self._record.shadowed(self._inputs, outlook.rows)
@@ -133,13 +134,15 @@ class Policy:
         model, anchors = self._model, self._tried[self._ranking[:_ANCHORS]]
         gains = np.array([self._record.typical.get(row, 1.0) for row in anchors])
         reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4)))
-        proven = model.task.library and model.task.library.proven and not self._record.faults
-        if proven and min(model.likeness.trust, model.objective.library_fit) > TRUSTED:
+        if (library := model.task.library) and not library.proven:
+            reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
+        elif not self._record.faults and min(model.likeness.trust, model.objective.library_fit) > TRUSTED:
             reach[:] = LONG_STEP
-        spans = (distances(self._inputs, np.arange(len(self._inputs)), anchors) / reach).min(axis=1).round(9)
-        nearest = np.argsort(spans, kind="stable")
+        gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)
         # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
-        nearest = nearest[: max(int((spans <= 1).sum()), len(anchors) * (1 + 2 * self._inputs.shape[1]))]
+        reach = np.maximum(reach, np.where(gaps > 0, gaps, np.inf).min(axis=0).clip(max=1e6))
+        spans = (gaps / reach).min(axis=1).round(9)
+        nearest = np.argsort(spans, kind="stable")[: (spans <= 1).sum()]
         near, far = np.split(nearest[~np.isin(nearest, self._tried)], [MAX_ROWS - _MAX_FAR - len(self._tried)])
         return np.concatenate([self._tried, near, far[:: len(far) // _MAX_FAR + 1]])
 
@@ -160,7 +163,7 @@ class Policy:
         """How much better the best of some columns is expected to be; by default of all that have not failed."""
         among = ~np.isin(self._outlook.rows, self._record.failed) if among is None else among
         merits = self._outlook.merits * self._outlook.feasible
-        return float(np.mean(merits[:, among].max(axis=1) - merits[:, best]))
+        return float(np.mean((merits * among).max(axis=1) - merits[:, best]))
 
     def _costs(self, last: Observation) -> Array:
         cost, rows = self._model.task.cost, self._outlook.rows

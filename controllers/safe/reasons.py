@@ -51,7 +51,8 @@ class Facts:
 
 
 def tie(cost: Cost | None) -> str:
-    return f"Ties: of the settings within 1% of the best, the recommendation has the least {cost.name if cost else 'cost'}."
+    name = cost.name if cost else "cost"
+    return f"Ties: of the settings within 1% of the best, the recommendation has the least {name}."
 
 
 def stall(frozen: bool, model: Model) -> str:

@@ -12,24 +12,27 @@ MOST_FAULTS = 3
 """After so many settings have clearly failed, no new one is tried."""
 FAULT_MEMORY = 90
 """In readings: after so many, exploring may begin again."""
-_ROBUST_SD = 1.05  # of a reading, over the median step between two of them
+_EXACT, _MOST_SCATTER, _GROSS = 0.003, 0.15, 0.3  # in the logarithm
 
 
 class Record:
     """`logs` are the readings' logarithms, less the start's expected one, and `rows` their settings."""
 
-    def __init__(self, rows: Rows, logs: Array, start: int, floor: float) -> None:
+    def __init__(self, rows: Rows, logs: Array, start: int, floor: float, noise_sd: float) -> None:
         self.shares = np.exp(logs - _references(logs, np.flatnonzero(rows == start)))
         """Each reading over what the start read about then."""
         by_row = {row: self.shares[rows == row] for row in dict.fromkeys(rows.tolist())}
         steps = np.concatenate([np.abs(np.diff(logs[rows == row])) for row in by_row])
-        # The lower median, so that one bad day does not pass for noise.
-        scatter = min(_ROBUST_SD * np.sort(steps)[(len(steps) - 1) // 2], 0.15) if len(steps) else 0.0
+        # The model's noise excuses a low reading only where repeats show that there is any.
+        scatter = min(noise_sd, _MOST_SCATTER) if len(steps) and np.median(steps) > _EXACT else 0.0
         self.typical = {row: _upper_median(shares) for row, shares in by_row.items()} | {start: 1.0}
         self.failed = [row for row, share in self.typical.items() if share < floor * np.exp(-scatter)]
         """Never deployed again. Without noise, these are all that read under the floor."""
         recent = set(rows[-FAULT_MEMORY:].tolist())
         self.faults = [row for row in self.failed if self.typical[row] < floor * np.exp(-2 * scatter) and row in recent]
+        excused = self.typical[rows[-1]] >= floor and self.shares[-1] >= floor * np.exp(-2 * scatter)
+        self.dipped = bool(rows[-1] != start and self.shares[-1] < floor and not excused)
+        """The last reading calls for a fall-back: only a setting with a good record is forgiven what noise explains."""
         self.good = [row for row in self.typical if row not in self.failed]
 
     def shadowed(self, inputs: Array, rows: Rows) -> NDArray[np.bool_]:
@@ -45,11 +48,12 @@ def distances(inputs: Array, rows: Rows, others: Rows) -> Array:
 
 
 def _references(logs: Array, starts: Rows) -> Array:
-    """For each reading, the middle one of the start's three nearest. Of two it is the higher: bad days read low."""
+    """For each reading, the mean of the start's nearest without outliers; of two far apart, that is the lower."""
     if not len(starts):
         return np.zeros(len(logs))
-    nearest = np.argsort(np.abs(np.arange(len(logs))[:, None] - starts), axis=1, kind="stable")[:, :3]
-    return np.asarray(np.sort(logs[starts[nearest]], axis=1)[:, nearest.shape[1] // 2])
+    nearest = np.argsort(np.abs(np.arange(len(logs))[:, None] - starts), axis=1, kind="stable")[:, :5]
+    read = np.sort(logs[starts[nearest]], axis=1)
+    return np.asarray(read.mean(axis=1, where=np.abs(read - read[:, [read.shape[1] // 2]]) < _GROSS))
 
 
 def _upper_median(values: Array) -> float:

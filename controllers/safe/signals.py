@@ -1,7 +1,7 @@
 """Which of a library's systems have side counters like those that were read.
 
-A signal's misfit is a lasting bias, plus a part that changes with the setting, plus noise, all with heavy tails. A signal
-that fits no system counts for nothing, and there is always a chance that all of them mislead together.
+A signal's misfit is a lasting bias, plus a part that changes with the setting, plus noise, all with heavy tails. A
+signal that fits no system counts for nothing, and there is always a chance that all of them mislead together.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ def likeness(library: Library, inputs: Array, observations: Sequence[Observation
 
 
 def _ratios(signal: Signal, prior: Array, inputs: Array, rows: Rows, scaled: Array) -> tuple[Array, bool]:
-    """Each surface's likelihood over the library's mean, from the first setting and the latest; and whether any fits."""
+    """Each surface's likelihood over the library's mean, at the first and the latest settings; and if any fits."""
     first, *later = dict.fromkeys(rows.tolist())
     sites = np.array([first, *later[1 - _SETTINGS :]])
     misfits = signal.scaled(signal.expected(sites)) - [np.median(scaled[rows == site]) for site in sites]

@@ -18,7 +18,7 @@ from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, parse_setting
 from netsim.son.setup import Plan, Setup, allowed_settings
 from netsim.tasks.priors import build_prior
-from netsim.tasks.sources import build_library
+from netsim.tasks.sources import library_of_sources
 
 
 def found(
@@ -42,7 +42,7 @@ def found(
     for text in plan.constraints:
         parse_constraint(text)
     own = [each for each in sources if each != "shipped"]
-    setup = Setup(plan, _prior(plan, prior), build_library(own, Files(), plan.fairness))
+    setup = Setup(plan, _prior(plan, prior), library_of_sources(own, Files(), plan.fairness))
     setup.driver([])  # refuses an unknown controller or option now, and not on the first day
     return setup
 

@@ -209,7 +209,7 @@ def _odd_signals(signals: Mapping[str, float]) -> list[str]:
 
 def _gain(ledger: Ledger, start: Estimate, best: Estimate) -> float | None:
     """As the controller states it, or by its model where there is one, and else by the mean readings."""
-    if (stated := getattr(best.prediction, "gain", None)) is not None:
+    if best.prediction and (stated := best.prediction.gain) is not None:
         return float(stated)
 
     def expected(estimate: Estimate) -> float:

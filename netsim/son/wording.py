@@ -18,7 +18,8 @@ def value_text(prediction: Prediction | None) -> str:
 def gain_text(status: Status) -> str:
     if status.gain is None:
         return "unknown"
-    low, high = (getattr(status.recommendation.prediction, name, None) for name in ("gain_low", "gain_high"))
+    said = status.recommendation.prediction
+    low, high = (said.gain_low, said.gain_high) if said else (None, None)
     interval = "" if low is None or high is None or low == high else f" (90% interval {low:+.1%} to {high:+.1%})"
     return f"{status.gain:+.1%}{interval}"
 

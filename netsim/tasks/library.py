@@ -19,7 +19,19 @@ from netsim.tasks.library_file import SHIPPED, StoredLibrary, read_surfaces
 
 LENGTHS = (0.35, 12.0)
 """In alpha and in dB of a typical UE's power: how far apart settings must be for a surface to differ markedly."""
-_VARIANTS = np.array([(0, 0, 1), (0, 3, 1.15), (0, -3, 0.87), (4, -2, 0.92), (-4, 2, 1.08), (5, 1, 1), (-5, -1, 1)])
+_VARIANTS = np.array(
+    [
+        (0, 0, 1),
+        (0, 3, 1.15),
+        (0, -3, 0.87),
+        (4, -2, 0.92),
+        (-4, 2, 1.08),
+        (5, 3, 1),
+        (-5, -3, 1),
+        (9, 2, 1.1),
+        (-2, -6, 0.9),
+    ]
+)
 """More path loss and less Pcmax in dB, each with as much less noise, and a factor on the surface's height.
 
 A network so changed does at P0 just what the simulated one does at P0 + α x loss + Pcmax's fall, and is as likely.
@@ -44,7 +56,8 @@ def near(stored: StoredLibrary, fairness: float) -> Library:
 
 def shifted(log_values: NDArray, weights: Array) -> Library:
     """A library of these surfaces, each in its variants."""
-    moved = [at_points(log_values, _seen_as(GRID.points, variant)) * variant[2] for variant in _VARIANTS]
+    tables = log_values.reshape(-1, GRID.size)
+    moved = [at_points(tables, _seen_as(GRID.points, variant)) * variant[2] for variant in _VARIANTS]
     return Library(np.concatenate(moved, dtype=np.float32), np.tile(weights, len(_VARIANTS)), LENGTHS)
 
 

@@ -20,7 +20,7 @@ from netsim.tasks.logbook.ledger import Ledger
 from netsim.tasks.recorded import read_recorded
 
 
-def build_library(names: Sequence[str], files: Files, fairness: float) -> Library | None:
+def library_of_sources(names: Sequence[str], files: Files, fairness: float) -> Library | None:
     """These sources on the whole grid, each with a weight of 1 in all."""
     try:
         return joined([as_one_source(_source(name, files, fairness)) for name in names]) if names else None
@@ -44,7 +44,7 @@ def _source(name: str, files: Files, fairness: float) -> Library:
         return shifted(np.log(np.maximum(table.means / table.means.max(), 1e-26)), np.ones(1))
     best_last = np.argsort(table.means)  # of a long history, the latest readings are the ones that count
     seen = [Observation(table.space.setting(table.space.points[row]), table.means[row]) for row in best_last]
-    return _completed(seen, fairness)
+    return _completed(seen, fairness, bad_days=False)
 
 
 def _past_study(path: Path, fairness: float) -> Library:
@@ -54,11 +54,11 @@ def _past_study(path: Path, fairness: float) -> Library:
         raise InputError(f"{path} has no observation")
     # LTE's odd values of P0 count as the next of NR's, 1 dB off.
     moved = [replace(seen, setting=seen.setting | {"p0_dbm": seen.setting["p0_dbm"] // 2 * 2}) for seen in observations]
-    return _completed(moved, fairness)
+    return _completed(moved, fairness, bad_days=True)
 
 
-def _completed(observations: list[Observation], fairness: float) -> Library:
+def _completed(observations: list[Observation], fairness: float, bad_days: bool) -> Library:
     """Whole surfaces that agree with readings at a few settings, and with the shipped library elsewhere."""
     task = Task(GRID, positive=True, coordinates=ridge_coordinates, library=shipped_library(fairness))
-    logs = surfaces_like(task, observations)
+    logs = surfaces_like(task, observations, bad_days=bad_days)
     return shifted(logs, np.ones(len(logs)))

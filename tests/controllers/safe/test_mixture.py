@@ -46,7 +46,7 @@ def test_hypotheses_and_their_draws_follow_bayes_rule(narrowed):
     narrowed(RESIDUALS={0.05: (1, 1e-30), 0.3: (1e-30, 1)}, MOODS={(0.04, 0.03): 1})
     rows, y = [20, 30, 31, 40], np.array([0.05, -0.28, 0.06, 0.12])
     belief = mixture.Mixture(
-        X / 12, mixture.Guide(np.array([hill(25), hill(40)]), np.array([0.25, 0.75])), readings(rows, y)
+        X / 12, mixture.Guide(np.array([hill(25), hill(40)]), np.array([0.25, 0.75]), 0.005), readings(rows, y)
     )
     gaps = np.abs(np.subtract.outer(range(4), range(4)))
     daily = 0.04**2 * np.exp(-gaps / 8) + 0.03**2 * np.exp(-2 * np.sin(np.pi * gaps / 7) ** 2) + 0.05**2 * np.eye(4)

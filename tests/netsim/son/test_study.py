@@ -37,7 +37,7 @@ def test_a_study_suggests_what_one_long_lived_controller_would(tmp_path):
         netsim.Study(tmp_path / "s").observe(ridge(setting))
     status = netsim.Study(tmp_path / "s").status(at="alpha=1,p0_dbm=24")
     assert status.gain == pytest.approx(ridge(status.recommendation.setting) / ridge(START) - 1, abs=0.04)
-    assert status.at.prediction.risk > 0.9
+    assert status.at.prediction.risk > 0.5  # of the library's networks, those with a plateau do well at full power
 
 
 @pytest.mark.parametrize("controller", ["safe-bo", "bo", "dynamic-bo", "cd-gss", "random", "fixed"])

@@ -40,7 +40,10 @@ class Race:
 
 
 def against_cd_gss(plan: Plan) -> Race:
-    rivals = {"BO": {"controller": "bo", "careful": plan.careful}, "CD-GSS": {"controller": "cd-gss"}}
+    rivals: dict[str, dict[str, Any]] = {
+        "BO": {"controller": "bo", "careful": plan.careful},
+        "CD-GSS": {"controller": "cd-gss"},
+    }
     entrants = {
         f"{name}, {suffix}": options | {"prior": prior}
         for suffix, prior in (("Prior 0", "three-cell"), ("no prior", "constant"))

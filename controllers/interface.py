@@ -41,6 +41,8 @@ class Library:
     signals: Mapping[str, Signal] = field(default_factory=dict)
     proven: bool = False
     """Its signals have been shown to tell where other systems are safe, so a long step may rest on them."""
+    misfit: float = 1.0
+    """A factor on how far a system is expected to lie from the nearest surface."""
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,14 @@ from controllers.space import Array
 
 # Standard deviations of a logarithm (0.02 is 2%), each with its prior probability.
 NOISES = {0.002: 0.04, 0.012: 0.3, 0.025: 0.34, 0.05: 0.22, 0.1: 0.085, 0.22: 0.015}
-MOODS = {(0.0, 0.0): 0.6, (0.04, 0.0): 0.25, (0.025, 0.05): 0.1, (0.12, 0.03): 0.05}
+MOODS = {(0.0, 0.0): 0.5, (0.045, 0.0): 0.35, (0.025, 0.05): 0.1, (0.12, 0.03): 0.05}
 """The drift and the weekly rhythm."""
 RESIDUALS = {0.025: (0.35, 1e-9), 0.06: (0.4, 0.05), 0.14: (0.2, 0.2), 0.35: (0.05, 0.45), 1.0: (1e-4, 0.3)}
 """With a probability beside a library's surface, and one beside the flat surface."""
 ROUGHNESS = 0.005
 """What each setting has of its own, apart from its neighbours."""
 BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
-DRIFT_PERIODS, WEEK = 8.0, 7
+DRIFT_PERIODS, WEEK = 5.0, 7
 SURFACES = 250
 """So many stand for a larger library."""
 _LEVEL_SD = 3.0
@@ -56,6 +56,7 @@ class Guide:
     weights: Array
     doubt: float
     """The probability beforehand that none of them is like the system."""
+    misfit: float = 1.0
 
 
 class Mixture:
@@ -181,7 +182,8 @@ class Mixture:
 
     def _weigh(self, misfits: Array, weights: Array) -> None:
         sizes = list(product(NOISES, MOODS, RESIDUALS))
-        self._families = np.array([(noise, *mood, residual) for noise, mood, residual in sizes])
+        stretch = self._guide.misfit if self._guide else 1
+        self._families = np.array([(noise, *mood, residual * stretch) for noise, mood, residual in sizes])
         odds = np.array(
             [NOISES[noise] * MOODS[mood] * np.array(RESIDUALS[residual]) for noise, mood, residual in sizes]
         )

@@ -12,7 +12,7 @@ from controllers.safe import reasons
 from controllers.safe.evidence import Rows
 from controllers.safe.lookahead import knowledge_gain
 from controllers.safe.outlook import MAX_ROWS, Model, Outlook
-from controllers.safe.record import MOST_FAULTS, Record, distances
+from controllers.safe.record import Record, distances
 from controllers.space import Array
 
 SMALL_STEP = 0.36
@@ -89,9 +89,10 @@ class Policy:
             return Decision(rows[kept], rows[kept], self._facts.reason("exploit", kept, note), finished=True)
         if self._regret(best, allowed) > SETTLED_REGRET:
             return Decision(rows[best], rows[kept], self._facts.reason("exploit", best, note))
-        frozen = len(self._record.faults) >= MOST_FAULTS
+        if (doubted := self._doubted_fault()) is not None:
+            return Decision(rows[doubted], rows[kept], self._facts.reason("retry", doubted, note))
         finished = bool((self._model.evidence.rows == rows[best]).sum() >= _STALLED_READINGS)
-        stay, advice = kept if finished else best, f"{reasons.stall(frozen, self._model)} {note}"
+        stay, advice = kept if finished else best, f"{reasons.stall(self._record.frozen, self._model)} {note}"
         return Decision(rows[stay], rows[kept], self._facts.reason("stall", stay, advice), finished)
 
     def _refuge(self, last: Observation) -> int | None:
@@ -108,6 +109,12 @@ class Policy:
         stake = 1 if self._model.likeness.trust > TRUSTED else max(1 + self._outlook.gain(self._ranking[0])[0], 1)
         return bool(once and own.any() and self._model.objective.bad_days[own].min() * stake > DOUBTED_START)
 
+    def _doubted_fault(self) -> int | None:
+        """The column of the fault that most looks like a bad day, if any is likelier that than not."""
+        chances = self._model.objective.bad_days * np.isin(self._model.readings.rows, self._record.doubtful)
+        columns = np.flatnonzero(self._outlook.rows == self._model.readings.rows[chances.argmax()])
+        return int(columns[0]) if chances.max() > 0.5 and len(columns) else None
+
     def _risk(self, outlook: Outlook) -> Array:
         beyond = self._record.shadowed(self._inputs, outlook.rows)
         return np.asarray(
@@ -120,7 +127,7 @@ class Policy:
         safe &= self._risk(outlook) <= risk
         for depth, share in DEEP_DIPS.items():
             safe &= outlook.risk(depth * self._rules.floor) <= share * risk
-        safe[len(self._tried) :] &= len(self._record.faults) < MOST_FAULTS
+        safe[len(self._tried) :] &= not self._record.frozen
         safe[0] = True
         allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
         return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))

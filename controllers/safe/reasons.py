@@ -13,6 +13,7 @@ START = Reason("start", "Measure today's setting first: gains and the floor coun
 _MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
     "explore": ("explore", "Explore: this setting may beat the best one so far, or show the way to one that does."),
     "check": ("explore", "Read the start again: it may have had a bad day, and gains and the floor count from it."),
+    "retry": ("explore", "Read this setting again: it bars the way, and its one low reading looks like a bad day."),
     "save": ("explore", "Explore: this setting should do as well as the best one, at a lower cost."),
     "exploit": ("exploit", "Exploit: this is the best setting known."),
     "stall": ("exploit", "Stalled: a better setting may exist, but no step towards one is safe enough."),

@@ -9,7 +9,7 @@ from controllers.safe.evidence import Rows
 from controllers.space import Array
 
 MOST_FAULTS = 3
-"""After so many settings have clearly failed, no new one is tried."""
+"""After so many clear dips, no new setting is tried."""
 FAULT_MEMORY = 90
 """In readings: after so many, exploring may begin again."""
 _EXACT, _MOST_SCATTER, _GROSS = 0.003, 0.15, 0.3  # in the logarithm
@@ -27,9 +27,13 @@ class Record:
         scatter = min(noise_sd, _MOST_SCATTER) if len(steps) and np.median(steps) > _EXACT else 0.0
         self.typical = {row: _upper_median(shares) for row, shares in by_row.items()} | {start: 1.0}
         self.failed = [row for row, share in self.typical.items() if share < floor * np.exp(-scatter)]
-        """Never deployed again. Without noise, these are all that read under the floor."""
+        """Not to be used. Without noise, these are all that read under the floor."""
         recent = set(rows[-FAULT_MEMORY:].tolist())
         self.faults = [row for row in self.failed if self.typical[row] < floor * np.exp(-2 * scatter) and row in recent]
+        self.frozen = sum(len(by_row[row]) for row in self.faults) >= MOST_FAULTS
+        retry = scatter > 0 and not self.frozen
+        self.doubtful = [row for row in self.faults if retry and len(by_row[row]) == 1]
+        """Faults that may have been bad days, and can be read again: days do differ, and a dip can be afforded."""
         excused = self.typical[rows[-1]] >= floor and self.shares[-1] >= floor * np.exp(-2 * scatter)
         self.dipped = bool(rows[-1] != start and self.shares[-1] < floor and not excused)
         """The last reading calls for a fall-back: only a setting with a good record is forgiven what noise explains."""

@@ -16,7 +16,7 @@ from controllers.interface import Library, Observation, Signal
 from controllers.safe.evidence import Rows
 from controllers.space import Array
 
-MISLEADING = 0.08
+MISLEADING = 0.13
 """The probability beforehand that the signals say nothing of the objective."""
 TEMPER = 0.8
 """Signals share their errors, so each counts for less than an independent one would."""

@@ -19,7 +19,7 @@ from netsim.scenario.settings import GRID, USUAL_START, is_power_control, parse_
 from netsim.tasks.clustered import clustered_driver
 from netsim.tasks.library import guided
 from netsim.tasks.priors import build_prior, table_prior
-from netsim.tasks.sources import build_library
+from netsim.tasks.sources import library_of_sources
 
 _OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context", "signals")
 """Keys of [control] that a controller's table may set for itself."""
@@ -55,7 +55,7 @@ def build_driver(
         if len(sizes) > 1:
             return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
     if wants.library:
-        sources = partial(build_library, scenario.control.library, scenario.files)
+        sources = partial(library_of_sources, scenario.control.library, scenario.files)
         task = guided(task, sources(scenario.objective.fairness), sources)
     return Driver(name, replace(task, start=parse_setting(start, space) if start else None), options)
 

@@ -45,7 +45,8 @@ def near(stored: StoredLibrary, fairness: float) -> Library:
     gaps = (1 / (1 + stored.fairness) - 1 / (1 + fairness)) / _FAIRNESS_WIDTH
     weights = np.exp(-0.5 * (gaps**2 - (gaps**2).min()))
     kept = weights >= _LEAST_WEIGHT
-    library = shifted(stored.log_scores[kept], weights[kept])
+    # Past r = 1 a few weak UEs decide the mean, and no two networks have the same.
+    library = replace(shifted(stored.log_scores[kept], weights[kept]), misfit=min(max(fairness, 1), 2.5))
     if stored.network is None:
         return library
     expected = {
@@ -97,7 +98,7 @@ def joined(libraries: Sequence[Library]) -> Library:
     values, weights = (
         np.concatenate([getattr(each, part) for each in libraries]) for part in ("log_values", "weights")
     )
-    return Library(values, weights, LENGTHS, signals)
+    return Library(values, weights, LENGTHS, signals, misfit=max(each.misfit for each in libraries))
 
 
 def on_space(library: Library, space: Grid) -> Library:

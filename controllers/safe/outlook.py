@@ -78,11 +78,8 @@ def _guide(library: Library | None, weights: Array | None = None, misled: bool =
     if library is None:
         return None
     weights = library.weights if weights is None else weights
-    return Guide(
-        library.log_values,
-        weights / weights.sum(),
-        PROVEN_DOUBT if library.proven else MISLED_DOUBT if misled else DOUBT,
-    )
+    doubt = PROVEN_DOUBT if library.proven else MISLED_DOUBT if misled else DOUBT
+    return Guide(library.log_values, weights / weights.sum(), doubt, library.misfit)
 
 
 class Outlook:

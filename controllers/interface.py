@@ -43,6 +43,8 @@ class Library:
     """Its signals have been shown to tell where other systems are safe, so a long step may rest on them."""
     misfit: float = 1.0
     """A factor on how far a system is expected to lie from the nearest surface."""
+    gaps: NDArray[np.floating] | None = None
+    """Where readings are of another quantity than the objective: its logarithm less the objective's, as `log_values`."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,8 @@ class Needs:
     listed_space: bool = False
     """It lists every setting, which rules out a setting for each of several clusters."""
     max_parameters: int | None = None
+    gaps: bool = False
+    """It heeds `Library.gaps`. Others are told estimates of the objective in place of such readings."""
 
 
 class Controller(ABC):

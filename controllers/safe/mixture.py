@@ -29,6 +29,7 @@ RESIDUALS = {0.025: (0.35, 1e-9), 0.06: (0.4, 0.05), 0.14: (0.2, 0.2), 0.35: (0.
 ROUGHNESS = 0.005
 """What each setting has of its own, apart from its neighbours."""
 BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
+GAP_SD = 0.04
 DRIFT_PERIODS, WEEK = 5.0, 7
 SURFACES = 250
 """So many stand for a larger library."""
@@ -57,6 +58,7 @@ class Guide:
     doubt: float
     """The probability beforehand that none of them is like the system."""
     misfit: float = 1.0
+    gaps: NDArray[np.floating] | None = None
 
 
 class Mixture:
@@ -114,7 +116,22 @@ class Mixture:
             self._moods[1], daily[:, 2 * n :]
         )
         pulls = self._solved(family, left, bad_day - 1, daily[:, -1])
-        return Draws(prior[:, n:] + (residual_sd**2 * pulls) @ shape[:n, n:] + pulls @ rest[:n, n:], noise_sd[:, 0])
+        logs = prior[:, n:] + (residual_sd**2 * pulls) @ shape[:n, n:] + pulls @ rest[:n, n:]
+        if self._guide and self._guide.gaps is not None:
+            # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend the normals.
+            logs -= self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0))
+        return Draws(logs, noise_sd[:, 0])
+
+    def expected_gaps(self, rows: Rows) -> Array:
+        """How far a reading is expected to lie above the objective, in the logarithm."""
+        return np.asarray(self._weights.sum(axis=(0, 2)) @ self._gaps(self._kept, rows), float)
+
+    def _gaps(self, which: Rows, rows: Rows) -> Array:
+        """The flat surface takes the library's mean."""
+        if self._guide is None or self._guide.gaps is None:
+            return np.zeros((len(which), len(rows)))
+        gaps = self._guide.gaps[:, rows]
+        return np.asarray(np.vstack([self._guide.weights @ gaps, gaps])[which], float)
 
     def _solved(self, family: Rows, left: Array, bad_day: Rows, normal: Array) -> Array:
         """C⁻¹ `left` for each draw. A bad day adds to one reading's variance, which Sherman and Morrison take in."""
@@ -148,10 +165,12 @@ class Mixture:
         return covariances
 
     def _surfaces(self, which: Rows, rows: Rows) -> Array:
+        """Of what is read."""
         if self._guide is None:
             return np.zeros((len(which), len(rows)))
-        logs = self._guide.logs
-        return np.asarray(logs.take((which[:, None] - 1) * logs.shape[1] + rows) * (which[:, None] > 0), float)
+        places = (which[:, None] - 1) * self._guide.logs.shape[1] + rows
+        logs = self._guide.logs.take(places) + (0 if self._guide.gaps is None else self._guide.gaps.take(places))
+        return np.asarray(logs * (which[:, None] > 0), float)
 
     def _ignore_gross(self, misfits: Array) -> None:
         """A hypothesis holds one bad day, so of several readings that no surface explains, only the mildest is kept."""

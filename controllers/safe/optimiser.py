@@ -23,7 +23,7 @@ class SafeOptimiser(Controller):
         acquisition: The expected gain now plus what the reading is worth later, or Thompson sampling.
     """
 
-    needs = Needs(prior=False, start=True, listed_space=True)
+    needs = Needs(prior=False, start=True, listed_space=True, gaps=True)
 
     def __init__(
         self,

@@ -18,8 +18,8 @@ from controllers.space import Array, Grid
 DRAWS = 1600
 MAX_ROWS = 130
 DOUBT, PROVEN_DOUBT, MISLED_DOUBT = 0.3, 0.005, 0.98
-"""The probability beforehand that a library holds nothing like the system; the last, once it has led far down."""
-_FAR_DOWN = 0.85
+"""The chance beforehand that a library holds nothing like the system; the last, once it has led down or nowhere."""
+_FAR_DOWN, _PATIENCE = 0.85, 3
 
 _LENGTH_SHARE, _LENGTH_STEPS = 0.4, 5
 
@@ -44,6 +44,7 @@ class Model:
         self.likeness = likeness(library, inputs, observations, rows) if library else Likeness(np.ones(0), 0, [])
         alike = self.logs[~self.evidence.contexts.any(axis=1)]
         misled = len(alike) > 1 and bool(self.ratio(alike, alike[:1]).min() < _FAR_DOWN)
+        misled |= len(rows) >= _PATIENCE and len(set(rows.tolist())) == 1
         self.objective = Mixture(
             inputs, _guide(library, self.likeness.weights, misled), self.readings, bad_days=bad_days
         )
@@ -53,12 +54,17 @@ class Model:
             if (read := self.evidence.excess(bound))
         ]
 
+    def objective_logs(self) -> Array:
+        """Each observation's logarithm, as the objective's where it is of another quantity."""
+        rows, which = np.unique(self.evidence.rows, return_inverse=True)
+        return self.logs - self.objective.expected_gaps(rows)[which]
+
     def levelled(self, start: int, count: int) -> Array:
         """The last `count` logarithms, each less what the start is expected to give in its context."""
         contexts, which = np.unique(self.evidence.contexts[-count:], axis=0, return_inverse=True)
         draws = self.objective.draw(np.full(len(contexts), start), contexts, _normals(self.task.seed)[: DRAWS // 8])
         expected = np.median(draws.logs, axis=0)[which.ravel()]
-        return np.log(np.maximum(self.ratio(self.logs[-count:], expected), 1e-9))
+        return np.log(np.maximum(self.ratio(self.objective_logs()[-count:], expected), 1e-9))
 
     def ratio(self, logs: Array, start: Array) -> Array:
         if self.task.positive:
@@ -79,7 +85,7 @@ def _guide(library: Library | None, weights: Array | None = None, misled: bool =
         return None
     weights = library.weights if weights is None else weights
     doubt = PROVEN_DOUBT if library.proven else MISLED_DOUBT if misled else DOUBT
-    return Guide(library.log_values, weights / weights.sum(), doubt, library.misfit)
+    return Guide(library.log_values, weights / weights.sum(), doubt, library.misfit, library.gaps)
 
 
 class Outlook:
@@ -143,6 +149,14 @@ def _check(library: Library, grid: Grid) -> None:
         raise ValueError(f"a library needs one weight and {grid.size} values for each surface")
     if not np.isfinite(library.log_values).all() or not (library.weights > 0).all():
         raise ValueError("a library's values must be finite, and its weights positive")
+
+
+def objective_values(task: Task, observations: Sequence[Observation]) -> Array:
+    """What the objective is likely to have been at each reading of another quantity, by the library's `gaps`."""
+    assert isinstance(task.space, Grid)
+    rows = np.array([task.space.index(seen.setting) for seen in observations])
+    model = Model(task, grid_inputs(task, task.space), observations, rows)
+    return model.unit * np.exp(model.objective_logs())
 
 
 def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 20, *, bad_days: bool = True) -> Array:

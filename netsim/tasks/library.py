@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +42,7 @@ _LEAST_WEIGHT = 0.15
 
 def near(stored: StoredLibrary, fairness: float) -> Library:
     """The surfaces of about this fairness, each in its variants."""
-    gaps = (1 / (1 + stored.fairness) - 1 / (1 + fairness)) / _FAIRNESS_WIDTH
-    weights = np.exp(-0.5 * (gaps**2 - (gaps**2).min()))
+    weights = _nearness(stored, fairness)
     kept = weights >= _LEAST_WEIGHT
     # Past r = 1 a few weak UEs decide the mean, and no two networks have the same.
     library = replace(shifted(stored.log_scores[kept], weights[kept]), misfit=min(max(fairness, 1), 2.5))
@@ -53,6 +52,35 @@ def near(stored: StoredLibrary, fairness: float) -> Library:
         name: partial(_signal_at, name, stored, stored.network[kept]) for name in SCALES if name in stored.signals
     }
     return replace(library, signals={name: Signal(at, *SCALES[name]) for name, at in expected.items()})
+
+
+def _nearness(stored: StoredLibrary, fairness: float) -> Array:
+    spans = (1 / (1 + stored.fairness) - 1 / (1 + fairness)) / _FAIRNESS_WIDTH
+    return np.asarray(np.exp(-0.5 * (spans**2 - (spans**2).min())))
+
+
+def read_as_cell_means(library: Library, fairness: float) -> Library:
+    """For a study that reads cells' mean rates. The library's last surfaces may be the shipped ones, which know by how
+    much those flatter the UEs' fair mean; the others take their average.
+    """
+    gaps, weights = _shipped_gaps(fairness), shipped_library(fairness).weights
+    ends_in_shipped = np.array_equal(library.log_values[-len(gaps) :], shipped_library(fairness).log_values)
+    own = len(library.weights) - len(gaps) * ends_in_shipped
+    average = np.broadcast_to((weights / weights.sum()).astype(np.float32) @ gaps, (own, GRID.size))
+    return replace(library, gaps=np.concatenate([average, gaps[: len(gaps) * ends_in_shipped]]))
+
+
+@lru_cache(maxsize=2)
+def _shipped_gaps(fairness: float) -> NDArray[np.floating]:
+    stored = _shipped()
+    assert stored.cell_log_scores is not None
+    kept = _nearness(stored, fairness) >= _LEAST_WEIGHT
+    return shifted(stored.cell_log_scores[kept] - stored.log_scores[kept], np.ones(kept.sum())).log_values
+
+
+@cache
+def _shipped() -> StoredLibrary:
+    return read_surfaces(SHIPPED)
 
 
 def shifted(log_values: NDArray, weights: Array) -> Library:
@@ -111,7 +139,8 @@ def on_space(library: Library, space: Grid) -> Library:
         return replace(signal, expected=lambda rows: signal.expected(own[rows]))
 
     signals = {name: moved(signal) for name, signal in library.signals.items()}
-    return replace(library, log_values=at_points(library.log_values, space.points), signals=signals)
+    gaps = None if library.gaps is None else at_points(library.gaps, space.points)
+    return replace(library, log_values=at_points(library.log_values, space.points), signals=signals, gaps=gaps)
 
 
 def tail_fairness(quantity: str) -> float | None:
@@ -122,7 +151,7 @@ def tail_fairness(quantity: str) -> float | None:
 
 @lru_cache(maxsize=4)
 def shipped_library(fairness: float) -> Library:
-    return replace(near(read_surfaces(SHIPPED), fairness), proven=True)
+    return replace(near(_shipped(), fairness), proven=True)
 
 
 def guided(task: Task, library: Library | None, of_fairness: Callable[[float], Library | None]) -> Task:

@@ -30,25 +30,41 @@ class _Source:
 
 
 def read_sheet(
-    path: Path, wanted: Sequence[str] = (), *, sheet: str | None = None, decimal: str | None = None
+    path: Path,
+    wanted: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Sheet:
     """Read a CSV, TSV or XLSX table, plain or inside gzip or zip.
 
     `wanted` are column names that help to find the header and the worksheet; none has to be there. `sheet` names a
     worksheet or a member of a zip, and `decimal` is "." or ","; both are needed only where the file leaves a doubt.
     """
-    return _choose(Path(path), unpack(Path(path)), wanted, sheet, decimal)
+    return _choose(Path(path), unpack(Path(path)), wanted, sheet, decimal, encoding)
 
 
 def read_stream(
-    name: str, stream: IO[bytes], wanted: Sequence[str] = (), *, sheet: str | None = None, decimal: str | None = None
+    name: str,
+    stream: IO[bytes],
+    wanted: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Sheet:
     """`read_sheet` for one file that `unpack` gave; `sheet` applies only if it is a workbook."""
-    return _choose(name, [(name, stream)], wanted, sheet if is_zip(stream) else None, decimal)
+    return _choose(name, [(name, stream)], wanted, sheet if is_zip(stream) else None, decimal, encoding)
 
 
 def _choose(
-    path: Path | str, files: Iterable[Named], wanted: Sequence[str], sheet: str | None, decimal: str | None
+    path: Path | str,
+    files: Iterable[Named],
+    wanted: Sequence[str],
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
 ) -> Sheet:
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
@@ -56,7 +72,7 @@ def _choose(
     tied: list[str] = []
     best: tuple[int, ...] = (-1,)
     outcome: Sheet | InputError = InputError(f"{path} is empty")
-    for source in _sources(str(path), files, wanted):
+    for source in _sources(str(path), files, wanted, encoding):
         titles.append(source.title)
         if sheet is not None and fold(sheet) not in (fold(source.title), fold(PurePosixPath(source.title).name)):
             continue
@@ -77,14 +93,14 @@ def _choose(
     return outcome
 
 
-def _sources(path: str, files: Iterable[Named], wanted: Sequence[str]) -> Iterator[_Source]:
+def _sources(path: str, files: Iterable[Named], wanted: Sequence[str], encoding: str | None) -> Iterator[_Source]:
     for name, stream in files:
         member = name.removeprefix(path).lstrip("/")
         if is_zip(stream):
             for title, visible, rows in worksheets(name, stream):
                 yield _Source(f"{name}, sheet {title!r}", f"{member}/{title}".lstrip("/"), rows=rows, visible=visible)
         else:
-            yield _Source(name, member or Path(path).name, lines=read_lines(name, stream, wanted))
+            yield _Source(name, member or Path(path).name, lines=read_lines(name, stream, wanted, encoding))
 
 
 def _attempt(

@@ -31,6 +31,9 @@ class Sheet:
     ) -> None:
         self.name = name
         self.columns = _distinct([column for column in names if column])
+        self.notes: list[str] = []  # what was left out or assumed, each a sentence that names the file
+        self.units: dict[str, str] = {}  # by column, as the file writes them
+        self.aliases: dict[str, str] = {}  # the column that each id of a second header row stands for
         self._decimal = decimal
         # Where the decimal mark is a comma, spreadsheets separate by semicolons or tabs, and 1.234 may be 1234.
         self._point_is_usual = separator not in (";", "\t")

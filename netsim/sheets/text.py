@@ -36,7 +36,9 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("netsim-cp1252", _as_windows_1252)
 
 
-def read_lines(name: str, stream: IO[bytes], expected: Sequence[str] = ()) -> Iterator[str]:
+def read_lines(
+    name: str, stream: IO[bytes], expected: Sequence[str] = (), encoding: str | None = None
+) -> Iterator[str]:
     """The lines of a seekable stream, each ended by a line feed whatever ended it in the file.
 
     No file marks its legacy code page: it is the one in which most of the `expected` words appear, else Windows-1252.
@@ -45,7 +47,7 @@ def read_lines(name: str, stream: IO[bytes], expected: Sequence[str] = ()) -> It
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise NoTableError(f"{name} is {kind}, not a table that can be read; save it as CSV or XLSX")
-    encoding = unicode_encoding(head)
+    encoding = encoding or unicode_encoding(head)
     errors = "netsim-cp1252" if encoding == "utf-8" else "replace"
     text = io.TextIOWrapper(stream, encoding or _code_page(head, expected), errors)
     while block := text.read(_HEAD_BYTES):

@@ -44,7 +44,7 @@ class Library:
     misfit: float = 1.0
     """A factor on how far a system is expected to lie from the nearest surface."""
     gaps: NDArray[np.floating] | None = None
-    """Where readings are of another quantity than the objective: its logarithm less the objective's, as `log_values`."""
+    """Where readings are of another quantity: its logarithm less the objective's, shaped as `log_values`."""
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class Mixture:
         pulls = self._solved(family, left, bad_day - 1, daily[:, -1])
         logs = prior[:, n:] + (residual_sd**2 * pulls) @ shape[:n, n:] + pulls @ rest[:n, n:]
         if self._guide and self._guide.gaps is not None:
-            # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend the normals.
+            # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend normals.
             logs -= self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0))
         return Draws(logs, noise_sd[:, 0])
 

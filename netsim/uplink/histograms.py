@@ -3,14 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-EDGES: dict[str, NDArray[np.float64]] = {
-    "ue_rate_bps": np.outer(10.0 ** np.arange(4, 9), [1, 1.5, 2, 3, 5, 7]).ravel(),
-    "headroom_db": np.arange(-32.0, 37, 4),
-    "sinr_db": np.arange(-12.0, 37, 3),
-    "interference_dbm": np.arange(-122.0, -75, 2),
-    "path_loss_db": np.arange(50.0, 156, 5),
-}
-"""The edges between the bins of each quantity. All but the rate's are evenly spaced, which kernels rely on."""
+from netsim.pm.histograms import EDGES
+
+__all__ = ["EDGES", "counter_name", "histogram"]
 
 
 def counter_name(quantity: str) -> str:

@@ -23,7 +23,7 @@ def serve(
     """Serve the study's suggestion, observations, status and report over HTTP."""
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise InputError("the server needs FastAPI and uvicorn: pip install 'olpc-netsim[server]'")
-    from netsim.son import server
+    from netsim.son.web import server
 
     token = token_file.read_text("utf-8-sig", "replace").strip() if token_file else os.environ.get("NETSIM_TOKEN")
     server.serve(netsim.Study(study), host, port, token, max_upload_mb)

@@ -19,7 +19,7 @@ from controllers import Library, Observation, Situation, Task, make_controller
 from netsim.common.fairness import fair_mean
 from netsim.scenario.settings import GRID, USUAL_START, ridge_coordinates
 from netsim.scenario.signals import SIGNALS
-from netsim.tasks.library import LENGTHS, guided, shipped_library
+from netsim.tasks.library import LENGTHS, guided, read_as_cell_means, shipped_library
 from netsim.tasks.library_file import StoredLibrary, read_surfaces
 from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
@@ -42,6 +42,8 @@ class Case:
     signals: str = "own"
     bad_days: bool = False
     library: str = "shipped"
+    cell_means: tuple[str, ...] = ()
+    """Read the cells' mean rates with 1.5% of noise, and only these signals."""
     options: dict[str, Any] = field(default_factory=dict)
 
 
@@ -56,6 +58,8 @@ CASES = {
     "good-start": Case(start_score=0.97),
     "poor-start": Case(start_score=0.3),
     "noise": Case(noise=0.1),
+    "cell-means": Case(cell_means=("active_ues", "prb_use")),
+    "cell-means-headroom": Case(cell_means=("active_ues", "prb_use", "power_limited_share")),
     "mirrored": Case(library="mirrored"),
     "no-library": Case(library="none"),
     "one-surface": Case(library="three-cell"),
@@ -115,7 +119,12 @@ def replay(case: Case, number: int) -> dict[str, Any]:
     start, source = start_of(case, scores, rng), number if case.signals == "own" else (number + 1) % NETWORKS
     biases = {name: rng.normal() * ("_db" in name) for name in SIGNALS if case.signals != "none"}
     task = Task(GRID, 0, start, positive=True, coordinates=ridge_coordinates)
-    task = guided(task, library_of(case.library, case.fairness), lambda _: None)
+    library = library_of(case.library, case.fairness)
+    if case.cell_means:
+        (logs,) = stored().cell_log_scores[(stored().network == number) & (stored().fairness == case.fairness)]
+        readings, library = np.exp(logs + rng.normal(0, 0.015, (PERIODS, 1))), read_as_cell_means(library, 1.0)
+        biases = dict.fromkeys(case.cell_means, 0.0)
+    task = guided(task, library, lambda _: None)
     controller, gains = make_controller("safe-bo", task, **case.options), scores / scores[GRID.index(start)] - 1
     deployed, covered = [], []
     for period, reading in enumerate(readings * levels(case, rng)[:, None], 1):

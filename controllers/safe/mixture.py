@@ -29,7 +29,7 @@ RESIDUALS = {0.025: (0.35, 1e-9), 0.06: (0.4, 0.05), 0.14: (0.2, 0.2), 0.35: (0.
 ROUGHNESS = 0.005
 """What each setting has of its own, apart from its neighbours."""
 BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
-GAP_SD = 0.04
+GAP_SD = 0.025
 DRIFT_PERIODS, WEEK = 5.0, 7
 SURFACES = 250
 """So many stand for a larger library."""

@@ -33,6 +33,8 @@ DOUBTED_START = 0.25
 """The start is read again once a bad day is so likely for its one reading; without signals, sooner for a great gain."""
 SETTLED_REGRET = 0.015
 """Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
+INFERRED_CONFIDENCE = 0.75
+"""Where the objective is only inferred, no reading exposes a loss, so a setting is kept only if so likely to gain."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
 _STALLED_READINGS = 3
 _MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
@@ -65,7 +67,9 @@ class Policy:
         noise_sd = float(np.median(known.draws.noise_sd))
         self._record = Record(rows[-count:], model.levelled(start, count), start, rules.floor, noise_sd)
         failed = np.isin(self._tried, self._record.failed)
-        self._ranking = np.lexsort((-known.merits.mean(axis=0), ~self._allowed(known), failed))
+        inferred = model.task.library is not None and model.task.library.gaps is not None
+        unsure = inferred & (known.risk(1) > 1 - INFERRED_CONFIDENCE)
+        self._ranking = np.lexsort((-known.merits.mean(axis=0), unsure, ~self._allowed(known), failed))
         self._outlook = Outlook(model, self._within_reach(), situation)
         self._facts = reasons.Facts(self._outlook, model, rules.floor)
 

@@ -12,13 +12,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from controllers import Grid, Library, Observation, Prior, Setting, Task
-from controllers.safe import objective_values
 from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.engine.driver import Driver, needs
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
 from netsim.son.dialects import P0_DBM
+from netsim.son.inference import as_objective, has_histograms
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
 
 
@@ -66,8 +66,8 @@ class Setup:
     def driver(self, observations: Sequence[Observation], cell_means: bool = False) -> Driver:
         """A new controller that has been told the history: the only way that a study ever gets one.
 
-        With `cell_means` the values hide the slow UEs, and the UEs' fair mean is inferred: by `safe-bo` with all its
-        doubt, and for a controller that knows nothing of that, beforehand. It hears of no setting outside its range.
+        With `cell_means` the values hide the slow UEs, and the UEs' fair mean is taken from histograms, or inferred:
+        by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
         """
         plan, space = self.plan, self.space
         inside = [seen for seen in observations if space.holds(np.array([[seen.setting[n] for n in space.names]]))[0]]
@@ -76,8 +76,10 @@ class Setup:
         library, infers = self._library() if wants.library else None, cell_means and plan.fairness > 0
         if infers:
             informed = read_as_cell_means(library or shipped_library(plan.fairness), plan.fairness)
-            library = informed if wants.gaps else library
-            inside = inside if wants.gaps else _as_objective(guided(task, informed, lambda _: None), inside)
+            if wants.gaps and not has_histograms(inside):
+                library = informed
+            else:
+                inside = as_objective(guided(task, informed, lambda _: None), inside)
         if wants.library:
             task = guided(task, library, lambda tail: shipped_library(tail) if plan.shipped_library else None)
         driver = Driver(plan.controller, replace(task, prior=self._prior(inside)), plan.options)
@@ -114,11 +116,6 @@ class Setup:
         arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name != "plan"}
         library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
         return cls(Plan.model_validate_json(stored["plan"]), arrays.get("prior"), library)
-
-
-def _as_objective(task: Task, observations: list[Observation]) -> list[Observation]:
-    values = objective_values(task, observations).tolist() if observations else []
-    return [replace(seen, value=value) for seen, value in zip(observations, values, strict=True)]
 
 
 def _packed(array: Array) -> bytes:

@@ -29,6 +29,9 @@ SCALES: dict[str, tuple[Callable[[Array], Array], str]] = {
 }
 """For each signal, the scale on which networks that respond alike differ by about 1, and its words."""
 
+FINE_PRB_USE = _share(0.1)
+"""Beside cells' mean rates, a few idle PRBs are the one sign of UEs that are short of power."""
+
 _SPREAD_DB = 12 * np.array([-1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5])
 _USUAL_LOSS_DB, _USUAL_PRBS_DB, _PCMAX_DBM = 105.0, 13.0, 23.0
 

@@ -14,7 +14,7 @@ from controllers import Grid, Library, Task
 from controllers.interface import Signal
 from controllers.space import Array
 from netsim.scenario.settings import GRID, at_points
-from netsim.tasks.hints import SCALES, UE_POWER
+from netsim.tasks.hints import FINE_PRB_USE, SCALES, UE_POWER
 from netsim.tasks.library_file import SHIPPED, StoredLibrary, read_surfaces
 
 LENGTHS = (0.35, 12.0)
@@ -67,7 +67,9 @@ def read_as_cell_means(library: Library, fairness: float) -> Library:
     ends_in_shipped = np.array_equal(library.log_values[-len(gaps) :], shipped_library(fairness).log_values)
     own = len(library.weights) - len(gaps) * ends_in_shipped
     average = np.broadcast_to((weights / weights.sum()).astype(np.float32) @ gaps, (own, GRID.size))
-    return replace(library, gaps=np.concatenate([average, gaps[: len(gaps) * ends_in_shipped]]))
+    finer = {name: replace(each, scaled=FINE_PRB_USE) for name, each in library.signals.items() if name == "prb_use"}
+    gaps = np.concatenate([average, gaps[: len(gaps) * ends_in_shipped]])
+    return replace(library, gaps=gaps, signals={**library.signals, **finer})
 
 
 @lru_cache(maxsize=2)

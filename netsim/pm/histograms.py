@@ -132,11 +132,20 @@ def samples(counts: ArrayLike, edges: Edges | Sequence[float], fairness: float =
     pooled = rows[np.isfinite(rows).all(axis=1)].sum(axis=0)
     if not pooled.any():
         return np.empty(0), np.empty(0), []
-    low, high = (ends[pooled > 0, None] for ends in _ends(edges))
-    along = (np.arange(_SAMPLES_A_BIN) + 0.5) / _SAMPLES_A_BIN
-    values = low + (high - low) * along if edges.decibels else low ** (1 - along) * high**along
+    values = _spread(edges)[pooled > 0]
     weights = np.repeat(pooled[pooled > 0] / _SAMPLES_A_BIN, _SAMPLES_A_BIN)
     return values.ravel(), weights, _notes(pooled / pooled.sum(), edges, fairness)
+
+
+def bin_means(edges: Edges) -> Array:
+    return np.asarray(_spread(edges).mean(axis=1))
+
+
+def _spread(edges: Edges) -> Array:
+    """Each bin's samples, as a row."""
+    low, high = (ends[:, None] for ends in _ends(edges))
+    along = (np.arange(_SAMPLES_A_BIN) + 0.5) / _SAMPLES_A_BIN
+    return np.asarray(low + (high - low) * along if edges.decibels else low ** (1 - along) * high**along)
 
 
 def _ends(edges: Edges) -> tuple[Array, Array]:

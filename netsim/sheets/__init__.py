@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV and XLSX as people save them. It does not import pandas."""
+"""The one reader of users' tables: text, JSON records and XLSX as people save them. It does not import pandas."""
 
 from netsim.sheets.read import read_sheet, read_stream
 from netsim.sheets.sheet import Sheet

@@ -1,4 +1,4 @@
-"""What one cell's text means: a name, a gap, or a number under either decimal mark."""
+"""What one cell's text means: a name, a gap, a unit, or a number under either decimal mark."""
 
 import re
 import unicodedata
@@ -30,6 +30,17 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 _WRAPPED = re.compile(r"""="(.*)"|'(.*?)'?""")
 _NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-|- ([\d.,' ]+)")
 
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_SUFFIX = re.compile(r"(?<=[\d.]) ?(?:(%|dBm?|ms)|([kKMG]?)(bit/s|bps|b/s)|([kKMG]))$")
+_UNIT = re.compile(
+    r"[%°#]|db[mi]?|[kmgt]?i?(?:bits?|bytes?|b|bps|hz)(?:/m?s(?:ec)?)?(?:/hz)?|[mkμun]?[smw]|deg(?:rees)?"
+    r"|per ?cent(?:age)?|(?:milli)?sec(?:onds?)?|minutes?|hours?|ft|feet|[кмг]?(?:бит|байт)(?:/с)?|дбм?"
+)
+_IN_BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]+)[)\]）]$")
+# Without brackets, only what cannot be a word of the name.
+_LAST_WORD = re.compile(r"(?:[ _,]+((?:[kmg]?(?:bps|bit/s|b/s))|dbm?|ms)|(%))$", re.IGNORECASE)
+_GENERATION = re.compile(r"[2-6]G")
+
 
 def tidy(text: str) -> str:
     """Without invisible characters, and with single plain spaces between words."""
@@ -54,7 +65,7 @@ def plain(cell: str) -> str:
 def to_number(text: str, decimal: str) -> float | None:
     """The value of `plain` text under a decimal mark, or None where it is no number under that mark."""
     if text.startswith(EXACT):
-        return float(text[1:])
+        return float(text[1:].rstrip("%"))
     return float(text.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].fullmatch(text) else None
 
 
@@ -65,5 +76,29 @@ def is_number(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a spelt-out gap, as a column's name seldom is."""
-    return is_number(cell) or (bool(cell.strip()) and plain(cell).casefold() in GAPS)
+    """Whether a cell is a number, with any suffix, or a spelt-out gap, as a column's name seldom is."""
+    text = plain(cell)
+    if is_number(split_suffix(text)[0]):
+        return not _GENERATION.fullmatch(text)
+    return bool(text) and text.casefold() in GAPS
+
+
+def split_suffix(text: str) -> tuple[str, float, str]:
+    """The digits, factor and unit of `plain` text: 2.4M is 2.4, 1e6 and none; 850 kbps is 850, 1e3 and kbps."""
+    found = _SUFFIX.search(text)
+    if found is None:
+        return text, 1.0, ""
+    return text[: found.start()], _PREFIXES[found[2] or found[4] or ""], "" if found[4] else found[0].strip()
+
+
+def is_unit(text: str) -> bool:
+    """Whether text is a well-known unit, bare or in brackets."""
+    return _UNIT.fullmatch(fold(text).strip("()[] ")) is not None
+
+
+def unit_of(name: str) -> str | None:
+    """The unit that ends a column's name, as in `rate (kbit/s)`, `rate_bps` and `PRB use %`."""
+    if found := _IN_BRACKETS.search(name):
+        return found[1].strip() if is_unit(found[1]) else None
+    found = _LAST_WORD.search(name)
+    return (found[1] or found[2]) if found else None

@@ -7,7 +7,8 @@ from itertools import chain, islice
 
 from netsim.common.errors import InputError
 from netsim.sheets.cells import is_value
-from netsim.sheets.layout import HEAD_ROWS, Row, find_header
+from netsim.sheets.console import console_rows
+from netsim.sheets.layout import HEAD_ROWS, Row, Unended, find_header
 
 # No line holds a NUL, so with it as the separator each line is one cell.
 ONE_COLUMN = "\0"
@@ -20,6 +21,8 @@ def split_rows(name: str, lines: Iterator[str], wanted: Sequence[str]) -> tuple[
     head = list(islice(lines, HEAD_ROWS))
     if head and (declared := _DECLARED.fullmatch(head[0])) and declared[1] != '"':
         separator, head[0] = declared[1], "\n"
+    elif rows := console_rows(head, chain(head, lines)):
+        return " ", rows
     else:
         present = [mark for mark in _SEPARATORS if any(mark in line for line in head)]
         separator = max([*present, ONE_COLUMN], key=lambda mark: _merit(head, mark, wanted))
@@ -51,15 +54,24 @@ def _merit(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple
 
 
 def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
-    if separator == " ":
-        lines = (re.sub(r"^[%#] +", "%", line.strip()) + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    last = ""
+
+    def watched() -> Iterator[str]:
+        nonlocal last
+        for last in lines:
+            yield re.sub(r"^[%#] +", "%", last.strip()) + "\n" if separator == " " else last
+
+    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error("it runs on into the next rows")
-            yield line, cells
+            if last.endswith("\n"):
+                yield line, cells
+            else:
+                in_quotes = last.count('"') % 2 == 1 and last.endswith(f'"{cells[-1]}')
+                yield line, Unended(cells[:-1] if in_quotes and len(cells) > 1 else cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, line {line}: a quotation mark is not closed, or a cell is huge ({error})") from None

@@ -2,23 +2,19 @@
 
 import math
 import re
-from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError, did_you_mean
-from netsim.sheets.cells import EXACT, GAPS, fold, plain, tidy, to_number
-from netsim.sheets.layout import Row
-from netsim.sheets.unpack import MAX_BYTES
+from netsim.sheets.cells import EXACT, GAPS, fold, is_value, plain, split_suffix, tidy, to_number, unit_of
+from netsim.sheets.store import Store
 
-MAX_ROWS = 20_000_000
-# Few enough rows that they die young, and the garbage collector never walks them.
-_BLOCK_ROWS = 256
 _EVIDENCE_ROWS = 2000
+_RATES = ("bit/s", "bps", "b/s")
 _MARKS = {".": "point", ",": "comma"}
 _BARE = {mark: re.compile(rf"[-+0-9eE{mark} \0]*") for mark in _MARKS}
 
@@ -26,41 +22,36 @@ _BARE = {mark: re.compile(rf"[-+0-9eE{mark} \0]*") for mark in _MARKS}
 class Sheet:
     """Named columns of equal length. `name` is the file, and the worksheet or member, as messages give it."""
 
-    def __init__(
-        self, name: str, names: Sequence[str], rows: Iterable[Row], separator: str, decimal: str | None
-    ) -> None:
-        self.name = name
-        self.columns = _distinct([column for column in names if column])
+    def __init__(self, store: Store, names: Sequence[str], separator: str, decimal: str | None) -> None:
+        self.name = store.name
+        self.columns = _distinct(names)
         self.notes: list[str] = []  # what was left out or assumed, each a sentence that names the file
         self.units: dict[str, str] = {}  # by column, as the file writes them
         self.aliases: dict[str, str] = {}  # the column that each id of a second header row stands for
         self._decimal = decimal
         # Where the decimal mark is a comma, spreadsheets separate by semicolons or tabs, and 1.234 may be 1234.
         self._point_is_usual = separator not in (";", "\t")
-        self._lines = array("q")
-        # Cells are joined by NULs in blocks: a string for each would take ten times the file's size.
-        self._blocks: dict[str, list[str]] = {column: [] for column in self.columns}
-        self._store(iter(rows), [index for index, column in enumerate(names) if column])
-        if self._ends_in_sum():
-            self._lines.pop()
-            for blocks in self._blocks.values():
-                rest, more, _ = blocks.pop().rpartition("\0")
-                blocks.extend([rest] if more else [])
+        self._store = store
+        self._places = {column: place for place, column in enumerate(self.columns)}
+        for column in self.columns:
+            if unit := self._unit_in_cells(column) or unit_of(column):
+                self.units[column] = unit
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self._store)
 
     def line(self, row: int) -> int:
         """The line of the file, or row of the worksheet, counted from 1, that holds a data row, counted from 0."""
-        return self._lines[row]
+        return self._store.lines[row]
 
     def find(self, name: str) -> str:
-        """The column of that name, ignoring case, spacing and underscores for spaces."""
-        if tidy(name) in self._blocks:
+        """The column of that name or id, ignoring case, spacing and underscores for spaces."""
+        if tidy(name) in self._places:
             return tidy(name)
         # The first column's name has lost any leading % or #, which the caller may still write.
         for key in (fold(name), fold(name).lstrip("%# ")):
             matches = [column for column in self.columns if fold(column) == key]
+            matches = matches or [column for alias, column in self.aliases.items() if fold(alias) == key]
             if len(matches) > 1:
                 raise InputError(f"{self.name}: {name!r} could be {' or '.join(matches)}; spell it as the file does")
             if matches:
@@ -72,13 +63,16 @@ class Sheet:
         return [cell.removeprefix(EXACT).strip() for cell in self._cells(self.find(name))]
 
     def numbers(self, name: str, units: Sequence[str] = ()) -> NDArray[np.float64]:
-        """A column's values, with NaN for gaps. A value may end in one of `units`, as `22 M` does in "m"."""
+        """A column's values, with NaN for gaps. A value may end in one of `units`, as `22 M` does in "m".
+
+        Otherwise k, M and G multiply. A unit in the cells goes to `self.units`, so `80%` is 80.
+        """
         column = self.find(name)
         suffix = re.compile(rf"(?<=[\d.]) *(?:{'|'.join(map(re.escape, units))})$", re.IGNORECASE) if units else None
         mark = self._decimal or self._find_mark(column, suffix)
         values = np.empty(len(self))
         row = 0
-        for block in self._blocks[column]:
+        for block in self._blocks(column):
             part = _bare_numbers(block, mark)
             if part is None:
                 part = [self._number(column, at, cell, mark, suffix) for at, cell in enumerate(block.split("\0"), row)]
@@ -86,50 +80,32 @@ class Sheet:
             row += len(part)
         for row in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise self._refusal(column, row, "is too large a number")
-        if "%" not in units and any("%" in block for block in self._blocks[column]):
+        if "%" not in units and any("%" in block for block in self._blocks(column)):
             bare = np.array(["%" not in cell for cell in self._cells(column)]) & (np.abs(values) > 0)
             for row in np.flatnonzero(bare)[:1].tolist():
                 raise self._refusal(column, row, "stands among percentages; give every value a % sign, or none")
         return values
 
-    def _ends_in_sum(self) -> bool:
-        """Whether the last row is a total without a label: it alone has no first cell, and it sums some column."""
-        first = self.columns[0]
-        if len(self) < 3 or self._blocks[first][-1].rpartition("\0")[2].strip():
-            return False
-        if not all(map(str.strip, islice(self._cells(first), len(self) - 1))):
-            return False
-        for column in self.columns[1:]:
-            with suppress(InputError):
-                values = np.nan_to_num(self.numbers(column))
-                if np.count_nonzero(values) > 2 and math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-4):
-                    return True
-        return False
+    def _unit_in_cells(self, column: str) -> str:
+        cells = next(self._blocks(column), "").split("\0", 20)[:20]
+        return next((unit for cell in cells if (unit := split_suffix(plain(cell))[2]) and is_value(cell)), "")
 
-    def _store(self, rows: Iterator[Row], kept: Sequence[int]) -> None:
-        characters = 0
-        while block := list(islice(rows, _BLOCK_ROWS)):
-            lines, cells = zip(*block, strict=True)
-            self._lines.extend(lines)
-            by_column = list(zip(*cells, strict=True))
-            # Padding and a workbook's shared strings can make a table far larger than its file.
-            for index, blocks in zip(kept, self._blocks.values(), strict=True):
-                blocks.append("\0".join(by_column[index]))
-                characters += len(blocks[-1])
-                if characters > MAX_BYTES or len(self) > MAX_ROWS:
-                    raise InputError(f"{self.name} is over {MAX_ROWS:,} rows or {MAX_BYTES:,} characters, the limits")
+    def _blocks(self, column: str) -> Iterator[str]:
+        return self._store.blocks(self._places[column])
 
     def _cells(self, column: str) -> Iterator[str]:
-        return chain.from_iterable(block.split("\0") for block in self._blocks[column])
+        return self._store.cells(self._places[column])
 
     def _find_mark(self, column: str, suffix: re.Pattern[str] | None) -> str:
         """The decimal mark that the column's own values show, or else the other columns'."""
         doubtful = None
-        for index, block in enumerate(self._blocks[column]):
+        end = 0
+        for block in self._blocks(column):
+            start, end = end, end + block.count("\0") + 1
             if "." not in block and "," not in block:
                 continue
-            for row, cell in enumerate(block.split("\0"), index * _BLOCK_ROWS):
-                text = _without_unit(cell, suffix).rstrip("% ")
+            for row, cell in enumerate(block.split("\0"), start):
+                text = split_suffix(_without_unit(cell, suffix))[0]
                 point, comma = to_number(text, "."), to_number(text, ",")
                 if (point is None) != (comma is None):
                     return "." if comma is None else ","
@@ -143,7 +119,7 @@ class Sheet:
         uneven = not self._point_is_usual and "." in text and text.endswith("0")
         if shown == {","} or (shown == {"."} and not (uneven and any(map(str.isdigit, self._cells(column))))):
             return "," if "," in shown else "."
-        if self._point_is_usual and not any("," in block for block in self._blocks[column]):
+        if self._point_is_usual and not any("," in block for block in self._blocks(column)):
             return "."
         readings = f"{to_number(text, '.'):g} or {to_number(text, ','):g}"
         fix = "state the decimal mark (--decimal, or a scenario's files.decimal), or save with no thousands separator"
@@ -152,7 +128,7 @@ class Sheet:
     def _mark_shown(self, column: str) -> str | None:
         """The mark of a wholly numeric column. Only fractions count: 10.100.100.100 is an address."""
         marks = set()
-        for text in map(plain, islice(self._cells(column), _EVIDENCE_ROWS)):
+        for text in (split_suffix(plain(cell))[0] for cell in islice(self._cells(column), _EVIDENCE_ROWS)):
             fitting = [mark for mark in _MARKS if to_number(text, mark) is not None]
             if not fitting and text.casefold() not in GAPS:
                 return None
@@ -162,12 +138,17 @@ class Sheet:
 
     def _number(self, column: str, row: int, cell: str, mark: str, suffix: re.Pattern[str] | None) -> float:
         text = _without_unit(cell, suffix)
-        if (value := to_number(text, mark)) is not None:
+        if not text.endswith("%") and (value := to_number(text, mark)) is not None:
             return value
         if text.casefold() in GAPS:
             return math.nan
-        if text.endswith("%") and (value := to_number(text[:-1].rstrip(), mark)) is not None:
-            return value / 100
+        text, factor, unit = split_suffix(text)
+        if (value := to_number(text, mark)) is not None:
+            usual = self.units.setdefault(column, unit) if unit else ""
+            _, usual_factor, known = split_suffix(f"1{usual}")
+            if unit != usual and not (unit.endswith(_RATES) and known.endswith(_RATES)):
+                raise self._refusal(column, row, f"is not in the column's unit, {usual}; use one unit for all")
+            return value * factor / usual_factor
         if any(to_number(text, other) is not None for other in _MARKS):
             raise self._refusal(column, row, f"does not fit the column's decimal {_MARKS[mark]}; use one mark for all")
         if text.startswith("="):
@@ -181,6 +162,8 @@ class Sheet:
 
 def _bare_numbers(block: str, mark: str) -> list[float] | None:
     """The quick way, for a block without gaps, groups or units. The pattern keeps out float()'s 1_000 and inf."""
+    if block.count(EXACT) == block.count("\0") + 1:
+        block, mark = block.replace(EXACT, ""), "."
     if _BARE[mark].fullmatch(block):
         with suppress(ValueError):
             return list(map(float, block.replace(",", ".").split("\0")))

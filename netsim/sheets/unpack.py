@@ -1,11 +1,16 @@
-"""The files inside a plain, gzip or zip file, told by content and held to a size limit."""
+"""The files inside a plain, compressed, zip or tar file, told by content and held to a size limit."""
 
+import bz2
 import gzip
+import io
 import lzma
+import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -16,9 +21,23 @@ MAX_BYTES = 500_000_000
 MAX_MEMBERS = 10_000
 MAX_DEPTH = 3
 _BLOCK_BYTES = 1 << 20
-_IN_MEMORY_BYTES = 16 << 20
+IN_MEMORY_BYTES = 16 << 20
 # zipfile raises RuntimeError for a password and for an unknown compression method.
-_UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_UNREADABLE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    tarfile.TarError,
+)
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream, mode="rb"),
+    rb"BZh\d1AY&SY": bz2.BZ2File,
+    rb"\xfd7zXZ\0": lzma.LZMAFile,
+}
 
 Named = tuple[str, IO[bytes]]
 
@@ -26,7 +45,7 @@ Named = tuple[str, IO[bytes]]
 def unpack(path: Path, max_bytes: int = MAX_BYTES) -> Iterator[Named]:
     """Yield (name, seekable stream) for each file; a stream is closed when the next is asked for.
 
-    A member of a zip is named `archive.zip/member`. An office document is a zip too, and is yielded whole.
+    A member of a zip or tar is named `archive.zip/member`. An office document is a zip too, and is yielded whole.
     `max_bytes` bounds both the file and the sum of all that is unpacked from it.
     """
     with _blaming(str(path)), path.open("rb") as stream:
@@ -69,17 +88,20 @@ class _Unpacker:
     def files(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Named]:
         if depth > MAX_DEPTH:
             raise InputError(f"{name} has archives nested over {MAX_DEPTH} deep, the limit; unpack it first")
-        if peek(stream, 2) == b"\x1f\x8b":
-            with gzip.GzipFile(fileobj=stream, mode="rb") as inner:
+        head = peek(stream, tarfile.BLOCKSIZE)
+        if opener := next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, head)), None):
+            with opener(stream) as inner:
                 yield from self.spooled(name, inner, depth + 1)
+        elif head[257:265].startswith((b"ustar\0", b"ustar  \0")):
+            yield from self._tarred(name, stream, depth)
         elif is_zip(stream):
             yield from self._zipped(name, stream, depth)
         else:
             yield name, stream
 
-    def spooled(self, name: str, source: IO[bytes] | gzip.GzipFile, depth: int) -> Iterator[Named]:
+    def spooled(self, name: str, source: IO[bytes] | io.BufferedIOBase, depth: int) -> Iterator[Named]:
         """Copy first: size and checksum are then known to be good before a reader builds anything from the data."""
-        with _blaming(name), SpooledTemporaryFile(_IN_MEMORY_BYTES) as copy:
+        with _blaming(name), SpooledTemporaryFile(IN_MEMORY_BYTES) as copy:
             while block := source.read(_BLOCK_BYTES):
                 self._check(name, len(block))
                 self.unpacked_bytes += len(block)
@@ -89,9 +111,7 @@ class _Unpacker:
     def _zipped(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Named]:
         with zipfile.ZipFile(stream) as archive:
             members = archive.infolist()
-            self.members += len(members)
-            if self.members > MAX_MEMBERS:
-                raise InputError(f"{name} holds over {MAX_MEMBERS:,} files, the limit for an archive; split it")
+            self._count(name, len(members))
             # zipfile never returns more than a member declares, so the declared sizes can be trusted.
             declared_bytes = sum(member.file_size for member in members)
             self._check(name, declared_bytes)
@@ -100,16 +120,49 @@ class _Unpacker:
                 stream.seek(0)
                 yield name, stream
                 return
-            for member in filter(_is_content, members):
+            for member in members:
+                if member.is_dir() or _is_litter(member.filename):
+                    continue
                 with archive.open(member) as inner:
                     yield from self.spooled(f"{name}/{member.filename}", inner, depth + 1)
+
+    def _tarred(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Named]:
+        if depth:  # The tar itself was counted when it was unpacked, and its members must not count twice.
+            self.unpacked_bytes -= stream.seek(0, io.SEEK_END)
+        archive, members = _listed(stream, MAX_MEMBERS + 1)
+        self._count(name, len(members))
+        self._check(name, sum(member.size for member in members))
+        stream.seek(archive.offset)
+        # tarfile takes a missing or damaged header for the archive's end.
+        if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+            raise tarfile.ReadError("no end mark")
+        for member in members:
+            if member.isfile() and not _is_litter(member.name) and (inner := archive.extractfile(member)):
+                yield from self.spooled(f"{name}/{member.name.removeprefix('./')}", inner, depth + 1)
+
+    def _count(self, name: str, members: int) -> None:
+        self.members += members
+        if self.members > MAX_MEMBERS:
+            raise InputError(f"{name} holds over {MAX_MEMBERS:,} files, the limit for an archive; split it")
 
     def _check(self, name: str, more_bytes: int) -> None:
         if self.unpacked_bytes + more_bytes > self.max_bytes:
             raise InputError(f"{name} unpacks to over {self.max_bytes:,} bytes, the limit; split it")
 
 
-def _is_content(member: zipfile.ZipInfo) -> bool:
-    """False for folders and for what macOS, Windows and Excel leave beside a user's files."""
-    name = PurePosixPath(member.filename).name
-    return not (member.is_dir() or name.startswith((".", "~$")) or name in ("Thumbs.db", "desktop.ini"))
+def _listed(stream: IO[bytes], most: int) -> tuple[tarfile.TarFile, list[tarfile.TarInfo]]:
+    stream.seek(0)
+    try:
+        archive = tarfile.TarFile(fileobj=stream, errors="replace")
+        members = list(islice(archive, most))
+    except (ValueError, OverflowError, IndexError, MemoryError) as error:  # from sizes that a damaged header declares
+        raise tarfile.ReadError(error) from None
+    if any(member.size < 0 for member in members):
+        raise tarfile.ReadError("a negative size")
+    return archive, members
+
+
+def _is_litter(path: str) -> bool:
+    """Whether a member is what macOS, Windows or Excel leave beside a user's files."""
+    name = PurePosixPath(path).name
+    return name.startswith((".", "~$")) or name in ("Thumbs.db", "desktop.ini")

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import cache, partial
 from itertools import islice
 from typing import IO, Any
@@ -17,6 +18,8 @@ from netsim.sheets.layout import Row
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
 _MAX_ROWS = 1 << 20  # Excel's own limit
+# In a number format, a % that is quoted or escaped is only shown, and does not multiply by 100.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
@@ -98,4 +101,8 @@ def _text(cell: Any, saved: Any) -> str:
         # A formula that no spreadsheet has calculated is not a gap; as text, it is refused where it is used.
         uncalculated = cell.data_type == "f" and saved.data_type == "n"
         return f"={str(cell.value).removeprefix('=')}" if uncalculated else ""
-    return f"{EXACT}{value!r}" if type(value) in (int, float) else str(value).replace("\0", "").replace(EXACT, "")
+    if type(value) not in (int, float):
+        return str(value).replace("\0", "").replace(EXACT, "")
+    if "%" not in (shown := cell.number_format):
+        return f"{EXACT}{value!r}"
+    return f"{EXACT}{float(Decimal(repr(value)) * 100) if '%' in _LITERAL.sub('', shown) else value!r}%"

@@ -1,10 +1,13 @@
 """Which rows count, and how to read what a file leaves in doubt."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from itertools import pairwise
 
 from netsim.common.errors import InputError, did_you_mean
 from netsim.sheets.cells import fold
@@ -16,7 +19,8 @@ _MAX_HINTS = 2000
 class Selection:
     """Rows of `cells` whose period starts at or after `since` and before `until`, both in ISO 8601.
 
-    `weight` is a column or an expression. The other fields settle what a table leaves in doubt.
+    `weight` is a column or an expression. `edges` lie between a histogram's bins. `where` holds COLUMN=VALUE: a row
+    needs one of the values given for each column. The other fields settle what a table leaves in doubt.
     """
 
     cells: tuple[str, ...] = ()
@@ -27,11 +31,25 @@ class Selection:
     time_column: str | None = None
     date_order: str | None = None
     decimal: str | None = None
-    sheet: str | None = None
+    sheet: str | tuple[str, ...] | None = None
+    edges: tuple[float, ...] = ()
+    where: tuple[str, ...] = ()
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
-        cells = (self.cells,) if isinstance(self.cells, str) else self.cells or ()
-        object.__setattr__(self, "cells", tuple(map(str, cells)))
+        sheets = _several(self.sheet)
+        object.__setattr__(self, "sheet", sheets if len(sheets) > 1 else next(iter(sheets), None))
+        object.__setattr__(self, "cells", _several(self.cells))
+        object.__setattr__(self, "where", _several(self.where))
+        object.__setattr__(self, "edges", _edges(self.edges))
+        for condition in self.where:
+            if "=" not in condition or not condition.partition("=")[0].strip():
+                raise InputError(f"--where needs COLUMN=VALUE, as in direction=UL; got {condition!r}")
+        if self.encoding:
+            try:
+                b"a,b\n".decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise InputError(f"there is no encoding {self.encoding!r}; try utf-8, cp1251 or gbk") from None
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError(f"the date order must be dmy or mdy, not {self.date_order!r}")
         if self.decimal not in (None, ".", ","):
@@ -43,6 +61,20 @@ class Selection:
     def window(self) -> tuple[float | None, float | None]:
         """`since` and `until` in seconds from 1970; a time without an offset is taken as UTC."""
         return epoch_s(_bound(self.since)) if self.since else None, epoch_s(_bound(self.until)) if self.until else None
+
+
+def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(dict.fromkeys(map(str, given or ())))
+
+
+def _edges(given: str | Iterable[float] | None) -> tuple[float, ...]:
+    try:
+        edges = tuple(map(float, given.split(",") if isinstance(given, str) else () if given is None else given))
+    except (TypeError, ValueError):
+        raise InputError(f"--edges needs numbers between commas, as in 1,2,4,8; got {given!r}") from None
+    if not all(map(math.isfinite, edges)) or any(low >= high for low, high in pairwise(edges)):
+        raise InputError(f"--edges must be finite and rise, as in 1,2,4,8; got {given}")
+    return edges
 
 
 def epoch_s(time: datetime) -> float:

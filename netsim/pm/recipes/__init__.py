@@ -1,0 +1,7 @@
+"""Recipes: what a study reads from each day's counter files, proposed from the counters' names."""
+
+from netsim.pm.recipes.proposal import describe, propose
+from netsim.pm.recipes.reading import Figures, figures
+from netsim.pm.recipes.recipe import Recipe
+
+__all__ = ["Figures", "Recipe", "describe", "figures", "propose"]

@@ -1,0 +1,136 @@
+"""From the names that files hold to a recipe, and a recipe in words."""
+
+from __future__ import annotations
+
+import shlex
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from netsim.common.errors import InputError
+from netsim.pm.expression import Expression, key, without_unit
+from netsim.pm.histograms import Edges, known_edges
+from netsim.pm.recipes.presets import CAVEATS, PRESETS, Preset, Rate
+from netsim.pm.recipes.recipe import Recipe, percentile_of
+
+if TYPE_CHECKING:
+    from netsim.pm.rows import Contents
+
+_WIDTH = 80
+_QUANTITIES = {"cell-mean": "a cell's mean rate, which hides slow UEs", "ue": "the UEs' own rates"}
+
+
+def propose(contents: Contents, kpi: str | None = None) -> Recipe | None:
+    """The first preset's rate that the files hold, or else None; or `kpi`, classified. Both get the files' signals."""
+    held = _Held(contents)
+    rates = [(preset, rate) for preset in PRESETS for rate in preset.rates if held.names(rate.kpi)]
+    if kpi is None:
+        return _recipe(*rates[0], held) if rates else None
+    for preset, rate in rates:
+        if held.spelt(rate.kpi) == held.spelt(kpi):
+            return _recipe(preset, Rate(kpi, rate.unit, rate.quantity, rate.weight), held)
+    used = set(held.names(kpi))
+    of_ues = contents.rows_are == "ues" or held.bins(kpi) > 0
+    of_ues |= any(rate.quantity == "ue" and used == set(held.names(rate.kpi)) for _, rate in rates)
+    # Of two radios in one file, take the signals of the one whose counters the KPI uses.
+    akin = [preset for preset, rate in rates if used & set(held.names(rate.kpi))]
+    preset = akin[0] if akin else max(PRESETS, key=lambda each: len(held.signals(each)))
+    recipe = _recipe(preset, Rate(kpi, None, "ue" if of_ues else "cell-mean"), held)
+    return recipe if recipe.signals or recipe.histogram else recipe.model_copy(update={"preset": None})
+
+
+class _Held:
+    """What files hold, asked about by expression."""
+
+    def __init__(self, contents: Contents) -> None:
+        self.contents = contents
+
+    def names(self, text: str) -> list[str]:
+        """The counters that an expression uses; none if one of them is missing."""
+        try:
+            return Expression(percentile_of(text)[1], self.contents.names, "").names
+        except InputError:
+            return []
+
+    def spelt(self, text: str) -> str:
+        names = self.names(text)
+        return key(without_unit(text) if len(names) == 1 else text)
+
+    def bins(self, text: str) -> int:
+        return max((self.contents.bins.get(name, 0) for name in self.names(text)), default=0)
+
+    def edges(self, text: str) -> Edges | None:
+        return known_edges(percentile_of(text)[1], self.bins(text), self.contents.vendor)
+
+    def first(self, texts: Iterable[str]) -> str | None:
+        """A histogram is of use only with its edges."""
+        return next((text for text in texts if self.names(text) and (not self.bins(text) or self.edges(text))), None)
+
+    def signals(self, preset: Preset) -> dict[str, str]:
+        return {name: text for name, texts in preset.signals.items() if (text := self.first(texts))}
+
+    def unit(self, text: str) -> str | None:
+        """Of a lone counter, as the files state it."""
+        names = self.names(text)
+        is_lone = len(names) == 1 and key(without_unit(names[0])) == self.spelt(text)
+        edges = self.edges(text)
+        return edges.unit if edges else self.contents.units.get(names[0]) if is_lone and not self.bins(text) else None
+
+
+def _recipe(preset: Preset, rate: Rate, held: _Held) -> Recipe:
+    quantity = "ue" if held.contents.rows_are == "ues" else rate.quantity
+    histograms = [text for text in preset.histograms if held.bins(text)] if quantity == "cell-mean" else []
+    signals = held.signals(preset)
+    recipe = Recipe(
+        kpi=rate.kpi,
+        quantity=quantity,
+        weight=held.first([rate.weight] if rate.weight else []),
+        unit=held.unit(rate.kpi) or rate.unit,
+        signals=signals,
+        histogram=histograms[0] if histograms else None,
+        transmissions=held.first(preset.transmissions) if {"sinr_db", "power_limited_share"} & set(signals) else None,
+        preset=preset.name,
+    )
+    return recipe.model_copy(update={"caveats": _caveats(recipe, held)})
+
+
+def _caveats(recipe: Recipe, held: _Held) -> tuple[str, ...]:
+    texts = [text for part in recipe.expressions() for text in part]
+    found = [caveat for name, caveat in CAVEATS.items() if any(key(name) in key(text) for text in texts)]
+    for text in filter(held.bins, texts):
+        if not (edges := held.edges(text)):
+            found.append(f"{text} is of use only with the {held.bins(text) - 1} edges between its bins, as --edges.")
+        elif edges.caveat:
+            found.append(edges.caveat)
+    return tuple(dict.fromkeys(found))
+
+
+def describe(recipe: Recipe) -> list[str]:
+    """Lines of at most 80 columns."""
+    facts = {
+        "preset": recipe.preset,
+        "KPI": recipe.kpi + (f" in {recipe.unit}" if recipe.unit else ""),
+        "quantity": _QUANTITIES[recipe.quantity],
+        "weight": recipe.weight,
+        "histogram": recipe.histogram,
+        "edges": ", ".join(f"{edge:g}" for edge in recipe.edges),
+        "cells": ", ".join(recipe.cells),
+        "rows": ", ".join(recipe.where),
+    }
+    rows = [(label, text) for label, text in facts.items() if text]
+    rows += [("signal", f"{name} = {text}") for name, text in recipe.signals.items()]
+    rows += [("context", f"{name} = {text}") for name, text in recipe.context.items()]
+    rows += [("caveat", caveat) for caveat in recipe.caveats]
+    lines = [line for label, text in rows for line in _wrapped(label, text)]
+    return [*lines, *_command(recipe)]
+
+
+def _wrapped(label: str, text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent=f"{label:11}", subsequent_indent=" " * 11, break_on_hyphens=False)
+
+
+def _command(recipe: Recipe) -> list[str]:
+    """A preset's own KPI needs no option, and is the only one that can be long."""
+    first = {preset.rates[0].kpi for preset in PRESETS}
+    option = "" if recipe.kpi in first else f" --kpi {shlex.quote(recipe.kpi)}"
+    return _wrapped("each day", f"netsim son step STUDY FILE...{option}")

@@ -1,0 +1,173 @@
+"""One observation's figures, from any of a frame's rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.common.errors import InputError
+from netsim.common.fairness import fair_mean
+from netsim.pm import histograms
+from netsim.pm.histograms import Array
+from netsim.pm.recipes.recipe import Recipe
+from netsim.pm.recipes.signals import edges_in, per_row, pooled, signals
+from netsim.pm.result import floor
+from netsim.pm.units import factor
+
+if TYPE_CHECKING:
+    from netsim.pm.rows import Frame
+
+BUSY_UES = 0.5
+"""From so many active UEs on, a cell without a rate is starved. With fewer, its bursts may all have fitted one slot."""
+
+
+@dataclass(frozen=True)
+class Figures:
+    value: float
+    """The KPI's fair mean, in the recipe's unit."""
+    signals: dict[str, float]
+    context: dict[str, float]
+    by_cell: dict[str, float]
+    """The KPI's plain mean in each cell that has a sample."""
+    samples: int
+    skipped: int
+    notes: list[str]
+    unit: str | None = None
+    """The files' unit, where it is not the recipe's and cannot be converted: `value` is then in this one."""
+
+
+def figures(recipe: Recipe, frame: Frame, fairness: float) -> Figures:
+    """Raises an InputError that starts "no usable sample" where the rows have none."""
+    read = _of_histogram if frame.values[recipe.kpi].ndim == 2 else _of_numbers
+    value, rates, weights, notes = read(recipe, frame, fairness)
+    scale, foreign = _scale(recipe, frame.units.get(recipe.kpi) if read is _of_numbers else None, notes)
+    found, unused = signals(recipe, frame)
+    found |= _ue_fair_mean(recipe, frame, scale * rates, fairness, notes)
+    kept = weights > 0
+    context = {name: _context(name, recipe, frame) for name in recipe.context}
+    by_cell = _by_cell(frame, scale * rates, weights)
+    return Figures(scale * value, found, context, by_cell, int(kept.sum()), int((~kept).sum()), notes + unused, foreign)
+
+
+def _of_numbers(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, Array, Array, list[str]]:
+    """The fair mean; each row's rate and its weight, which is 0 for a row left out; and notes."""
+    rates, active = frame.values[recipe.kpi], _active_ues(recipe, frame)
+    if (rates < 0).any():
+        raise InputError(f"{recipe.kpi} reaches {np.nanmin(rates):g}; a study needs a bitrate, not decibels")
+    starved, idle = ~(rates > 0) & (active >= BUSY_UES), (rates == 0) & (active < BUSY_UES)
+    rates = np.where(starved, 0.0, np.where(idle, np.nan, rates))
+    weights = _row_weights(recipe, frame, rates, starved)
+    kept = _usable(recipe, weights)
+    least = floor(rates[kept], weights[kept], fairness)
+    counts = {
+        "Skipped {} rows for a gap, a suspect flag, a division by zero or no weight.": (~kept & ~idle).sum(),
+        "Skipped {} rows of idle cells, whose rate of 0 stands for no traffic.": idle.sum(),
+        "In {} rows a cell has active UEs but no rate, and counts as 0.": starved.sum(),
+        f"In {{}} rows the rate counts as {least:.4g}, since one zero would zero the fair mean.": (rates < least).sum(),
+    }
+    notes = [note.format(f"{count} of {len(rates)}") for note, count in counts.items() if count]
+    raised = np.maximum(rates[kept], least)
+    return float(fair_mean(raised, fairness, weights[kept])) if raised.any() else 0.0, rates, weights, notes
+
+
+def _row_weights(recipe: Recipe, frame: Frame, rates: Array, starved: NDArray[np.bool_]) -> Array:
+    given = per_row(recipe.weight, frame)
+    if given is None:
+        return np.isfinite(rates).astype(float)
+    if (given < 0).any():
+        raise InputError(f"the weight {recipe.weight} must not be negative; it reaches {np.nanmin(given):g}")
+    positive = given[given > 0]
+    # A count of UEs that was rounded to 0 stands for under a half; a starved cell may have counted nothing at all.
+    least, usual = (min(positive.min(), 1) / 4, positive.mean()) if len(positive) else (1.0, 1.0)
+    weights = np.where(starved & ~(given > 0), usual, np.where((given == 0) & (rates > 0), least, given))
+    return np.where(np.isfinite(rates) & (weights > 0), weights, 0.0)
+
+
+def _of_histogram(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, Array, Array, list[str]]:
+    counts = frame.values[recipe.kpi]
+    edges = histograms.edges_of(recipe.kpi, counts.shape[1], frame.vendor, recipe.edges)
+    if edges.decibels:
+        raise InputError(f"{recipe.kpi} is in decibels; a study needs a bitrate or the like")
+    counts, notes = _with_starved(counts, np.zeros(len(counts)), edges, _active_ues(recipe, frame))
+    weights = np.nan_to_num(counts.sum(axis=1))
+    if skipped := (~_usable(recipe, weights)).sum():
+        notes.append(f"Skipped {skipped} of {len(counts)} rows for a gap, a suspect flag or no count.")
+    values, shares, bounds = histograms.samples(counts, edges, fairness)
+    scale = _in_unit(edges, recipe) or 1.0
+    rates = counts @ histograms.bin_means(edges) / np.where(weights > 0, weights, np.nan)
+    return scale * float(fair_mean(values, fairness, shares)), scale * rates, weights, notes + bounds
+
+
+def _ue_fair_mean(recipe: Recipe, frame: Frame, rates: Array, fairness: float, notes: list[str]) -> dict[str, float]:
+    counts = frame.values.get(recipe.histogram or "")
+    if counts is None or counts.ndim != 2 or not recipe.histogram or recipe.quantity != "cell-mean":
+        return {}
+    edges = edges_in(recipe, frame, recipe.histogram)
+    scale = edges and _in_unit(edges, recipe)
+    # Without any count the histogram is switched off, and says nothing of any cell.
+    if not edges or not scale or not (counts > 0).any():
+        return {}
+    counts, added = _with_starved(counts, np.nan_to_num(rates) / scale, edges, _active_ues(recipe, frame))
+    values, shares, _ = histograms.samples(counts, edges, fairness)
+    notes += added
+    return {"ue_fair_mean": scale * float(fair_mean(values, fairness, shares))} if len(values) else {}
+
+
+def _with_starved(counts: Array, rates: Array, edges: histograms.Edges, active: Array) -> tuple[Array, list[str]]:
+    """UEs that get nothing through give no count. A busy cell without any gets the usual number, at its `rates`."""
+    totals = counts.sum(axis=1)
+    silent = np.flatnonzero(~(totals > 0) & (active >= BUSY_UES))
+    if not len(silent):
+        return counts, []
+    filled, usual = counts.copy(), totals[totals > 0].mean() if (totals > 0).any() else 1.0
+    filled[silent] = 0
+    filled[silent, np.searchsorted(edges.values, rates[silent], side="right")] = usual
+    return filled, [f"In {len(silent)} of {len(counts)} rows the histogram misses active UEs, which were added to it."]
+
+
+def _in_unit(edges: histograms.Edges, recipe: Recipe) -> float | None:
+    """The factor to the recipe's unit, in which the user's own edges already are."""
+    if edges.unit is None:
+        return 1.0
+    return factor(edges.unit, recipe.unit) if recipe.unit else None
+
+
+def _scale(recipe: Recipe, unit: str | None, notes: list[str]) -> tuple[float, str | None]:
+    """The factor to the recipe's unit, and the files' unit if there is none."""
+    if not unit or not recipe.unit:
+        return 1.0, None
+    scale = factor(unit, recipe.unit)
+    if scale is None:
+        notes.append(f"{recipe.kpi} is in {unit}, which cannot be converted to {recipe.unit}.")
+        return 1.0, unit
+    notes += [f"Converted {recipe.kpi} from {unit} to {recipe.unit}."] * (scale != 1)
+    return scale, None
+
+
+def _active_ues(recipe: Recipe, frame: Frame) -> Array:
+    active = per_row(recipe.signals.get("active_ues"), frame)
+    return np.full(len(frame.cell), np.nan) if active is None else active
+
+
+def _usable(recipe: Recipe, weights: Array) -> NDArray[np.bool_]:
+    if not (weights > 0).any():
+        why = f"all {len(weights)} rows are gaps, suspect or idle" if len(weights) else "there is no row"
+        raise InputError(f"no usable sample of {recipe.kpi}: {why}")
+    return weights > 0
+
+
+def _context(name: str, recipe: Recipe, frame: Frame) -> float:
+    number = pooled("", recipe.context[name], recipe, frame)
+    if number is None or np.isnan(number):
+        why = "it is a histogram whose edges are not known" if number is None else "all its rows are gaps"
+        raise InputError(f"the context {name} has no value from {recipe.context[name]}: {why}")
+    return number
+
+
+def _by_cell(frame: Frame, rates: Array, weights: Array) -> dict[str, float]:
+    kept = weights > 0
+    sums, totals = (np.bincount(frame.cell[kept], part[kept]) for part in (rates * weights, weights))
+    return {frame.cells[at]: float(sums[at] / totals[at]) for at in np.flatnonzero(totals)}

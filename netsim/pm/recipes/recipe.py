@@ -1,0 +1,68 @@
+"""What to read from counter files, as a study stores it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import fields
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from netsim.pm.selection import Selection
+
+Quantity = Literal["cell-mean", "ue"]
+"""A cell's mean rate, which hides its slow UEs; or UEs' own rates, a histogram of them, or a fair mean over them."""
+
+_PERCENTILE = re.compile(r"p(\d\d?(?:\.\d+)?)\((.+)\)")
+
+
+class Recipe(BaseModel):
+    """Signals and context are expressions by name. `p10(...)` around one takes a percentile in place of the mean."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    kpi: str
+    quantity: Quantity = "cell-mean"
+    weight: str | None = None
+    unit: str | None = None
+    edges: tuple[float, ...] = ()
+    """Of the KPI if it is a histogram, and else of `histogram`; in `unit`."""
+    cells: tuple[str, ...] = ()
+    cell_column: str | None = None
+    time_column: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    sheet: str | tuple[str, ...] | None = None
+    where: tuple[str, ...] = ()
+    encoding: str | None = None
+    signals: dict[str, str] = {}
+    context: dict[str, str] = {}
+    histogram: str | None = None
+    """A counter of UEs' rates beside a cell mean."""
+    transmissions: str | None = None
+    """What the signals that are means over transmissions are weighted by."""
+    preset: str | None = None
+    caveats: tuple[str, ...] = ()
+
+    def selection(self, **window: Any) -> Selection:
+        """The reading options, to which `since` and `until` may be added."""
+        own = {each.name: getattr(self, each.name, None) for each in fields(Selection)}
+        return Selection(**{name: value for name, value in own.items() if value} | window)
+
+    def expressions(self) -> tuple[list[str], list[str]]:
+        """Those that the files must hold, and those that they may."""
+        required = _distinct(self.kpi, self.weight, *(percentile_of(text)[1] for text in self.context.values()))
+        optional = _distinct(
+            *(percentile_of(text)[1] for text in self.signals.values()), self.histogram, self.transmissions
+        )
+        return required, [text for text in optional if text not in required]
+
+
+def percentile_of(text: str) -> tuple[float | None, str]:
+    """`p10(x)` as 10 and `x`; anything else as None and itself."""
+    match = _PERCENTILE.fullmatch(text.strip())
+    return (float(match[1]), match[2]) if match else (None, text)
+
+
+def _distinct(*texts: str | None) -> list[str]:
+    return list(dict.fromkeys(filter(None, texts)))

@@ -35,6 +35,8 @@ class Figures:
     samples: int
     skipped: int
     notes: list[str]
+    weight: float
+    """The total weight behind `value`, by which two parts of one day can be pooled."""
     unit: str | None = None
     """The files' unit, where it is not the recipe's and cannot be converted: `value` is then in this one."""
 
@@ -49,7 +51,8 @@ def figures(recipe: Recipe, frame: Frame, fairness: float) -> Figures:
     kept = weights > 0
     context = {name: _context(name, recipe, frame) for name in recipe.context}
     by_cell = _by_cell(frame, scale * rates, weights)
-    return Figures(scale * value, found, context, by_cell, int(kept.sum()), int((~kept).sum()), notes + unused, foreign)
+    counts = int(kept.sum()), int((~kept).sum())
+    return Figures(scale * value, found, context, by_cell, *counts, notes + unused, float(weights.sum()), foreign)
 
 
 def _of_numbers(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, Array, Array, list[str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from netsim.common.errors import InputError
 from netsim.radio.network import Cells, Floats, Ints
 from netsim.scenario.schema import Files
 from netsim.sheets import Sheet, read_sheet
+from netsim.sheets.cells import GAPS, fold, plain
 
 MAX_CELLS = 20_000
 MAX_RADIUS_M = 300_000
@@ -24,49 +25,130 @@ EQUATOR_M, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_99e-3  # WGS 84
 
 # Patterns for a name in lower case without spaces or signs. Where a quantity has several, the earlier is preferred.
 _OWNER, _HEIGHT = "(?:cell|sector|site|antenna|ant|bs|tx)?", "(?:height|hgt|ht)(?:agl)?"
+_ELECTRICAL, _MECHANICAL = "(?:e|el|elec|electric(?:al)?)", "(?:m|mech|mechanic(?:al)?)"
 _NAMES = {
-    "latitude": [f"{_OWNER}lat(?:itude)?"],
-    "longitude": [f"{_OWNER}(?:lon|long|lng|longitude)"],
+    "latitude": [f"{_OWNER}lat(?:itude)?|纬度|緯度|широта|latitud|breite(?:ngrad)?"],
+    "longitude": [f"{_OWNER}(?:lon|long|lng|longitude)|经度|経度|долгота|longitud|längengrad"],
     "x": [f"{_OWNER}(?:(?:pos|utm)?x|easting)"],
     "y": [f"{_OWNER}(?:(?:pos|utm)?y|northing)"],
-    "azimuth": [f"{_OWNER}(?:az|azi|azim|azimuth?)", f"{_OWNER}(?:bearing|direction|dir|orientation)"],
-    "height": [f"(?:antenna|ant){_HEIGHT}|hba|acl|radcent(?:er|re)", f"(?:cell|sector|bs|tx)?{_HEIGHT}"],
+    "azimuth": [
+        f"{_OWNER}(?:az|azi|azim|azimuth?)|方位角|方向角|азимут",
+        f"{_OWNER}(?:bearing|direction|dir|orientation)",
+    ],
+    "height": [
+        f"(?:antenna|ant){_HEIGHT}|hba|acl|radcent(?:er|re)|(?:天线)?挂高|высота(?:подвеса)?|antennenhöhe",
+        f"(?:cell|sector|bs|tx)?{_HEIGHT}",
+    ],
     "tower height": [f"(?:tower|mast|pole|structure){_HEIGHT}"],
-    "electrical tilt": [f"{_OWNER}(?:e|el|elec|electrical)(?:down)?tilt|edt|ret", f"{_OWNER}(?:down)?tilt"],
-    "mechanical tilt": [f"{_OWNER}(?:m|mech|mechanical)(?:down)?tilt|mdt"],
+    "electrical tilt": [
+        f"{_OWNER}{_ELECTRICAL}(?:down)?tilt|(?:down)?tilt{_ELECTRICAL}|edt|ret|电子?下?倾角?",
+        f"{_OWNER}(?:down)?tilt",
+    ],
+    "mechanical tilt": [f"{_OWNER}{_MECHANICAL}(?:down)?tilt|(?:down)?tilt{_MECHANICAL}|mdt|机械下?倾角?"],
 }
-_UNIT = "(?:deg|degrees?|dd|decimal|wgs84|m|met(?:er|re)s?|ft|feet)?"
+# A column with such a word in its name is never passed over in silence.
+_LIKELY = {
+    "height": "height|hgt|ht$|altitude|höhe|hauteur|altura|высота|高",
+    "electrical tilt": "tilt|^ret|^edt|neigung|inclina|наклон|倾",
+    "mechanical tilt": "tilt|^mdt|neigung|inclina|наклон|倾",
+}
+_NO_SECTOR = re.compile(r"(?:indoor|in-?building|ibs|i?das|omni(?:-?directional)?|室分|室内|全向)\b.*")
+_KIND = re.compile("type|class|kind|category|coverage|environment|indoor|pattern|类型")
+_UNIT = "(?:angle|value)?(?:deg|degrees?|dd|decimal|wgs84|m|met(?:er|re)s?|ft|feet)?"
 _METRES, _DEGREES = ("m", "metres", "meters"), ("°", "deg", "degrees")
-_HEADER_HINTS = ("azimuth", "azimuth_deg", "latitude", "longitude", "lat", "lon", "long", "x", "y", "x_m", "y_m")
+_HEADER_HINTS = (
+    *("azimuth", "azimuth_deg", "latitude", "longitude", "lat", "lon", "long", "x", "y", "x_m", "y_m"),
+    *("经度", "纬度", "方位角", "широта", "долгота", "азимут"),
+)
+_LOG = logging.getLogger(__name__)
+
+
+@dataclass
+class _Plan:
+    """A sheet, and its column for each quantity so far."""
+
+    sheet: Sheet
+    used: dict[str, str]
 
 
 def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tuple[Floats, Cells]:
     """The sites' positions, shape (sites, 2), and their cells by row. `height_m` and `tilt_deg` fill in for blanks."""
-    sheet = read_sheet(path, _HEADER_HINTS, sheet=files.sheet, decimal=files.decimal)
+    named = {key.replace("_", " "): name for key, name in files.columns if name}
+    wanted = (*_HEADER_HINTS, *named.values())
+    # The central site of a regular layout is the mean of the others, and no total.
+    sheet = read_sheet(path, wanted, sheet=files.sheet, decimal=files.decimal, encoding=files.encoding, sums=False)
     if not 1 <= len(sheet) <= MAX_CELLS:
         raise InputError(f"{sheet.name} has {len(sheet):,} rows; allowed is 1 to {MAX_CELLS:,}, one for each cell")
-    sites_m, site = _group(_positions_m(sheet))
-    compass_deg = _required(sheet, "azimuth", _DEGREES, 360)
+    for note in sheet.notes:
+        _LOG.warning("%s", note)
+    plan = _Plan(sheet, {quantity: sheet.find(name) for quantity, name in named.items()})
+    _keep_sectors(plan)
+    sites_m, site = _group(_positions_m(plan))
+    compass_deg = _required(plan, "azimuth", _DEGREES, 360)
     cells = Cells(
         site=site,
         x_m=sites_m[site, 0],
         y_m=sites_m[site, 1],
-        height_m=_heights_m(sheet, height_m),
+        height_m=_heights_m(plan, height_m),
         azimuth_deg=(90 - compass_deg) % 360,
-        tilt_deg=_tilts_deg(sheet, "electrical tilt", tilt_deg),
-        mechanical_tilt_deg=_tilts_deg(sheet, "mechanical tilt", 0),
+        tilt_deg=_tilts_deg(plan, "electrical tilt", tilt_deg),
+        mechanical_tilt_deg=_tilts_deg(plan, "mechanical tilt", 0),
     )
+    _tell_columns(plan)
     return sites_m, _one_a_sector(sheet, cells)
 
 
-def _column(sheet: Sheet, quantity: str) -> str | None:
-    for pattern in _NAMES[quantity]:
-        found = [name for name in sheet.columns if re.fullmatch(f"(?:{pattern}){_UNIT}", _bare(name))]
+def _column(plan: _Plan, quantity: str) -> str | None:
+    sheet = plan.sheet
+    for pattern in () if quantity in plan.used else _NAMES[quantity]:
+        free = (name for name in sheet.columns if name not in plan.used.values())
+        found = [name for name in free if re.fullmatch(f"(?:{pattern}){_UNIT}", _bare(name))]
         if len(found) > 1:
-            raise InputError(f"{sheet.name}: the {quantity} could be {' or '.join(map(repr, found))}; keep only one")
+            fix = f"keep only one, or set {_key(quantity)}"
+            raise InputError(f"{sheet.name}: the {quantity} could be {' or '.join(map(repr, found))}; {fix}")
         if found:
-            return found[0]
-    return None
+            plan.used[quantity] = found[0]
+            break
+    return plan.used.get(quantity)
+
+
+def _key(quantity: str) -> str:
+    return f"files.columns.{quantity.removeprefix('tower ').replace(' ', '_')}"
+
+
+def _tell_columns(plan: _Plan) -> None:
+    """Name the columns that were read, and those that look as if they should have been."""
+    name, used = plan.sheet.name, plan.used
+    _LOG.info("%s: read %s", name, ", ".join(f"{quantity} from {column!r}" for quantity, column in used.items()))
+    for column in plan.sheet.columns:
+        likely = [quantity for quantity, words in _LIKELY.items() if re.search(words, _bare(column))]
+        lacking = [quantity for quantity in likely if quantity not in used]
+        if lacking and column not in used.values():
+            keys = " or ".join(map(_key, lacking))
+            _LOG.warning("%s: the column %r was not read; to use it, set %s", name, column, keys)
+
+
+def _keep_sectors(plan: _Plan) -> None:
+    """Leave out indoor and omnidirectional cells, which the outdoor panel cannot stand for."""
+    sheet = plan.sheet
+    odd = np.zeros(len(sheet), bool)
+    azimuth, height = _column(plan, "azimuth"), _column(plan, "height")
+    for column in sheet.columns:
+        if column == azimuth or _KIND.search(_bare(column)):
+            odd |= [_NO_SECTOR.fullmatch(fold(text)) is not None for text in sheet.texts(column)]
+    if azimuth:
+        odd |= [plain(text).casefold() in GAPS for text in sheet.texts(azimuth)]
+    if height:
+        odd |= [re.fullmatch(r"0+(?:[.,]0*)? ?(?:m|ft)?", fold(text)) is not None for text in sheet.texts(height)]
+    reason = "indoor, omnidirectional, without an azimuth or at height 0"
+    if odd.all():
+        raise InputError(f"{sheet.name} has no outdoor sector: every row is {reason}")
+    if odd.any():
+        line = sheet.line(int(odd.argmax()))
+        _LOG.warning(
+            "%s: left out %d of %d rows, from line %d on, as %s", sheet.name, odd.sum(), len(odd), line, reason
+        )
+        sheet.drop(odd)
 
 
 def _bare(name: str) -> str:
@@ -84,16 +166,18 @@ def _numbers(sheet: Sheet, column: str, units: tuple[str, ...]) -> Floats:
     if units != _METRES:
         return sheet.numbers(column, units)
     texts, feet = [text.casefold() for text in sheet.texts(column)], ("ft", "feet")
-    in_feet = [text.endswith(feet) or (_bare(column).endswith(feet) and not text.endswith(units)) for text in texts]
+    header_unit = _bare(sheet.units.get(column, column))
+    in_feet = [text.endswith(feet) or (header_unit.endswith(feet) and not text.endswith(units)) for text in texts]
     return sheet.numbers(column, (*units, *feet)) * np.where(in_feet, FOOT_M, 1)
 
 
-def _required(sheet: Sheet, quantity: str, units: tuple[str, ...], limit: float, hint: str = "") -> Floats:
-    column = _column(sheet, quantity)
+def _required(plan: _Plan, quantity: str, units: tuple[str, ...], limit: float, hint: str = "") -> Floats:
+    sheet, column = plan.sheet, _column(plan, quantity)
     if column is None:
         raise InputError(
             f"{sheet.name} has no column for the {quantity}; a planning sheet needs latitude and longitude "
-            f"(or x and y in metres) and azimuth, and this one has {', '.join(sheet.columns):.300}"
+            f"(or x and y in metres) and azimuth, and this one has {', '.join(sheet.columns):.300}; "
+            f"name the column in {_key(quantity)}, and set files.encoding if these look wrong"
         )
     values = _numbers(sheet, column, units)
     _refuse(sheet, column, np.isnan(values), f"gives no {quantity}; fill it in, or delete the row")
@@ -101,18 +185,19 @@ def _required(sheet: Sheet, quantity: str, units: tuple[str, ...], limit: float,
     return values
 
 
-def _positions_m(sheet: Sheet) -> Floats:
+def _positions_m(plan: _Plan) -> Floats:
     """East and north of each row, shape (rows, 2)."""
-    if _column(sheet, "latitude") or not _column(sheet, "x"):
-        latitude = _required(sheet, "latitude", _DEGREES, 90, "; are latitude and longitude swapped?")
-        longitude = _required(sheet, "longitude", _DEGREES, 360)
-        column = _column(sheet, "latitude") or ""
+    sheet = plan.sheet
+    if "x" not in plan.used and (_column(plan, "latitude") or not _column(plan, "x")):
+        latitude = _required(plan, "latitude", _DEGREES, 90, "; are latitude and longitude swapped?")
+        longitude = _required(plan, "longitude", _DEGREES, 360)
+        column = _column(plan, "latitude") or ""
         _refuse(sheet, column, (latitude == 0) & (longitude == 0), "with longitude 0 is a placeholder; fill both in")
         space_m, axes = _on_the_globe(np.radians(latitude), np.radians(longitude))
         positions_m = space_m @ axes
     else:
-        column = _column(sheet, "x") or ""
-        space_m = positions_m = np.column_stack([_required(sheet, name, _METRES, 1e8) for name in "xy"])
+        column = _column(plan, "x") or ""
+        space_m = positions_m = np.column_stack([_required(plan, name, _METRES, 1e8) for name in "xy"])
         if 0 < np.ptp(positions_m, axis=0).max() < 1:
             raise InputError(f"{sheet.name}: x and y span under 1 m; if degrees, name them longitude and latitude")
     reason = f"puts the cell over {MAX_RADIUS_M // 1000} km from the rest; are its coordinates swapped or zero?"
@@ -148,18 +233,19 @@ def _group(positions_m: Floats) -> tuple[Floats, Ints]:
     return positions_m[founders], site
 
 
-def _heights_m(sheet: Sheet, default_m: float) -> Floats:
+def _heights_m(plan: _Plan, default_m: float) -> Floats:
+    sheet = plan.sheet
     heights_m = np.full(len(sheet), np.nan)
     for quantity in ("height", "tower height"):
-        if np.isnan(heights_m).any() and (column := _column(sheet, quantity)):
+        if np.isnan(heights_m).any() and (column := _column(plan, quantity)):
             heights_m = np.where(np.isnan(heights_m), _numbers(sheet, column, _METRES), heights_m)
             reason = "is outside 2 to 150 m above the ground; correct it, or leave it blank for the default"
             _refuse(sheet, column, (heights_m < 2) | (heights_m > 150), reason)
     return np.nan_to_num(heights_m, nan=default_m)
 
 
-def _tilts_deg(sheet: Sheet, quantity: str, default_deg: float) -> Floats:
-    column = _column(sheet, quantity)
+def _tilts_deg(plan: _Plan, quantity: str, default_deg: float) -> Floats:
+    sheet, column = plan.sheet, _column(plan, quantity)
     if column is None:
         return np.full(len(sheet), float(default_deg))
     tilts_deg = _numbers(sheet, column, _DEGREES)
@@ -171,7 +257,7 @@ def _one_a_sector(sheet: Sheet, cells: Cells) -> Cells:
     """Rows with one site and azimuth are a sector's bands. One carrier is simulated, so the first stands for all."""
     first = np.sort(np.unique(np.column_stack([cells.site, cells.azimuth_deg]), axis=0, return_index=True)[1])
     if repeats := np.setdiff1d(np.arange(len(cells)), first).tolist():
-        logging.getLogger(__name__).warning(
+        _LOG.warning(
             "%s: left out %d rows, from line %d on, that repeat a site and azimuth, as a sector's other bands do",
             *(sheet.name, len(repeats), sheet.line(repeats[0])),
         )

@@ -248,11 +248,26 @@ class Compare(Section):
         return self
 
 
+class PlanColumns(Section):
+    """A planning sheet's column for each quantity, where its name is not a usual one."""
+
+    latitude: str | None = None
+    longitude: str | None = None
+    x: str | None = None
+    y: str | None = None
+    azimuth: str | None = None
+    height: str | None = None
+    electrical_tilt: str | None = None
+    mechanical_tilt: str | None = None
+
+
 class Files(Section):
     """How to read the tables that a scenario names, where they leave it open."""
 
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    encoding: str | None = None
+    columns: PlanColumns = PlanColumns()
 
 
 class Output(Section):

@@ -8,7 +8,7 @@ from netsim.sheets.cells import is_value
 from netsim.sheets.layout import Row, Unended
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
-_BANNER = re.compile(r"[\s|+]*(?:[-=]{2,}[\w ]*[-=|+][-=|+\s]*)++")
+_BANNER = re.compile(r"[\s|+]*[-=]{2}[-=|+\s]*+(?:\w[\w ]*+[-=|+][-=|+\s]*+)*+")
 _GROUP = re.compile(r"[-=]+ ?([A-Za-z]+) ?[-=]+")
 
 

@@ -44,6 +44,10 @@ class Sheet:
         """The line of the file, or row of the worksheet, counted from 1, that holds a data row, counted from 0."""
         return self._store.lines[row]
 
+    def drop(self, rows: NDArray[np.bool_]) -> None:
+        """Leave out the marked rows, before their values are read."""
+        self._store.drop(rows)
+
     def find(self, name: str) -> str:
         """The column of that name or id, ignoring case, spacing and underscores for spaces."""
         if tidy(name) in self._places:

@@ -53,6 +53,31 @@ def test_heights_tilts_sites_and_bands(plan, caplog):
     assert "line 4" in caplog.text
 
 
+def test_the_columns_read_and_passed_over_are_named(plan, caplog):
+    caplog.set_level("INFO", "netsim")
+    cells = plan("x,y,Azimuth,ElectricalTiltAngle,MechanicalTiltAngle|0,0,0,4,2").cells
+    assert (*cells.tilt_deg, *cells.mechanical_tilt_deg) == (4, 2)
+    assert "electrical tilt from 'ElectricalTiltAngle'" in caplog.text
+    plan("x,y,Azimuth,Tilt L1800|0,0,0,4")
+    assert "'Tilt L1800' was not read; to use it, set files.columns.electrical_tilt" in caplog.text
+    named = {"files.columns.electrical_tilt": "tilt l1800", "files.columns.azimuth": "Richtung"}
+    assert plan("x,y,Richtung,Tilt L1800|0,0,0,4", **named).cells.tilt_deg.tolist() == [4]
+
+
+@pytest.mark.parametrize("row", [",0,Indoor", "0,,Indoor", "Omni,12,Micro", ",,", "0,0,"])
+def test_indoor_and_omnidirectional_rows_are_left_out(plan, caplog, row):
+    cells = plan(f"x,y,Azimuth,Height,Site type|0,0,0,25,Macro|90,0,{row}|0,0,120,,Macro").cells
+    assert len(cells) == 2
+    assert "left out 1 of 3 rows, from line 3 on" in caplog.text
+
+
+def test_a_chinese_plan(tmp_path):
+    text = "小区名称,经度,纬度,方位角,挂高,电子下倾角,机械下倾角\n东区0,11.5,48.2,30,25,4,2\n"
+    (tmp_path / "plan.csv").write_bytes(text.encode("gbk"))
+    cells = build_network(own("sites", tmp_path / "plan.csv")).cells
+    assert (*cells.azimuth_deg, *cells.height_m, *cells.tilt_deg, *cells.mechanical_tilt_deg) == (60, 25, 4, 2)
+
+
 def test_a_workbook_with_a_title(tmp_path):
     book = openpyxl.Workbook()
     for row in (["Cell plan"], [], ["Latitude", "Longitude", "Azimuth", "Height (ft)"], [48.1, 11.5, 30, 50]):

@@ -85,7 +85,7 @@ def test_a_wanted_name_tells_the_code_page(read, name, page):
         ("a;x\n0,5;1.234\n", None, [1234]),
         ("a;x\n0.5;1.234\n", None, [1.234]),
         ("x\n1,5\n2,5\n", None, [1.5, 2.5]),
-        ("a,x\n1,80%\n2,0\n", None, [0.8, 0]),
+        ("a,x\n1,80%\n2,0\n", None, [80, 0]),
         ("kind,x\navg,1\nmax,2\n", None, [1, 2]),
         ("a,x\nTotal Garage,1\nB,2\nC,\n", None, [1, 2, np.nan]),
         ("a,x\nA,1\nB,2\n,4\n", None, [1, 2, 4]),

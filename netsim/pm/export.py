@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from fnmatch import fnmatchcase
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.common.errors import InputError
+from netsim.pm.histograms import EXPORTED
 from netsim.scenario.schema import Timing
 
 FILES = "pm/C*_netsim_-_*.xml"
@@ -21,13 +23,6 @@ _LAST_S = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 _NAMESPACE = "http://www.3gpp.org/ftp/specs/archive/32_series/32.435#measCollec"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # not even as character references
 _INTERVAL = ["start_s", "end_s"]
-_HISTOGRAMS = {
-    "DRB.UEThpUlDist": "ue_rate_bps",
-    "L1M.PHR1": "headroom_db",
-    "VS.SinrUlDist": "sinr_db",
-    "VS.InterferenceUlDist": "interference_dbm",
-    "VS.PathLossUlDist": "path_loss_db",
-}
 
 
 def check_dates(timing: Timing, periods: int) -> None:
@@ -36,23 +31,39 @@ def check_dates(timing: Timing, periods: int) -> None:
         raise InputError("output.pm_xml: the dates would pass the year 9998; use fewer or shorter periods")
 
 
-def write(folder: Path, label: str, timing: Timing, counters: pd.DataFrame, periods: int, cells: int) -> None:
-    """One file for each sampling period, of all that was counted under its setting."""
+def write(
+    folder: Path,
+    label: str,
+    timing: Timing,
+    counters: pd.DataFrame,
+    periods: int,
+    cells: int,
+    without: Sequence[str] = (),
+) -> list[Path]:
+    """One new file in `folder`/pm for each sampling period, of all that was counted under its setting.
+
+    `without` has patterns such as `VS.*`, for counters that are left out.
+    """
     measured = _measurements(counters)
-    rows = counters.groupby("period").indices
-    (folder / "pm").mkdir()
+    measured = measured[[name for name in measured if not any(fnmatchcase(name, each) for each in without)]]
+    rows, paths = counters.groupby("period").indices, []
+    (folder / "pm").mkdir(parents=True, exist_ok=True)
     for period in range(1, periods + 1):
         part = measured.iloc[rows.get(period, [])]
         whole = (period - 1) * timing.period_s, period * timing.period_s
         intervals = sorted({(start_s, end_s) for start_s, end_s, _ in part.index}) or [whole]
-        begin, end = _date(timing, intervals[0][0]), _date(timing, intervals[-1][1])
+        begin, end = date(timing, intervals[0][0]), date(timing, intervals[-1][1])
         name = f"C{begin:%Y%m%d.%H%M%z}-{end:%Y%m%d.%H%M%z}_netsim_-_{timing.first_period - 1 + period}.xml"
-        with (folder / "pm" / name).open("w", encoding="utf-8", newline="\n") as file:
+        paths.append(folder / "pm" / name)
+        if paths[-1].exists():
+            raise InputError(f"{paths[-1]} exists already; choose another folder")
+        with paths[-1].open("x", encoding="utf-8", newline="\n") as file:
             file.write(_header(label, begin))
             for interval in intervals:
                 file.writelines(_meas_info(timing, part, interval, cells))
             file.write(f'  </measData>\n  <fileFooter><measCollec endTime="{end.isoformat()}"/></fileFooter>\n')
             file.write("</measCollecFile>\n")
+    return paths
 
 
 def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
@@ -71,12 +82,17 @@ def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
         "VS.UePowerUl": table["tx_power_dbm"],
         "VS.EnergyPerBitUl": table["energy_nj_per_bit"],
         "VS.CellThpUl": table["cell_rate_bps"] / 1e3,
-    } | (_of_slots(table) if "tb_initial" in table else {})
+    } | (_of_slots(table) if "tb_initial" in table else _of_snapshots(table))
     texts = {name: list(map(_decimal, values.tolist())) for name, values in scalars.items()}
-    for name, quantity in _HISTOGRAMS.items():
+    for name, quantity in EXPORTED.items():
         counts = table.filter(regex=f"^{quantity}_bin_").to_numpy().round().astype(int)
         texts[name] = [",".join(map(str, row)) for row in counts.tolist()]
     return pd.DataFrame(texts, table.index, dtype=object)
+
+
+def _of_snapshots(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Each UE of a snapshot sends one block, at a rate at which it cannot fail."""
+    return dict.fromkeys(("TB.TotNbrUlInit", "TB.TotNbrUl"), table["transmissions"])
 
 
 def _of_slots(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -115,7 +131,7 @@ def _meas_info(timing: Timing, measured: pd.DataFrame, interval: tuple[int, int]
     start_s, end_s = interval
     rows = measured.reindex(pd.MultiIndex.from_product([[start_s], [end_s], range(cells)]), fill_value="NIL").to_numpy()
     yield '    <measInfo measInfoId="Uplink">\n'
-    yield f'      <granPeriod duration="PT{end_s - start_s}S" endTime="{_date(timing, end_s).isoformat()}"/>\n'
+    yield f'      <granPeriod duration="PT{end_s - start_s}S" endTime="{date(timing, end_s).isoformat()}"/>\n'
     yield f"      <measTypes>{' '.join(measured.columns)}</measTypes>\n"
     for cell, row in enumerate(rows.tolist()):
         results = " ".join(row)
@@ -127,5 +143,6 @@ def _decimal(value: float) -> str:
     return np.format_float_positional(value, 10, fractional=False, trim="-") if math.isfinite(value) else "NIL"
 
 
-def _date(timing: Timing, time_s: int) -> datetime:
+def date(timing: Timing, time_s: int = 0) -> datetime:
+    """When a run's clock shows `time_s`."""
     return _EPOCH + timedelta(seconds=timing.start_s + int(time_s))

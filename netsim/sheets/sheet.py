@@ -90,6 +90,10 @@ class Sheet:
                 raise self._refusal(column, row, "stands among percentages; give every value a % sign, or none")
         return values
 
+    def is_per_cent(self, name: str) -> bool:
+        """Whether a column's unit is per cent. Ask after `numbers`, which may find the sign in a late row."""
+        return fold(self.units.get(self.find(name), "")).startswith(("%", "percent", "per cent"))
+
     def _unit_in_cells(self, column: str) -> str:
         cells = next(self._blocks(column), "").split("\0", 20)[:20]
         return next((unit for cell in cells if (unit := split_suffix(plain(cell))[2]) and is_value(cell)), "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -18,10 +19,12 @@ from netsim.scenario.settings import GRID
 from netsim.scenario.signals import SIGNALS
 from netsim.sheets import Sheet, read_sheet
 from netsim.sheets.cells import fold
+from netsim.sheets.layout import LeftOut
 
 MAX_PARAMETERS = 20
 _SWEEP_RESULTS = {"utility", "rate_bps", "score"}
 _SIGNAL_NAMES = {fold(name): name for name in SIGNALS}
+_SHARES = {"alpha", *(name for name, limits in SIGNALS.items() if limits == (0, 1))}
 _HINT = "choose columns with --parameters and --value"
 
 
@@ -70,13 +73,15 @@ def read_recorded(
     `signals` are neither by default. Nor is a column with a signal's name a parameter, unless it is among those known
     to be `tuned`, or none are known and the table sweeps all such columns.
     """
-    sheet = read_sheet(path, [*parameters, *([value] if value else [])], sheet=files.sheet, decimal=files.decimal)
+    wanted = [*parameters, *([value] if value else [])]
+    sheet = read_sheet(path, wanted, sheet=files.sheet, decimal=files.decimal, encoding=files.encoding)
     side = {_SIGNAL_NAMES.get(fold(column), column): column for column in map(sheet.find, signals)}
     columns, value, unused = _chosen_columns(sheet, parameters, value, side.values(), tuned)
     if not 1 <= len(columns) <= MAX_PARAMETERS:
         raise InputError(f"{path} has {len(columns)} parameters, where 1 to {MAX_PARAMETERS} are allowed; {_HINT}")
     try:
-        points, readings = np.column_stack([sheet.numbers(name) for name in columns.values()]), sheet.numbers(value)
+        points = np.column_stack([_numbers(sheet, name, column) for name, column in columns.items()])
+        readings = sheet.numbers(value)
     except InputError as error:
         raise InputError(f"{error}; if it is not meant to be read, {_HINT}") from None
     kept = ~np.isnan(readings)
@@ -87,12 +92,27 @@ def read_recorded(
         )
     if not kept.any():
         raise InputError(f"{path} has no row with a value in {value}")
+    _tell_left_out(sheet, value, ~kept)
     space = Grid.of_points(list(columns), np.unique(points[kept], axis=0))
     rows = space.indices(points[kept])
     order = np.argsort(rows, kind="stable")
     first = np.searchsorted(rows[order], np.arange(space.size + 1))
-    counters = {name: sheet.numbers(column)[kept][order] for name, column in side.items()}
+    counters = {name: _numbers(sheet, name, column)[kept][order] for name, column in side.items()}
     return Recorded(path.name, space, readings[kept][order], first, counters, unused)
+
+
+def _numbers(sheet: Sheet, name: str, column: str) -> Array:
+    """A column as written, but a quantity that netsim knows as a share is 0.8 where the table has 80%."""
+    values = sheet.numbers(column)
+    return values / 100 if name in _SHARES and sheet.is_per_cent(column) else values
+
+
+def _tell_left_out(sheet: Sheet, value: str, gaps: NDArray[np.bool_]) -> None:
+    left_out = LeftOut()
+    if gaps.any():
+        left_out.add(f"with no value in {value!r}", sheet.line(int(gaps.argmax())), int(gaps.sum()))
+    for note in (*sheet.notes, *left_out.notes(sheet.name)):
+        logging.getLogger(__name__).warning("%s", note)
 
 
 def _chosen_columns(

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from netsim.sheets.cells import GAPS, fold, is_value, plain, split_suffix, to_number
 from netsim.sheets.store import Store
 
-Floats, Ints, Mask = NDArray[np.float64], NDArray[np.intp], NDArray[np.bool_]
+Floats = NDArray[np.floating]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 _SURE = 1.9
 _NAMED, _ODD, _PLAIN, _SIBLING = 4.0, 1.5, 0.0, -6.0
@@ -139,7 +141,7 @@ def _borne_out(columns: Sequence[tuple[Floats, Floats]], codes: Ints, priors: Fl
         matched |= strength >= 0
         tested |= ~np.isnan(strength)
     # Away from the table's ends, any of the like labels could have matched.
-    rivals = np.log10([max(np.count_nonzero(priors == level), 1) for level in (_ODD, _PLAIN)])
+    rivals = np.log10(np.maximum([np.count_nonzero(priors == level) for level in (_ODD, _PLAIN)], 1))
     penalty = np.where(priors == _ODD, rivals[0], np.where(priors <= _PLAIN, rivals[1], 0))
     penalty[codes[[0, -1]]] = 0
     matches, tests, seen = (np.bincount(label, which, len(priors)) for which in (matched, tested, None))
@@ -189,7 +191,8 @@ def _labelled(
     marked = kind[codes] > 0
     found, rows = np.zeros(len(codes), bool), np.flatnonzero(marked)
     ordinary = np.flatnonzero(~marked & ~totals)
-    for groups in (np.zeros(len(codes), np.int32), *keys) if len(rows) and len(ordinary) else ():
+    groupings: list[Ints] = [np.zeros(len(codes), np.int32), *keys]
+    for groups in groupings if len(rows) and len(ordinary) else ():
         first, last = _extremes(ordinary, groups[ordinary], groups[rows])
         agree, differ = np.zeros((2, len(rows)))
         for values, _ in columns:

@@ -27,6 +27,8 @@ _UNIT = re.compile(r"(?<=\S) ?(?:\([^()]*\)|\[[^\[\]]*\])$")
 class UnknownNameError(InputError):
     """A file lacks a name, as one of many files well may."""
 
+    name = ""
+
 
 @dataclass(frozen=True)
 class _Column:
@@ -50,6 +52,7 @@ def possible_names(text: str) -> list[str]:
     """Every stretch of an expression that could be a name, by which to find a header before the names are known."""
     if len(text) > MAX_CHARS:
         raise InputError(f"an expression may have at most {MAX_CHARS:,} characters")
+    text = tidy(text)
     pieces = _PIECE.findall(text)
     spans = ("".join(pieces[at : at + n]) for at in range(len(pieces)) for n in range(1, _MAX_NAME_PIECES + 1))
     names = {span.strip(" \"'`“”") for span in spans if not is_number(span)}
@@ -58,15 +61,19 @@ def possible_names(text: str) -> list[str]:
 
 
 class Expression:
-    """`text` parsed against the `columns` of the file `source`; `names` are the columns that it uses. None is 1."""
+    """`text` parsed against the `columns` of the file `source`; `names` are the columns that it uses. None is 1.
 
-    def __init__(self, text: str | None, columns: Iterable[str], source: str) -> None:
+    A column's unit may be left off, unless `exact`.
+    """
+
+    def __init__(self, text: str | None, columns: Iterable[str], source: str, exact: bool = False) -> None:
         self._text, self._source, self._columns = tidy(text or ""), source, list(columns)
         self._by_key: dict[str, list[str]] = {}
         self._by_stem: dict[str, list[str]] = {}
         for column in self._columns:
             self._by_key.setdefault(key(column), []).append(column)
-            self._by_stem.setdefault(key(without_unit(column)), []).append(column)
+            if not exact:
+                self._by_stem.setdefault(key(without_unit(column)), []).append(column)
         self._pending: list[_Token] = list(self._tokens())[::-1] if text else [1.0]
         self._postfix: list[_Token] = []
         self._sum(0)
@@ -74,7 +81,8 @@ class Expression:
             raise self._fault("an operator is missing, or a bracket was never opened")
         self.names = list(dict.fromkeys(token.name for token in self._postfix if isinstance(token, _Column)))
         if text and not self.names:  # Some vendors number their counters, and a wrong number must not pass as a value.
-            raise UnknownNameError(f"{self._unknown(self._text)} (in arithmetic, quote a name that is a number)")
+            raise self.unknown(self._text)
+        self.is_lone = len(self._postfix) == 1
 
     def evaluate(self, columns: Mapping[str, NDArray[np.float64]], rows: int) -> NDArray[np.float64]:
         """A value for each row: NaN where an operand is a gap, or a divisor is 0."""
@@ -104,7 +112,7 @@ class Expression:
             name = quoted[quoted.lastindex or 0]
             if column := self._find(name):
                 return _Column(column), quoted.end()
-            raise self._unknown(name)
+            raise self.unknown(name)
         number = _NUMBER.match(rest)
         ends = [*[sign.start() for sign in _SIGN.finditer(rest)][: 2 * _MAX_NAME_PIECES], len(rest)]
         for end in reversed(ends):
@@ -117,7 +125,7 @@ class Expression:
             return float(number[0]), number.end()
         if _SIGN.match(rest):
             return _SPELLINGS.get(rest[0], rest[0]), 1
-        raise self._unknown(rest[: ends[0]].strip())
+        raise self.unknown(rest[: ends[0]].strip())
 
     def _find(self, name: str) -> str | None:
         # A table's first column has lost any leading % or #, which the user may still write.
@@ -166,6 +174,10 @@ class Expression:
     def _fault(self, reason: str) -> InputError:
         return InputError(f"cannot read the expression {self._text[:200]!r}: {reason}; it may use + - * / and ( )")
 
-    def _unknown(self, name: str) -> InputError:
+    def unknown(self, name: str) -> UnknownNameError:
         hint = did_you_mean(name, self._columns) if self._columns else "it has none"
-        return UnknownNameError(f"{self._source} has no column or counter {name!r}; {hint}")
+        if not re.search(r"[^\d\W]", name):
+            hint += " (in arithmetic, quote a name that is a number)"
+        error = UnknownNameError(f"{self._source} has no column or counter {name!r}; {hint}")
+        error.name = name
+        return error

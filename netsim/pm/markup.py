@@ -14,7 +14,7 @@ from netsim.sheets.unpack import peek
 MAX_TOKEN_BYTES = 10_000_000
 _HEAD_BYTES = 1 << 16
 _BLOCK_CHARS = 1 << 18
-_START = re.compile(r"[\s\ufeff]*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?meas(?:Collec|Data)File)")
+_START = re.compile(r"[\s\ufeff]*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:meas(?:Collec|Data)File|mdc\b|OMeS\b))")
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""")
 

@@ -12,15 +12,6 @@ from netsim.common.fairness import fair_mean
 FLOOR_SHARE = 1e-3
 
 
-@dataclass(frozen=True)
-class Rows:
-    """One file's chosen rows: a value and a weight for each, NaN for a gap."""
-
-    values: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    notes: list[str] = field(default_factory=list)
-
-
 @dataclass(frozen=True, eq=False)
 class KpiResult:
     """Finite `values` in the files' own unit, with positive `weights`. `digests` has a SHA-256 for each file used."""
@@ -32,10 +23,15 @@ class KpiResult:
     skipped: int
     digests: list[str]
     notes: list[str]
+    unit: str | None = None
+    """Where the files state it, or a histogram's edges are known."""
+    counts: int | None = None
+    """A histogram's. Its `values` are then points spread over the bins."""
+    decibels: bool = False
 
     @property
     def samples(self) -> int:
-        return len(self.values)
+        return len(self.values) if self.counts is None else self.counts
 
     @property
     def zeros(self) -> int:
@@ -49,14 +45,12 @@ class KpiResult:
     @property
     def fair_mean(self) -> float:
         """The weighted power mean of order 1 - fairness, of values raised to `floor`."""
-        if negative := np.count_nonzero(self.values < 0):
-            raise InputError(
-                f"{self.kpi} is negative in {negative} of {self.samples} samples, down to {self.values.min():g}; "
-                "a fair mean needs a quantity such as a bitrate, not decibels"
-            )
+        if reason := self._without_fair_mean():
+            raise InputError(reason)
         if self.fairness == 0 or not self.values.any():
             return self.mean
-        raised = np.maximum(self.values, floor(self.values, self.weights, self.fairness))
+        is_binned = self.counts is not None and self.values.min() > 0  # its lowest bin has a floor of its own
+        raised = self.values if is_binned else np.maximum(self.values, floor(self.values, self.weights, self.fairness))
         return float(fair_mean(raised, self.fairness, self.weights))
 
     def percentile(self, p: float) -> float:
@@ -66,8 +60,26 @@ class KpiResult:
         return float(np.percentile(self.values, p, weights=self.weights, method="inverted_cdf"))
 
     def summary(self) -> dict[str, Any]:
-        names = ("kpi", "fairness", "samples", "skipped", "zeros", "fair_mean", "mean", "notes", "digests")
-        return {name: getattr(self, name) for name in names}
+        """Plain data, in which decibels have None for their fair mean."""
+        reason = self._without_fair_mean()
+        summary = {name: getattr(self, name) for name in ("kpi", "fairness", "samples", "skipped", "zeros")}
+        summary |= {"fair_mean": None if reason else self.fair_mean, "mean": self.mean, "unit": self.unit}
+        return summary | {"notes": self.notes + [f"{reason}."] * bool(reason), "digests": self.digests}
+
+    def _without_fair_mean(self) -> str:
+        need = "a fair mean needs a quantity such as a bitrate, not decibels"
+        if self.decibels:
+            return f"{self.kpi} is in decibels; {need}"
+        if negative := np.count_nonzero(self.values < 0):
+            return (
+                f"{self.kpi} is negative in {negative} of {self.samples} samples, down to {self.values.min():g}; {need}"
+            )
+        return ""
+
+
+def light_weight(weights: NDArray[np.float64]) -> float:
+    """What a weight of 0 stands for in a row that has a rate: it was rounded, so is under half of the least step."""
+    return float(weights.min(where=weights > 0, initial=1)) / 4
 
 
 def floor(values: NDArray[np.float64], weights: NDArray[np.float64], fairness: float) -> float:

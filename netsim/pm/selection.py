@@ -4,10 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from netsim.common.errors import InputError, did_you_mean
 from netsim.sheets.cells import fold
@@ -58,6 +61,10 @@ class Selection:
         if since_s is not None and until_s is not None and since_s >= until_s:
             raise InputError(f"--since {self.since} must come before --until {self.until}, which is not included")
 
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return _several(self.sheet or None)
+
     def window(self) -> tuple[float | None, float | None]:
         """`since` and `until` in seconds from 1970; a time without an offset is taken as UTC."""
         return epoch_s(_bound(self.since)) if self.since else None, epoch_s(_bound(self.until)) if self.until else None
@@ -104,20 +111,56 @@ class RowFilter:
         self._unmet = dict.fromkeys(selection.cells)
         self._seen: set[str] = set()
         self.has_cell = lru_cache(1 << 16)(self._has_cell)
+        self.passed = 0  # the rows that it excluded
+        self.where: dict[str, list[str]] = {}
+        for column, _, value in (condition.partition("=") for condition in selection.where):
+            same = next((each for each in self.where if fold(each) == fold(column)), column.strip())
+            self.where.setdefault(same, []).append(value.strip())
+        self._unmet_values = {(column, value): None for column, values in self.where.items() for value in values}
+        self._seen_values: dict[str, set[str]] = {column: set() for column in self.where}
 
-    def has_time(self, time: datetime, source: str, is_end: bool = False) -> bool:
-        """Whether the period that starts, or ends, at `time` is in the window."""
-        theirs = time.utcoffset()
+    def check_offset(self, theirs: timedelta | None, source: str) -> None:
+        """Refuse a window that cannot be compared with a file's times."""
         for ours in self._offsets:
             if ours is None and theirs:
-                raise InputError(f"{source} has times at {time:%z}; add an offset, or Z, to --since and --until")
+                zone = f"{datetime(2000, 1, 1, tzinfo=timezone(theirs)):%z}"
+                raise InputError(f"{source} has times at {zone}; add an offset, or Z, to --since and --until")
             if ours and theirs is None:
                 raise InputError(f"{source} has times without a UTC offset; give --since and --until without one too")
-        time_s = epoch_s(time) - 1e-4 * is_end
-        return (self._since_s is None or time_s >= self._since_s) and (self._until_s is None or time_s < self._until_s)
 
-    def check_cells(self) -> None:
-        """Refuse a cell that no file had: it is more likely misspelt than meant."""
+    def has_time(self, start_s: ArrayLike) -> NDArray[np.bool_]:
+        since_s = -np.inf if self._since_s is None else self._since_s
+        return np.greater_equal(start_s, since_s) & np.less(start_s, np.inf if self._until_s is None else self._until_s)
+
+    def has_value(self, column: str, text: str) -> bool:
+        """Whether a row with this text in a column of `where` is kept."""
+        if len(self._seen_values[column]) < _MAX_HINTS:
+            self._seen_values[column].add(text)
+        folded = whole(fold(text))
+        met = [each for each in self.where[column] if folded == whole(fold(each)) or fnmatchcase(folded, fold(each))]
+        for value in met:
+            self._unmet_values.pop((column, value), None)
+        return bool(met)
+
+    def has_parts(self, name: str) -> bool:
+        """`where` for an XML file, whose columns are the parts of an object's name, as in ManagedElement=East."""
+        if not self.where:
+            return True
+        parts = [part.partition("=" if "=" in part else "-") for part in name.split(",")]
+        met = {
+            each
+            for each in self.where
+            for kind, _, text in parts
+            if fold(kind) == fold(each) and self.has_value(each, text)
+        }
+        return len(met) == len(self.where)
+
+    def check(self) -> None:
+        """Refuse a cell or a value that no file had: it is more likely misspelt than meant."""
+        for column, value in self._unmet_values:
+            known = sorted(self._seen_values[column])
+            hint = did_you_mean(value, known) if known else f"none has a {column}"
+            raise InputError(f"--where: no row has {column}={value}; {hint}")
         for cell in self._unmet:
             known = sorted(filter(None, self._seen))
             hint = did_you_mean(cell, known) if known else "no row names a cell"
@@ -135,12 +178,19 @@ class RowFilter:
         return bool(matched)
 
 
+def whole(text: str) -> str:
+    """A workbook may hold cell 7 as 7.0."""
+    digits, point, zeros = text.partition(".")
+    return digits if point and digits.isdecimal() and zeros and not zeros.strip("0") else text
+
+
 def _parts(name: str) -> list[str]:
-    """The parts of a distinguished name; a workbook may hold cell 7 as 7.0."""
-    return [re.sub(r"^(\d+)\.0+$", r"\1", part.strip()) for part in fold(name).split(",")]
+    """The parts of a distinguished name. Nokia's are between slashes."""
+    return [whole(part.strip()) for part in re.split(r",|(?:(?<=\d)|(?<=plmn))/(?=[a-z]+-)", fold(name))]
 
 
 def _matches(parts: list[str], pattern: list[str]) -> bool:
     """Whether the name has all the pattern's parts. A bare value stands for the last part's, or a cell part's."""
     values = [part.partition("=")[2] for part in parts if part is parts[-1] or "cell" in part.partition("=")[0]]
+    values += re.findall(r"^(?:ln|nr)cell?-(.+)", parts[-1])
     return all(any(text == wanted or fnmatchcase(text, wanted) for text in parts + values) for wanted in pattern)

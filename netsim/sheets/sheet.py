@@ -66,6 +66,11 @@ class Sheet:
         """A column's cells, trimmed."""
         return [cell.removeprefix(EXACT).strip() for cell in self._cells(self.find(name))]
 
+    def stream(self, name: str) -> Iterator[str]:
+        """`texts` one at a time, for a column too long to hold."""
+        for block in self._blocks(self.find(name)):
+            yield from map(str.strip, block.replace(EXACT, "").split("\0"))
+
     def numbers(self, name: str, units: Sequence[str] = ()) -> NDArray[np.float64]:
         """A column's values, with NaN for gaps. A value may end in one of `units`, as `22 M` does in "m".
 

@@ -190,7 +190,8 @@ def test_decibels_have_a_mean_and_percentiles_but_no_fair_mean(save):
     result = kpi([save("sinr,ues\n-5,1\n0,1\n10,8\n99,0\n")], "sinr", 1, Selection(weight="ues"))
     assert (result.mean, result.percentile(5), result.percentile(50)) == (pytest.approx(7.5), -5, 10)
     with pytest.raises(InputError, match="negative"):
-        result.summary()
+        _ = result.fair_mean
+    assert result.summary()["fair_mean"] is None
 
 
 def test_the_command_reports_the_zero_rule(cli, save):

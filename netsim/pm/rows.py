@@ -1,0 +1,230 @@
+"""Counter files as one frame of rows, each a cell in a period, or a UE at a time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from netsim.common.errors import InputError
+from netsim.pm.expression import Expression, UnknownNameError, possible_names
+from netsim.pm.join import Join
+from netsim.pm.names import Names
+from netsim.pm.part import Floats, Ints, Mask, Part, Request, counted
+from netsim.pm.selection import Selection
+from netsim.pm.sources import Files, Sources, read_sources
+
+RowsAre = Literal["cells", "ues"]
+
+_MAX_NOTES = 10
+_ALL = Selection()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Each cell and period is in it once. The arrays may be read-only."""
+
+    cells: list[str]
+    """Names, the same in any file; "" where rows name no cell."""
+    cell: Ints
+    """Each row's place in `cells`."""
+    start_s: Floats
+    end_s: Floats
+    """Seconds from 1970, NaN where unknown."""
+    values: dict[str, Floats]
+    """By expression: a value or a histogram's counts for each row, NaN for a gap, a sentinel or a suspect row."""
+    units: dict[str, str]
+    """Of the expressions that are one counter with a stated unit."""
+    file: Ints
+    """Each row's place in `digests` and `names`."""
+    digests: list[str]
+    names: list[str]
+    notes: list[str]
+    naive: bool = False
+    """Whether some times had no offset, and were taken as UTC."""
+    vendor: str | None = None
+    rows_are: RowsAre = "cells"
+    untimed: str = ""
+    """Why some times or cells are unknown though a file has them, and the option that settles it."""
+    offset_s: float = 0.0
+    """The UTC offset that the latest time states."""
+
+    def where(self, mask: Mask | Ints) -> "Frame":
+        by_row = {name: getattr(self, name)[mask] for name in ("cell", "start_s", "end_s", "file")}
+        return replace(self, values={text: values[mask] for text, values in self.values.items()}, **by_row)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What files hold. A histogram stands in `names` once, also where it has a column for each bin."""
+
+    names: list[str]
+    bins: dict[str, int]
+    units: dict[str, str]
+    vendor: str | None
+    rows_are: RowsAre
+    cells: list[str]
+    span: tuple[float, float] | None
+    """From the first start to the last end, in seconds from 1970."""
+    naive: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def read_rows(
+    files: Files, expressions: Sequence[str], selection: Selection = _ALL, optional: Iterable[str] = ()
+) -> Frame:
+    """The rows that have a counter of the first expression. An `optional` one that the files lack is left out.
+
+    The selection's cells, window and conditions apply; its weight and edges are the caller's to apply.
+    """
+    optional = [text for text in optional if text not in expressions]
+    for text in expressions:
+        if not possible_names(text):
+            raise InputError(f"an expression must name a column or a counter; got {text!r}")
+    request = Request([*expressions, *optional], selection)
+    sources = read_sources(files, request)
+    parsed = _parse(sources, expressions, optional)
+    parts = _parts_in_use(sources, parsed, expressions[0])
+    request.chosen.check()
+    join = Join(parts, parsed[expressions[0]].names, list(request.cells))
+    values = _evaluate(join, parsed, optional)
+    units = {
+        text: join.units[each.names[0]] for text, each in parsed.items() if each.is_lone and each.names[0] in join.units
+    }
+    used = sorted({part.file for part in parts if len(part.cell)})
+    places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
+    cells, cell = _cells(list(request.cells), join.of_rows([part.cell for part in parts]))
+    return Frame(
+        cells,
+        cell,
+        join.of_rows([part.periods.start_s for part in parts]),
+        join.of_rows([part.periods.end_s for part in parts]),
+        values,
+        {text: unit for text, unit in units.items() if text in values},
+        join.of_rows([np.broadcast_to(np.int32(places.get(part.file, 0)), len(part.cell)) for part in parts]),
+        [named[file][0] for file in used],
+        [named[file][1] for file in used],
+        _notes(sources, parts, request) + join.notes,
+        any(part.periods.naive for part in parts),
+        _vendor(parts),
+        "ues" if any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found) else "cells",
+        next((part.untimed for part in parts if part.untimed), ""),
+        max(part.periods.latest for part in parts)[1],
+    )
+
+
+def contents(files: Files, selection: Selection = _ALL) -> Contents:
+    request = Request([], selection)
+    sources = read_sources(files, request)
+    request.chosen.check()
+    names: dict[str, None] = {}
+    bins: dict[str, int] = {}
+    units: dict[str, str] = {}
+    for columns in dict.fromkeys(tuple(part.columns) for part in sources.parts):
+        histograms = Names("", columns).histograms()
+        stems = {column: stem for stem, each in histograms.items() for column in each}
+        names |= dict.fromkeys(stems.get(column, column) for column in columns)
+        bins |= {stem: len(each) for stem, each in histograms.items()}
+    for part in sources.parts:
+        bins, units = part.bins | bins, part.units | units
+    times_s = [
+        reduce.reduce(each)
+        for part in sources.parts
+        for each in (part.periods.start_s, part.periods.end_s)
+        for reduce in (np.fmin, np.fmax)
+        if not np.isnan(each).all()
+    ]
+    met = {int(code) for part in sources.parts for code in np.unique(part.cell[part.cell > 0])}
+    return Contents(
+        list(names),
+        bins,
+        {name: unit for name, unit in units.items() if name in names},
+        _vendor(sources.parts),
+        "ues" if any(part.of_ues for part in sources.parts) else "cells",
+        [name for name, code in request.cells.items() if code in met],
+        (float(min(times_s)), float(max(times_s))) if times_s else None,
+        any(part.periods.naive for part in sources.parts),
+        (*_notes(sources, sources.parts, request), *[part.untimed for part in sources.parts if part.untimed][:1]),
+    )
+
+
+def _parse(sources: Sources, expressions: Sequence[str], optional: Sequence[str]) -> dict[str, Expression]:
+    held = list(dict.fromkeys(name for part in sources.parts for name in (*part.found, *part.faults)))
+    parsed = {}
+    for text in (*expressions, *optional):
+        try:
+            parsed[text] = Expression(text, held, "", exact=True)
+        except UnknownNameError as error:
+            if text in expressions:
+                raise sources.lacking[0] if _is_for_where(sources) else _lacks(sources.parts, error.name) from None
+    for name in (name for text in expressions for name in parsed[text].names):
+        for part in sources.parts:
+            if name in part.faults:
+                raise part.faults[name]
+    return parsed
+
+
+def _is_for_where(sources: Sources) -> bool:
+    return bool(sources.lacking) and str(sources.lacking[0]).startswith("--where")
+
+
+def _lacks(parts: Sequence[Part], name: str) -> UnknownNameError:
+    source = parts[0].name if len(parts) == 1 else f"each of the {len(parts)} files"
+    return Expression(None, dict.fromkeys(column for part in parts for column in part.columns), source).unknown(name)
+
+
+def _parts_in_use(sources: Sources, parsed: dict[str, Expression], kpi: str) -> list[Part]:
+    """Those that hold a counter of any expression, and with no other counter."""
+    names = {name for each in parsed.values() for name in each.names}
+    for part in sources.parts:
+        part.found = {name: each for name, each in part.found.items() if name in names}
+        if not part.found:
+            sources.notes.append(f"Left out: {part.name} has no column or counter {parsed[kpi].names[0]!r}.")
+    parts = [part for part in sources.parts if part.found]
+    for text, each in list(parsed.items()):
+        if faults := [part.faults[name] for part in sources.parts for name in each.names if name in part.faults]:
+            sources.notes.append(f"Left out {text}: {faults[0]}.")
+            del parsed[text]
+    return parts
+
+
+def _evaluate(join: Join, parsed: dict[str, Expression], optional: Sequence[str]) -> dict[str, Floats]:
+    column, values = cache(join.column), {}
+    for text, expression in parsed.items():
+        try:
+            columns = {name: column(name) for name in expression.names}
+            for name, each in columns.items():
+                if each.ndim > 1 and not expression.is_lone:
+                    raise InputError(f"{name} is a histogram, which cannot stand in arithmetic")
+            values[text] = (
+                column(expression.names[0]) if expression.is_lone else expression.evaluate(columns, len(join))
+            )
+        except InputError as error:
+            if text not in optional:
+                raise
+            join.notes.append(f"Left out {text}: {error}.")
+    return values
+
+
+def _cells(names: list[str], codes: Ints) -> tuple[list[str], Ints]:
+    """Only the cells that have a row."""
+    codes = np.maximum(codes, 0).astype(np.int32)
+    met = np.zeros(len(names), bool)
+    met[codes] = True
+    return [names[at] for at in np.flatnonzero(met)], (np.cumsum(met, dtype=np.int32) - 1)[codes]
+
+
+def _vendor(parts: Sequence[Part]) -> str | None:
+    """Only if all agree, since a vendor's edges would be applied to all."""
+    vendors = {part.vendor for part in parts}
+    return vendors.pop() if len(vendors) == 1 else None
+
+
+def _notes(sources: Sources, parts: Sequence[Part], request: Request) -> list[str]:
+    notes = [note for part in parts for note in part.notes] + sources.notes
+    if len(notes) > _MAX_NOTES:
+        notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES} more notes on single files."]
+    if passed := request.chosen.passed:
+        notes.append(f"Left out {counted(passed)} that the choice of cells, times or values excludes.")
+    return notes

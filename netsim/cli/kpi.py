@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def selection(*values: Any, **named: Any) -> "Selection":
 
 def kpi(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="PM XML, tables, archives or folders.")],
-    name: Kpi,
+    name: Kpi = None,
     fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
     cells: Cells = None,
     since: Since = None,
@@ -59,18 +60,34 @@ def kpi(
     decimal: Decimal = None,
     sheet: SheetName = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    edges: Edges = None,
+    where: Where = None,
+    encoding: Encoding = None,
+    percentiles: Annotated[
+        list[float] | None, typer.Option("--percentile", metavar="P", help="Also this one, 0 to 100; may be repeated.")
+    ] = None,
 ) -> None:
-    """Compute a KPI's fair mean from counter files."""
+    """Compute a KPI's fair mean from counter files. Without --kpi, list what they hold."""
     from netsim import pm
 
-    selection = pm.Selection(
-        tuple(cells or ()), since, until, weight, cell_column, time_column, date_order, decimal, sheet
+    chosen = selection(
+        cells, since, until, weight, cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     )
-    summary = pm.kpi(files, name or "", fairness, selection).summary()
-    if as_json:
-        print(to_json(summary))
+    if name is None:
+        if weight or edges or percentiles:
+            raise InputError("--weight, --edges and --percentile need --kpi NAME; without them, the files are listed")
+        from netsim.cli.listing import print_contents
+        from netsim.pm.rows import contents
+
+        print_contents(contents(files, chosen), as_json)
         return
-    for figure in ("samples", "skipped", "zeros", "fair_mean", "mean"):
-        print(f"{figure:<10} {summary[figure]:.9g}")
-    for note in summary["notes"]:
+    result = pm.kpi(files, name, fairness, chosen)
+    summary, found = result.summary(), {f"p{each:g}": result.percentile(each) for each in percentiles or ()}
+    if as_json:
+        print(to_json(summary | ({"percentiles": found} if found else {})))
+        return
+    figures = {figure: summary[figure] for figure in ("samples", "skipped", "zeros", "fair_mean", "mean")} | found
+    for figure, number in figures.items():
+        print(f"{figure:<10} {'none' if number is None else format(number, '.9g')}")
+    for note in [f"The unit is {result.unit}."] * bool(result.unit) + summary["notes"]:
         print(note, file=sys.stderr)

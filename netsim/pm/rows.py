@@ -216,8 +216,9 @@ def _cells(names: list[str], codes: Ints) -> tuple[list[str], Ints]:
 
 
 def _vendor(parts: Sequence[Part]) -> str | None:
-    """Only if all agree, since a vendor's edges would be applied to all."""
-    vendors = {part.vendor for part in parts}
+    """Only if all files with histograms agree, since a vendor's edges would be applied to them all."""
+    binned = [part for part in parts if any(len(each) > 1 or each[0].values.ndim > 1 for each in part.found.values())]
+    vendors = {part.vendor for part in binned or parts}
     return vendors.pop() if len(vendors) == 1 else None
 
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.pm import histograms
-from netsim.pm.histograms import Array
+from netsim.pm.histograms import Array, Edges
+from netsim.pm.part import Mask
 from netsim.pm.recipes.recipe import Recipe
 from netsim.pm.recipes.signals import edges_in, per_row, pooled, signals
-from netsim.pm.result import floor
+from netsim.pm.result import floor, light_weight
 from netsim.pm.units import factor
 
 if TYPE_CHECKING:
@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 BUSY_UES = 0.5
 """From so many active UEs on, a cell without a rate is starved. With fewer, its bursts may all have fitted one slot."""
+BUSY_PRB_USE, IDLE_PRB_USE = 0.3, 0.01
+"""In the place of a count of UEs. Starved UEs may use few PRBs, so between the two nothing is known."""
+_LEAST_BINNED = 2 / 3
+"""A histogram must cover this share of the rows. Else it is mostly made of cells' means, and hides the slow UEs."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,10 @@ def figures(recipe: Recipe, frame: Frame, fairness: float) -> Figures:
 
 def _of_numbers(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, Array, Array, list[str]]:
     """The fair mean; each row's rate and its weight, which is 0 for a row left out; and notes."""
-    rates, active = frame.values[recipe.kpi], _active_ues(recipe, frame)
+    rates, (busy, quiet) = frame.values[recipe.kpi], _activity(recipe, frame)
     if (rates < 0).any():
         raise InputError(f"{recipe.kpi} reaches {np.nanmin(rates):g}; a study needs a bitrate, not decibels")
-    starved, idle = ~(rates > 0) & (active >= BUSY_UES), (rates == 0) & (active < BUSY_UES)
+    starved, idle = ~(rates > 0) & busy, (rates == 0) & quiet
     rates = np.where(starved, 0.0, np.where(idle, np.nan, rates))
     weights = _row_weights(recipe, frame, rates, starved)
     kept = _usable(recipe, weights)
@@ -68,7 +72,7 @@ def _of_numbers(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, A
     counts = {
         "Skipped {} rows for a gap, a suspect flag, a division by zero or no weight.": (~kept & ~idle).sum(),
         "Skipped {} rows of idle cells, whose rate of 0 stands for no traffic.": idle.sum(),
-        "In {} rows a cell has active UEs but no rate, and counts as 0.": starved.sum(),
+        "In {} rows a cell is busy but has no rate, and counts as 0.": starved.sum(),
         f"In {{}} rows the rate counts as {least:.4g}, since one zero would zero the fair mean.": (rates < least).sum(),
     }
     notes = [note.format(f"{count} of {len(rates)}") for note, count in counts.items() if count]
@@ -76,16 +80,14 @@ def _of_numbers(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, A
     return float(fair_mean(raised, fairness, weights[kept])) if raised.any() else 0.0, rates, weights, notes
 
 
-def _row_weights(recipe: Recipe, frame: Frame, rates: Array, starved: NDArray[np.bool_]) -> Array:
+def _row_weights(recipe: Recipe, frame: Frame, rates: Array, starved: Mask) -> Array:
     given = per_row(recipe.weight, frame)
     if given is None:
         return np.isfinite(rates).astype(float)
     if (given < 0).any():
         raise InputError(f"the weight {recipe.weight} must not be negative; it reaches {np.nanmin(given):g}")
-    positive = given[given > 0]
-    # A count of UEs that was rounded to 0 stands for under a half; a starved cell may have counted nothing at all.
-    least, usual = (min(positive.min(), 1) / 4, positive.mean()) if len(positive) else (1.0, 1.0)
-    weights = np.where(starved & ~(given > 0), usual, np.where((given == 0) & (rates > 0), least, given))
+    usual = given[given > 0].mean() if (given > 0).any() else 1.0  # a starved cell may have counted nothing at all
+    weights = np.where(starved & ~(given > 0), usual, np.where((given == 0) & (rates > 0), light_weight(given), given))
     return np.where(np.isfinite(rates) & (weights > 0), weights, 0.0)
 
 
@@ -94,7 +96,8 @@ def _of_histogram(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float,
     edges = histograms.edges_of(recipe.kpi, counts.shape[1], frame.vendor, recipe.edges)
     if edges.decibels:
         raise InputError(f"{recipe.kpi} is in decibels; a study needs a bitrate or the like")
-    counts, notes = _with_starved(counts, np.zeros(len(counts)), edges, _active_ues(recipe, frame))
+    silent = ~(counts.sum(axis=1) > 0) & _activity(recipe, frame)[0]
+    counts, notes = _filled(counts, silent, np.zeros(len(counts)), edges, _active_ues(recipe, frame))
     weights = np.nan_to_num(counts.sum(axis=1))
     if skipped := (~_usable(recipe, weights)).sum():
         notes.append(f"Skipped {skipped} of {len(counts)} rows for a gap, a suspect flag or no count.")
@@ -113,25 +116,33 @@ def _ue_fair_mean(recipe: Recipe, frame: Frame, rates: Array, fairness: float, n
     # Without any count the histogram is switched off, and says nothing of any cell.
     if not edges or not scale or not (counts > 0).any():
         return {}
-    counts, added = _with_starved(counts, np.nan_to_num(rates) / scale, edges, _active_ues(recipe, frame))
+    binned, rated = counts.sum(axis=1) > 0, rates > 0
+    if (binned & rated).sum() < _LEAST_BINNED * rated.sum():
+        notes.append(
+            f"Left out {recipe.histogram}: it has counts in only {(binned & rated).sum()} of {rated.sum()} rows."
+        )
+        return {}
+    # A rate of 0 that counts in the cells' mean must count here too, or the setting behind it would look better.
+    silent = ~binned & ((rates == 0) | _activity(recipe, frame)[0])
+    counts, added = _filled(counts, silent, np.nan_to_num(rates) / scale, edges, _active_ues(recipe, frame))
     values, shares, _ = histograms.samples(counts, edges, fairness)
     notes += added
     return {"ue_fair_mean": scale * float(fair_mean(values, fairness, shares))} if len(values) else {}
 
 
-def _with_starved(counts: Array, rates: Array, edges: histograms.Edges, active: Array) -> tuple[Array, list[str]]:
-    """UEs that get nothing through give no count. A busy cell without any gets the usual number, at its `rates`."""
-    totals = counts.sum(axis=1)
-    silent = np.flatnonzero(~(totals > 0) & (active >= BUSY_UES))
-    if not len(silent):
+def _filled(counts: Array, silent: Mask, rates: Array, edges: Edges, active: Array) -> tuple[Array, list[str]]:
+    """UEs that get nothing through give no count. A `silent` row gets what its UEs would give, at its `rates`."""
+    if not silent.any():
         return counts, []
-    filled, usual = counts.copy(), totals[totals > 0].mean() if (totals > 0).any() else 1.0
-    filled[silent] = 0
-    filled[silent, np.searchsorted(edges.values, rates[silent], side="right")] = usual
-    return filled, [f"In {len(silent)} of {len(counts)} rows the histogram misses active UEs, which were added to it."]
+    totals = counts.sum(axis=1)
+    usual, known = totals[totals > 0].mean() if (totals > 0).any() else 1.0, (totals > 0) & (active > 0)
+    per_ue = totals[known].sum() / active[known].sum() if known.any() else 0.0
+    filled = np.where(silent[:, None], 0.0, counts)
+    filled[silent, np.searchsorted(edges.values, rates[silent], side="right")] = np.fmax(per_ue * active[silent], usual)
+    return filled, [f"In {silent.sum()} of {len(counts)} rows the histogram misses active UEs, which were added to it."]
 
 
-def _in_unit(edges: histograms.Edges, recipe: Recipe) -> float | None:
+def _in_unit(edges: Edges, recipe: Recipe) -> float | None:
     """The factor to the recipe's unit, in which the user's own edges already are."""
     if edges.unit is None:
         return 1.0
@@ -155,7 +166,14 @@ def _active_ues(recipe: Recipe, frame: Frame) -> Array:
     return np.full(len(frame.cell), np.nan) if active is None else active
 
 
-def _usable(recipe: Recipe, weights: Array) -> NDArray[np.bool_]:
+def _activity(recipe: Recipe, frame: Frame) -> tuple[Mask, Mask]:
+    """The rows in which a cell is known to be busy, and those in which it is known to be quiet."""
+    active, use = _active_ues(recipe, frame), per_row(recipe.signals.get("prb_use"), frame)
+    use = np.where(np.isnan(active), np.nan if use is None else use, np.nan)
+    return (active >= BUSY_UES) | (use >= BUSY_PRB_USE), (active < BUSY_UES) | (use < IDLE_PRB_USE)
+
+
+def _usable(recipe: Recipe, weights: Array) -> Mask:
     if not (weights > 0).any():
         why = f"all {len(weights)} rows are gaps, suspect or idle" if len(weights) else "there is no row"
         raise InputError(f"no usable sample of {recipe.kpi}: {why}")

@@ -41,6 +41,10 @@ def found(
         raise InputError("; ".join(f"{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
     for text in plan.constraints:
         parse_constraint(text)
+    if plan.choices:
+        from netsim.son.recipe import checked_choices
+
+        checked_choices(plan.choices)
     own = [each for each in sources if each != "shipped"]
     setup = Setup(plan, _prior(plan, prior), library_of_sources(own, Files(), plan.fairness))
     setup.driver([])  # refuses an unknown controller or option now, and not on the first day

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controllers import Setting
 from netsim.common.errors import InputError, did_you_mean
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.signals import SIGNALS, known
@@ -21,50 +21,70 @@ Numbers = Mapping[str, float | str]
 
 MAX_NAMES = 20
 MAX_VALUE = 1e100
-_PERCENTILE = re.compile(r"p(\d\d?(?:\.\d+)?)\((.+)\)")
 
 
-def measure(
-    plan: Plan,
-    value: float | None,
-    files: Sequence[str | Path],
-    kpi: str | None,
-    selection: Selection | None,
-    readings: Numbers,
-    context: Numbers,
-) -> dict[str, Any]:
-    """The `value`, `readings`, `context` and `source` of an observation."""
-    if (value is None) == (not files) or bool(files) != bool(kpi):
-        raise InputError("an observation is either --value V, or counter files with --kpi NAME")
-    constrained = [parse_constraint(text).name for text in plan.constraints]
-    for name in readings:
-        if name not in constrained:
+@dataclass(frozen=True)
+class Request:
+    """What the user says of an observation. What is None was not stated."""
+
+    value: float | None = None
+    files: Sequence[str | Path] = ()
+    kpi: str | None = None
+    selection: Selection | None = None
+    setting: Setting | None = None
+    readings: Numbers = field(default_factory=dict)
+    context: Numbers = field(default_factory=dict)
+    signals: Numbers = field(default_factory=dict)
+    key: str | None = None
+    at: str | None = None
+    unattended: bool = False
+    """Files of nothing but gaps are then a doubted reading of 0, and no error."""
+
+    def check(self, plan: Plan) -> None:
+        if (self.value is None) == (not self.files) or (self.kpi and not self.files):
+            raise InputError("an observation is either --value V, or counter files")
+        if self.value is not None:
+            checked_value(self.value)
+        constrained = constrained_names(plan)
+        for name in self.readings.keys() - set(constrained):
             hint = did_you_mean(name, constrained) if constrained else "it has none"
             raise InputError(f"the study has no constraint on {name!r}; {hint}")
-    source: dict[str, Any] = {}
-    if kpi:
-        value, source = _read(files, kpi, plan.fairness, selection)
-    if value is None or not 0 <= value <= MAX_VALUE:
-        raise InputError(f"the value must be a finite number from 0 to {MAX_VALUE:g}; got {value}")
-
-    def resolved(given: Numbers, what: str) -> dict[str, float]:
-        return checked_numbers({name: _number(name, each, files, selection) for name, each in given.items()}, what)
-
-    # A constraint's name is its own expression, unless the observation says otherwise.
-    read = resolved({name: name for name in constrained} | dict(readings), "reading")
-    return {"value": float(value), "readings": read, "context": resolved(context, "context"), "source": source}
-
-
-def measure_signals(given: Numbers, files: Sequence[str | Path], selection: Selection | None) -> dict[str, float]:
-    """The side counters of an observation, without those that are not finite."""
-    for name in given:
-        if name not in SIGNALS:
+        for name in self.signals.keys() - SIGNALS.keys():
             raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
-    signals = known({name: _signal(name, each, files, selection) for name, each in given.items()})
-    for name, number in signals.items():
-        if SIGNALS[name] == (0, 1) and number > 1:
-            raise InputError(f"the signal {name} is a share from 0 to 1; got {number:g}. Divide per cent by 100")
-    return signals
+        for name in () if self.files else texts(self.constrained(plan) | dict(self.context) | dict(self.signals)):
+            flags = "--reading, --context or --signal"
+            raise InputError(f"{name} needs a number, as in {flags} '{name}=0.5', or counter files")
+
+    def constrained(self, plan: Plan) -> dict[str, float | str]:
+        """A constraint's name is its own expression, unless the observation says otherwise."""
+        return {name: name for name in constrained_names(plan)} | dict(self.readings)
+
+    def stated(self) -> dict[str, Any]:
+        """The `readings`, `context` and `signals` that were given as numbers."""
+        signals = known(_numbers(self.signals))
+        for name, number in signals.items():
+            if SIGNALS[name] == (0, 1) and number > 1:
+                raise InputError(f"the signal {name} is a share from 0 to 1; got {number:g}. Divide per cent by 100")
+        readings = checked_numbers(_numbers(self.readings), "reading")
+        return {"readings": readings, "context": checked_numbers(_numbers(self.context), "context"), "signals": signals}
+
+
+def constrained_names(plan: Plan) -> list[str]:
+    return [parse_constraint(text).name for text in plan.constraints]
+
+
+def texts(given: Numbers) -> dict[str, str]:
+    return {name: each for name, each in given.items() if isinstance(each, str)}
+
+
+def _numbers(given: Numbers) -> dict[str, float]:
+    return {name: each for name, each in given.items() if not isinstance(each, str)}
+
+
+def checked_value(value: float) -> float:
+    if not 0 <= value <= MAX_VALUE:
+        raise InputError(f"the value must be a finite number from 0 to {MAX_VALUE:g}; got {value}")
+    return float(value)
 
 
 def checked_numbers(numbers: Mapping[str, float], what: str) -> dict[str, float]:
@@ -74,47 +94,3 @@ def checked_numbers(numbers: Mapping[str, float], what: str) -> dict[str, float]
         if isinstance(number, str) or not abs(number) <= MAX_VALUE:
             raise InputError(f"the {what} {name} must be a finite number; got {number}")
     return {name: float(number) for name, number in numbers.items()}
-
-
-def _read(files: Sequence[str | Path], kpi: str, fairness: float, selection: Selection | None) -> tuple[float, dict]:
-    from netsim import pm
-
-    selection = selection or pm.Selection()
-    result = pm.kpi(files, kpi, fairness, selection)
-    source: dict[str, Any] = {
-        "files": [Path(file).name for file in files],
-        "digests": result.digests,
-        "window": selection.window(),
-    }
-    source |= {"weight": selection.weight, "cells": list(selection.cells)}
-    return result.fair_mean, source | {
-        "kpi": kpi,
-        "samples": result.samples,
-        "skipped": result.skipped,
-        "notes": result.notes,
-    }
-
-
-def _signal(name: str, given: float | str, files: Sequence[str | Path], selection: Selection | None) -> float:
-    """A counter that has only gaps today is missing, and must not cost the day's value."""
-    try:
-        return _number(name, given, files, selection)
-    except InputError as error:
-        if str(error).startswith("no usable sample"):
-            return math.nan
-        raise
-
-
-def _number(name: str, given: float | str, files: Sequence[str | Path], selection: Selection | None) -> float:
-    """A number as it is; of an expression, the mean over the files, or with `p5(...)` around it that percentile."""
-    if not isinstance(given, str):
-        return given
-    if not files:
-        raise InputError(
-            f"{name} needs a number, as in --reading, --context or --signal '{name}=0.5', or counter files"
-        )
-    from netsim import pm
-
-    percentile = _PERCENTILE.fullmatch(given)
-    result = pm.kpi(files, percentile[2] if percentile else given, 0, selection or pm.Selection())
-    return result.percentile(float(percentile[1])) if percentile else result.mean

@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from netsim.engine.driver import Driver, needs
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
 from netsim.son.dialects import P0_DBM
-from netsim.son.inference import as_objective, has_histograms
+from netsim.son.inference import as_objective, expecting_gaps, has_histograms
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
 
 
@@ -38,6 +39,8 @@ class Plan(BaseModel):
     shipped_library: bool
     seed: int = Field(ge=0, lt=2**63)
     version: str
+    choices: dict[str, Any] | None = None
+    """The recipe's fields that the user has set, and `objective`. A study that began in format 1 has none."""
 
 
 def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[float, float]) -> Grid:
@@ -59,9 +62,12 @@ class Setup:
     prior: Array | None
     own_library: Library | None
 
-    @property
+    @cached_property
     def space(self) -> Grid:
         return allowed_settings(self.plan.standard, self.plan.alpha, self.plan.p0_dbm)
+
+    def allows(self, setting: Setting) -> bool:
+        return all(setting[name] in axis for name, axis in zip(self.space.names, self.space.axes, strict=True))
 
     def driver(self, observations: Sequence[Observation], cell_means: bool = False) -> Driver:
         """A new controller that has been told the history: the only way that a study ever gets one.
@@ -70,7 +76,7 @@ class Setup:
         by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
         """
         plan, space = self.plan, self.space
-        inside = [seen for seen in observations if space.holds(np.array([[seen.setting[n] for n in space.names]]))[0]]
+        inside = [seen for seen in observations if self.allows(seen.setting)]
         bounds, wants = tuple(map(parse_constraint, plan.constraints)), needs(plan.controller)
         task = Task(space, plan.seed, plan.start, None, True, ridge_coordinates, None, bounds)
         library, infers = self._library() if wants.library else None, cell_means and plan.fairness > 0
@@ -80,6 +86,7 @@ class Setup:
                 library = informed
             else:
                 inside = as_objective(guided(task, informed, lambda _: None), inside)
+                library = library and expecting_gaps(library, informed)
         if wants.library:
             task = guided(task, library, lambda tail: shipped_library(tail) if plan.shipped_library else None)
         driver = Driver(plan.controller, replace(task, prior=self._prior(inside)), plan.options)

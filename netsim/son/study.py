@@ -3,31 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from controllers import Reason, Setting, Situation
+from controllers import Reason, Setting
 from netsim.common.errors import InputError
-from netsim.engine.driver import Driver
 from netsim.scenario.settings import parse_setting
-from netsim.scenario.signals import SIGNALS
-from netsim.son.answers import Estimate, Receipt, Status, Suggestion
+from netsim.son import deploying
+from netsim.son.advice import Advice
+from netsim.son.answers import Deployed, Receipt, Status, Step, Suggestion
+from netsim.son.book import Book
 from netsim.son.dialects import spellings
-from netsim.son.measure import Numbers, checked_numbers, measure, measure_signals
-from netsim.son.setup import Setup
-from netsim.son.wording import measured_text
+from netsim.son.entry import enter_value
+from netsim.son.measure import Numbers, Request, checked_numbers
+from netsim.son.setup import Setup, allowed_settings
+from netsim.son.status import doubts_of, status_of, warnings_of
 from netsim.tasks.logbook import store
-from netsim.tasks.logbook.ledger import Ledger
+from netsim.tasks.logbook.ledger import Record
+from netsim.tasks.logbook.timeline import parse_time
 
 if TYPE_CHECKING:
     from netsim.pm import Selection
 
 SettingSource = str | Mapping[str, float]
-MAX_OBSERVATIONS = 100_000
+Time = str | datetime
 MAX_TEXT = 1000
-_ODD_RATIO = 20
 
 
 class Study:
@@ -55,29 +58,36 @@ class Study:
         prior: str | Path | None = None,
         library: Sequence[str | Path] = ("shipped",),
         seed: int = 0,
+        recipe: Mapping[str, Any] | None = None,
     ) -> Study:
         """Start a study from today's setting, within the settings of `standard` that lie in `alpha` and `p0_dbm`.
 
-        `prior` and `library` are as in a scenario's [control] table, and are copied into the file.
+        `prior` and `library` are as in a scenario's [control] table, and are copied into the file. `recipe` is as
+        in `set_recipe`.
         """
         from netsim.son.founding import found
 
         choices = {"controller": controller, "options": dict(options or {}), "fairness": fairness, "seed": seed}
         choices |= {"constraints": list(constraints), "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm}
+        choices["choices"] = dict(recipe or {})
         store.create(Path(path), found(start, choices, prior, library).stored())
         return cls(path)
 
     def suggest(self, context: Mapping[str, float] | None = None) -> Suggestion:
         """The setting to deploy next. It stays the same until the history or the context changes."""
-        context = checked_numbers(context or {}, "context")
-        with store.transaction(self.path, write=True) as stored:
-            ledger = self._ledger(stored)
-            made = ledger.pending
-            if not made or made["context"] != context:
-                made = self._decide(ledger, context)
-                stored.add("suggestion", made)
-        config = spellings(made["setting"], self._plan.standard)
-        return Suggestion(made["period"], made["setting"], Reason(**made["reason"]), config, context)
+        with self._book(write=True) as book:
+            return self._suggest(book, checked_numbers(context or {}, "context"))
+
+    def deploy(self, setting: SettingSource | None = None, at: Time | None = None) -> Deployed:
+        """Record when a setting went live: by default the pending suggestion, now. Time then decides the booking."""
+        chosen = None if setting is None else self._recordable(setting)
+        with self._book(write=True) as book:
+            return deploying.deploy(book, chosen, None if at is None else parse_time(at))
+
+    def cancel_deployment(self, at: Time) -> Deployed:
+        """Take back the deployment that was recorded for this time."""
+        with self._book(write=True) as book:
+            return deploying.cancel(book, parse_time(at))
 
     def observe(
         self,
@@ -91,61 +101,65 @@ class Study:
         context: Numbers | None = None,
         signals: Numbers | None = None,
         key: str | None = None,
+        at: Time | None = None,
+        dry_run: bool = False,
     ) -> Receipt:
-        """Record a period's `value`, or the fair mean of `kpi` in counter `files`.
+        """Record a period's `value`, or counter `files` by the stored recipe or for `kpi`.
 
-        It is booked to `setting`, by default the one last suggested or observed. `readings` of constrained quantities,
-        `context` and `signals` are numbers, or expressions over the files. A repeat of a `key` or of files is not
-        counted again.
+        It is booked to `setting`; else to the one in force at the rows' times, `at` or now; and in a study without
+        deployments to the one last suggested or observed. `readings` of constrained quantities, `context` and `signals`
+        are numbers, or expressions over the files. A repeat of a `key`, or of a cell and period, is not counted again.
+        A `dry_run` gives the same receipt and stores nothing.
         """
-        details = measure(self._plan, value, files, kpi, selection, readings or {}, context or {})
-        if side := measure_signals(signals or {}, files, selection):
-            details["signals"] = side  # only then, because release 0.1.0 cannot read an observation that has the key
-        details["setting"] = None if setting is None else self._deployable(setting)
-        details["key"] = None if key is None else _short(key, "key")
-        with store.transaction(self.path, write=True) as stored:
-            ledger = self._ledger(stored)
-            if earlier := ledger.repeat_of(details):
-                lost = ["These signals were not stored, because the observation is a repeat."]
-                return Receipt(earlier, True, lost if side and side != earlier.signals else [])
-            if len(ledger.records) >= MAX_OBSERVATIONS:
-                raise InputError(f"a study holds at most {MAX_OBSERVATIONS:,} observations; start another")
-            notes = [*details["source"].get("notes", ()), *_doubts(ledger, details), *_odd_signals(side)]
-            stated = details["context"] or (ledger.pending or {}).get("context", {})
-            stored.add(
-                "observation",
-                details | {"setting": details["setting"] or ledger.setting_for(details["source"]), "context": stated},
-            )
-            return Receipt(self._ledger(stored).records[-1], False, notes)
+        named = readings or {}, context or {}, signals or {}
+        chosen = None if setting is None else self._recordable(setting)
+        labels = None if key is None else _short(key, "key"), None if at is None else parse_time(at)
+        return self._observe(Request(value, _several(files), kpi, selection, chosen, *named, *labels), dry_run)
+
+    def step(self, files: Sequence[str | Path], *, kpi: str | None = None, selection: Selection | None = None) -> Step:
+        """Observe by the stored recipe, which the first files propose; then suggest, for the context last read."""
+        receipt = self._observe(Request(None, _several(files), kpi, selection, unattended=True), dry_run=False)
+        with self._book(write=True) as book:
+            return Step(receipt, self._suggest(book, {}, assumed=book.last_context))
+
+    def recipe(self) -> tuple[dict[str, Any] | None, dict[str, Any]]:
+        """The stored recipe, or None until files have proposed one; and the fields that the user has set."""
+        with self._book() as book:
+            return book.ledger.recipe, book.choices
+
+    def set_recipe(self, changes: Mapping[str, Any]) -> None:
+        """Set fields of the recipe, or `objective`; None leaves one to the presets. The next files complete it."""
+        from netsim.son.recipe import changed
+
+        with self._book(write=True) as book:
+            book.add("recipe", **changed(book, changes))
 
     def withdraw(self, number: int, reason: str = "") -> None:
         """Stop counting an observation. It stays in the history, with the reason."""
-        with store.transaction(self.path, write=True) as stored:
-            records = self._ledger(stored).records
-            if not 1 <= number <= len(records):
-                raise InputError(f"there is no observation {number}; the study has {len(records)}")
-            if records[number - 1].withdrawn is None:
-                stored.add("withdrawal", {"number": number, "reason": _short(reason, "reason")})
+        with self._book(write=True) as book:
+            if _numbered(book, number).withdrawn is None:
+                book.add("withdrawal", number=number, reason=_short(reason, "reason"))
+
+    def confirm(self, number: int, scale: float = 1.0) -> None:
+        """Let a doubted observation count. `scale` takes it, and later ones like it, to the study's unit."""
+        if not 1e-30 <= scale <= 1e30:
+            raise InputError(f"the scale must be a positive number; got {scale}")
+        with self._book(write=True) as book:
+            record = _numbered(book, number)
+            if record.withdrawn is not None:
+                raise InputError(f"observation {number} is withdrawn; to count it, observe it again")
+            if record.doubt:
+                changes = {"doubt": None, "settled": "confirmed", "scale": record.scale * scale}
+                book.add("amendment", number=number, **changes)
+            elif scale != 1 and not (record.settled and math.isclose(record.scale, scale)):
+                raise InputError(f"observation {number} is not doubted, so it takes no scale; withdraw it if wrong")
 
     def status(self, at: SettingSource | None = None, context: Mapping[str, float] | None = None) -> Status:
         """The history and the recommendation, with a prediction `at` any setting; by default in the last context."""
-        wanted = None if at is None else self._deployable(at)
-        with store.transaction(self.path) as stored:
-            ledger = self._ledger(stored)
-        seen, plan = ledger.observations(), self._plan
-        latest = seen[-1].situation.context if seen else {}
-        driver, now = self._setup.driver(seen), Situation(len(seen) + 1, checked_numbers(context or latest, "context"))
-
-        def estimate(setting: Setting) -> Estimate:
-            return Estimate(setting, driver.predict(setting, now))
-
-        start, best = estimate(plan.start), estimate(driver.recommend(now) if seen else plan.start)
-        figures = len(seen), ledger.records, start, best, _gain(ledger, start, best), driver.finished(now)
-        asked, reason = estimate(wanted) if wanted else None, driver.explain(now) if seen else None
-        status = Status(
-            plan.controller, plan.fairness, plan.constraints, *figures, asked, reason.text if reason else ""
-        )
-        return replace(status, stop=False) if status.stalled else status
+        wanted = None if at is None else parse_setting(at, self._setup.space)
+        with self._book() as book:
+            stated = checked_numbers(context or book.last_context, "context")
+        return status_of(book, Advice(book, stated), self.path, wanted)
 
     def page(self, status: Status | None = None) -> str:
         """The status as one self-contained HTML page."""
@@ -153,71 +167,56 @@ class Study:
 
         return study_page(self.path.name, status or self.status())
 
-    def _ledger(self, stored: store.Transaction) -> Ledger:
-        return Ledger(stored.events(), self._plan.start)
+    @contextmanager
+    def _book(self, write: bool = False, keep: bool = True) -> Iterator[Book]:
+        with store.transaction(self.path, write=write, keep=keep) as stored:
+            yield Book(self._setup, stored)
 
-    def _deployable(self, setting: SettingSource) -> Setting:
-        return parse_setting(setting, self._setup.space)
+    def _recordable(self, setting: SettingSource) -> Setting:
+        """Any of the standard's, since the network may run one that the study would not suggest."""
+        return parse_setting(setting, allowed_settings(self._plan.standard, (0, 1), (-math.inf, math.inf)))
 
-    def _decide(self, ledger: Ledger, context: dict[str, float]) -> dict[str, Any]:
-        seen = ledger.observations()
-        driver, now = self._setup.driver(seen), Situation(len(seen) + 1, context)
-        setting = driver.next_setting(now)
-        reason = driver.explain(now) or self._plain_reason(driver, setting, now)
-        return {"period": now.period, "setting": setting, "reason": asdict(reason), "context": context}
+    def _observe(self, request: Request, dry_run: bool) -> Receipt:
+        request.check(self._plan)
+        if request.files:
+            from netsim.son.booking import Booking
+            from netsim.son.counters import Counters
 
-    def _plain_reason(self, driver: Driver, setting: Setting, now: Situation) -> Reason:
-        """For a controller that gives none of its own."""
-        if now.period == 1:
-            return Reason("start", "Measure today's setting first.")
-        move: Literal["exploit", "explore"] = "exploit" if setting == driver.recommend(now) else "explore"
-        text = f"{move.capitalize()}: the choice of {self._plan.controller}."
-        said, start = driver.predict(setting, now), driver.predict(self._plan.start, now)
-        if not said or not start or start.mean <= 0:
-            return Reason(move, f"{text} It states no expected gain and no risk.")
-        gain, low, high = (value / start.mean - 1 for value in (said.mean, said.low, said.high))
-        text += f" Expected gain over the start: {gain:+.1%} (90% interval {low:+.1%} to {high:+.1%})."
-        return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
+            with self._book() as book:
+                pass  # reading is slow, and must not keep writers waiting
+            counters = Counters(book, request)
+        with self._book(write=True, keep=not dry_run) as book:
+            entered = Booking(book, request, counters).enter() if request.files else enter_value(book, request)
+            records, repeated, notes = entered
+            doubts = doubts_of(records, self.path)
+            notes += [
+                f"Observation {each.number} is doubted. {each.cause} To settle it: {each.command}" for each in doubts
+            ]
+            if self._plan.choices is None:
+                notes += warnings_of(book, self.path)
+            return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts)
 
-
-def _doubts(ledger: Ledger, details: dict[str, Any]) -> list[str]:
-    """What looks like a slip, but may be meant."""
-    if not ledger.standing:
-        return []
-    last, doubts = ledger.standing[-1], []
-    if not details["setting"] and not ledger.pending:
-        doubts.append("Nothing new was suggested, so this is booked to the same setting as before; check it.")
-    now, before = details["readings"] | {"value": details["value"]}, last.readings | {"value": last.value}
-    for name, number in now.items():
-        if before.get(name) and not 1 / _ODD_RATIO < number / before[name] < _ODD_RATIO:
-            doubts.append(f"The last {name} was {before[name]:.6g}. If the unit changed, withdraw this observation.")
-    if details["source"] and last.source and measured_text(details["source"]) != measured_text(last.source):
-        doubts.append(f"The last observation was of {measured_text(last.source)}; a study compares like with like.")
-    if details["source"] and (twin := next((each for each in ledger.standing if each.value == now["value"]), None)):
-        doubts.append(f"Observation {twin.number} has the very same value. If it is the same day, withdraw this one.")
-    return doubts
+    def _suggest(self, book: Book, context: dict[str, float], assumed: dict[str, float] | None = None) -> Suggestion:
+        """An `assumed` context holds for as long as none is stated."""
+        made = book.ledger.pending
+        if not made or (made["context"] != context and (context or not made.get("assumed"))):
+            made = Advice(book, context or assumed or {}).suggestion() | ({"assumed": True} if assumed else {})
+            book.add("suggestion", **made)
+        config, reason = spellings(made["setting"], self._plan.standard), Reason(**made["reason"])
+        return Suggestion(
+            made["period"], made["setting"], reason, config, made["context"], warnings_of(book, self.path)
+        )
 
 
-def _odd_signals(signals: Mapping[str, float]) -> list[str]:
-    """A wrong side counter is no cause to refuse the day's value."""
-    return [
-        f"The signal {name} is {signals[name]:g}, outside its plausible {low:g} to {high:g}; check its unit."
-        for name, (low, high) in SIGNALS.items()
-        if not low <= signals.get(name, low) <= high
-    ]
+def _numbered(book: Book, number: int) -> Record:
+    records = book.ledger.records
+    if not 1 <= number <= len(records):
+        raise InputError(f"there is no observation {number}; the study has {len(records)}")
+    return records[number - 1]
 
 
-def _gain(ledger: Ledger, start: Estimate, best: Estimate) -> float | None:
-    """As the controller states it, or by its model where there is one, and else by the mean readings."""
-    if best.prediction and (stated := best.prediction.gain) is not None:
-        return float(stated)
-
-    def expected(estimate: Estimate) -> float:
-        read = [record.value for record in ledger.standing if record.setting == estimate.setting]
-        return estimate.prediction.mean if estimate.prediction else sum(read) / len(read) if read else math.nan
-
-    gain = expected(best) / expected(start) - 1 if expected(start) > 0 else math.nan
-    return gain if math.isfinite(gain) else None
+def _several(files: Sequence[str | Path] | Path) -> list[str | Path]:
+    return [files] if isinstance(files, str | Path) else list(files)
 
 
 def _short(text: str, what: str) -> str:

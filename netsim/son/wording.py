@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from controllers import Prediction
@@ -36,11 +38,12 @@ def history_rows(status: Status) -> list[dict[str, str]]:
     return [
         {
             "number": str(record.number),
-            "recorded (UTC)": record.time[:16].replace("T", " "),
+            "date": (record.at or record.time)[:16].replace("T", " "),
             "alpha": f"{record.setting['alpha']:g}",
             "p0_dbm": f"{record.setting['p0_dbm']:g}",
             "value": f"{record.value:.6g}",
-            "details": _details(record),
+            "state": state_text(record),
+            "details": details_text(record),
         }
         for record in status.history
     ]
@@ -52,9 +55,26 @@ def measured_text(source: dict[str, Any]) -> str:
     return source["kpi"] + weight + (f" in {', '.join(source['cells'])}" if source["cells"] else "")
 
 
-def _details(record: Record) -> str:
-    parts = [] if record.withdrawn is None else [f"WITHDRAWN {record.withdrawn}".strip()]
-    parts += [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
+def kpi_key(kpi: str) -> str:
+    """What tells KPIs apart. A unit after the name does not, since it is converted."""
+    return re.sub(r"(?<=\w) ?(\([^()]*\)|\[[^\[\]]*\])$", "", kpi).casefold().replace(" ", "")
+
+
+def numbers_text(noun: str, numbers: Sequence[int]) -> str:
+    listed = ", ".join(map(str, numbers if len(numbers) < 6 else [*numbers[:2], "...", numbers[-1]]))
+    return f"{noun}{'s' * (len(numbers) > 1)} {listed}"
+
+
+def state_text(record: Record) -> str:
+    if record.withdrawn is not None:
+        return f"WITHDRAWN {record.withdrawn}".strip()
+    factor = record.scale * record.correction
+    parts = ["DOUBTED" if record.doubt else record.settled, f"counts x {factor:.4g}" * (abs(factor - 1) > 5e-4)]
+    return "; ".join(filter(None, parts))
+
+
+def details_text(record: Record) -> str:
+    parts = [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
     parts += [f"{name} = {number:.4g}" for name, number in record.signals.items()]
     if source := record.source:
         files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")

@@ -23,10 +23,10 @@ from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 from netsim.common.version import __version__
 from netsim.pm import Selection
-from netsim.son.web.access import Guard, check_exposure
 from netsim.son.answers import Receipt, Status, Suggestion
 from netsim.son.assignments import named_values
 from netsim.son.study import Study
+from netsim.son.web.access import Guard, check_exposure
 from netsim.tasks.logbook.store import StorageError
 
 _FILE_BODY = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string"}}}}

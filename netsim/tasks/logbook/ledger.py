@@ -1,4 +1,4 @@
-"""What a study's events add up to: its observations, and the setting that the network is taken to run."""
+"""What a study's events add up to: its observations, its deployments and its recipe."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from controllers import Observation, Setting, Situation
-from netsim.common.errors import InputError
 from netsim.tasks.logbook.store import Event
+from netsim.tasks.logbook.timeline import Deployment, in_force, parse_time, seconds
+
+FROM_HISTOGRAM = "ue_fair_mean"
+"""The signal in which a recipe passes on a histogram's fair mean."""
 
 
 @dataclass(frozen=True)
@@ -28,82 +31,98 @@ class Record:
     withdrawn: str | None = None
     """The reason, if it was."""
     signals: dict[str, float] = field(default_factory=dict)
+    at: str | None = None
+    """When the measuring began, where that is known; `time` is when it was recorded."""
+    scale: float = 1.0
+    """Takes `value` to the study's unit."""
+    correction: float = 1.0
+    """The factor that stands for cells whose rows are missing."""
+    blamed: bool = False
+    """Its setting is taken to be why they are missing."""
+    doubt: dict[str, Any] | None = None
+    """While it is doubted: the `kind`, the `cause`, and the figures by which a later reading may bear it out."""
+    settled: str | None = None
+    """How a doubt ended."""
+
+    @property
+    def counted(self) -> float:
+        return self.value * self.scale * self.correction
+
+    def observation(self, period: int) -> Observation:
+        signals = {name: x * (self.correction if name == FROM_HISTOGRAM else 1) for name, x in self.signals.items()}
+        situation = Situation(period, self.context)
+        return Observation(self.setting, self.counted, situation, readings=self.readings, signals=signals)
 
 
 class Ledger:
     def __init__(self, events: Sequence[Event], start: Setting) -> None:
+        self.start = start
         self.records: list[Record] = []
-        self.deployed = start
+        self.shown = start
         """The setting last suggested or observed. The network cannot run one that nobody has been shown."""
         self.pending: dict[str, Any] | None = None
         """The suggestion made since the history last changed."""
-        self._corrected: Record | None = None
+        self.deployments: list[Deployment] = []
+        """In the order of their times. With any, time decides the booking."""
+        self.recipe: dict[str, Any] | None = None
+        self.choices: dict[str, Any] | None = None
+        """What the user has set of the recipe, if that has changed since the study began."""
+        self.corrected: Record | None = None
+        """The record that the last event withdrew."""
         for event in events:
-            self._apply(event)
+            self.apply(event)
 
-    def _apply(self, event: Event) -> None:
-        self.pending = event.details if event.kind == "suggestion" else None
-        if event.kind == "observation":
-            self.records.append(Record(len(self.records) + 1, event.time, **event.details))
-        if event.kind == "withdrawal":
-            index = event.details["number"] - 1
-            self.records[index] = replace(self.records[index], withdrawn=event.details["reason"])
-            self._corrected = self.records[index]
-        else:
-            self.deployed, self._corrected = event.details["setting"], None
+    def apply(self, event: Event) -> None:
+        details, self.corrected = event.details, None
+        match event.kind:
+            case "suggestion":
+                self.pending, self.shown = details, details["setting"]
+            case "observation":
+                self.records.append(Record(len(self.records) + 1, event.time, **details))
+                self.pending, self.shown = None, details["setting"]
+            case "withdrawal":
+                self.corrected = self._amend(details["number"], withdrawn=details["reason"])
+            case "amendment":
+                self._amend(**details)
+            case "deployment":
+                others = [each for each in self.deployments if seconds(each.at) != seconds(details["at"])]
+                added = [Deployment(**details)] if details["setting"] else []
+                self.deployments = sorted(others + added, key=lambda each: seconds(each.at))
+            case "recipe":
+                self.recipe, self.choices, self.pending = details["recipe"], details["choices"], None
 
-    def setting_for(self, source: dict[str, Any]) -> Setting:
-        """Where an observation that states no setting belongs. A correction goes where the withdrawn one was."""
-        digests = set(source.get("digests", ()))
-        same_files = (record for record in reversed(self.records) if _shares_time(record, digests, source))
-        corrected = next(same_files, None if digests else self._corrected)
-        return corrected.setting if corrected else self.deployed
+    def _amend(self, number: int, **changes: Any) -> Record:
+        self.records[number - 1], self.pending = replace(self.records[number - 1], **changes), None
+        return self.records[number - 1]
 
     @property
     def standing(self) -> list[Record]:
-        return [record for record in self.records if record.withdrawn is None]
+        """Not withdrawn, in the order of measuring. One without a time follows all that were recorded before it."""
+        standing = [record for record in self.records if record.withdrawn is None]
+        if not self.deployments:
+            return standing
+        latest_s, places = -math.inf, {}
+        for record in standing:
+            places[record.number] = seconds(record.at) if record.at else latest_s
+            latest_s = max(latest_s, places[record.number])
+        return sorted(standing, key=lambda record: places[record.number])
+
+    @property
+    def trusted(self) -> list[Record]:
+        return [record for record in self.standing if not record.doubt]
 
     def observations(self) -> list[Observation]:
-        return [
-            Observation(
-                record.setting,
-                record.value,
-                Situation(period, record.context),
-                readings=record.readings,
-                signals=record.signals,
-            )
-            for period, record in enumerate(self.standing, 1)
-        ]
+        return as_observations(self.trusted)
 
-    def repeat_of(self, details: dict[str, Any]) -> Record | None:
-        """The record that a new observation merely repeats; raises where it clashes with one.
-
-        A setting or a key that is None in `details` was not stated.
-        """
-        for record in self.records:
-            if details["key"] is not None and record.key == details["key"]:
-                return _same(record, details, f"the key {record.key!r}")
-        source = details["source"]
-        for record in self.standing:
-            if _shares_time(record, set(source.get("digests", ())), source):
-                return _same(record, details, "one of these files, for the same time,")
-        return None
+    def setting_at(self, at: str | None = None) -> Setting:
+        """By default now. Before the first deployment, it is what was last booked without one."""
+        at = parse_time(at)
+        if deployment := in_force(self.deployments, at):
+            return deployment.setting
+        first_s = seconds(self.deployments[0].at) if self.deployments else math.inf
+        before = (each for each in self.standing[::-1] if seconds(each.at or each.time) <= min(seconds(at), first_s))
+        return next((each.setting for each in before), self.start)
 
 
-def _same(record: Record, details: dict[str, Any], what: str) -> Record:
-    alike = math.isclose(record.value, details["value"], rel_tol=1e-9) and details["setting"] in (None, record.setting)
-    if not alike or set(record.source.get("digests", ())) != set(details["source"].get("digests", ())):
-        raise InputError(
-            f"{what} is already in observation {record.number}, with another value, setting or set of files; "
-            "nothing was recorded. To correct that observation, withdraw it first"
-        )
-    return record
-
-
-def _shares_time(record: Record, digests: set[str], source: dict[str, Any]) -> bool:
-    return bool(digests & set(record.source.get("digests", ()))) and _overlap(source["window"], record.source["window"])
-
-
-def _overlap(*windows: Sequence[float | None]) -> bool:
-    latest_start = max(-math.inf if since is None else since for since, _ in windows)
-    return latest_start < min(math.inf if until is None else until for _, until in windows)
+def as_observations(records: Sequence[Record]) -> list[Observation]:
+    return [record.observation(period) for period, record in enumerate(records, 1)]

@@ -84,8 +84,9 @@ def test_a_file_counts_once_however_it_is_named_or_packed(cli):
     first_day = ["--kpi", "rate", "--until", "2026-01-02"]
     cli("son", "observe", "s", "a.csv", *first_day, "--context", "load=2*ues")
     assert "Not counted again" in cli("son", "observe", "s", "b.gz", *first_day)
-    assert "already in observation 1" in cli("son", "observe", "s", "a.csv", "--kpi", "rate", code=2)
-    cli("son", "observe", "s", "a.csv", "--kpi", "rate", "--since", "2026-01-02")
+    elsewhere = ["--setting", "alpha=1,p0_dbm=-90"]
+    assert "already in observation 1" in cli("son", "observe", "s", "a.csv", *first_day, *elsewhere, code=2)
+    assert "2 of 3 rows are already in observation 1" in cli("son", "observe", "s", "a.csv", "--kpi", "rate")
     first, second = status_of(cli)["history"]
     assert (first["value"], second["value"]) == pytest.approx((gmean([4, 9]), 5))
     assert (first["readings"], first["context"]) == ({"ues": 2}, {"load": 4})

@@ -1,0 +1,142 @@
+"""A study's daily commands: observe, suggest and deploy."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import netsim
+from netsim.cli import kpi as flags
+from netsim.cli.son.shared import Context, Json, Signals, StudyFile, print_json, print_wrapped
+from netsim.common.errors import InputError
+from netsim.son.assignments import named_values
+
+if TYPE_CHECKING:
+    from netsim.son.answers import Receipt, Suggestion
+
+At = Annotated[str | None, typer.Option(metavar="TIME", help="Like 2025-03-31T08:00, on the counters' clock.")]
+
+
+def suggest(study: StudyFile, context: Context = None, as_json: Json = False) -> None:
+    """Propose the next setting. It stays the same until the next observation."""
+    suggestion = netsim.Study(study).suggest(named_values(context))
+    (print_json if as_json else _print_suggestion)(suggestion)
+
+
+def deploy(
+    study: StudyFile,
+    setting: Annotated[
+        str | None, typer.Option("--setting", metavar="SETTING", help="By default the pending suggestion.")
+    ] = None,
+    at: At = None,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Take back the deployment --at that time.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Record when a setting went live, by default now. Counters are then booked by their own times."""
+    from netsim.scenario.settings import format_setting
+
+    if cancel and (not at or setting):
+        raise InputError("--cancel takes --at TIME, and no --setting")
+    opened = netsim.Study(study)
+    done = opened.cancel_deployment(at) if cancel and at else opened.deploy(setting, at)
+    if as_json:
+        return print_json(done)
+    opening = "Cancelled" if cancel else "Already deployed" if done.repeated else "Deployed"
+    print(f"{opening}: {format_setting(done.deployment.setting)} from {done.deployment.at}", *done.notes, sep="\n")
+    return None
+
+
+def observe(
+    study: StudyFile,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Counter files.")] = None,
+    value: Annotated[float | None, typer.Option(metavar="V", help="The period's result, in place of files.")] = None,
+    kpi: flags.Kpi = None,
+    setting: Annotated[
+        str | None, typer.Option("--setting", metavar="SETTING", help="What ran, if not as deployed or suggested.")
+    ] = None,
+    reading: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Of a constrained quantity; may be repeated.")
+    ] = None,
+    context: Context = None,
+    signal: Signals = None,
+    key: Annotated[str | None, typer.Option(metavar="TEXT", help="Makes a retry safe: a key counts once.")] = None,
+    at: At = None,
+    cells: flags.Cells = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    weight: flags.Weight = None,
+    cell_column: flags.CellColumn = None,
+    time_column: flags.TimeColumn = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.SheetName = None,
+    edges: flags.Edges = None,
+    where: flags.Where = None,
+    encoding: flags.Encoding = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be recorded.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Record how a period went."""
+    reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
+    selection = flags.selection(cells, since, until, weight, *reading_flags)
+    given: dict[str, Any] = {"setting": setting, "key": key, "at": at, "dry_run": dry_run}
+    given |= {"readings": named_values(reading), "context": named_values(context), "signals": named_values(signal)}
+    receipt = netsim.Study(study).observe(value, files=files or (), kpi=kpi, selection=selection, **given)
+    if as_json:
+        return print_json(receipt)
+    return _print_receipt(receipt, "Would record" if dry_run else "Recorded")
+
+
+def step(
+    study: StudyFile,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counter files, archives or folders.")],
+    kpi: flags.Kpi = None,
+    cells: flags.Cells = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    weight: flags.Weight = None,
+    cell_column: flags.CellColumn = None,
+    time_column: flags.TimeColumn = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.SheetName = None,
+    edges: flags.Edges = None,
+    where: flags.Where = None,
+    encoding: flags.Encoding = None,
+    as_json: Json = False,
+) -> None:
+    """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
+    reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
+    selection = flags.selection(cells, since, until, weight, *reading_flags)
+    done = netsim.Study(study).step(files, kpi=kpi, selection=selection)
+    if as_json:
+        return print_json(done)
+    _print_receipt(done.receipt, "Recorded", but=done.suggestion.warnings)
+    print()
+    return _print_suggestion(done.suggestion)
+
+
+def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) -> None:
+    from netsim.scenario.settings import format_setting
+
+    opening = "Not counted again: already observation" if receipt.repeated else f"{verb} observation"
+    for record in receipt.observations:
+        source = record.source
+        counted = f" ({source['samples']} samples, {source['skipped']} skipped)" if source else ""
+        print(f"{opening} {record.number}, {record.value:.6g} at {format_setting(record.setting)}{counted}")
+    for note in receipt.notes:
+        if note not in (but or ()):
+            print(note)
+
+
+def _print_suggestion(suggestion: "Suggestion") -> None:
+    from netsim.scenario.settings import format_setting
+
+    print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
+    for title, target in (("RRC", "rrc"), ("srsRAN", "srsran"), ("ns-3", "ns3")):
+        print(f"\n{title}")
+        for key, value in suggestion.config[target].items():
+            print(f"  {key}: {str(value).lower() if isinstance(value, bool) else value}")
+    for warning in suggestion.warnings:
+        print()
+        print_wrapped(warning)

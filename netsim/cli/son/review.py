@@ -1,0 +1,114 @@
+"""The commands that show a study, and settle its doubts."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import netsim
+from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_json, print_wrapped
+from netsim.son.assignments import named_values
+
+if TYPE_CHECKING:
+    from netsim.son.answers import Status
+
+Number = Annotated[int, typer.Argument(help="The observation's number, as status shows it.")]
+_ROW = "{number:>4}  {date:16}  {alpha:>5}  {p0_dbm:>6}  {value:>12}  {state}"
+_UNDER = " " * 6
+
+
+def withdraw(
+    study: StudyFile,
+    number: Number,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="For the audit trail.")] = "",
+) -> None:
+    """Stop counting a mistaken observation. It stays in the history."""
+    netsim.Study(study).withdraw(number, reason)
+    print(f"Observation {number} is withdrawn.")
+
+
+def confirm(
+    study: StudyFile,
+    number: Number,
+    scale: Annotated[float, typer.Option(metavar="X", help="Multiplies it, and later ones in its unit.")] = 1.0,
+) -> None:
+    """Let a doubted observation count."""
+    netsim.Study(study).confirm(number, scale)
+    print(f"Observation {number} counts.")
+
+
+def status(
+    study: StudyFile,
+    at: Annotated[str | None, typer.Option(metavar="SETTING", help="Also predict this setting.")] = None,
+    context: Context = None,
+    as_json: Json = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the page STUDY.html.")] = False,
+) -> None:
+    """Show the history, the doubts and the recommendation, and write them to STUDY.html."""
+    opened = netsim.Study(study)
+    state = opened.status(at, named_values(context))
+    if not no_report:
+        _write_page(study.with_name(f"{study.name}.html"), opened.page(state))
+    if as_json:
+        return print_json(state)
+    _print_history(state)
+    _print_advice(state)
+    return _print_doubts(state)
+
+
+def _print_history(state: "Status") -> None:
+    """What is measured is said where it changes, and the signals of the last observation alone."""
+    from netsim.son.wording import history_rows, measured_text
+
+    rows, before = history_rows(state), ""
+    if rows:
+        print(_ROW.format(**{name: name for name in rows[0]} | {"number": "#", "state": ""}).rstrip())
+    for row, record in zip(rows, state.history, strict=True):
+        fits = len(_ROW.format(**row)) <= WIDTH and row["state"].isascii() and row["state"].isprintable()
+        print(_ROW.format(**row | {"state": row["state"] * fits}).rstrip())
+        measured = measured_text(record.source) if record.source else ""
+        details = row["details"] if row is rows[-1] else measured * (measured != before)
+        print_wrapped(row["state"] * (not fits), details, indent=_UNDER)
+        before = measured
+    print(end="\n" * bool(rows))
+
+
+def _print_advice(state: "Status") -> None:
+    from netsim.scenario.settings import format_setting
+    from netsim.son.wording import advice, gain_text, value_text
+
+    best = state.recommendation
+    print_wrapped(
+        f"Objective: {state.objective}",
+        f"Running: {format_setting(state.running)}" if state.running else "",
+        f"Recommended: {format_setting(best.setting)}, expected value {value_text(best.prediction)}",
+        f"Gain over the start: {gain_text(state)}",
+        advice(state),
+        f"Suggested: {format_setting(state.pending)}" if state.pending else "",
+        f"On the next period: {state.reason}" if state.reason else "",
+    )
+    if state.at:
+        risk = f", risk of a dip {state.at.prediction.risk:.1%}" if state.at.prediction else ""
+        print_wrapped(f"At {format_setting(state.at.setting)}: expected value {value_text(state.at.prediction)}{risk}")
+    for warning in state.warnings:
+        print()
+        print_wrapped(warning)
+
+
+def _print_doubts(state: "Status") -> None:
+    for doubt in state.doubts:
+        print()
+        print_wrapped(f"Observation {doubt.number} is doubted, and does not count. {doubt.cause}")
+        print_wrapped(doubt.command, f"or: {doubt.alternative}", indent="  ")
+
+
+def _write_page(path: Path, page: str) -> None:
+    """The page is renewed each time, but a file that netsim did not write is left alone."""
+    try:
+        if path.exists() and b"<footer>netsim " not in path.read_bytes():
+            raise FileExistsError("another file has that name")
+        path.write_text(page, encoding="utf-8")
+        print(f"The report is {path}", file=sys.stderr)
+    except OSError as error:
+        print(f"The report {path} was not written: {error}", file=sys.stderr)

@@ -25,7 +25,7 @@ def propose(contents: Contents, kpi: str | None = None) -> Recipe | None:
     held = _Held(contents)
     rates = [(preset, rate) for preset in PRESETS for rate in preset.rates if held.names(rate.kpi)]
     if kpi is None:
-        return _recipe(*rates[0], held) if rates else None
+        return _with_others(_recipe(*rates[0], held), rates) if rates else None
     for preset, rate in rates:
         if held.spelt(rate.kpi) == held.spelt(kpi):
             return _recipe(preset, Rate(kpi, rate.unit, rate.quantity, rate.weight), held)
@@ -94,6 +94,13 @@ def _recipe(preset: Preset, rate: Rate, held: _Held) -> Recipe:
     return recipe.model_copy(update={"caveats": _caveats(recipe, held)})
 
 
+def _with_others(recipe: Recipe, rates: list[tuple[Preset, Rate]]) -> Recipe:
+    """A node may have two radios, of which the study tunes one."""
+    others = {preset.name: rate.kpi for preset, rate in reversed(rates) if preset.name != recipe.preset}
+    hints = [f"The files also hold {name}; for that, give --kpi {shlex.quote(kpi)}." for name, kpi in others.items()]
+    return recipe.model_copy(update={"caveats": (*recipe.caveats, *hints)})
+
+
 def _caveats(recipe: Recipe, held: _Held) -> tuple[str, ...]:
     texts = [text for part in recipe.expressions() for text in part]
     found = [caveat for name, caveat in CAVEATS.items() if any(key(name) in key(text) for text in texts)]
@@ -121,16 +128,8 @@ def describe(recipe: Recipe) -> list[str]:
     rows += [("signal", f"{name} = {text}") for name, text in recipe.signals.items()]
     rows += [("context", f"{name} = {text}") for name, text in recipe.context.items()]
     rows += [("caveat", caveat) for caveat in recipe.caveats]
-    lines = [line for label, text in rows for line in _wrapped(label, text)]
-    return [*lines, *_command(recipe)]
+    return [line for label, text in rows for line in _wrapped(label, text)]
 
 
 def _wrapped(label: str, text: str) -> list[str]:
     return textwrap.wrap(text, _WIDTH, initial_indent=f"{label:11}", subsequent_indent=" " * 11, break_on_hyphens=False)
-
-
-def _command(recipe: Recipe) -> list[str]:
-    """A preset's own KPI needs no option, and is the only one that can be long."""
-    first = {preset.rates[0].kpi for preset in PRESETS}
-    option = "" if recipe.kpi in first else f" --kpi {shlex.quote(recipe.kpi)}"
-    return _wrapped("each day", f"netsim son step STUDY FILE...{option}")

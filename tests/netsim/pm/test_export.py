@@ -47,7 +47,8 @@ def test_the_files_hold_what_the_samples_add_up_to(tmp_path):
         np.histogram(sinrs, edges_db)[0].tolist() for _, sinrs in groups["sinr_db"]
     ]
     assert set(table["DRB.MeanActiveUeUl"]) == {4}
-    assert set(table["VS.SamplesUl"]) == {16}
+    assert set(table["VS.SamplesUl"]) == set(table["TB.TotNbrUl"]) == {16}
+    assert set(table["DRB.UEThpUlDist"].map(sum)) == set(table["L1M.PHR1"].map(sum)) == {16}
     assert table["end"].iloc[[0, -1]].tolist() == ["2025-02-01T06:00:00+00:00", "2025-02-03T00:00:00+00:00"]
 
 

@@ -22,7 +22,8 @@ CELL = (
     r"cellid|n?cgi|ecgi|nci|eci",
     r"measobjldn|object(?:name)?|dn|mo",
     r"localcellid|pci",
-    r"moid|(?:managed|meas)object|distname|(?:nr|lte|du|nrdu|eutran)cellname|sector(?:name|id)?|小区名称|小区",
+    r"moid|(?:managed|meas)object|distname|(?:nr|lte|du|nrdu|eutran)cellname|sector(?:name|id)?",
+    r"zelle(?:nname)?|celda|cellule|c[eé]lula|cella|сота|ячейка|小区(?:名称)?|セル名?",
 )
 NODE = r"(?:[eg]?nodeb(?:function)?|[eg]nb|(?:mr|ln|nr)?bts|site|node|ne|erbs|managedelement|mecontext)(?:name|id)?"
 UE = r"(?:ue|user|subscriber)(?:id|index|idx|name|no|number)?|(?:c|ue)?rnti|imsi|supi|imei|\w*ue\w*apid"
@@ -32,7 +33,7 @@ _OTHER_ID = (
     r"|localcell)(?:id|name|index)?"
 )
 _NO_ID = re.compile(r"time|date|stamp|export|load|insert|update|creat|file|source|comment|remark|note|status|state")
-_BAD_IF_SET = r"(?:is)?(?:suspect(?:ed)?|suspicious|invalid|unreliable|incomplete|sf)(?:data|interval)?(?:flag)?"
+_BAD_IF_SET = r"(?:is)?(?:suspect(?:ed)?|suspicious|invalid|unreliable|incomplete)(?:data|interval)?(?:flag)?"
 _BAD_IF_CLEAR = r"(?:is|data)?(?:reliab(?:le|ility)|valid(?:ity)?|trusted|complete(?:ness)?|integrity|可信度)(?:flag)?"
 _ANY_FLAG = r"(?:data|row|meas)?(?:quality|status|flags?)(?:flag)?"
 _BAD = re.compile(r"(?:un|not |non-?)(?:reliable|valid|trusted)|suspect(?:ed)?|suspicious|invalid|incomplete|不可信")

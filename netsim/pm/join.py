@@ -63,6 +63,8 @@ class Join:
         """Blank the marks for no data, and convert to the unit in the name, or else to the first that is stated."""
         held = [(part, part.found[name]) for part in self._parts if name in part.found]
         units = [(part, each[0].unit if len(each) == 1 else None) for part, each in held]
+        labels = [(part, unit or each[0].remark) for (part, unit), (_, each) in zip(units, held, strict=True)]
+        units = labels if len({label.casefold() for _, label in labels if label}) > 1 else units
         target = unit_of(name) or next((unit for _, unit in units if unit), None)
         notes, marks = [], 0
         for (part, each), (_, unit) in zip(held, units, strict=True):

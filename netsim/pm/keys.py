@@ -20,10 +20,12 @@ class PartKeys:
     def __init__(self, part: Part, keys: Keys, shared: set[str], counter: str) -> None:
         self.part, self.keys = part, keys
         self.untimed = np.isnan(part.periods.start_s) & np.isnan(part.periods.end_s)
-        self.loose: Mask = self.untimed | (part.cell == 0) | part.is_trace
+        # Without a known column of cells, any text that varies names the rows' objects.
+        is_named = not part.cell.any() and any(len(each) and each.min() < each.max() for each in part.ids.values())
+        self.loose: Mask = self.untimed | ((part.cell == 0) & (not is_named)) | part.is_trace
         self._probe = (part.found.get(counter) or next(iter(part.found.values())))[0]
         for name in sorted(part.ids, key=lambda name: (name not in shared, not name, name)):
-            if name in shared:
+            if name in shared or is_named:
                 mix(self.keys, part.ids[name])
             elif repeats := _repeats(self._probe.of(self.keys)):
                 finer = mix(self.keys.copy(), part.ids[name])

@@ -21,6 +21,11 @@ def stems(name: str, of_bins: bool = True) -> set[str]:
     return found
 
 
+def remark(name: str) -> str | None:
+    """What stands in the brackets that end a name, and may be a unit that we do not know."""
+    return name.removeprefix(without_unit(name)).strip("()[] ") or None
+
+
 class Names:
     """A file's counters. `aliases` give the counter that each id stands for."""
 

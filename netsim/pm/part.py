@@ -1,15 +1,16 @@
 """What a reader is asked for, and what it gives for one file or worksheet."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.pm.expression import key, possible_names
-from netsim.pm.names import Names, stems
+from netsim.pm.names import Names, remark, stems
 from netsim.pm.selection import RowFilter, Selection
+from netsim.sheets.cells import unit_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
@@ -27,6 +28,8 @@ class Series:
     values: Floats
     rows: Ints | None = None
     unit: str | None = None
+    remark: str | None = None
+    """The end of its name, which is taken for a unit only where files differ in it."""
 
     def of(self, by_row: NDArray) -> NDArray:
         return by_row if self.rows is None else by_row[self.rows]
@@ -103,10 +106,14 @@ class Request:
         for name in self.names:
             try:
                 if columns := names.find(name, any_suffix=bool(self.selection.edges)):
-                    loaded |= {column: load(column) for column in columns if column not in loaded}
+                    loaded |= {column: _labelled(load(column), column) for column in columns if column not in loaded}
                     part.found[name] = [loaded[column] for column in columns]
             except InputError as error:
                 part.faults[name] = error.with_traceback(None)
+
+
+def _labelled(series: Series, column: str) -> Series:
+    return replace(series, unit=series.unit or unit_of(column), remark=remark(column))
 
 
 def counted(count: int, noun: str = "row") -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from netsim.common.errors import InputError
 from netsim.pm.columns import coded, first_of, named, stem
 from netsim.pm.expression import key
+from netsim.pm.names import remark
 from netsim.pm.part import Floats, Periods
 from netsim.pm.selection import RowFilter
 from netsim.pm.times import Times, parse_duration_s, read_times
@@ -81,7 +82,7 @@ def _lengths_s(sheet: Sheet, times: list[str], step_s: float) -> Floats | None:
     for column in named(sheet, _LENGTH):
         if column in times or len(set(islice(sheet.stream(column), 1000))) > len(_MINUTES):
             continue
-        unit_s = factor(sheet.units[column], "s") if column in sheet.units else None
+        unit_s = factor(sheet.units.get(column) or remark(column) or "", "s")
         with suppress(ValueError):
             lengths_s = coded(sheet.stream(column), lambda text: _length_s(text, unit_s, step_s), float)  # noqa: B023
             if (lengths_s > 0).all():

@@ -38,6 +38,7 @@ class _Table:
         self._taken: set[str] = set()  # the columns that have a part already, and so tell no rows apart
         self._part = Part(sheet.name, np.zeros(0, int), Periods.unknown(0), list(sheet.columns), notes=sheet.notes)
         self._counters: dict[str, int] = {}  # of a long table
+        self._numbers: Floats | None = None  # its values
 
     def part(self) -> Part:
         sheet, part = self._sheet, self._part
@@ -138,14 +139,13 @@ class _Table:
         """A long table has a row for each counter, with its name in one column and its value in another."""
         sheet = self._sheet
         names, values = named(sheet, _COUNTER) or named(sheet, "name|key|item"), named(sheet, _VALUE)
-        if not names or len(values) != 1:
+        if not names or len(values) != 1 or Names(sheet.name, self._request.names).find(values[0]):
             return
         column = next((name for name in names if not all(map(is_value, islice(sheet.stream(name), 20)))), names[0])
         self._value, self._unit = values[0], named(sheet, "units?|uom")
         self._counter = coded(sheet.stream(column), self._counter_code, np.int32)
         self._part.columns += [name for name in self._counters if name and name not in sheet.columns]
-        if not Names(sheet.name, self._request.names).find(self._value):
-            self._taken.update(names, values, self._unit)
+        self._taken.update(names, values, self._unit)
         if self._request.is_listing and self._unit:
             pairs = islice(zip(sheet.stream(column), sheet.stream(self._unit[0]), strict=True), MAX_COUNTERS)
             self._part.units = {tidy(name): unit for name, unit in pairs if unit}
@@ -194,8 +194,6 @@ class _Table:
             self._numbers = self._sheet.numbers(self._value)
         return self._numbers
 
-    _numbers: Floats | None = None
-
     def _bins(self, column: str, own: Mask | None = None, least: int = 3, grouped: bool = False) -> int:
         """The length of the lists that a column's first values are, or 0."""
         cells = self._sheet.stream(column)
@@ -231,7 +229,9 @@ def _narrowed(part: Part, kept: Mask, void: Mask) -> Part:
 
     def narrowed(series: Series) -> Series:
         own = series.of(kept)
-        return Series(series.values[own], None if series.rows is None else places[series.rows[own]], series.unit)
+        return replace(
+            series, values=series.values[own], rows=None if series.rows is None else places[series.rows[own]]
+        )
 
     part.found = {name: list(map(narrowed, each)) for name, each in part.found.items()}
     part.periods = replace(part.periods, start_s=part.periods.start_s[kept], end_s=part.periods.end_s[kept])

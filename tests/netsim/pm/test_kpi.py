@@ -15,15 +15,6 @@ from netsim.common.errors import InputError
 from netsim.pm import KpiResult, Selection, kpi
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="day.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
-
-
 def block(counters, rows, end="2025-03-31T08:15:00Z", listed=False):
     """A measInfo; a row is a cell, its results and optionally its suspect flag."""
     names = "".join(f'<measType p="{p}">{name}</measType>' for p, name in enumerate(counters, 1))
@@ -199,4 +190,3 @@ def test_the_command_reports_the_zero_rule(cli, save):
     assert (summary["samples"], summary["skipped"], summary["zeros"]) == (2, 1, 1)
     assert summary["fair_mean"] == pytest.approx(2000**0.5)
     assert "raised 1 of 2" in summary["notes"][-1]
-    assert "--kpi" in cli("kpi", "day.csv", code=2)

@@ -91,8 +91,9 @@ class Expression:
             for token in self._postfix:
                 if isinstance(token, str):
                     right = stack.pop()
-                    result = _OPERATORS[token](stack.pop(), right)
-                    stack.append(np.where(np.isfinite(result), result, np.nan))
+                    result = np.asarray(_OPERATORS[token](stack.pop(), right))
+                    result[np.isinf(result)] = np.nan
+                    stack.append(result)
                 else:
                     stack.append(columns[token.name] if isinstance(token, _Column) else token)
         return np.broadcast_to(stack.pop(), rows)

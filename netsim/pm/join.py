@@ -53,6 +53,12 @@ class Join:
         counter = self._read.pop(name, None) or self._counter(name)
         return _aligned(counter.keys, counter.values, self._keys)
 
+    def forget_readings(self) -> None:
+        """Free the memory that only `column` needs."""
+        del self._keyed, self._keys
+        for part in self._parts:
+            part.found = {}
+
     def of_rows(self, by_part: Sequence[NDArray]) -> NDArray:
         """From a value for each row of each part."""
         values = joined(by_part)

@@ -92,6 +92,9 @@ def read_rows(
     units = {
         text: join.units[each.names[0]] for text, each in parsed.items() if each.is_lone and each.names[0] in join.units
     }
+    vendor = _vendor(parts)
+    of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
+    join.forget_readings()
     used = sorted({part.file for part in parts if len(part.cell)})
     places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
     cells, cell = _cells(list(request.cells), join.of_rows([part.cell for part in parts]))
@@ -107,8 +110,8 @@ def read_rows(
         [named[file][1] for file in used],
         _notes(sources, parts, request) + join.notes,
         any(part.periods.naive for part in parts),
-        _vendor(parts),
-        "ues" if any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found) else "cells",
+        vendor,
+        "ues" if of_ues else "cells",
         next((part.untimed for part in parts if part.untimed), ""),
         max(part.periods.latest for part in parts)[1],
     )
@@ -209,7 +212,7 @@ def _evaluate(join: Join, parsed: dict[str, Expression], optional: Sequence[str]
 
 def _cells(names: list[str], codes: Ints) -> tuple[list[str], Ints]:
     """Only the cells that have a row."""
-    codes = np.maximum(codes, 0).astype(np.int32)
+    codes = codes.clip(min=0).astype(np.int32, copy=False)
     met = np.zeros(len(names), bool)
     met[codes] = True
     return [names[at] for at in np.flatnonzero(met)], (np.cumsum(met, dtype=np.int32) - 1)[codes]

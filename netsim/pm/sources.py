@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from netsim.common.errors import InputError, did_you_mean
 from netsim.pm.expression import UnknownNameError
 from netsim.pm.markup import is_xml
@@ -49,6 +51,8 @@ def read_sources(files: Files, request: Request) -> Sources:
             continue
         for part in parts:
             part.file = len(sources.names) - 1
+            if part.cell.flags.writeable and part.cell.min(initial=0) >= 0:
+                part.cell = part.cell.astype(np.int32)  # only hashes need more
             values += max([len(part.cell), *(sum(s.values.size for s in each) for each in part.found.values())])
         sources.parts += parts
         if values > MAX_VALUES:

@@ -1,0 +1,21 @@
+from datetime import datetime, timedelta
+from itertools import count
+
+import pytest
+
+
+@pytest.fixture
+def export(tmp_path):
+    """Writes hourly rows from `hours` after the start of 2 March 2026; `rate` may be a function of cell and hour."""
+    numbers = count()
+
+    def write(hours, rate, cells=range(10), header="rate", zone=""):
+        lines = [f"start time,cell,{header}"]
+        for hour in hours:
+            time = (datetime(2026, 3, 2) + timedelta(hours=hour)).isoformat() + zone
+            lines += [f"{time},C{cell},{rate(cell, hour) if callable(rate) else rate}" for cell in cells]
+        path = tmp_path / f"export{next(numbers)}.csv"
+        path.write_text("\n".join(lines) + "\n")
+        return path
+
+    return write

@@ -2,7 +2,7 @@
 
 Periods are swept beforehand and replayed, so that a case can change what no scenario key does. A snapshot network's
 readings come from 16 snapshots each, and a slot network's are its true values with 3% of noise. Signals are true values
-with a lasting error of 1 dB. The networks are kept in results/safety.npz.
+with a lasting error of 1 dB. Networks and readings are kept in results/; delete them after a change to the simulator.
 """
 
 import sys
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from joblib import Memory
 
 import netsim
 from controllers import Library, Observation, Situation, Task, make_controller
@@ -74,6 +75,7 @@ def stored() -> StoredLibrary:
 
 
 @cache
+@Memory(KEPT.with_suffix(""), verbose=0).cache
 def recorded(number: int, fairness: float) -> tuple[np.ndarray, np.ndarray]:
     """A network's true values, and each period's readings of every setting."""
     keys, rng = {"objective.fairness": fairness, "objective.scoring_snapshots": None}, np.random.default_rng(number)

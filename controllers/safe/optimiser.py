@@ -82,6 +82,6 @@ class SafeOptimiser(Controller):
             return Decision(self._start, self._start, reasons.START)
         if self._decided is None or self._decided[0] != situation:
             rules = Rules(self.floor, self.confidence, self.acquisition == "thompson")
-            policy = Policy(self._fitted(), self._inputs, self._start, rules, situation)
-            self._decided = situation, policy.decide(self.observations[-1], self.rng(situation))
+            policy = Policy(self._fitted(), self._inputs, self._start, rules, situation, self.observations[-1])
+            self._decided = situation, policy.decide(self.rng(situation))
         return self._decided[1]

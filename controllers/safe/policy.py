@@ -19,6 +19,8 @@ SMALL_STEP = 0.36
 """From a setting as good as the start, in units of the length over which a surface changes markedly."""
 LONG_STEP = 1.5
 """Where a proven library's signals fit."""
+SAVING_STEP = 0.55
+"""In its place where a step lowers the task's cost: systems that look alike differ most in how little will do."""
 TRUSTED = 0.85
 HORIZON = 10.0
 """How many periods' worth of gain a reading is taken to buy."""
@@ -58,8 +60,12 @@ class Decision:
 class Policy:
     """One decision in the making. Columns of the outlook begin with the settings tried, and those with the start."""
 
-    def __init__(self, model: Model, inputs: Array, start: int, rules: Rules, situation: Situation) -> None:
-        self._model, self._inputs, self._rules, self._start = model, inputs, rules, start
+    def __init__(
+        self, model: Model, inputs: Array, start: int, rules: Rules, situation: Situation, last: Observation
+    ) -> None:
+        self._model, self._inputs, self._rules, self._start, self._last = model, inputs, rules, start, last
+        cost = model.task.cost
+        self._costs = np.asarray(cost.of(model.points, last.signals), float) if cost else np.zeros(len(inputs))
         rows = model.evidence.rows
         self._tried = np.array(list(dict.fromkeys([start, *rows[::-1].tolist()]))[: MAX_ROWS // 2])
         count = MAX_ROWS if model.evidence.contexts.shape[1] else len(rows)
@@ -73,11 +79,11 @@ class Policy:
         self._outlook = Outlook(model, self._within_reach(), situation)
         self._facts = reasons.Facts(self._outlook, model, rules.floor)
 
-    def decide(self, last: Observation, rng: np.random.Generator) -> Decision:
+    def decide(self, rng: np.random.Generator) -> Decision:
         rows, best, allowed = self._outlook.rows, int(self._ranking[0]), self._allowed(self._outlook)
-        if (refuge := self._refuge(last)) is not None:
+        if (refuge := self._refuge()) is not None:
             return Decision(rows[refuge], rows[refuge], self._facts.reason("fall back", refuge))
-        costs = self._costs(last)
+        costs = self._costs[rows]
         ties = allowed & (
             (self._outlook.ratios >= (1 - TIE) * self._outlook.ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
         )
@@ -99,10 +105,10 @@ class Policy:
         stay, advice = kept if finished else best, f"{reasons.stall(self._record.frozen, self._model)} {note}"
         return Decision(rows[stay], rows[kept], self._facts.reason("stall", stay, advice), finished)
 
-    def _refuge(self, last: Observation) -> int | None:
+    def _refuge(self) -> int | None:
         """Where to fall back to, if the last period broke the floor or a constraint."""
         row, best = self._model.evidence.rows[-1], self._ranking[0]
-        broke = self._tried[best] != row and _breaks_a_constraint(self._model, last)
+        broke = self._tried[best] != row and _breaks_a_constraint(self._model, self._last)
         if self._record.dipped or (broke and self._outlook.feasible[:, best].mean() > 0.5):
             return int(next(column for column in self._ranking if self._tried[column] != row))
         return None
@@ -148,7 +154,8 @@ class Policy:
         if (library := model.task.library) and not library.proven:
             reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
         elif not self._record.faults and min(model.likeness.trust, model.objective.library_fit) > TRUSTED:
-            reach[:] = LONG_STEP
+            saves = self._costs[:, None] < self._costs[anchors] - 1
+            reach = np.where(saves, np.maximum(reach, SAVING_STEP), LONG_STEP)
         gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)
         # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
         reach = np.maximum(reach, np.where(gaps > 0, gaps, np.inf).min(axis=0).clip(max=1e6))
@@ -175,10 +182,6 @@ class Policy:
         among = ~np.isin(self._outlook.rows, self._record.failed) if among is None else among
         merits = self._outlook.merits * self._outlook.feasible
         return float(np.mean((merits * among).max(axis=1) - merits[:, best]))
-
-    def _costs(self, last: Observation) -> Array:
-        cost, rows = self._model.task.cost, self._outlook.rows
-        return np.asarray(cost.of(self._model.points[rows], last.signals), float) if cost else np.zeros(len(rows))
 
 
 def _cheapest(costs: Array, ties: NDArray[np.bool_], default: int) -> int:

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controllers import Constraint, Grid, Library, Observation, Situation, Task, make_controller
+from controllers.interface import Cost, Signal
 from controllers.safe import mixture
 from controllers.safe.lookahead import knowledge_gain
 
@@ -52,6 +55,16 @@ def test_it_climbs_an_unseen_hill_and_stays_above_the_floor(peak, acquisition):
 def test_a_higher_floor_takes_smaller_steps():
     steps = [abs(drive(safe_bo(floor=floor), hill(40), 2)[0][1] - 30) for floor in (0.5, 0.95)]
     assert steps[0] > steps[1]
+
+
+@pytest.mark.parametrize(("peak", "least", "most"), [(46, 10, 18), (14, -6, -5)])
+def test_signals_buy_a_long_step_up_in_cost_but_a_shorter_one_down(peak, least, most):
+    tells_peak = Signal(lambda rows: np.tile(np.arange(10.0, 51)[:, None], len(rows)), lambda values: values / 2)
+    library = replace(HILLS, signals=dict.fromkeys("abc", tells_peak), proven=True)
+    task = Task(GRID, 0, START, positive=True, library=library, cost=Cost("x", lambda points, _: points[:, 0]))
+    controller = make_controller("safe-bo", task, floor=0)
+    controller.tell(Observation(START, 1.0, signals=dict.fromkeys("abc", peak)))
+    assert least <= controller.ask(Situation(2))["x"] - START["x"] <= most
 
 
 def test_after_a_bad_period_it_goes_back_to_a_good_setting():

@@ -42,11 +42,11 @@ def as_objective(task: Task, observations: Sequence[Observation]) -> list[Observ
 
 
 def expecting_gaps(library: Library, informed: Library) -> Library:
-    """The library for what `as_objective` gives. `informed` has the same surfaces, and their `gaps`."""
+    """The library for what `as_objective` gives. `informed` has the same surfaces, their `gaps`, and finer signals."""
     gaps = informed.gaps
     assert gaps is not None
     signal = Signal(lambda rows: np.asarray(gaps[:, rows], float), lambda gap: np.arcsinh(gap / _GAP_BEND) / _GAP_STEP)
-    return replace(library, signals={**library.signals, _GAP: signal})
+    return replace(library, signals={**informed.signals, _GAP: signal})
 
 
 def _gap(seen: Observation) -> dict[str, float]:

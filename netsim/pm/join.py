@@ -35,11 +35,13 @@ class Join:
             self._clean(name)
         self._keyed = part_keys(parts, leading[0])
         self._repeats = 0
-        self._read = {name: self._counter(name) for name in leading}
-        first, *others = self._read.values()
-        self._keys, self._rows = first.keys, first.rows
-        for other in others:
-            if not np.array_equal(self._keys, other.keys):
+        first = self._counter(leading[0])
+        self._keys, self._rows, self._read = first.keys, first.rows, {leading[0]: (first.keys, first.values)}
+        for name in leading[1:]:
+            other = self._counter(name)
+            is_alike = np.array_equal(self._keys, other.keys)
+            self._read[name] = self._keys if is_alike else other.keys, other.values
+            if not is_alike:
                 new = places(self._keys, other.keys) < 0
                 self._keys, self._rows = np.r_[self._keys, other.keys[new]], np.r_[self._rows, other.rows[new]]
         if self._repeats:
@@ -49,15 +51,15 @@ class Join:
         return len(self._rows)
 
     def column(self, name: str) -> Floats:
-        """A counter's value in each row, NaN where it has none."""
-        counter = self._read.pop(name, None) or self._counter(name)
+        """A counter's value in each row, NaN where it has none. Each can be asked for once, to free its memory."""
+        if name in self._read:
+            return _aligned(*self._read.pop(name), self._keys)
+        counter = self._counter(name)
         return _aligned(counter.keys, counter.values, self._keys)
 
-    def forget_readings(self) -> None:
+    def forget_keys(self) -> None:
         """Free the memory that only `column` needs."""
         del self._keyed, self._keys
-        for part in self._parts:
-            part.found = {}
 
     def of_rows(self, by_part: Sequence[NDArray]) -> NDArray:
         """From a value for each row of each part."""
@@ -116,7 +118,10 @@ class Join:
                 f"Repeats of a cell and period differ in {counted(len(repeats.differing), 'value')} of {name}, first "
                 f"for {self._describe(int(rows[repeats.differing[0]]))}. The one read last counts."
             )
-        return _Counter(keys[repeats.kept], values[repeats.kept], rows[repeats.kept])
+        del held
+        values = values[repeats.kept]  # one copy at a time
+        rows = rows[repeats.kept]
+        return _Counter(keys[repeats.kept], values, rows)
 
     def _describe(self, row: int) -> str:
         at = int(np.searchsorted(self._firsts, row, side="right")) - 1
@@ -129,7 +134,7 @@ class Join:
 
 def _stacked(keyed: PartKeys, name: str, first_row: int) -> _Counter:
     """A part's readings, with a histogram's bins side by side."""
-    first, *others = keyed.part.found[name]
+    first, *others = keyed.part.found.pop(name)
     keys, values = keyed.of(first), first.values
     if others:
         if any(series.values.ndim > 1 for series in (first, *others)):

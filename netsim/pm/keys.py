@@ -33,6 +33,7 @@ class PartKeys:
         part.ids = {}
         if not self.loose.all():
             self._check_for_hidden_ids()
+        del self._probe  # so that its values can be freed
 
     def of(self, series: Series) -> Keys:
         keys, loose = series.of(self.keys), series.of(self.loose)

@@ -87,14 +87,14 @@ def read_rows(
     parsed = _parse(sources, expressions, optional)
     parts = _parts_in_use(sources, parsed, expressions[0])
     request.chosen.check()
+    vendor = _vendor(parts)
+    of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
     join = Join(parts, parsed[expressions[0]].names, list(request.cells))
     values = _evaluate(join, parsed, optional)
     units = {
         text: join.units[each.names[0]] for text, each in parsed.items() if each.is_lone and each.names[0] in join.units
     }
-    vendor = _vendor(parts)
-    of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
-    join.forget_readings()
+    join.forget_keys()
     used = sorted({part.file for part in parts if len(part.cell)})
     places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
     cells, cell = _cells(list(request.cells), join.of_rows([part.cell for part in parts]))

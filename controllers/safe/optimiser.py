@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from controllers.interface import Controller, Needs, Observation, Prediction, Reason, Situation, Task
 from controllers.maximise import listed
 from controllers.safe import reasons
-from controllers.safe.outlook import Model, Outlook, grid_inputs
+from controllers.safe.outlook import MAX_ROWS, Model, Outlook, grid_inputs
 from controllers.safe.policy import Decision, Policy, Rules
 from controllers.space import Grid, Setting
 
@@ -72,6 +73,14 @@ class SafeOptimiser(Controller):
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         rows = np.array([self._start, self._grid.index(setting)])
         return Outlook(self._fitted(), rows, situation).prediction(1, self.floor) if self.observations else None
+
+    def _predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
+        if not self.observations:
+            return [None] * len(settings)
+        rows, size = [self._grid.index(setting) for setting in settings], MAX_ROWS - 1
+        parts = (np.array([self._start, *rows[at : at + size]]) for at in range(0, len(rows), size))
+        outlooks = (Outlook(self._fitted(), part, situation) for part in parts)
+        return [each.prediction(column, self.floor) for each in outlooks for column in range(1, len(each.rows))]
 
     def _fitted(self) -> Model:
         self._model = self._model or Model(self.task, self._inputs, self.observations, np.array(self._rows))

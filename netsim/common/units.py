@@ -20,6 +20,20 @@ def setting_text(setting: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
 
 
+def typeset(text: str) -> str:
+    """With minus signs, for a page."""
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def signed(number: float) -> str:
+    return typeset(f"{number:g}")
+
+
+def share_text(share: float, digits: int = 1) -> str:
+    """A change, such as +5.0%."""
+    return typeset(f"{share:+.{digits}%}") if share < 9 else f"{1 + share:.3g} times"
+
+
 def _span(values: list[float]) -> str:
     return f"{min(values):g}" + (f" to {max(values):g}" if max(values) > min(values) else "")
 

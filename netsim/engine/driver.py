@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import traceback
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,13 @@ class Driver:
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         with self._blamed(situation):
             return self.controller.predict(setting, situation)
+
+    def predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
+        """At once, where the controller can: one by one, a map of settings would take seconds."""
+        with self._blamed(situation):
+            if at_once := getattr(self.controller, "_predict_all", None):
+                return list(at_once(settings, situation))
+            return [self.controller.predict(setting, situation) for setting in settings]
 
     def finished(self, situation: Situation) -> bool:
         with self._blamed(situation):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
+from netsim.common.texts import as_text
 from netsim.common.version import __version__
 from netsim.scenario import Scenario, dump_scenario
 
@@ -81,10 +82,6 @@ def _replace(patterns: tuple[str, ...], aside: Path, folder: Path) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table that holds users' text; an apostrophe keeps a spreadsheet from running it as a formula."""
-    texts = {str(name): table[name].map(_as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
-    table.assign(**texts).rename(columns=_as_text).to_csv(path, index=False)
-
-
-def _as_text(text: Any) -> Any:
-    return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    """Write a table that holds users' text."""
+    texts = {str(name): table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    table.assign(**texts).rename(columns=as_text).to_csv(path, index=False)

@@ -48,6 +48,8 @@ class Receipt:
     """All that were recorded or added to; `observation` is the last."""
     doubts: list[Doubt] = field(default_factory=list)
     """Of those."""
+    recipe: list[str] = field(default_factory=list)
+    """The recipe in words, if these files proposed it."""
 
 
 @dataclass(frozen=True)

@@ -161,4 +161,3 @@ class Booking:
         if self._ledger.recipe is None and not all(each.doubt and each.doubt["kind"] == "kpi" for each in entered):
             recipe = self._counters.recipe
             self._book.add("recipe", recipe=recipe.model_dump(mode="json"), choices=self._ledger.choices)
-            self._notes += [f"The recipe is stored: {recipe.kpi}; see it with netsim son recipe.", *recipe.caveats]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.pm.recipes import Figures, figures
+from netsim.pm.recipes import Figures, describe, figures
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.pm.recipes.signals import per_row, pooled
 from netsim.pm.rows import Frame, read_rows
@@ -39,6 +40,9 @@ class Counters:
         optional = [text for text in optional if text not in required]
         self.frame = read_rows(request.files, list(dict.fromkeys(required)), chosen, optional)
 
+    def described(self) -> list[str]:
+        return list(takewhile(lambda line: not line.startswith("each day"), describe(self.recipe)))
+
     def measured(self, rows: Frame) -> tuple[dict[str, Any], coverage.Cells]:
         """A record's fields, and its cells. Raises "no usable sample" where the rows have none."""
         found = figures(self.recipe.model_copy(update={"context": {}}), rows, self._fairness)
@@ -66,6 +70,8 @@ class Counters:
             "span_s": repeats.span_s(rows),
             "covered_s": days.covered_s(rows, recipe.kpi),
             **recipe.model_dump(mode="json", include={"kpi", "quantity", "unit", "weight", "cells", "where"}),
+            "cell_count": len(np.unique(rows.cell)) * any(rows.cells),
+            "period_count": len(np.unique(rows.start_s[np.isfinite(rows.start_s)])),
             "samples": found.samples,
             "skipped": found.skipped,
             "total_weight": found.weight,
@@ -108,4 +114,7 @@ def pooled_with(earlier: Record, later: dict[str, Any], fairness: float) -> dict
     source = new | {name: old[name] + new[name] for name in ("samples", "skipped", "total_weight")}
     source |= {name: list(dict.fromkeys(old[name] + new[name])) for name in ("files", "digests", "notes")}
     source |= {"span_s": span, "covered_s": min(sum(covered_s), span[1] - span[0]) if shared_s else sum(covered_s)}
+    source["cell_count"] = max(old["cell_count"], new["cell_count"])
+    periods = old["period_count"] + new["period_count"]
+    source["period_count"] = round(periods * source["covered_s"] / sum(covered_s)) if sum(covered_s) else periods
     return fields | {"source": source, "at": earlier.at if span[0] == old["span_s"][0] else later["at"]}

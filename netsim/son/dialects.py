@@ -8,6 +8,14 @@ from controllers import Setting
 
 P0_DBM = {"nr": range(-202, 25, 2), "lte": range(-126, 25)}
 """p0-NominalWithGrant of TS 38.331, and p0-NominalPUSCH of TS 36.331."""
+TARGETS = {"rrc": "RRC", "srsran": "srsRAN", "ns3": "ns-3"}
+_LEAST_LENA_P0_DBM = -126
+
+
+def snippet(config: dict[str, Any]) -> str:
+    """One target's keys and values, without its note."""
+    values = {key: str(value).lower() if isinstance(value, bool) else value for key, value in config.items()}
+    return "\n".join(f"{key}: {value}" for key, value in values.items() if key != "note")
 
 
 def spellings(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
@@ -26,6 +34,11 @@ def spellings(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
         spelt["srsran"] = {"note": "srsRAN Project is NR only"}
     else:
         spelt["ns3"]["ns3::NrUePhy::EnableUplinkPowerControl"] = True
+        spelt["srsran"]["note"] = (
+            "pl_compensation_factor needs srsRAN 25.04 or later; earlier ones will not start with it"
+        )
+        if p0_dbm < _LEAST_LENA_P0_DBM:
+            spelt["ns3"]["note"] = "5G-LENA accepts P0 only from -126 dBm; start a study with --p0-dbm=-126:24"
         if alpha == 0:
             spelt["srsran"] = {"note": "srsRAN Project refuses alpha 0; start a study with --alpha 0.4:1"}
     return spelt

@@ -21,6 +21,10 @@ _OPTIONAL = [each for each in fields(Record) if each.name not in ("readings", "c
 _DEFAULTS: dict[str, Any] = {each.name: {} if each.default_factory is dict else each.default for each in _OPTIONAL}
 
 
+class ChangedError(InputError):
+    """The study is no longer as the caller saw it."""
+
+
 def enter_value(book: Book, request: Request) -> tuple[list[Record], bool, list[str]]:
     """The records, whether they were there before, and notes."""
     ledger, stated = book.ledger, request.stated()
@@ -30,12 +34,22 @@ def enter_value(book: Book, request: Request) -> tuple[list[Record], bool, list[
         check_setting(earlier[-1], request, f"the key {request.key!r}")
         lost = stated["signals"] and stated["signals"] != earlier[-1].signals
         return earlier, True, ["These signals were not stored, because the observation is a repeat."] * bool(lost)
+    if request.after is not None and (since := ledger.records[request.after :]):
+        return _entered_meanwhile(since, request), True, []
     timed = ledger.deployments and (request.at or not ledger.corrected)
     booked = ledger.setting_at(request.at) if timed else ledger.corrected.setting if ledger.corrected else ledger.shown
     notes = unsuggested(ledger, request)
     record = draft(ledger, request, request.setting or booked, {"value": float(request.value or 0)} | stated)
     record, more = enter(book, record, Evidence())
     return [record], False, notes + more
+
+
+def _entered_meanwhile(since: list[Record], request: Request) -> list[Record]:
+    for record in since:
+        if record.value == request.value and request.setting in (None, record.setting):
+            return [record]
+    latest = f"observation {since[-1].number}, {since[-1].value:.6g}, was recorded meanwhile"
+    raise ChangedError(f"{latest}, so this value was not. Reload, and enter it again if it is another day's")
 
 
 def draft(ledger: Ledger, request: Request, setting: Setting, measured: dict[str, Any]) -> Record:

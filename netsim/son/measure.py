@@ -37,6 +37,7 @@ class Request:
     signals: Numbers = field(default_factory=dict)
     key: str | None = None
     at: str | None = None
+    after: int | None = None
     unattended: bool = False
     """Files of nothing but gaps are then a doubted reading of 0, and no error."""
 

@@ -1,71 +1,100 @@
-"""What the report of a live study says."""
+"""A study's page: with its forms and script the console, and without them the report."""
 
 from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+import base64
+import hashlib
+from functools import cache
+from itertools import takewhile
+from typing import Any
 
-from netsim.common.units import fair_mean_text, setting_text
-from netsim.report import figures
-from netsim.report.page import Page, Panel
-from netsim.son.answers import Status
-from netsim.son.wording import advice, gain_text, history_rows, value_text
+from jinja2 import ChoiceLoader, Environment, PackageLoader
+from markupsafe import Markup
 
+from controllers import Reason
+from netsim.common.units import share_text, signed
+from netsim.common.version import __version__
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.settings import format_setting
+from netsim.son import drawings, wording
+from netsim.son.dialects import TARGETS, snippet, spellings
+from netsim.son.view import View
 
-def study_page(name: str, status: Status) -> str:
-    facts = {
-        "Recommended setting": setting_text(status.recommendation.setting),
-        "Expected value": value_text(status.recommendation.prediction),
-        "Gain over the start": gain_text(status),
-        "Observations": str(status.observations),
-    }
-    panels = []
-    if status.observations:
-        panels = [
-            Panel("Readings", "In the counters' own unit. Bands are the model's 90% intervals.", _readings(status)),
-            Panel("Settings", "Numbered by the observation that first tried each.", _settings(status)),
-        ]
-    if status.history:
-        table = pd.DataFrame(history_rows(status)[::-1])
-        panels.append(Panel("History", "Latest first. Withdrawn observations do not count.", table=table, wide=True))
-    limits = f", subject to {' and '.join(status.constraints)}" if status.constraints else ""
-    lead = f"{status.controller} maximises the {fair_mean_text(status.fairness)}{limits}. {advice(status)}"
-    if status.reason:
-        lead += f" On the next period: {status.reason}"
-    return Page(f"Study {name}", lead, facts, panels).html()
+_MOST_CELLS, _MOST_ROWS = 5, 500
 
 
-def _readings(status: Status) -> Figure:
-    figure, axes = figures.canvas("observation", "value")
-    standing = [record for record in status.history if record.withdrawn is None]
-    axes.plot(
-        *zip(*((record.number, record.value) for record in standing), strict=True),
-        "o-",
-        color=figures.INK,
-        label="read",
+def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
+    """With `upload_bytes`, the limit of an upload, it is the console. It needs no other file, and text is escaped."""
+    status, reason = view.status, Reason(**view.next["reason"])
+    config = spellings(view.next["setting"], view.standard)
+    return (
+        _environment()
+        .get_template("study.html")
+        .render(
+            name=name,
+            view=view,
+            status=status,
+            reason=reason,
+            why=_without_figures(reason.text),
+            snippets={
+                title: (snippet(config[target]), config[target].get("note")) for target, title in TARGETS.items()
+            },
+            map=drawings.model_map(view),
+            timeline=drawings.history_chart(view),
+            cells=_movers(view.cells),
+            history=status.history[::-1][:_MOST_ROWS],
+            upload_bytes=upload_bytes,
+            **(_script() if upload_bytes else {}),
+        )
     )
-    for label, estimate, colour in (
-        ("start", status.start, figures.GREY),
-        ("recommended", status.recommendation, figures.BLUE),
-    ):
-        if estimate.prediction:
-            axes.axhspan(estimate.prediction.low, estimate.prediction.high, color=colour, alpha=0.2, lw=0, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    figures.legend_below(figure)
-    return figure
 
 
-def _settings(status: Status) -> Figure:
-    figure, axes = figures.canvas("P0 (dBm)", "α")
-    standing = [record for record in status.history if record.withdrawn is None]
-    firsts = {(record.setting["p0_dbm"], record.setting["alpha"]): record.number for record in reversed(standing)}
-    axes.plot(*zip(*firsts, strict=True), "o", color=figures.ORANGE, label="tried")
-    for place, number in firsts.items():
-        axes.annotate(str(number), place, xytext=(0, 9), textcoords="offset points", ha="center", fontsize=8)
-    for label, estimate, marker in (("start", status.start, "s"), ("recommended", status.recommendation, "D")):
-        place = estimate.setting["p0_dbm"], estimate.setting["alpha"]
-        axes.plot(*place, marker, markersize=11, fillstyle="none", color=figures.INK, label=label)
-    axes.margins(0.15)
-    figures.legend_below(figure)
-    return figure
+@cache
+def _environment() -> Environment:
+    loader = ChoiceLoader([PackageLoader("netsim.son"), PackageLoader("netsim.report")])
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"setting": wording.setting_label, "spelt": format_setting, "share": share_text}
+    environment.filters |= {
+        "signed": signed,
+        "figure": _figure,
+        "constrained": lambda text: parse_constraint(text).name,
+    }
+    environment.globals |= {"wording": wording, "version": __version__}
+    return environment
+
+
+@cache
+def _script() -> dict[str, Any]:
+    """The page may run this one script, which it names by its hash."""
+    environment = _environment()
+    assert environment.loader
+    source = "\n".join(environment.loader.get_source(environment, name)[0] for name in ("upload.js", "console.js"))
+    return {
+        "script": Markup(source),
+        "script_hash": base64.b64encode(hashlib.sha256(source.encode()).digest()).decode(),
+    }
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}".replace(",", "\N{NARROW NO-BREAK SPACE}") if 1e4 <= value < 1e10 else f"{value:.5g}"
+
+
+def _without_figures(reason: str) -> str:
+    """The page shows the gain and the risk by themselves."""
+    sentences = reason.replace(". ", ".\n").splitlines()
+    return " ".join(each for each in sentences if not each.startswith(("Expected gain over", "Risk of a dip")))
+
+
+def _movers(cells: dict[str, tuple[float, float]]) -> list[tuple[str, float, float, float]]:
+    """The cells that gained most and those that lost most, with their values and change."""
+    shared = _shared_length(list(cells))
+    rows = [(name[shared:], before, after, after / before - 1) for name, (before, after) in cells.items()]
+    rows.sort(key=lambda row: (-row[3], row[0]))
+    gained, lost = [row for row in rows if row[3] >= 5e-4], [row for row in rows if row[3] <= -5e-4]
+    return gained[:_MOST_CELLS] + lost[-_MOST_CELLS:]
+
+
+def _shared_length(names: list[str]) -> int:
+    """Of the parts with which all distinguished names begin."""
+    columns = zip(*(name.split(",")[:-1] for name in names), strict=False)
+    return sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))

@@ -11,19 +11,27 @@ from controllers import Setting
 from netsim.experiments.run import run
 from netsim.pm import export
 from netsim.scenario import ScenarioSource, load_scenario
+from netsim.scenario.schema import Timing
 from netsim.truth.values import Truth
 
 
 class Rehearsal:
-    """Every day has the same cells and UEs, and its own dates, traffic and fading. Day 1 is 1 January 2025."""
+    """Every day has the same cells and UEs, and its own dates, traffic and fading.
 
-    def __init__(self, scenario: ScenarioSource = "bursty") -> None:
+    Day 1 is 1 January 2025, or `days_later`, which changes nothing but the dates.
+    """
+
+    def __init__(self, scenario: ScenarioSource = "bursty", days_later: int = 0) -> None:
         self.scenario = load_scenario(scenario)
         self.truth = Truth(self.scenario)
+        self._days_later = days_later
 
     def begins(self, day: int) -> datetime:
         """When a setting must go live for the whole day to be its own."""
-        return export.date(load_scenario(self.scenario, {"timing.first_period": day}).timing)
+        return export.date(self._dated(self.scenario.timing, day))
+
+    def _dated(self, timing: Timing, day: int) -> Timing:
+        return timing.model_copy(update={"first_period": day + self._days_later})
 
     def export(
         self,
@@ -41,7 +49,9 @@ class Rehearsal:
         today = load_scenario(self.scenario, changes)
         ran = run(today, controller="fixed", periods=1, start=setting, day=day, pm_xml=True, score=False, jobs=1)
         cells = len(self.truth.model.network.cells)
-        return export.write(Path(folder), today.name, ran.scenario.timing, ran.counters, 1, cells, without)[0]
+        return export.write(Path(folder), today.name, self._dated(today.timing, day), ran.counters, 1, cells, without)[
+            0
+        ]
 
     def score(self, setting: Setting) -> float:
         """The share of the best setting's true fair mean. The first call sweeps the network."""

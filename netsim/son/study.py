@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -102,6 +103,7 @@ class Study:
         signals: Numbers | None = None,
         key: str | None = None,
         at: Time | None = None,
+        after: int | None = None,
         dry_run: bool = False,
     ) -> Receipt:
         """Record a period's `value`, or counter `files` by the stored recipe or for `kpi`.
@@ -109,12 +111,13 @@ class Study:
         It is booked to `setting`; else to the one in force at the rows' times, `at` or now; and in a study without
         deployments to the one last suggested or observed. `readings` of constrained quantities, `context` and `signals`
         are numbers, or expressions over the files. A repeat of a `key`, or of a cell and period, is not counted again.
-        A `dry_run` gives the same receipt and stores nothing.
+        A value `after` so many observations is refused if the history has grown by another. A `dry_run` gives
+        the same receipt and stores nothing.
         """
         named = readings or {}, context or {}, signals or {}
         chosen = None if setting is None else self._recordable(setting)
         labels = None if key is None else _short(key, "key"), None if at is None else parse_time(at)
-        return self._observe(Request(value, _several(files), kpi, selection, chosen, *named, *labels), dry_run)
+        return self._observe(Request(value, _several(files), kpi, selection, chosen, *named, *labels, after), dry_run)
 
     def step(self, files: Sequence[str | Path], *, kpi: str | None = None, selection: Selection | None = None) -> Step:
         """Observe by the stored recipe, which the first files propose; then suggest, for the context last read."""
@@ -140,7 +143,7 @@ class Study:
             if _numbered(book, number).withdrawn is None:
                 book.add("withdrawal", number=number, reason=_short(reason, "reason"))
 
-    def confirm(self, number: int, scale: float = 1.0) -> None:
+    def confirm(self, number: int, scale: float = 1.0) -> Record:
         """Let a doubted observation count. `scale` takes it, and later ones like it, to the study's unit."""
         if not 1e-30 <= scale <= 1e30:
             raise InputError(f"the scale must be a positive number; got {scale}")
@@ -153,6 +156,7 @@ class Study:
                 book.add("amendment", number=number, **changes)
             elif scale != 1 and not (record.settled and math.isclose(record.scale, scale)):
                 raise InputError(f"observation {number} is not doubted, so it takes no scale; withdraw it if wrong")
+            return _numbered(book, number)
 
     def status(self, at: SettingSource | None = None, context: Mapping[str, float] | None = None) -> Status:
         """The history and the recommendation, with a prediction `at` any setting; by default in the last context."""
@@ -162,10 +166,20 @@ class Study:
         return status_of(book, Advice(book, stated), self.path, wanted)
 
     def page(self, status: Status | None = None) -> str:
-        """The status as one self-contained HTML page."""
-        from netsim.son.page import study_page
+        """The study as one self-contained HTML page, by default with its present status."""
+        return self._page(None, whole_range=False, status=status)
 
-        return study_page(self.path.name, status or self.status())
+    def _page(self, upload_bytes: int | None, whole_range: bool, status: Status | None = None) -> str:
+        from netsim.son.page import study_page
+        from netsim.son.view import view_of
+
+        with self._book() as book:
+            view = view_of(book, self.path, whole_range)
+        return study_page(self.path.name, replace(view, status=status or view.status), upload_bytes)
+
+    def _history(self) -> list[Record]:
+        with self._book() as book:
+            return book.ledger.records
 
     @contextmanager
     def _book(self, write: bool = False, keep: bool = True) -> Iterator[Book]:
@@ -186,6 +200,7 @@ class Study:
                 pass  # reading is slow, and must not keep writers waiting
             counters = Counters(book, request)
         with self._book(write=True, keep=not dry_run) as book:
+            had_recipe = book.ledger.recipe
             entered = Booking(book, request, counters).enter() if request.files else enter_value(book, request)
             records, repeated, notes = entered
             doubts = doubts_of(records, self.path)
@@ -194,7 +209,8 @@ class Study:
             ]
             if self._plan.choices is None:
                 notes += warnings_of(book, self.path)
-            return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts)
+            proposed = counters.described() if book.ledger.recipe != had_recipe else []
+            return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts, proposed)
 
     def _suggest(self, book: Book, context: dict[str, float], assumed: dict[str, float] | None = None) -> Suggestion:
         """An `assumed` context holds for as long as none is stated."""

@@ -6,9 +6,23 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from controllers import Prediction
+from controllers import Prediction, Setting
+from netsim.common.units import setting_text, typeset
 from netsim.son.answers import Status
 from netsim.tasks.logbook.ledger import Record
+
+REMEDIES = {
+    "unit": "If so, count it with the factor that undoes the change.",
+    "kpi": "Withdraw it and send the files with the usual KPI, or confirm that the two are alike.",
+    "cells": "Send the missing rows if they exist; else withdraw it for an outage, or confirm it.",
+    "hours": "Send the missing hours if they exist; else withdraw it, or confirm that the day was short.",
+    "clock": "Withdraw the wrong one of the two, or confirm that this is a new trial.",
+    "value": "Withdraw it if an outage or a slip caused it, and confirm it if it is real.",
+}
+
+
+def setting_label(setting: Setting) -> str:
+    return typeset(setting_text(setting))
 
 
 def value_text(prediction: Prediction | None) -> str:
@@ -69,13 +83,13 @@ def state_text(record: Record) -> str:
     if record.withdrawn is not None:
         return f"WITHDRAWN {record.withdrawn}".strip()
     factor = record.scale * record.correction
-    parts = ["DOUBTED" if record.doubt else record.settled, f"counts x {factor:.4g}" * (abs(factor - 1) > 5e-4)]
-    return "; ".join(filter(None, parts))
+    parts = [record.settled, f"counts x {factor:.4g}" * (abs(factor - 1) > 5e-4)]
+    return "DOUBTED" if record.doubt else "; ".join(filter(None, parts))
 
 
 def details_text(record: Record) -> str:
     parts = [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
-    parts += [f"{name} = {number:.4g}" for name, number in record.signals.items()]
+    parts += [f"{name} = {number:.5g}" for name, number in record.signals.items()]
     if source := record.source:
         files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")
         parts.append(f"{measured_text(source)} from {files}: {source['samples']} samples, {source['skipped']} skipped")

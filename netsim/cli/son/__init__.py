@@ -6,5 +6,6 @@ from netsim.cli.son import daily, founding, review, serve
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Tune a live network, one trial at a time.")
 _DAILY = daily.step, daily.deploy, daily.suggest, daily.observe
-for _command in (founding.init, *_DAILY, review.status, review.confirm, review.withdraw, founding.recipe, serve.serve):
+_REVIEW = review.status, review.confirm, review.withdraw
+for _command in (founding.init, *_DAILY, *_REVIEW, founding.recipe, serve.serve, serve.demo):
     app.command()(_command)

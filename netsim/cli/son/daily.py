@@ -124,6 +124,8 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
         source = record.source
         counted = f" ({source['samples']} samples, {source['skipped']} skipped)" if source else ""
         print(f"{opening} {record.number}, {record.value:.6g} at {format_setting(record.setting)}{counted}")
+    if receipt.recipe:
+        print("The recipe, for later days too:", *receipt.recipe, sep="\n  ")
     for note in receipt.notes:
         if note not in (but or ()):
             print(note)
@@ -131,12 +133,13 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
 
 def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
+    from netsim.son.dialects import TARGETS, snippet
 
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
-    for title, target in (("RRC", "rrc"), ("srsRAN", "srsran"), ("ns-3", "ns3")):
-        print(f"\n{title}")
-        for key, value in suggestion.config[target].items():
-            print(f"  {key}: {str(value).lower() if isinstance(value, bool) else value}")
+    for target, title in TARGETS.items():
+        config = suggestion.config[target]
+        notes = [f"note: {config['note']}"] if "note" in config else []
+        print(f"\n{title}", *snippet(config).splitlines(), *notes, sep="\n  ")
     for warning in suggestion.warnings:
         print()
         print_wrapped(warning)

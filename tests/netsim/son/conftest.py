@@ -1,7 +1,9 @@
+import shutil
 from datetime import datetime, timedelta
 from itertools import count
 
 import pytest
+from netsim_serving import serving
 
 
 @pytest.fixture
@@ -19,3 +21,17 @@ def export(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def running(tmp_path_factory):
+    pytest.importorskip("fastapi")
+    pytest.importorskip("uvicorn")
+    with serving(tmp_path_factory.mktemp("server")) as served:
+        yield served
+
+
+@pytest.fixture
+def server(running):
+    shutil.copy(running.path.with_name("fresh"), running.path)
+    return running

@@ -1,81 +1,26 @@
 """The real command on a loopback socket."""
 
 import base64
+import csv
 import gzip
-import json
-import os
-import re
-import shutil
-import signal
-import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from functools import partial
-from http.client import HTTPConnection
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import pytest
+from netsim_serving import FILE, serving, untouched
 
 import netsim
 
 pytest.importorskip("fastapi")
 pytest.importorskip("uvicorn")
 
+GETS = ("/", "/openapi.json", "/status", "/history.csv")
+POSTS = ("/suggestion", "/observations", "/deployments", "/counters", "/contents")
+POSTS += ("/observations/1/confirmation", "/observations/1/withdrawal")
 TOKEN = "a-token-for-the-tests"
-FILE = {"Content-Type": "application/octet-stream"}
 CSV = b"cell,rate,users\nA,100,2\nB,400,4\nC,NIL,3\n"
-
-
-class Served:
-    def __init__(self, path, port):
-        self.path, self.port, self.url = path, port, f"http://127.0.0.1:{port}"
-
-    def call(self, method, target, body=None, headers=()):
-        headers = dict(headers)
-        if isinstance(body, dict):
-            body, headers = json.dumps(body), {"Content-Type": "application/json"} | headers
-        with closing(HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
-            connection.request(method, target, body, headers)
-            response = connection.getresponse()
-            is_json = response.getheader("Content-Type") == "application/json"
-            return response.status, json.load(response) if is_json else response.read().decode()
-
-
-@contextmanager
-def serving(folder, **variables):
-    path = netsim.Study.create(folder / "city.study").path
-    shutil.copy(path, folder / "fresh")
-    command = [sys.executable, "-m", "netsim", "son", "serve", path, "--port", "0", "--max-upload-mb", "1"]
-    environment = {name: value for name, value in os.environ.items() if name != "NETSIM_TOKEN"} | variables
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as process:
-        try:
-            line = process.stderr.readline()
-            address = re.search(r"http://127\.0\.0\.1:(\d+)/", line)
-            assert address, line + process.stderr.read()
-            yield Served(path, int(address[1]))
-        finally:
-            process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode == 0
-
-
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("server")) as served:
-        yield served
-
-
-@pytest.fixture
-def server(running):
-    shutil.copy(running.path.with_name("fresh"), running.path)
-    return running
-
-
-def untouched(server):
-    return server.path.read_bytes() == server.path.with_name("fresh").read_bytes()
 
 
 def test_a_day_over_http_is_a_day_in_the_study(server):
@@ -86,7 +31,8 @@ def test_a_day_over_http_is_a_day_in_the_study(server):
     status = server.call("GET", "/status?at=alpha=0.7,p0_dbm=-68")[1]
     assert (status["observations"], status["at"]["setting"]) == (1, {"alpha": 0.7, "p0_dbm": -68})
     paths = server.call("GET", "/openapi.json")[1]["paths"]
-    assert set(paths) == {"/", "/counters", "/observations", "/status", "/suggestion"}
+    manual = (Path(netsim.__file__).parents[1] / "docs/server.md").read_text()
+    assert [path for path in paths if f" {path}`" not in manual] == []
 
 
 def test_retries_count_once_even_at_the_same_time(server):
@@ -141,7 +87,9 @@ def test_a_study_that_cannot_be_used_is_503(server):
     assert server.call("POST", "/observations", {"value": 1})[0] == 503
 
 
-@pytest.mark.parametrize(("target", "limit"), [("/counters?kpi=rate", 10**6), ("/observations", 10**5)])
+@pytest.mark.parametrize(
+    ("target", "limit"), [("/counters?kpi=rate", 10**6), ("/contents", 10**6), ("/observations", 10**5)]
+)
 def test_the_size_limit_holds_with_and_without_a_length(server, target, limit):
     kind = {"Content-Type": "application/json"}
     assert server.call("POST", target, None, kind | {"Content-Length": str(limit + 1)})[0] == 413
@@ -163,8 +111,8 @@ def test_the_size_limit_holds_with_and_without_a_length(server, target, limit):
     ],
 )
 def test_what_a_foreign_page_would_send_is_refused(server, headers, code):
-    assert server.call("POST", "/suggestion", None, headers)[0] == code
-    assert server.call("POST", "/observations", {"value": 1}, headers)[0] == code
+    for route in POSTS:
+        assert server.call("POST", route, {"value": 1} if route == "/observations" else None, headers)[0] == code
     assert untouched(server)
 
 
@@ -178,7 +126,7 @@ def test_a_token_guards_every_route(tmp_path):
     password = base64.b64encode(f"anyone:{TOKEN}".encode()).decode()
     with serving(tmp_path, NETSIM_TOKEN=TOKEN) as server:
         for wrong in ("", f"Bearer {TOKEN[:-1]}", "Bearer é", "Basic é", TOKEN):
-            for method, target in (("GET", "/"), ("GET", "/openapi.json"), ("POST", "/suggestion")):
+            for method, target in [*(("GET", each) for each in GETS), *(("POST", each) for each in POSTS)]:
                 assert server.call(method, target, None, {"Authorization": wrong})[0] == 401
         assert untouched(server)
         for right in (f"Bearer {TOKEN}", f"Basic {password}"):
@@ -208,37 +156,36 @@ def test_without_the_extra_there_is_a_hint(cli, monkeypatch):
     assert "olpc-netsim[server]" in cli("son", "serve", "s", code=2)
 
 
-@pytest.fixture
-def browse(tmp_path):
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program:
-        pytest.skip("no Chromium on PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-proxy-server", "--dump-dom"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--virtual-time-budget=5000"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    return lambda url: subprocess.run([program, *flags, url], capture_output=True, text=True, timeout=120).stdout
+@pytest.mark.parametrize(
+    ("kpi", "value"), [("a+b", 3), ("a%2Bb", 3), ("a+%2B+b", 3), ("UL+rate", 7), ("UL+rate+a", 8), ("2+*+UL+rate", 14)]
+)
+def test_a_plus_in_a_query_is_a_space_only_inside_a_name(server, kpi, value):
+    table = b"time,a,b,ab,UL rate\n2026-03-02T10:00+02:00,1,2,50,7\n2026-03-02T08:00+02:00,9,9,9,9\n"
+    receipt = server.call("POST", f"/counters?kpi={kpi}&since=2026-03-02T09:00+02:00", table, FILE)[1]
+    assert receipt["observation"]["value"] == pytest.approx(value)
 
 
-def test_chromium_shows_the_report_and_users_text_as_text(server, browse):
-    for value in (8250, 9100):
-        server.call("POST", "/observations", {"value": value})
-    netsim.Study(server.path).withdraw(2, "<b>typo</b>")
-    page = browse(server.url)
-    assert "<h1>Study city.study</h1>" in page
-    assert "8250" in page
-    assert "&lt;b&gt;typo" in page
-    assert page.count("<img") == 2
+def test_every_action_is_safe_to_retry(server):
+    for route, body in [
+        ("/deployments", {"setting": "alpha=0.8,p0_dbm=-80"}),
+        ("/observations", {"value": 5000, "after": 0}),
+        ("/observations", {"value": 5, "after": 1}),
+        ("/observations/2/confirmation", {"scale": 1000}),
+        ("/observations/1/withdrawal", {"reason": "=1+1"}),
+    ]:
+        assert server.call("POST", route, body)[0] == 200
+        once = server.path.read_bytes()
+        assert (server.call("POST", route, body)[0], server.path.read_bytes()) == (200, once)
+    assert server.call("POST", "/observations", {"value": 6, "after": 1})[0] == 409
+    rows = list(csv.DictReader(server.call("GET", "/history.csv")[1].splitlines()))
+    assert [(row["p0_dbm"], row["counts_as"], row["reason"]) for row in rows] == [
+        ("-80.0", "", "'=1+1"),
+        ("-80.0", "5000.0", "confirmed"),
+    ]
 
 
-def test_another_page_in_chromium_reaches_the_server_and_changes_nothing(server, browse, tmp_path):
-    (tmp_path / "index.html").write_text(f"""<body><script>
-        const post = (path, body) => fetch("{server.url}" + path, {{method: "POST", mode: "no-cors", body}});
-        Promise.all([post("/suggestion"), post("/counters?kpi=rate", new Blob([`{CSV.decode()}`]))])
-            .then(answers => document.body.textContent = answers.length + " answered");
-    </script>""")
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as other:
-        threading.Thread(target=other.serve_forever, daemon=True).start()
-        page = browse(f"http://127.0.0.1:{other.server_port}/")
-        other.shutdown()
-    assert "2 answered" in page
+def test_looking_changes_nothing(server):
+    assert '<div class="headline">α = 0.8, P0 = −80 dBm</div>' in server.call("GET", "/?whole_range=true")[1]
+    assert server.call("POST", "/counters?kpi=rate&dry_run=true", CSV, FILE)[1]["recipe"]
+    assert "rate" in server.call("POST", "/contents", CSV, FILE)[1]["names"]
     assert untouched(server)

@@ -1,0 +1,33 @@
+"""A study's history as a table for spreadsheets."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from netsim.common.texts import as_text
+from netsim.tasks.logbook.ledger import Record
+
+
+def history_csv(records: Sequence[Record]) -> str:
+    rows, text = list(map(_row, records)), io.StringIO()
+    columns = list(dict.fromkeys(name for row in rows for name in row)) or ["number"]
+    writer = csv.writer(text)
+    writer.writerows(
+        [[as_text(row.get(name)) for name in columns] for row in [dict(zip(columns, columns, strict=True)), *rows]]
+    )
+    return text.getvalue()
+
+
+def _row(record: Record) -> dict[str, Any]:
+    source, withdrawn = record.source, record.withdrawn is not None
+    row = {"number": record.number, "recorded": record.time, "measured_from": record.at, **record.setting}
+    row |= {"value": record.value, "counts_as": None if withdrawn or record.doubt else record.counted}
+    row["state"] = "withdrawn" if withdrawn else "doubted" if record.doubt else "counts"
+    row["reason"] = record.withdrawn if withdrawn else record.doubt["cause"] if record.doubt else record.settled
+    row |= {name: source.get(name) for name in ("kpi", "unit", "samples", "skipped")}
+    row |= {"files": "; ".join(source.get("files", ())), "key": record.key}
+    named = {"reading": record.readings, "context": record.context, "signal": record.signals}
+    return row | {f"{kind} {name}": number for kind, numbers in named.items() for name, number in numbers.items()}

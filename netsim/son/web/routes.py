@@ -1,0 +1,149 @@
+"""A study's routes. They keep no state, so the commands may use the same study meanwhile."""
+
+import math
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
+
+from netsim.common.errors import InputError
+from netsim.common.strict_json import to_json
+from netsim.pm.recipes import propose
+from netsim.pm.rows import contents
+from netsim.son.answers import Deployed, Receipt, Status, Suggestion
+from netsim.son.assignments import named_values
+from netsim.son.history import history_csv
+from netsim.son.study import Study
+from netsim.son.web.plus import as_meant
+from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal
+from netsim.tasks.logbook.ledger import Record
+
+UPLOADS = ("/counters", "/contents")
+_FILE_BODY = {
+    "requestBody": {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string"}}}}
+}
+_PRIVATE = {"Cache-Control": "no-store", "X-Frame-Options": "DENY", "X-Content-Type-Options": "nosniff"}
+
+routes = APIRouter()
+
+
+def _study(request: Request) -> Study:
+    """Opened anew each time, in case the file has been replaced."""
+    return Study(request.app.state.path)
+
+
+Opened = Annotated[Study, Depends(_study)]
+
+
+@routes.get("/", response_class=HTMLResponse)
+def console(study: Opened, request: Request, whole_range: bool = False) -> Response:
+    """The console. Like every GET, it changes nothing."""
+    return HTMLResponse(study._page(request.app.state.upload_bytes, whole_range), headers=_PRIVATE)
+
+
+@routes.post("/suggestion", response_model=Suggestion)
+def suggest(study: Opened, outlook: Outlook | None = None) -> Response:
+    """The setting to deploy next. It is a POST because the next observation may be booked to it."""
+    return _json(study.suggest(outlook.context if outlook else None))
+
+
+@routes.post("/deployments", response_model=Deployed)
+def deploy(study: Opened, live: GoLive | None = None) -> Response:
+    """Record when a setting went live. What is already in force is not recorded again."""
+    return _json(study.deploy(**(live or GoLive()).model_dump()))
+
+
+@routes.post("/observations", response_model=Receipt)
+def observe(study: Opened, measurement: Measurement) -> Response:
+    """Record a period's value."""
+    signals = {name: math.nan if number is None else number for name, number in measurement.signals.items()}
+    return _json(study.observe(**measurement.model_dump(exclude={"signals"}), signals=signals))
+
+
+@routes.post("/observations/{number}/confirmation", response_model=Record)
+def confirm(study: Opened, number: int, confirmation: Confirmation | None = None) -> Response:
+    """Let a doubted observation count."""
+    return _json(study.confirm(number, (confirmation or Confirmation()).scale))
+
+
+@routes.post("/observations/{number}/withdrawal", response_model=Record)
+def withdraw(study: Opened, number: int, withdrawal: Withdrawal | None = None) -> Response:
+    """Stop counting an observation."""
+    study.withdraw(number, (withdrawal or Withdrawal()).reason)
+    return _json(study._history()[number - 1])
+
+
+@routes.post("/counters", response_model=Receipt, openapi_extra=_FILE_BODY)
+async def observe_file(study: Opened, upload: Annotated[Upload, Query()], request: Request) -> Response:
+    """Record the counter file, or archive of them, that is the body. Each cell and period counts once."""
+
+    def record(path: Path) -> Response:
+        meant = upload.model_copy(update=as_meant(request.url.query, upload.model_dump(), lambda: _names(path, upload)))
+        given = meant.model_dump(include={"kpi", "setting", "key", "at", "dry_run"})
+        given |= {"readings": named_values(meant.reading), "context": named_values(meant.context)}
+        return _json(
+            study.observe(files=[path], selection=meant.selection(), signals=named_values(meant.signal), **given)
+        )
+
+    return await _with_body(request, upload.name, record)
+
+
+@routes.post("/contents", openapi_extra=_FILE_BODY)
+async def list_file(rows: Annotated[Rows, Query()], request: Request) -> Response:
+    """The `names` that the file holds, and a `recipe` if a preset knows them. Nothing is recorded."""
+
+    def listed(path: Path) -> Response:
+        held = contents([path], rows.model_copy(update={"since": None, "until": None}).selection())
+        recipe = propose(held)
+        return _json({"names": held.names, "recipe": recipe and recipe.model_dump(mode="json")})
+
+    return await _with_body(request, rows.name, listed)
+
+
+@routes.get("/status", response_model=Status)
+def status(study: Opened, question: Annotated[Question, Query()]) -> Response:
+    """The history, the doubts and the recommendation."""
+    return _json(study.status(question.at, named_values(question.context)))
+
+
+@routes.get("/history.csv", response_class=Response, responses={200: {"content": {"text/csv": {"schema": {}}}}})
+def download(study: Opened) -> Response:
+    """Every observation, in a row of its own."""
+    headers = _PRIVATE | {"Content-Disposition": 'attachment; filename="history.csv"'}
+    return Response(
+        history_csv(study._history()).encode("utf-8-sig", "replace"), media_type="text/csv", headers=headers
+    )
+
+
+async def _with_body(request: Request, name: str, use: Callable[[Path], Response]) -> Response:
+    """The body is a file for as long as it is used. No answer names the folder that held it."""
+    with tempfile.TemporaryDirectory(prefix="netsim-") as folder:
+        if len(os.fsencode(name)) > 255:
+            raise InputError("the file's name is too long")
+        path = Path(folder, name)
+        with path.open("wb") as file:
+            async for chunk in request.stream():
+                file.write(chunk)
+        try:
+            answer = await run_in_threadpool(use, path)
+        except InputError as error:
+            raise type(error)(str(error).replace(folder + os.sep, "")) from None
+        plain = bytes(answer.body).replace(to_json(folder + os.sep)[1:-1].encode(), b"")
+        return Response(plain, media_type=answer.media_type)
+
+
+def _names(path: Path, upload: Upload) -> list[str]:
+    try:
+        return contents([path], upload.model_copy(update={"since": None, "until": None}).selection()).names
+    except InputError:
+        return []
+
+
+def _json(answer: Any) -> Response:
+    return Response(to_json(answer if isinstance(answer, dict) else asdict(answer)), media_type="application/json")

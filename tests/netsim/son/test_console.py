@@ -1,0 +1,145 @@
+"""The console in headless Chromium, which can reach nothing but this machine."""
+
+import os
+import shutil
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+from netsim_serving import untouched
+
+import netsim
+
+webdriver = pytest.importorskip("selenium.webdriver")
+waits = pytest.importorskip("selenium.webdriver.support.wait")
+errors = pytest.importorskip("selenium.common")
+KEYS = webdriver.Keys
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not program or not shutil.which("chromedriver"):
+        pytest.skip("no Chromium and chromedriver on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    flags = ["--headless=new", "--disable-gpu", "--disable-background-networking", "--no-proxy-server"]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *["--no-sandbox"] * (os.geteuid() == 0)]
+    for flag in flags:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        yield browser
+
+
+class Tab:
+    def __init__(self, browser, url):
+        self.browser = browser
+        phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        browser.get(url)
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def shows(self, selector, text):
+        wait = waits.WebDriverWait(self.browser, 30, 0.05, [errors.WebDriverException])
+        wait.until(lambda _: text in self.find(selector).text, f"{selector} never showed {text}")
+
+    def press(self, selector):
+        self.find(selector).send_keys(KEYS.ENTER)
+
+    def choose(self, *paths):
+        self.find("#drop input").clear()
+        self.find("#drop input").send_keys("\n".join(map(str, paths)))
+
+    def enter(self, value):
+        self.find("[name=value]").send_keys(str(value), KEYS.ENTER)
+
+
+@pytest.fixture
+def tab(chromium, server):
+    yield Tab(chromium, server.url)
+    assert [each for each in chromium.get_log("browser") if each["source"] != "network"] == []
+
+
+def test_a_day_s_loop_by_keyboard_on_a_phone(tab, server, export):
+    study, cells = netsim.Study(server.path), [1, 2, 3, MARKUP]
+    tab.shows("#today", "α = 0.8, P0 = −80 dBm")
+    halves = [export(hours, 5000, cells, "DRB.UEThpUl") for hours in (range(12), range(12, 24))]
+    tab.choose(halves[0], halves[1].rename(halves[1].with_name(f"東京 {MARKUP}.csv")))
+    tab.shows("#preview", "Proposed recipe")
+    assert "DRB.UEThpUl = 5000 kbit/s at α = 0.8, P0 = −80 dBm\n4 cells, 24 periods" in tab.find("#preview").text
+    assert untouched(server)
+    tab.press("#book")
+    tab.shows("#done", "Recorded observation 1")
+
+    tab.press("#today form summary")
+    tab.find("#today [name=setting]").send_keys("alpha=0.8,p0_dbm=-76")
+    tab.browser.execute_script("document.querySelector('[name=at]').value = '2026-03-03T00:00'")
+    tab.press("#today button")
+    tab.shows("#done", "Deployed")
+    assert study.status().running == {"alpha": 0.8, "p0_dbm": -76}
+    tab.choose(export(range(24, 48), 5.5, cells, "DRB.UEThpUl"))
+    tab.shows("#book", "Book as doubted")
+    tab.press("#book")
+    tab.shows("#doubts", "its unit seems to have changed")
+    tab.shows("#today", "Fall back today")
+    tab.press("#doubts button")
+    tab.shows("#done", "Observation 2 counts")
+    tab.shows("#cells", f"C{MARKUP} 5000 5500 +10.0%")
+
+    tab.find(".map > svg").send_keys(KEYS.ARROW_LEFT, KEYS.ARROW_DOWN)
+    tab.shows("#pointed", "risk of a dip")
+    tab.press("[data-copy]")
+    tab.shows("[data-copy]", "Copied")
+    assert tab.browser.execute_script("return document.documentElement.scrollWidth") <= 390
+    assert tab.find("#history .value").rect["x"] + tab.find("#history .value").rect["width"] < 390
+    assert f"東京 {MARKUP}.csv" in study.status().history[0].source["files"]
+    assert not tab.browser.find_elements("css selector", "img")
+
+
+def test_errors_are_shown_where_they_arise_and_book_nothing(tab, server, export, tmp_path):
+    (tmp_path / "big.csv").write_bytes(b"1" * 1_100_000)
+    tab.choose(tmp_path / "big.csv")
+    tab.shows("#upload .bad", "over the limit of 1 MB")
+    tab.choose(export(range(24), 100))
+    tab.shows("#upload .bad", "Choose the KPI")
+    tab.find("[name=kpi]").send_keys("<b>speed", KEYS.ENTER)
+    tab.shows("#upload .bad", "<b>speed")
+    tab.find("#record > .inline [name=setting]").send_keys("1")
+    tab.enter(5)
+    tab.shows("#record > .inline .bad", "off the grid")
+    assert untouched(server)
+
+
+def test_a_dropped_file_is_read(tab):
+    tab.browser.execute_script(r"""
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File(["cell,DRB.UEThpUl\nA,4\nB,9\n"], "day.csv"));
+        document.querySelector("#drop").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));""")
+    tab.shows("#preview", "DRB.UEThpUl = 6")
+
+
+@pytest.mark.parametrize(("value", "place", "text"), [(7, "#done", "Not counted again"), (8, ".bad", "meanwhile")])
+def test_a_stale_tab_never_books_twice(tab, server, value, place, text):
+    study = netsim.Study(server.path)
+    study.observe(7)
+    tab.enter(value)
+    tab.shows(place, text)
+    assert study.status().observations == 1
+
+
+def test_another_page_reaches_the_server_and_changes_nothing(chromium, server, tmp_path):
+    (tmp_path / "index.html").write_text(f"""<body><script>
+        const post = (path, body) => fetch("{server.url}" + path, {{method: "POST", mode: "no-cors", body}});
+        Promise.all([post("/suggestion"), post("/deployments"), post("/counters?kpi=a", new Blob(["a\\n1\\n"]))])
+            .then(answers => document.body.textContent = answers.length + " answered");
+    </script>""")
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as other:
+        threading.Thread(target=other.serve_forever, daemon=True).start()
+        Tab(chromium, f"http://127.0.0.1:{other.server_port}/").shows("body", "3 answered")
+        other.shutdown()
+    assert untouched(server)

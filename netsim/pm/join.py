@@ -119,9 +119,9 @@ class Join:
                 f"for {self._describe(int(rows[repeats.differing[0]]))}. The one read last counts."
             )
         del held
-        values = values[repeats.kept]  # one copy at a time
-        rows = rows[repeats.kept]
-        return _Counter(keys[repeats.kept], values, rows)
+        values = repeats.without(values)  # one copy at a time
+        rows = repeats.without(rows)
+        return _Counter(repeats.without(keys), values, rows)
 
     def _describe(self, row: int) -> str:
         at = int(np.searchsorted(self._firsts, row, side="right")) - 1

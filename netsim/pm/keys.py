@@ -113,10 +113,9 @@ def _keep_strangers_apart(keyed: list[PartKeys], counter: str) -> None:
 
 
 class Repeats:
-    """Of readings with one key, the last that has a value is `kept`, in the place of the first."""
+    """Of readings with one key, the last that has a value is kept, in the place of the first."""
 
     def __init__(self, keys: Keys, values: Floats) -> None:
-        self.kept: Ints | slice = slice(None)
         self.count = 0
         self.differing: Ints = np.empty(0, int)
         ranked = np.sort(keys)
@@ -133,10 +132,19 @@ class Repeats:
         winners = rows[starts + sizes - 1]
         same = np.isclose(values[rows], values[np.repeat(winners, sizes)], rtol=1e-9, atol=0)
         self.differing = np.sort(rows[known & ~same.reshape(len(rows), -1).all(axis=1)])
-        kept = np.arange(len(keys), dtype=np.int32)
-        kept[rows] = -1
-        kept[np.minimum.reduceat(rows, starts)] = winners
-        self.kept, self.count = kept[kept >= 0], len(twice)
+        firsts = np.minimum.reduceat(rows, starts)
+        self._kept = np.ones(len(keys), bool)
+        self._kept[rows], self._kept[firsts] = False, True
+        self._places = firsts - np.searchsorted(np.flatnonzero(~self._kept), firsts)
+        self._winners, self.count = winners, len(twice)
+
+    def without(self, by_reading: NDArray) -> NDArray:
+        """An array without the repeats."""
+        if not self.count:
+            return by_reading
+        kept = by_reading[self._kept]
+        kept[self._places] = by_reading[self._winners]
+        return kept
 
 
 def places(keys: Keys, sought: Keys) -> Ints:

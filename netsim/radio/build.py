@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,20 @@ def build_network(scenario: Scenario) -> Network:
         network = import_network(Path(layout.gains))
     else:
         network = _on_grid(scenario) if layout.sites is None else _from_sheet(scenario)
+    radio = scenario.radio
+    if layout.gains is None and layout.indoor_share and radio.model != "case1" and radio.penetration == "legacy":
+        _mind_the_carrier(radio.carrier_ghz)
     if layout.handover_margin_db:
         return _within_margin(network, layout.handover_margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
     return network
+
+
+@cache
+def _mind_the_carrier(carrier_ghz: float) -> None:
+    """Said once, and no refusal, since a stored scenario keeps its physics."""
+    if carrier_ghz >= 6:
+        note = "TR 38.901 limits the legacy wall loss to under 6 GHz, and this is %g GHz. Set radio.penetration to %s."
+        logging.getLogger("netsim").warning(note, carrier_ghz, "low, high or mixed")
 
 
 def _on_grid(scenario: Scenario) -> Network:

@@ -10,6 +10,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from netsim.common.errors import InputError
+
 # No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -47,12 +49,20 @@ def _digest(folder: Path) -> str:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it wherever a cache can be written."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         _NOTICE.cached = False
         return numba.njit(**_OPTIONS)(function)
+
+
+def _refuse(*_: Any) -> None:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but netsim's kernels use vector instructions that only run compiled; unset it"
+    )
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -45,7 +45,7 @@ def write(
     `without` has patterns such as `VS.*`, for counters that are left out.
     """
     measured = _measurements(counters)
-    measured = measured[[name for name in measured if not any(fnmatchcase(name, each) for each in without)]]
+    measured = measured[[name for name in measured.columns if not any(fnmatchcase(name, each) for each in without)]]
     rows, paths = counters.groupby("period").indices, []
     (folder / "pm").mkdir(parents=True, exist_ok=True)
     for period in range(1, periods + 1):

@@ -19,13 +19,13 @@ LATE, REPEATED, OUTAGE, IN_MBITS = 3, 6, 8, 11
 
 def export(network, day, setting):
     lost = {"timing.lost_share": 0.6 * (day == OUTAGE)}
-    path = network.export(day, setting, ".", without=["VS.*"], changes=lost)
+    path = network.export(day, setting, ".", changes=lost)
     if day >= IN_MBITS:
         path.write_text(re.sub(r"(?<=<measResults>)[\d.]+", lambda kbits: str(float(kbits[0]) / 1e3), path.read_text()))
     return path
 
 
-def test_fifteen_troubled_days_of_standard_counters_end_near_the_best_setting_without_a_dip(cli):
+def test_fifteen_troubled_days_of_files_end_near_the_best_setting_without_a_dip(cli):
     network, deployed, files, doubted = Rehearsal("bursty"), [], [], []
     cli("son", "init", "study", "--start", START)
     for day in range(1, 16):

@@ -85,7 +85,7 @@ _VENDORS = {
     "SINR_PUSCH": (_steps(-10, 30, 2), "dB", _SEEN),
     "RSSI_PUSCH": (_steps(-120, -80, 2), "dBm", _SEEN),
 }
-"""Ericsson's and Nokia's, whose names are theirs alone; docs/recipes.md gives the sources."""
+"""Ericsson's and Nokia's, whose names are theirs alone; see docs/reference/recipes.md."""
 
 
 def known_edges(counter: str, bins: int, vendor: str | None = None) -> Edges | None:

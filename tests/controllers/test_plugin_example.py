@@ -1,4 +1,4 @@
-"""Runs the example and the commands of docs/plugins.md as they are printed."""
+"""Runs the example and the commands of docs/guides/plugins.md as they are printed."""
 
 import re
 import shlex
@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/plugins.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL))
 CONTRACT, RUN, COMPARE = (shlex.split(line)[1:] for line in BLOCKS["sh"].splitlines())
 QUICK = ("--out", "out", "--no-report", "--set", "objective.scoring_snapshots=32")

@@ -1,4 +1,4 @@
-"""What the standard and the vendors call the uplink's counters. docs/recipes.md gives the sources."""
+"""What the standard and the vendors call the uplink's counters. Sources: docs/reference/recipes.md."""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ def test_a_day_over_http_is_a_day_in_the_study(server):
     status = server.call("GET", "/status?at=alpha=0.7,p0_dbm=-68")[1]
     assert (status["observations"], status["at"]["setting"]) == (1, {"alpha": 0.7, "p0_dbm": -68})
     paths = server.call("GET", "/openapi.json")[1]["paths"]
-    manual = (Path(netsim.__file__).parents[1] / "docs/server.md").read_text()
+    manual = (Path(netsim.__file__).parents[1] / "docs/reference/server.md").read_text()
     assert [path for path in paths if f" {path}`" not in manual] == []
 
 

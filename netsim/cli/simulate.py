@@ -52,6 +52,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Evaluate all 912 settings. The slot model simulates some, and interpolates the rest."""
+    from netsim.experiments.ties import TIE, plateau
     from netsim.scenario.settings import format_setting
 
     loaded = shared.load(scenario, assignments, seed)
@@ -60,6 +61,8 @@ def sweep(
         result = netsim.sweep(loaded, snapshots=snapshots, jobs=jobs, scheduler=scheduler, progress=progress)
     destination.save(result)
     _print_method(result.summary())
+    if (tied := plateau(result.surface["score"]).sum()) > 1:
+        print(f"{tied} settings tie, within {TIE:.0%} of the best.")
     print(f"Best: {format_setting(result.best)}  {_bitrate(result.summary()['rate_bps'], loaded.objective.fairness)}")
 
 

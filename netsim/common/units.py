@@ -43,13 +43,14 @@ def fair_mean_text(fairness: float) -> str:
     return names.get(fairness, f"fair mean (r = {fairness:g})")
 
 
-def comparison_text(summary: Mapping[str, Any]) -> list[dict[str, str]]:
+def comparison_text(summary: Mapping[str, Any], margins: Mapping[str, str] | None = None) -> list[dict[str, str]]:
     """The main figures of a comparison's summary, one row for each controller that finished a run."""
     last = summary["periods"]
     return [
         {
             "controller": row["controller"],
             "lost periods": _with_interval(row, "lost_periods", 2),
+            **({"over the fewest": margins[row["controller"]]} if margins else {}),
             "dips": f"{row['dip_share']:.1%}",
             **({"violations": f"{row['violation_share']:.1%}"} if "violation_share" in row else {}),
             "worst": f"{row['worst_score']:.2f}",

@@ -16,19 +16,16 @@ from netsim.scenario.settings import GRID
 
 BLUE, ORANGE, GREY, INK = "#1f6fb4", "#e8710a", "#8a949e", "#1c2530"
 _MAX_DOTS = 20_000
+_MARK_DB, _LANES = 7, (0, 0.38, -0.38)
 
 
 def canvas(x_label: str, y_label: str, size_in: tuple[float, float] = (6.4, 4.4)) -> tuple[Figure, Axes]:
     figure = Figure(figsize=size_in, layout="constrained")
     axes = figure.subplots()
-    _tidy(axes, x_label, y_label)
-    return figure, axes
-
-
-def _tidy(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e8ebee")
+    return figure, axes
 
 
 def legend_below(figure: Figure, columns: int = 3) -> None:
@@ -76,19 +73,35 @@ def surface(scores: NDArray, best: Mapping[str, float] | None = None) -> tuple[F
 def mark(axes: Axes, setting: Mapping[str, float], label: str, marker: str, colour: str, size: float = 70) -> None:
     """Put one setting on a `surface`."""
     row = np.searchsorted(GRID.axes[0], setting["alpha"])
-    axes.scatter(setting["p0_dbm"], row, size, colour, marker=marker, edgecolors=INK, label=label, zorder=4)
+    axes.scatter(setting["p0_dbm"], row, size, colour, marker=marker, edgecolors=INK, label=label, zorder=4, gid="mark")
+    _keep_apart(axes)
 
 
-def dots(axes: Axes, chosen: NDArray[np.bool_], label: str) -> None:
-    """Put some of `GRID.points` on a `surface`."""
-    rows, steps = np.nonzero(chosen.reshape(GRID.shape))
-    axes.scatter(GRID.axes[1][steps], rows, 12, "white", edgecolors=INK, linewidths=0.6, label=label, zorder=3)
+def _keep_apart(axes: Axes) -> None:
+    """A mark that would cover another, or a deployed setting, moves up or down within its row."""
+    taken = [(x, y) for line in axes.lines if line.get_gid() == "deployed" for x, y in np.asarray(line.get_xydata())]
+    for each in (each for each in axes.collections if each.get_gid() == "mark"):
+        x, y = np.asarray(each.get_offsets())[0]
+        near = [other_y for other_x, other_y in taken if abs(other_x - x) < _MARK_DB]
+        lane = min((round(y) + shift for shift in _LANES), key=near.count)
+        each.set_offsets([(x, lane)])
+        taken.append((x, lane))
 
 
 def trajectory(axes: Axes, periods: pd.DataFrame) -> None:
     """Draw the deployed settings, in order, on a `surface`."""
     rows, p0s_dbm = np.searchsorted(GRID.axes[0], periods["alpha"]), periods["p0_dbm"].to_numpy()
-    axes.plot(p0s_dbm, rows, "o-", color=ORANGE, markersize=5, markeredgecolor="white", linewidth=1, label="deployed")
+    axes.plot(
+        p0s_dbm,
+        rows,
+        "o-",
+        color=ORANGE,
+        markersize=5,
+        markeredgecolor="white",
+        linewidth=1,
+        label="deployed",
+        gid="deployed",
+    )
     axes.set_xlim(left=min(axes.get_xlim()[0], p0s_dbm.min() - 3))
     mark(axes, {"alpha": periods["alpha"].iloc[0], "p0_dbm": p0s_dbm[0]}, "first", "s", "white", 50)
 
@@ -106,25 +119,6 @@ def convergence(periods: pd.DataFrame) -> Figure:
     return figure
 
 
-def by_period(periods: NDArray, *plots: tuple[str, Mapping[str, NDArray]]) -> Figure:
-    """Plots above one another, each given as its axis label and up to two named lines."""
-    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
-    stack = figure.subplots(len(plots), sharex=True, squeeze=False)[:, 0]
-    for axes, (y_label, lines) in zip(stack, plots, strict=True):
-        for (label, values), colour in zip(lines.items(), (BLUE, ORANGE), strict=False):
-            axes.plot(
-                periods, values, color=colour, marker="o", markersize=4 if len(periods) <= 100 else 1, label=label
-            )
-        _tidy(axes, "", y_label)
-        if axes.dataLim.ymin >= 0 and "dB" not in y_label:
-            axes.set_ylim(0, 1.1 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
-        if len(lines) > 1:
-            axes.legend(frameon=False, fontsize=9)
-    stack[-1].set_xlabel("sampling period")
-    stack[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return figure
-
-
 def scores(table: pd.DataFrame) -> Figure:
     """A comparison's `scores`: each controller's mean by period, in the band of its interval."""
     figure, axes = canvas("sampling period", "deployed score")
@@ -139,9 +133,9 @@ def scores(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def distributions(samples: Mapping[str, NDArray], x_label: str, *, log: bool = False, of: str = "UEs") -> Figure:
+def distributions(samples: Mapping[str, NDArray], x_label: str, *, log: bool = False) -> Figure:
     """Cumulative distributions, one line a label."""
-    figure, axes = canvas(x_label, f"share of {of} below")
+    figure, axes = canvas(x_label, "share of UEs below")
     shares = np.linspace(0.002, 0.998, 250)
     for (label, values), colour in zip(samples.items(), (GREY, BLUE)[-len(samples) :], strict=True):
         axes.plot(np.quantile(values, shares), shares, color=colour, linewidth=2, label=label)

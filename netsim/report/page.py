@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from netsim.common.version import __version__
-
-_MAX_TABLE_ROWS = 500
+from netsim.report.pictures import picture
+from netsim.report.tables import laid_out
 
 
 @dataclass(frozen=True)
 class Panel:
+    """A phone gets a narrow redrawing of `figure`, and folds the last columns of a wide `table` under the first."""
+
     title: str
     caption: str
     figure: Figure | None = None
     table: pd.DataFrame | None = None
     wide: bool = False
+    chart: Markup | None = None
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,5 @@ class Page:
     def html(self) -> str:
         """A page that needs no other file and runs no script; all text is escaped."""
         environment = Environment(loader=PackageLoader("netsim.report"), autoescape=True)
-        environment.filters |= {"data_uri": _data_uri, "cell": _cell}
-        return environment.get_template("page.html").render(page=self, version=__version__, max_rows=_MAX_TABLE_ROWS)
-
-
-def _data_uri(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=140)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _cell(value: Any) -> str:
-    if pd.isna(value):
-        return "–"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+        environment.filters |= {"picture": picture, "laid_out": laid_out}
+        return environment.get_template("page.html").render(page=self, version=__version__)

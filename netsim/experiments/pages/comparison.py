@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
 from netsim.common.units import comparison_text
 from netsim.experiments.pages.wording import describe
-from netsim.report import figures
+from netsim.experiments.ties import lost_periods, standing
+from netsim.report.curves import Line, Range, line_chart, range_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
 
@@ -19,26 +20,27 @@ _TERMS = (
     "first setting would have scored in it. Periods to 90% and 99% are those of the median run, "
     "and blank where it never gets there."
 )
+_TIES = (
+    " Controllers are in the order given. “Over the fewest” is the difference in lost periods on the same runs; "
+    "where its interval includes 0, it is a tie."
+)
 
 
 def comparison_page(scenario: Scenario, headline: dict[str, Any], periods: pd.DataFrame, scores: pd.DataFrame) -> str:
     summary = pd.DataFrame(headline["controllers"])
-    best = summary.sort_values("lost_periods").iloc[0]
-    facts = {
-        "Fewest lost periods on average": f"{best['controller']}: {best['lost_periods']:.2f}",
-        "Runs a controller": str(best["runs"] + best["failed_runs"]),
-        "Periods a run": str(scenario.control.periods),
-    }
-    runs = periods.assign(lost=1 - periods["score"])
-    lost = runs.groupby(["controller", "table", "run"], sort=False)["lost"].sum()
+    found, lost = standing(periods), lost_periods(periods)
+    facts = {"Fewest lost periods": found.verdict} if found.verdict else {}
+    facts["Runs a controller"] = str((summary["runs"] + summary["failed_runs"]).max())
+    facts["Periods a run"] = str(scenario.control.periods)
+    table = pd.DataFrame(comparison_text(headline, found.margins))
     panels = [
-        Panel("Summary", _TERMS, table=pd.DataFrame(comparison_text(headline)), wide=True),
+        Panel("Summary", _TERMS + _TIES * bool(found.margins), table=table, wide=True),
         Panel(
             "Deployed score",
             "The mean, with its 95% interval. A score is a true value against the best.",
-            figures.scores(scores),
+            chart=_scores(scores),
         ),
-        Panel("Lost periods", "One dot a run.", _dots(lost)),
+        Panel("Lost periods", "Fewer are better.", chart=_losses(summary, lost, found.margins)),
     ]
     if len(scenario.compare.tables) > 1:
         by_table = lost.reset_index().pivot_table("lost", "table", "controller", sort=False).round(2).reset_index()
@@ -53,11 +55,22 @@ def comparison_page(scenario: Scenario, headline: dict[str, Any], periods: pd.Da
     return Page(title, names or describe(scenario), facts, panels, dump_scenario(scenario)).html()
 
 
-def _dots(lost: pd.Series) -> Figure:
-    figure, axes = figures.canvas("lost periods", "")
-    names = lost.index.unique("controller")
-    for row, name in enumerate(names):
-        axes.plot(lost[name], [row] * len(lost[name]), "o", alpha=0.45)
-    axes.set_yticks(range(len(names)), names, parse_math=False)
-    axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
-    return figure
+def _scores(scores: pd.DataFrame) -> Markup:
+    lines = [
+        Line(str(name), rows["period"], rows["score"], (rows["score_low"], rows["score_high"]))
+        for name, rows in scores.groupby("controller", sort=False)
+    ]
+    return line_chart(lines, "sampling period", "deployed score", y_span=(0, max(1, scores["score"].max())))
+
+
+def _losses(summary: pd.DataFrame, lost: pd.Series, margins: dict[str, str]) -> Markup:
+    ranges = [
+        Range(
+            row["controller"] + " (tie for the fewest)" * (margins.get(row["controller"]) == "tie"),
+            row["lost_periods"],
+            (row["lost_periods_low"], row["lost_periods_high"]),
+            (lost[row["controller"]].min(), lost[row["controller"]].max()),
+        )
+        for row in summary.query("runs > 0").to_dict("records")
+    ]
+    return range_chart(ranges, "lost periods")

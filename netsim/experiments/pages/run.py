@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from controllers import Setting
-from netsim.common.units import fair_mean_text, rate_text, setting_text
+from netsim.common.units import fair_mean_text, rate_text
+from netsim.experiments.pages.maps import run_map
 from netsim.experiments.pages.slots import slot_panels
-from netsim.experiments.pages.wording import describe, in_mbps, layout_panel, rate_label, score_text
-from netsim.report import figures
+from netsim.experiments.pages.wording import describe, layout_panel, rate_label, score_text, setting_label, titled
+from netsim.report.curves import Line, by_period, distribution_chart, line_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import dump_scenario
 from netsim.scenario.settings import GRID, by_cluster
@@ -23,9 +24,11 @@ CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a scor
 
 def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFrame, truth: Truth) -> str:
     scenario, recommended, scored = truth.scenario, summary["recommended"], not np.isnan(summary["score"])
-    facts = {"Recommended setting": setting_text(recommended)}
+    facts = {"Recommended setting": setting_label(recommended)}
     facts |= _true_facts(summary, periods, truth) if scored else _measured_facts(periods, truth)
     settings = {"first": {name: float(periods[name].iloc[0]) for name in recommended}, "recommended": recommended}
+    if settings["first"] == recommended:
+        settings = {"first and recommended": recommended}
     if not scored:
         periods = periods.drop(columns=["score", "feasible"], errors="ignore")
     panels = [
@@ -36,13 +39,15 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
         Panel(
             "Periods",
             "Utility and bitrate are as measured, and blank where no report came.",
-            table=in_mbps(periods.drop(columns="reason", errors="ignore")),
+            table=_periods_table(periods),
             wide=True,
         ),
     ]
     if "reason" in periods:
         reasons = periods[["period", *recommended, "move", "reason"]]
-        panels.insert(2, Panel("Reasons", "What the controller said before each period.", table=reasons, wide=True))
+        panels.insert(
+            2, Panel("Reasons", "What the controller said before each period.", table=titled(reasons), wide=True)
+        )
     if truth.cluster_of_cell.any():
         panels.insert(
             -1, Panel("Clusters", "The recommended settings.", table=_clusters(recommended, truth), wide=True)
@@ -52,6 +57,12 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
     return Page(
         f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
     ).html()
+
+
+def _periods_table(periods: pd.DataFrame) -> pd.DataFrame:
+    """The main columns come first, where a phone keeps them."""
+    main = [name for name in ("period", "alpha", "p0_dbm", "score", "rate_bps") if name in periods]
+    return titled(periods[main + [name for name in periods.columns if name not in (*main, "reason")]])
 
 
 def _true_facts(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
@@ -71,56 +82,31 @@ def _measured_facts(periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
 
 
 def _scored_panels(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> list[Panel]:
-    if truth.cluster_of_cell.any():
-        return [_cluster_panel(recommended, truth), _convergence_panel(periods, truth)]
-    return [_trajectory_panel(periods, recommended, truth), _convergence_panel(periods, truth)]
+    return [run_map(periods, recommended, truth), _convergence_panel(periods, truth)]
 
 
 def _measured_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
     kind = "UE" if truth.scenario.traffic.model == "full-buffer" else "File"
-    rates = f"{kind} rate (Mbit/s)", {"": periods["rate_bps"].to_numpy() / 1e6}
+    rates = {f"{kind} rate (Mbit/s)": periods["rate_bps"] / 1e6}
     caption = f"The {fair_mean_text(truth.scenario.objective.fairness)}, as the cells reported it."
-    return Panel(f"{kind} rates by period", caption, figures.by_period(periods["period"].to_numpy(), rates))
+    return Panel(f"{kind} rates by period", caption, chart=by_period(periods["period"], rates))
 
 
 def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
-    figure, caption = figures.convergence(periods), score_text(truth.scenario)
-    if truth.cluster_of_cell.any():
-        figure.axes[0].set_ylim(0, 1.03 * max(1, periods["score"].max()))
-        caption += f" {CLUSTER_SCORE}"
-    return Panel("Convergence", f"{caption} The periods lost to tuning are the sum of 1 − score.", figure)
-
-
-def _cluster_panel(recommended: Setting, truth: Truth) -> Panel:
-    values = truth.values()
-    figure, axes = figures.surface(values / values.max(), truth.best())
-    pairs = np.unique(by_cluster(recommended), axis=0)
-    for number, pair in enumerate(pairs):
-        figures.mark(axes, GRID.setting(pair), "" if number else "recommended for a cluster", "D", "#d6336c", 35)
-    axes.set_xlim(left=min(axes.get_xlim()[0], pairs[:, 1].min() - 3))
-    figures.legend_below(figure)
-    return Panel("Surface and clusters", "The true objective of every setting when all cells share it.", figure)
+    period, scores = periods["period"], periods["score"]
+    lines = [Line("deployed", period, scores, dotted=True), Line("best so far", period, scores.cummax())]
+    chart = line_chart(lines, "sampling period", "score", y_span=(0, max(1, scores.max())))
+    caption = score_text(truth.scenario) + f" {CLUSTER_SCORE}" * bool(truth.cluster_of_cell.any())
+    return Panel("Convergence", f"{caption} The periods lost to tuning are the sum of 1 − score.", chart=chart)
 
 
 def _clusters(recommended: Setting, truth: Truth) -> pd.DataFrame:
     table = pd.DataFrame(by_cluster(recommended), columns=list(GRID.names))
     cells = [", ".join(map(str, np.flatnonzero(truth.cluster_of_cell == cluster))) for cluster in table.index]
-    return table.assign(cells=cells).reset_index(names="cluster")
-
-
-def _trajectory_panel(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
-    values = truth.values()
-    figure, axes = figures.surface(values / values.max(), truth.best())
-    figures.trajectory(axes, periods)
-    figures.mark(axes, recommended, "recommended", "D", "#d6336c", 35)
-    figures.legend_below(figure, 4)
-    caption = "The true score of every setting, which the controller never sees."
-    if truth.scenario.objective.constraints:
-        caption = "The true objective of every setting, feasible or not. The star is the best feasible one, if any."
-    return Panel("Surface and trajectory", caption, figure)
+    return titled(table.assign(cells=cells).reset_index(names="cluster"))
 
 
 def _bitrate_panel(settings: dict[str, Setting], truth: Truth) -> Panel:
-    rates_mbps = {f"{label}: {setting_text(each)}": truth.rates_bps(each) / 1e6 for label, each in settings.items()}
-    figure = figures.distributions(rates_mbps, "UE bitrate (Mbit/s)", log=True)
-    return Panel("Bitrates", "Under the first and the recommended setting, on the same snapshots.", figure)
+    rates_mbps = {f"{label}: {setting_label(each)}": truth.rates_bps(each) / 1e6 for label, each in settings.items()}
+    chart = distribution_chart(rates_mbps, "UE bitrate (Mbit/s)", log=True)
+    return Panel("Bitrates", "Under the first and the recommended setting, on the same snapshots.", chart=chart)

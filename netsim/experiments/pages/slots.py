@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from controllers import Setting
-from netsim.common.units import setting_text
-from netsim.report import figures
+from netsim.experiments.pages.wording import setting_label
+from netsim.report.curves import by_period, distribution_chart
 from netsim.report.page import Panel
 from netsim.truth.values import Truth
 
@@ -15,11 +15,9 @@ _LEAST_MBPS = 1e-3  # a logarithmic axis has no place for a dropped file
 
 
 def slot_panels(settings: dict[str, Setting], signals: pd.DataFrame, truth: Truth) -> list[Panel]:
-    """`settings` are the first and the recommended one, by those names."""
-    if settings["first"] == settings["recommended"]:
-        settings = {"first and recommended": settings["first"]}
+    """`settings` are the first and the recommended one, by their labels."""
     files = truth.scenario.traffic.model != "full-buffer"
-    samples = {f"{label}: {setting_text(each)}": _samples(each, truth) for label, each in settings.items()}
+    samples = {f"{label}: {setting_label(each)}": _samples(each, truth) for label, each in settings.items()}
     spreads = _spreads(samples, "File" if files else "UE") if all(map(len, samples.values())) else []
     return [*_by_period(signals, files), *spreads]
 
@@ -30,8 +28,8 @@ def _samples(setting: Setting, truth: Truth) -> pd.DataFrame:
 
 def _by_period(signals: pd.DataFrame, files: bool) -> list[Panel]:
     def panel(title: str, caption: str, *plots: tuple[str, str, float]) -> Panel:
-        lines = [(label, {"": scale * signals[name].to_numpy()}) for label, name, scale in plots]
-        return Panel(title, caption, figures.by_period(signals["period"].to_numpy(), *lines))
+        lines = {label: scale * signals[name] for label, name, scale in plots}
+        return Panel(title, caption, chart=by_period(signals["period"], lines))
 
     dropped = [("dropped files (%)", "dropped_share", 100)] if files else []
     return [
@@ -56,7 +54,12 @@ def _spreads(samples: dict[str, pd.DataFrame], kind: str) -> list[Panel]:
     rates = {label: np.maximum(table["rate_bps"].to_numpy() / 1e6, _LEAST_MBPS) for label, table in samples.items()}
     powers = {label: _finite(table["tx_power_dbm"]) for label, table in samples.items()}
     rows = [
-        {"quantity": title, "setting": label, of: len(table), **_summary(_finite(table[name]) * scale, "_db" in name)}
+        {
+            "quantity": title,
+            "setting": label.partition(":")[0],
+            **_summary(_finite(table[name]) * scale, "_db" in name),
+            of: len(table),
+        }
         for title, name, scale in (
             (f"{kind} rate (Mbit/s)", "rate_bps", 1e-6),
             ("UE power (dBm)", "tx_power_dbm", 1),
@@ -68,9 +71,11 @@ def _spreads(samples: dict[str, pd.DataFrame], kind: str) -> list[Panel]:
     dropped = " A dropped file has a rate of 0, and is drawn at 1 kbit/s." if kind == "File" else ""
     return [
         Panel(
-            f"{kind} rates", caption + dropped, figures.distributions(rates, f"{kind} rate (Mbit/s)", log=True, of=of)
+            f"{kind} rates",
+            caption + dropped,
+            chart=distribution_chart(rates, f"{kind} rate (Mbit/s)", log=True, of=of),
         ),
-        Panel("Spread of UE power", caption, figures.distributions(powers, "UE power (dBm)", of=of)),
+        Panel("Spread of UE power", caption, chart=distribution_chart(powers, "UE power (dBm)", of=of)),
         Panel("Distributions", f"Over {of}. Means of power and SINR are linear.", table=pd.DataFrame(rows), wide=True),
     ]
 

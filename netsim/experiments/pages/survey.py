@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.experiments.pages.wording import describe, layout_panel
+from netsim.experiments.pages.wording import describe, layout_panel, titled
 from netsim.radio import Network
-from netsim.report import figures
+from netsim.report.curves import distribution_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
 
@@ -22,12 +22,12 @@ def survey_page(
         "Beams a cell": str(summary["beams"]),
         "Median coupling loss": f"{summary['coupling_loss_db']['median']:.1f} dB",
     }
-    losses = figures.distributions({"": network.coupling_loss_db}, "coupling loss (dB)")
+    losses = distribution_chart({"": network.coupling_loss_db}, "coupling loss (dB)")
     caption = "Azimuth is clockwise from north (+y)." if network.has_positions else "In the file's order."
     panels = [
         layout_panel(network),
-        Panel("Coupling loss", "On each UE's serving beam: the PL of the power formula.", losses),
-        Panel("Cells", caption, table=cells, wide=True),
+        Panel("Coupling loss", "On each UE's serving beam: the PL of the power formula.", chart=losses),
+        Panel("Cells", caption, table=titled(cells[list(dict.fromkeys(["cell", "ues", *cells.columns]))]), wide=True),
     ]
     lead = f"{describe(scenario)} {omission or ''}".strip()
     return Page(f"Network of {scenario.name}", lead, facts, panels, dump_scenario(scenario)).html()

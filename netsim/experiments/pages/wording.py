@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import pandas as pd
 
-from netsim.common.units import fair_mean_text
+from controllers import Setting
+from netsim.common.units import fair_mean_text, setting_text, typeset
 from netsim.radio import Network
 from netsim.report import figures
 from netsim.report.page import Panel
@@ -14,6 +16,15 @@ from netsim.scenario import Scenario
 
 SCORE = "A score is a setting's true fair mean over the best setting's."
 FEASIBLE_SCORE = "A score is a setting's true fair mean over the best feasible setting's, or 0 if it is infeasible."
+_TITLES = {
+    "alpha": "α",
+    "p0_dbm": "P0 (dBm)",
+    r"alpha_(\d+)": r"α #\1",
+    r"p0_dbm_(\d+)": r"P0 #\1",
+    "ues": "UEs",
+    "(.+)_m": r"\1 (m)",
+    "(.+)_deg": r"\1 (°)",
+}
 
 
 def score_text(scenario: Scenario) -> str:
@@ -26,10 +37,23 @@ def layout_panel(network: Network) -> Panel:
     return Panel("Layout", "UEs have the colour of their cell; arrows are boresights.", figures.layout(network))
 
 
-def in_mbps(table: pd.DataFrame) -> pd.DataFrame:
+def titled(table: pd.DataFrame) -> pd.DataFrame:
+    """With rates in Mbit/s, and titles as the plots spell them."""
     rates = [name for name in table.columns if name.endswith("_bps")]
     titles = {name: name.removesuffix("bps").removesuffix("rate_").replace("_", " ") + "Mbit/s" for name in rates}
+    titles |= {name: _title(name) for name in table.columns if name not in rates}
     return table.assign(**{name: table[name] / 1e6 for name in rates}).rename(columns=titles)
+
+
+def _title(name: str) -> str:
+    for pattern, title in _TITLES.items():
+        if match := re.fullmatch(pattern, name):
+            return match.expand(title).replace("_", " ")
+    return name
+
+
+def setting_label(setting: Setting) -> str:
+    return typeset(setting_text(setting))
 
 
 def rate_label(scenario: Scenario) -> str:

@@ -47,7 +47,7 @@ def test_a_run_ends_with_the_answer_and_a_page_that_keeps_text_as_text(cli):
     assert printed.splitlines()[-1].startswith(f"Recommended: alpha={summary['recommended']['alpha']:g},")
     assert printed.endswith(f"score {summary['score']:.3f}\n")
     page = Path("results/run-001/report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 4
+    assert (page.count("<img"), page.count('<svg role="img"')) == (1, 3)
     assert "<script>" not in page
 
 

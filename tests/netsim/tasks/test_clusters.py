@@ -28,7 +28,7 @@ def test_each_cell_runs_its_clusters_setting(tmp_path):
     np.testing.assert_allclose(per_prb_dbm, np.array([-30, -20, -30])[result.samples["cell"]], atol=1e-3)
     assert result.counters.groupby("cell")["p0_dbm"].mean().tolist() == [-30, -20, -30]
     result.save(tmp_path)
-    assert "P0 = -30 to -20 dBm" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "P0 = −30 to −20 dBm" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("metric", ["rate", "sinr"])

@@ -1,0 +1,93 @@
+"""The maps of true values in the reports of a sweep and a run."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from controllers import Setting
+from netsim.common.units import rate_text
+from netsim.experiments.pages.wording import setting_label
+from netsim.experiments.ties import TIE, plateau
+from netsim.report.charts import Marker, Place, Tile, setting_map
+from netsim.report.page import Panel
+from netsim.scenario.settings import GRID, by_cluster
+from netsim.truth.values import Truth
+
+_FIRST, _RECOMMENDED = Marker("first", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")
+_BEST, _DEPLOYED = Marker("highest", "star", "#ffd23f"), Marker("deployed", "dot", "#ffffff")
+_SIMULATED = Marker("simulated", "dot", "#ffffff")
+_TIED = f"a tie: within {TIE:.0%} of the highest"
+_PLACES: list[Place] = [(alpha, p0_dbm) for alpha, p0_dbm in GRID.points.tolist()]
+_INFEASIBLE_SHADE, _DEAD_SCORE, _MARGIN_DB, _MOST_PERIODS = -0.2, 0.01, 10, 8
+
+
+def sweep_map(surface: pd.DataFrame, best: Setting) -> Markup:
+    tiles, simulated = {}, []
+    for place, row, tied in zip(_PLACES, surface.to_dict("records"), plateau(surface["score"]), strict=True):
+        feasible = row.get("feasible", True)
+        text = f"{_name(place)}: {rate_text(row['rate_bps'])}, "
+        text += f"score {row['score']:.3f}" if feasible else "breaks a constraint"
+        text += ", interpolated" * (not row.get("simulated", True))
+        tiles[place] = Tile(row["score"] if feasible else _INFEASIBLE_SHADE, text, tied)
+        simulated += [place] * row.get("simulated", False)
+    marks = {_BEST: _places(best)}
+    return setting_map(_cropped(tiles, marks), marks | {_SIMULATED: simulated}, ("", "1"), _TIED, grow=True)
+
+
+def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
+    scores, best = truth.values() / truth.values().max(), truth.best()
+    constrained, clustered = bool(truth.scenario.objective.constraints), truth.cluster_of_cell.any()
+    marks = {_FIRST: _places({name: periods[name].iloc[0] for name in recommended}), _RECOMMENDED: _places(recommended)}
+    marks[Marker("best feasible", _BEST.shape, _BEST.colour) if constrained else _BEST] = _places(best) if best else []
+    notes = _cluster_notes(recommended) if clustered else _period_notes(periods)
+    if not clustered:
+        marks[_DEPLOYED] = sorted(set(notes) - set(marks[_FIRST]))
+    worth = "{:.3f} of the highest" if constrained else "score {:.3f}"
+    tiles = {
+        place: Tile(score, f"{_name(place)}: {worth.format(score)}{notes.get(place, '')}", tied and not constrained)
+        for place, score, tied in zip(_PLACES, scores, plateau(scores), strict=True)
+    }
+    caption = "The true objective of every setting" + " when all cells share it" * bool(clustered)
+    caption += ", feasible or not." if constrained else ", which the controller never sees."
+    chart = setting_map(_cropped(tiles, marks), marks, ("", "1"), "" if constrained else _TIED, grow=True)
+    title = "Surface and clusters" if clustered else "Surface and deployments"
+    return Panel(title, f"{caption} Point at a setting for its value.", chart=chart)
+
+
+def _period_notes(periods: pd.DataFrame) -> dict[Place, str]:
+    numbers = defaultdict(list)
+    for period, alpha, p0_dbm in periods[["period", *GRID.names]].itertuples(index=False):
+        numbers[alpha, p0_dbm].append(period)
+    return {place: f"; deployed in {_listed('period', each)}" for place, each in numbers.items()}
+
+
+def _cluster_notes(recommended: Setting) -> dict[Place, str]:
+    numbers = defaultdict(list)
+    for cluster, (alpha, p0_dbm) in enumerate(by_cluster(recommended).tolist()):
+        numbers[alpha, p0_dbm].append(cluster)
+    return {place: f"; recommended for {_listed('cluster', each)}" for place, each in numbers.items()}
+
+
+def _listed(noun: str, numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - _MOST_PERIODS} more" * (len(numbers) > _MOST_PERIODS)
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:_MOST_PERIODS]))}{more}"
+
+
+def _cropped(tiles: dict[Place, Tile], marks: Mapping[Marker, Sequence[Place]]) -> dict[Place, Tile]:
+    """Without the lowest P0s, at which nothing gets through."""
+    alive = [place for place, tile in tiles.items() if tile.shade > _DEAD_SCORE]
+    lowest_dbm = min(p0_dbm for places in (alive, *marks.values()) for _, p0_dbm in places) - _MARGIN_DB
+    return {place: tile for place, tile in tiles.items() if place[1] >= lowest_dbm}
+
+
+def _places(setting: Setting) -> list[Place]:
+    return [(alpha, p0_dbm) for alpha, p0_dbm in np.unique(by_cluster(setting), axis=0).tolist()]
+
+
+def _name(place: Place) -> str:
+    return setting_label(dict(zip(GRID.names, place, strict=True)))

@@ -78,6 +78,9 @@ def _load(reference: str) -> type[Controller]:
     except Exception as error:  # Importing runs the user's code, which may raise anything.
         raise ValueError(f"cannot load {source}: {type(error).__name__}: {error}") from error
     if not hasattr(module, class_name):
+        own = Path(f"{source}.py")
+        if own.is_file() and own.resolve() != Path(getattr(module, "__file__", None) or "").resolve():
+            raise ValueError(f"an installed module has the name {source}; did you mean {own}:{class_name}?")
         found = [key for key, value in vars(module).items() if _is_controller(value) and value is not Controller]
         raise ValueError(f"{source} has no controller {class_name!r}; {choices_hint(class_name, found)}")
     kind: type[Controller] = getattr(module, class_name)

@@ -94,8 +94,8 @@ class Grid(Space):
     def _checked(self, axis: int, value: float) -> float:
         values = self.axes[axis]
         nearest = float(values[np.abs(values - value).argmin()])
-        if not math.isclose(nearest, value, rel_tol=1e-9):
-            raise ValueError(f"{self.names[axis]} = {value:g} is off the grid; allowed: {_spelt(values)}")
+        if not math.isclose(nearest, value, rel_tol=1e-9) and not _is_single(value, nearest):
+            raise ValueError(f"{self.names[axis]} = {value:.12g} is off the grid; allowed: {_spelt(values)}")
         return nearest
 
 
@@ -144,9 +144,14 @@ class Box(Space):
     def _checked(self, axis: int, value: float) -> float:
         low, high = float(self.low[axis]), float(self.high[axis])
         slack = 1e-9 * (high - low)  # A bound that went through text may come back a rounding error outside.
-        if not low - slack <= value <= high + slack:
+        if not (low - slack <= value <= high + slack or _is_single(value, low) or _is_single(value, high)):
             raise ValueError(f"{self.names[axis]} = {value:g} is outside the box; allowed: {low:g} to {high:g}")
         return min(max(value, low), high)
+
+
+def _is_single(value: float, exact: float) -> bool:
+    """Whether `value` is `exact` in single precision, as neural networks give it."""
+    return abs(exact) < 1e38 and value == float(np.float32(exact))
 
 
 def _spelt(values: Array) -> str:

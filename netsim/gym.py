@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,13 @@ class _Agent(Controller):
         return self.setting
 
 
+class _Period(int):
+    """A key of `info["measured"]`. Gymnasium's vector wrappers take every key of a nested dict for a text."""
+
+    def startswith(self, prefix: str) -> bool:
+        return str(self).startswith(prefix)
+
+
 class UplinkEnv(gymnasium.Env[Cells, np.int64]):
     """One step is a sampling period, and an episode has `control.periods` of them.
 
@@ -59,7 +67,9 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
     paid in the step in which a controller would be told of it. `info["score"]` is the truth: not for learning.
     """
 
-    def __init__(self, scenario: ScenarioSource = "paper") -> None:
+    def __init__(self, scenario: ScenarioSource = "paper", render_mode: str | None = None) -> None:
+        if render_mode is not None:
+            raise TypeError(f"render_mode = {render_mode!r}: the environment draws nothing, so allowed is None")
         self.scenario = load_scenario(scenario)
         if self.scenario.control.clusters != 1:
             raise InputError("control.clusters: an action is one setting for all cells, so allowed is 1")
@@ -69,26 +79,46 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         self._reward_unit = 1e6 if self.scenario.objective.metric == "rate" else 1.0
         self._agent = _Agent(Task(GRID))
         self._simulation: Simulation | None = None
+        self._actions: list[int] = []
         self.action_space = gymnasium.spaces.Discrete(GRID.size)
         self.observation_space = gymnasium.spaces.Box(self._low, self._high)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Cells, dict[str, Any]]:
-        """Begin at a random period of the same network's life, unless options give `first_period` or `network_seed`."""
-        super().reset(seed=self.scenario.seed if seed is None and self._np_random is None else seed)
+        """Begin at a random period of the network's life, unless options give `first_period` or `network_seed`.
+
+        Without a seed, as in an autoreset, the network stays that of the last episode.
+        """
+        super().reset(seed=seed)
         for name in options or {}:
             if name not in _OPTIONS:
                 raise InputError(f"unknown option {name!r}; {did_you_mean(str(name), _OPTIONS)}")
-        chosen = {"first_period": self.np_random.integers(1, MAX_PERIODS + 1), "network_seed": self.scenario.seed}
+        network_seed = (self._truth.scenario if seed is None else self.scenario).seed
+        chosen = {"first_period": self.np_random.integers(1, MAX_PERIODS + 1), "network_seed": network_seed}
         chosen = {key: int(n) if isinstance(n, np.integer) else n for key, n in (chosen | (options or {})).items()}
         keys = {"timing.first_period": chosen["first_period"], "seed": chosen["network_seed"]}
         episode = load_scenario(self.scenario, keys)
         if episode.seed != self._truth.scenario.seed:
             self._truth = Truth(episode)
         self._truth.scenario = episode  # its network and surfaces hold for any first period
+        self._begin()
+        return self._observation([]), chosen
+
+    def _begin(self) -> None:
+        self._agent, self._actions = _Agent(Task(GRID)), []
         driver = Driver(f"{__name__}:_Agent", self._agent.task, {})
         driver.controller = self._agent
-        self._simulation = Simulation(episode, self._truth.model, driver)
-        return self._observation([]), chosen
+        self._simulation = Simulation(self._truth.scenario, self._truth.model, driver)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> UplinkEnv:
+        """SimPy's processes cannot be copied, so the twin plays the episode again. It shares the network."""
+        twin = memo[id(self)] = copy.copy(self)
+        own = {name: x for name, x in vars(self).items() if name not in ("_truth", "_agent", "_simulation")}
+        vars(twin).update(copy.deepcopy(own, memo), _truth=copy.copy(self._truth))
+        if self._simulation:
+            twin._begin()
+            for action in self._actions:
+                twin._run_period(action)
+        return twin
 
     def step(self, action: int | np.integer) -> tuple[Cells, float, bool, bool, dict[str, Any]]:
         """Run one sampling period with this setting. An episode is truncated, and never terminates."""
@@ -97,18 +127,23 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
         if not self.action_space.contains(action):
             raise InputError(f"action = {action!r:.60}: allowed is a whole number from 0 to {GRID.size - 1}")
-        setting = self._agent.setting = GRID.setting(GRID.points[int(action)])
-        self._agent.observations.clear()
-        simulation.delivered.clear()
-        simulation.run_period()
-        period = simulation.finished_periods
-        if period == periods:
-            simulation.tuner.review(final=True)
-        measured = {seen.situation.period: seen.value for seen in self._agent.observations}
+        self._run_period(int(action))
+        setting, period = self._agent.setting, simulation.finished_periods
+        measured = {_Period(seen.situation.period): seen.value for seen in self._agent.observations}
         info = {"period": period, **setting, "measured": measured, "score": self._truth.score(setting, period)}
         info |= trial_columns(simulation.tuner.trials[period], self._truth)
         observation = self._observation([report for _, report in simulation.delivered])
         return observation, sum(measured.values()) / self._reward_unit, False, period == periods, info
+
+    def _run_period(self, action: int) -> None:
+        assert self._simulation
+        self._actions.append(action)
+        self._agent.setting = GRID.setting(GRID.points[action])
+        self._agent.observations.clear()
+        self._simulation.delivered.clear()
+        self._simulation.run_period()
+        if self._simulation.finished_periods == self.scenario.control.periods:
+            self._simulation.tuner.review(final=True)
 
     def _observation(self, reports: list[Report]) -> Cells:
         """The reports pooled cell by cell, weighted as in `engine.quantities`; zeros for a cell that heard nothing."""

@@ -2,9 +2,12 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
+import signal
 import sys
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -42,6 +45,11 @@ class _Notices(logging.Handler):
         print(record.getMessage(), file=sys.stderr)
 
 
+def _as_ctrl_c(_: int, frame: FrameType | None) -> None:
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+
 def main() -> None:
     """Run the command; bad input exits with 2 and no traceback."""
     # The matrices here are small: BLAS threads would only spin, and slow the start.
@@ -50,11 +58,15 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     sys.path.append("")  # so that module:Class finds a module in the working folder, and shadows nothing
+    signal.signal(signal.SIGTERM, _as_ctrl_c)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a pipe on Windows cannot spell every name
     logger = logging.getLogger("netsim")
     logger.handlers = [_Notices()]
     logger.setLevel(logging.INFO)
     try:
-        app(prog_name="netsim")
+        app(prog_name="netsim", windows_expand_args=False)  # it would expand --cell '*' too
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

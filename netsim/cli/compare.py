@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -54,14 +54,16 @@ def compare(
 
     flags = {
         "compare.controllers": _listed(controllers),
-        "compare.tables": [str(path) for path in table] if table else None,
+        "compare.tables": [str(path) for path in shared.expanded(table)] if table else None,
         "compare.parameters": _listed(parameters),
         "compare.signals": _listed(signals),
         "compare.value": value,
         "compare.minimise": minimise or None,
     }
     loaded = shared.load(scenario, assignments, seed, flags)
-    folder = Destination("compare", netsim.CompareResult, out, no_report, overwrite).folder
+    # Beside a journal, any results are those of this comparison's last attempt: it refuses to serve another.
+    replaces = overwrite or bool(out and (out / FILE_NAME).exists())
+    folder = Destination("compare", netsim.CompareResult, out, no_report, replaces).folder
     if overwrite:
         (folder / FILE_NAME).unlink(missing_ok=True)
     try:
@@ -79,16 +81,23 @@ def compare(
     except KeyboardInterrupt:
         print(f"Interrupted. To resume, run the same command with --out {folder} and without --overwrite.")
         raise
-    Destination("compare", netsim.CompareResult, folder, no_report, overwrite).save(result)
-    _print_summary(result.summary())
+    Destination("compare", netsim.CompareResult, folder, no_report, replaces).save(result)
+    if (folder / FILE_NAME).exists():
+        print(f"To try the missing runs again, run the same command with --out {folder}.", file=sys.stderr)
+    _print_summary(result)
 
 
 def _listed(names: str | None) -> list[str] | None:
     return None if names is None else [name.strip() for name in names.split(",") if name.strip()]
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
-    shared.print_table(comparison_text(summary))
+def _print_summary(result: "netsim.CompareResult") -> None:
+    from netsim.experiments.ties import standing
+
+    summary, found = result.summary(), standing(result.periods)
+    shared.print_table(comparison_text(summary, found.margins))
+    if found.verdict:
+        print(f"Fewest lost periods: {found.verdict}.")
     failed = [row for row in summary["controllers"] if row["failed_runs"]]
     for row in failed:
         print(f"{row['failed_runs']} runs are missing: {row['error']}", file=sys.stderr)

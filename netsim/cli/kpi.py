@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from netsim.cli.shared import expanded
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 
@@ -79,9 +80,9 @@ def kpi(
         from netsim.cli.listing import print_contents
         from netsim.pm.rows import contents
 
-        print_contents(contents(files, chosen), as_json)
+        print_contents(contents(expanded(files), chosen), as_json)
         return
-    result = pm.kpi(files, name, fairness, chosen)
+    result = pm.kpi(expanded(files), name, fairness, chosen)
     summary, found = result.summary(), {f"p{each:g}": result.percentile(each) for each in percentiles or ()}
     if as_json:
         print(to_json(summary | ({"percentiles": found} if found else {})))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import glob
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -39,6 +41,15 @@ def load(name: str, assignments: list[str] | None, seed: int | None, flags: dict
     from netsim.scenario.load import given, load_scenario, parse_overrides
 
     return load_scenario(name, parse_overrides(assignments or []) | given(flags or {}), seed=seed)
+
+
+def expanded(paths: list[Path] | None) -> list[Path]:
+    """Wildcards that name no file as they stand, since Windows' shells leave them to the program."""
+    found = []
+    for path in (Path(os.path.expanduser(each)) for each in paths or ()):  # noqa: PTH111
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+        found += [Path(match) for match in matches] or [path]
+    return found
 
 
 def print_table(rows: list[dict[str, str]]) -> None:

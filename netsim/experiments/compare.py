@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import uuid
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -30,6 +31,8 @@ from netsim.scenario.settings import split_setting
 from netsim.tasks.recorded import Recorded, read_recorded
 
 MAX_PERIODS_IN_ALL = 20_000_000
+_DEATHS = 3
+"""After so many in a row, the rest of a controller's runs are given up."""
 _OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score", "start_score", "feasible", "move")
 
 
@@ -48,7 +51,8 @@ class CompareResult(Result):
 
     def save(self, folder: str | Path, *, report: bool = True, overwrite: bool = False) -> Path:
         saved = super().save(folder, report=report, overwrite=overwrite)
-        (saved / FILE_NAME).unlink(missing_ok=True)
+        if not self.summary_table["failed_runs"].any():
+            (saved / FILE_NAME).unlink(missing_ok=True)
         return saved
 
     def _write_tables(self, folder: Path) -> None:
@@ -78,7 +82,7 @@ def compare(
     """Run each controller `runs` times on the scenario, or on each of `tables`, on common random numbers.
 
     Arguments that are given replace the scenario's values. A controller that fails is reported in `summary_table`. With
-    `resume_in`, finished runs are kept in that folder until the result is saved there, and are not run again.
+    `resume_in`, finished runs are kept in that folder until a whole result is saved there, and are not run again.
     Runs go to `jobs` processes (by default one a core) or to a Dask `scheduler`, with the same result.
     `signals` are the tables' columns that the controllers get as side counters.
     """
@@ -163,13 +167,23 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
 def _play_all(entries: list[Entry], executor: Executor) -> Iterator[Outcome]:
     """One controller at a time, so that one which kills its process can be told from the rest."""
     for _, group in groupby(entries, lambda entry: entry.controller):
-        waiting = list(group)
-        try:
-            for outcome in executor.map(play, waiting.copy()):
-                waiting.pop(0)
-                yield outcome
-        except BrokenExecutor:
-            yield from (entry.blank(f"controller {entry.controller} failed: its process died") for entry in waiting)
+        waiting, deaths = deque(group), 0
+        while waiting and deaths < _DEATHS:
+            try:
+                # After a death the first run goes alone, so that only a run that dies by itself is blamed.
+                for outcome in executor.map(play, [waiting[0]] if deaths else list(waiting)):
+                    waiting.popleft()
+                    deaths = 0
+                    yield outcome
+            except BrokenExecutor:
+                if deaths:
+                    yield _died(waiting.popleft())
+                deaths += 1
+        yield from map(_died, waiting)
+
+
+def _died(entry: Entry) -> Outcome:
+    return entry.blank(f"controller {entry.controller} failed: its process died, also when the run was tried again")
 
 
 def _result(scenario: Scenario, outcomes: list[Outcome]) -> CompareResult:

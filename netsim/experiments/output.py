@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,6 +10,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from netsim.common.errors import InputError
+from netsim.common.staging import staging
 from netsim.common.strict_json import to_json
 from netsim.common.texts import as_text
 from netsim.common.version import __version__
@@ -56,9 +56,9 @@ class Result(ABC):
         self.check_folder(folder, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
         # Written aside first, so that a full disk leaves earlier results whole.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-            self._write_data(Path(aside))
-            _replace((*self.FILES, *_COMMON_FILES), Path(aside), folder)
+        with staging(folder) as aside:
+            self._write_data(aside)
+            _replace((*self.FILES, *_COMMON_FILES), aside, folder)
         if report:
             (folder / "report.html").write_text(self._page(), encoding="utf-8")
         return folder

@@ -60,6 +60,12 @@ class DaskCluster:
         def release() -> str:  # nested, so that it travels whole, even to a worker that lacks this package
             return str(import_module("netsim").__version__)
 
+        try:
+            self._client.run_on_scheduler(release)
+        except (ImportError, AttributeError):  # it unpacks every task on its way to a worker
+            raise InputError(
+                f"the scheduler at {self._address} needs olpc-netsim {__version__}, and has none"
+            ) from None
         self.threads(CONNECT_S)
         for worker, found in self._client.run(release, on_error="return").items():
             if isinstance(found, ImportError | AttributeError | str) and found != __version__:

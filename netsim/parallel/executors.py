@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from netsim.common.errors import InputError
+from netsim.parallel.processes import mapped
 from netsim.truth.surface import Workers
 
 if TYPE_CHECKING:
@@ -38,22 +37,9 @@ class Executor(Workers):
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """The outcomes in order, each as soon as it is there. Only a few items are taken ahead.
 
-        Raises `concurrent.futures.BrokenExecutor` if the work kills its process. Workers are never forked.
+        Raises `concurrent.futures.BrokenExecutor` if the work keeps killing its process. Workers are never forked.
         """
-        if self.cluster:
-            yield from self.cluster.map(work, items)
-            return
-        import joblib
-
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            parallel = joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)
-        yield from parallel(joblib.delayed(_in_folder)(Path.cwd(), work, item) for item in items)
-
-
-def _in_folder(folder: Path, work: Callable[[Item], Outcome], item: Item) -> Outcome:
-    """Workers are reused from call to call, and would look for a plug-in's file where the first call was made."""
-    os.chdir(folder)
-    return work(item)
+        return self.cluster.map(work, items) if self.cluster else mapped(work, items, self.jobs)
 
 
 @contextmanager

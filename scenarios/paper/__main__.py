@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-import tempfile
+import shutil
+import uuid
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -70,8 +72,10 @@ def write(plan: Plan, out: Path) -> pd.DataFrame:
     if not os.access(out, os.W_OK | os.X_OK):
         raise PermissionError("the folder is not writable")
     exhibits, verdicts, runs = measure(plan)
-    with tempfile.TemporaryDirectory(dir=out, prefix=".writing-") as folder:
-        aside = Path(folder)
+    aside = out / f".writing-{uuid.uuid4().hex[:12]}"
+    aside.mkdir()  # not by tempfile, whose owner-only ACL the files would keep on Windows
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, aside)
         for name, exhibit in exhibits.items():
             exhibit.figure.savefig(aside / f"{name}.png", dpi=110)
             exhibit.data.to_csv(aside / f"{name}.csv", index=False)

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -69,3 +71,25 @@ def test_misuse_is_named():
     env.step(USUAL)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(USUAL)
+
+
+def test_a_vector_of_copies_works_with_gymnasiums_wrappers():
+    scenario = netsim.load_scenario("three-cell", {"control.periods": 1})
+    vector = gymnasium.make_vec(ENV_ID, 3, "sync", scenario=scenario, render_mode=None)
+    listed = gymnasium.wrappers.vector.DictInfoToList(vector)
+    assert len({info["first_period"] for info in listed.reset(options={"network_seed": 7})[1]}) > 1
+    _, rewards, *_, infos = listed.step([400] * 3)
+    assert [info["measured"][1] / 1e6 for info in infos] == pytest.approx(rewards)
+    assert [info["network_seed"] for info in listed.step([400] * 3)[-1]] == [7] * 3
+    assert listed.reset(seed=1)[1][0]["network_seed"] == scenario.seed
+
+
+def test_a_copy_goes_on_as_the_original_would_and_leaves_it_alone():
+    env = gymnasium.make(ENV_ID, scenario=netsim.load_scenario("three-cell", {"timing.report_delay_s": 30_000}))
+    env.reset(seed=2)
+    env.step(400)
+    planner, twin = copy.deepcopy(env), copy.deepcopy(env)
+    planner.step(10)
+    planner.reset()
+    (ours, *rest), (theirs, *other) = env.step(410), twin.step(410)
+    assert (ours.tolist(), rest) == (theirs.tolist(), other)

@@ -7,6 +7,7 @@ import typer
 
 import netsim
 from netsim.cli import kpi as flags
+from netsim.cli.shared import expanded
 from netsim.cli.son.shared import Context, Json, Signals, StudyFile, print_json, print_wrapped
 from netsim.common.errors import InputError
 from netsim.son.assignments import named_values
@@ -81,7 +82,7 @@ def observe(
     selection = flags.selection(cells, since, until, weight, *reading_flags)
     given: dict[str, Any] = {"setting": setting, "key": key, "at": at, "dry_run": dry_run}
     given |= {"readings": named_values(reading), "context": named_values(context), "signals": named_values(signal)}
-    receipt = netsim.Study(study).observe(value, files=files or (), kpi=kpi, selection=selection, **given)
+    receipt = netsim.Study(study).observe(value, files=expanded(files), kpi=kpi, selection=selection, **given)
     if as_json:
         return print_json(receipt)
     return _print_receipt(receipt, "Would record" if dry_run else "Recorded")
@@ -108,7 +109,7 @@ def step(
     """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags)
-    done = netsim.Study(study).step(files, kpi=kpi, selection=selection)
+    done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection)
     if as_json:
         return print_json(done)
     _print_receipt(done.receipt, "Recorded", but=done.suggestion.warnings)

@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import sqlite3
-import tempfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -17,6 +16,7 @@ from typing import Any
 from urllib.parse import quote
 
 from netsim.common.errors import InputError
+from netsim.common.staging import staging
 
 FORMAT = 2
 _APPLICATION_ID = 0x4F4C5043  # "OLPC"
@@ -85,8 +85,8 @@ def create(path: Path, setup: Mapping[str, bytes]) -> None:
     """Build the file aside and link it into place, so that it appears whole and never replaces another."""
     if not path.parent.is_dir():
         raise InputError(f"cannot create {path}: there is no folder {path.parent}")
-    with _blamed(path), tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as aside:
-        draft = Path(aside, "study")
+    with _blamed(path), staging(path.parent) as aside:
+        draft = aside / "study"
         with closing(sqlite3.connect(draft)) as connection, connection:
             _make_durable(connection)
             connection.executescript(_SCHEMA + ";".join(_TO_FORMAT_2))

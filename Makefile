@@ -7,7 +7,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --constraint const
 # Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint kernels bench
+.PHONY: demo test docs lint kernels bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
@@ -15,6 +15,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python docs/keys.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

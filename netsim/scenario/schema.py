@@ -44,12 +44,17 @@ class Layout(Section):
     """Where sites and UEs stand."""
 
     rings: int = Field(default=1, ge=0, le=20)
+    """Of three-cell sites around the centre: 0, 1 and 2 give 3, 21 and 57 cells."""
     isd_m: float = Field(default=200, ge=50, le=5000)
+    """Between sites; at least 70 in UMa and Case 1."""
     ues: int = Field(default=2100, ge=1, le=1_000_000)
+    """In the whole network."""
     indoor_share: Share = 0.8
+    """The probability that a UE is indoors."""
     bs_height_m: float | None = Field(default=None, ge=2, le=150)
-    """By default the model's: 10 m in UMi and 25 m in UMa."""
+    """By default 10 in UMi, 25 in UMa and 32 in Case 1."""
     wrap_around: bool = True
+    """Links reach a site's nearest copy."""
     sites: str | None = None
     """A planning sheet, in place of the hexagonal grid."""
     gains: str | None = None
@@ -69,39 +74,49 @@ class Radio(Section):
     """Propagation after TR 38.901, or TR 36.814's Case 1."""
 
     model: Literal["umi", "uma", "case1"] = "umi"
+    """UMi is the street canyon."""
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
+    """Of all cells."""
     penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
+    """The model of walls; `legacy` is meant for under 6 GHz."""
     high_loss_share: Share = 0.5
-    """The share of high-loss buildings where penetration is `mixed`."""
+    """Of buildings, under `mixed`."""
     shadowing: bool = True
+    """Log-normal."""
 
 
 class Antenna(Section):
     """A cell's panel, at half-wavelength spacing, and its grid of beams."""
 
     rows: int = Field(default=4, ge=1, le=32)
+    """Of elements."""
     columns: int = Field(default=8, ge=1, le=32)
+    """Of elements."""
     beam_rows: int = Field(default=4, ge=1, le=16)
+    """Of beams."""
     beam_columns: int = Field(default=8, ge=1, le=16)
+    """For cells without beams, set all four counts to 1."""
     tilt_deg: float = Field(default=0, ge=-30, le=30)
     """Electrical downtilt of the middle of the grid of beams."""
     pattern: Literal["panel", "sector-3d", "sector-2d"] = "panel"
-    """TR 38.901's panel, or TR 36.814's sector antenna with or without its vertical pattern."""
+    """TR 38.901's panel, or TR 36.814's sector antenna, which needs all four counts at 1."""
 
 
 class Traffic(Section):
     """Full buffers for some UEs of each cell in each snapshot, or files that arrive at random."""
 
     model: Literal["full-buffer", "ftp1", "ftp3"] = "full-buffer"
+    """Files need the slot model."""
     active_ues: Loads = Field(default=[4], min_length=1)
-    """One load, or a list that repeats with one entry a sampling period."""
+    """K, a cell's active UEs, or a list that repeats with one entry a period."""
     daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
     """Loads over equal parts of each day, in place of `active_ues`."""
     shuffled: bool = False
     """Each sampling period draws its load from `active_ues` at random."""
     file_bytes: int = Field(default=500_000, ge=1, le=1_000_000_000)
+    """Of each file."""
     files_per_s: float = Field(default=1, ge=0.0001, le=1000)
-    """For each cell under `ftp1`, and for each UE under `ftp3`."""
+    """Poisson arrivals for each cell under `ftp1`, and for each UE under `ftp3`."""
     drop_after_s: float | None = Field(default=None, ge=0.01, le=600)
     """When an unfinished file is given up; by default after 16 s a megabyte, as in TR 36.814, and at least 1 s."""
 
@@ -124,17 +139,23 @@ class Timing(Section):
     """The clock, in whole seconds, and what goes late or missing."""
 
     period_s: int = Field(default=DAY_S, ge=1, le=366 * DAY_S)
+    """A sampling period: one trial."""
     first_period: int = Field(default=1, ge=1, le=MAX_PERIODS)
-    """Where in the network's life a run begins: its period 1 has this period's traffic, snapshots and date."""
+    """The run's period 1 has this period's traffic, snapshots and date, on the same network."""
     snapshots: int = Field(default=16, ge=1, le=10_000)
+    """In a period, evenly spread."""
     slots: int = Field(default=4000, ge=1, le=MAX_SLOTS)
     """In the slot model, those simulated in each period. Its snapshots share them."""
     granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
+    """How often cells report; they also do when a period ends."""
     provisioning_delay_s: Delay = 0
+    """From a decision until it takes effect."""
     report_delay_s: Delay = 0
+    """Of late reports."""
     late_share: Share = 1
-    """The share of the cells' reports that take `report_delay_s` to arrive; the rest arrive at once."""
+    """The share of reports that are late."""
     lost_share: Share = 0
+    """The share that never come."""
 
     @property
     def start_s(self) -> int:
@@ -152,9 +173,11 @@ class Objective(Section):
     """The alpha-fair utility to maximise."""
 
     fairness: float = Field(default=1, ge=0, allow_inf_nan=True)
+    """The r of the fair mean; may be `inf`."""
     metric: Literal["rate", "sinr"] = "rate"
+    """What the fair mean is of."""
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
-    """Snapshots of the sweep that gives true values; by default 512 for 21 cells, and fewer for more."""
+    """Behind a true value; by default 512 for 21 cells, down to 16 for more, and about a period with slots."""
     warm_up_snapshots: int = Field(default=0, ge=0, le=100_000)
     """Under closed loop, how long a setting runs before its true value is taken."""
     constraints: Texts = Field(default=[], max_length=20)
@@ -191,22 +214,27 @@ class Control(Section):
     """Who tunes, from where and for how long."""
 
     controller: str = "bo"
+    """A bundled name, or a plug-in."""
     periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
+    """Of a run."""
     start: str | None = None
+    """Period 1's setting; otherwise the controller chooses."""
     clusters: int | Literal["site", "cell"] | list[int] = 1
     """Groups of cells with a setting each: how many, one for each site or cell, or each cell's group."""
     prior: str = "three-cell"
-    """The prior mean: a scenario to sweep, a table of readings, or `constant`."""
+    """A scenario to sweep, a table of alpha, p0_dbm and fair means in bit/s, or `constant`."""
     prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)
+    """Keep so many random settings of the prior, and interpolate."""
     prior_mirrored: bool = False
+    """Turn the prior upside down."""
     library: Texts = Field(default=["shipped"], max_length=100)
-    """What safe-bo learns from: `shipped`, stored libraries, and tables of readings."""
+    """What safe-bo learns from."""
     context: bool = False
     """Tell the controller the load, in active UEs a cell."""
     signals: bool = True
     """Tell the controller the side counters that come with each reading."""
     options: dict[str, dict[str, Any]] = {}
-    """Keyword arguments by controller name."""
+    """By controller's name; with a key `controller`, the name is a label of your own."""
 
     @field_validator("clusters", mode="before")
     @classmethod
@@ -231,13 +259,19 @@ class Compare(Section):
     """What `netsim compare` sets side by side, and on which recorded tables, if any."""
 
     controllers: list[str] = Field(default=["bo", "cd-gss", "random"], min_length=1, max_length=100)
+    """Names or labels."""
     runs: int = Field(default=8, ge=1, le=MAX_RUNS)
+    """Seeds for each controller and table."""
     tables: list[str] = Field(default=[], max_length=1000)
+    """Replayed in place of the simulator."""
     parameters: list[str] = []
+    """Their columns; by default all but the value."""
     value: str | None = None
+    """By default their last column."""
     minimise: bool = False
+    """Smaller values are better."""
     signals: list[str] = Field(default=[], max_length=20)
-    """The tables' columns that come with each reading as side counters."""
+    """Their columns of side counters."""
 
     @model_validator(mode="after")
     def _columns_need_tables(self) -> Self:
@@ -265,25 +299,33 @@ class Files(Section):
     """How to read the tables that a scenario names, where they leave it open."""
 
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
     sheet: str | None = None
+    """A worksheet, or an archive's member."""
     encoding: str | None = None
+    """A code page, such as `cp1251`."""
     columns: PlanColumns = PlanColumns()
+    """A planning sheet's column for each quantity, where its name is unusual."""
 
 
 class Output(Section):
     """What a run writes besides its tables."""
 
     pm_xml: bool = False
+    """The counters as 3GPP XML."""
 
 
 class Scenario(Section):
     """A network, its traffic and its tuning. The defaults are the paper's network."""
 
     format: int = Field(default=FORMAT, ge=1, le=FORMAT)
+    """The version of this file format."""
     version: str | None = None
     """The release that wrote the file, for the record."""
     name: str = Field(default="scenario", max_length=200)
+    """The title of reports; a file's name replaces the default."""
     seed: int = Field(default=0, ge=0, le=2**63 - 1)
+    """One scenario and seed give one network in every command."""
     network: Layout = Layout()
     radio: Radio = Radio()
     antenna: Antenna = Antenna()

@@ -1,40 +1,36 @@
-"""Runs the examples of README.md and docs/, and holds the pages to the code.
+"""Runs the examples of the manual, and holds its pages to the code.
 
-A page's `python`, `toml` and `sh` blocks run in order, in this process and in a folder of their own. Each scenario is
-validated as printed and then cut down to `SMALL`; `sh` commands run on one core and write no report.
+A page's `python`, `toml` and `sh` blocks run in order, in this process and in a folder of their own. Tutorials run as
+printed, on one core. Elsewhere each scenario is validated and then cut down to `SMALL`, and no report is written.
 """
 
 import gzip
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import typer
-from pydantic import BaseModel
 
 import netsim
+from controllers import contract
+from controllers.registry import BUNDLED
 from netsim.cli.app import app
 from netsim.scenario.load import BUNDLED_DIR, bundled_names
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = {
+    path.name: path for path in [*(ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING")), *MANUAL]
+}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-MANUAL = "\n".join(TEXTS.values())
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 SMALL = {"control": {"periods": 2}, "compare": {"runs": 1}, "objective": {"scoring_snapshots": 2}}
-PAGES_NOT_RUN = {
-    "plugins.md",  # tests/controllers/test_plugin_example.py
-    "rehearsal.md",  # tests/netsim/son/test_rehearsal.py
-    "server.md",  # tests/netsim/son/test_server.py
-    "parallel.md",  # tests/netsim/experiments/test_executors.py
-    "paper.md",  # tests/scenarios/test_paper.py
-    "benchmarks.md",  # timed, and needs the peers
-}
-COMMANDS_NOT_RUN = {"make", "pip"}  # they install, or start this suite
-EXAMPLES = [name for name, text in TEXTS.items() if name not in PAGES_NOT_RUN and FENCE.search(text)]
+COMMANDS_NOT_RUN = ("make ", "pip ", "netsim son demo")  # they install, start this suite, or serve until stopped
+EXAMPLES = [name for name, text in TEXTS.items() if PAGES[name].parent.name != "tutorials" and FENCE.search(text)]
 
 
 def commands(command):
@@ -67,9 +63,12 @@ def bring_files(page):
     """The files that a page expects its reader to have."""
     if page == "own-networks.md":
         pd.read_csv(BUNDLED_DIR / "data" / "uneven_sites.csv").to_excel("plan.xlsx", index=False)
-    if page == "comparing.md":
+    if page == "simulating.md":
         Path("grid.csv").write_text("airtime,resolution,gpu_power,delay\n1,1,1,9\n1,2,1,7\n2,1,2,5\n2,2,2,6\n")
-    if page == "counters.md":
+    if page == "live.md":
+        netsim.run("three-cell", controller="fixed", periods=1, pm_xml=True).save("day", report=False)
+        Path("day/pm").rename("monday")
+    if page == "files.md":
         Path("UlRlcStats.txt").write_text("% start\tend\tCellId\tRxBytes\n0\t0.25\t1\t9000\n0\t0.25\t2\t7000\n")
         netsim.run("three-cell", controller="fixed", pm_xml=True).save("day", report=False)
         Path("exports").mkdir()
@@ -78,15 +77,53 @@ def bring_files(page):
         Path("exports/vendor.csv").write_text("Start Time,pmUeThpVolUl,pmUeThpTimeUl\n2025-03-31T08:00+02:00,800,4\n")
 
 
-def run_shell(block, cli):
+def run_shell(block, cli, added=("--no-report", "--jobs=1")):
+    """Returns what netsim printed. Each command gets those of the `added` flags that it takes."""
+    printed = ""
     for line in block.replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
-        if not words or words[0] in COMMANDS_NOT_RUN:
-            continue
-        assert words[0] == "netsim", f"cannot run {line!r}"
-        arguments = [each for word in words[1:] for each in (sorted(Path().glob(word)) or [word])]
-        taken = flags(next((command for command in COMMANDS if command.name == words[1]), COMMANDS[0]))
-        assert cli(*arguments, *(flag for flag in ("--no-report", "--jobs=1") if flag.split("=")[0] in taken))
+        if words[:3] == ["python", "-m", "controllers.contract"]:
+            assert contract.main(words[3:]) == 0
+        elif words and not line.startswith(COMMANDS_NOT_RUN):
+            assert words[0] == "netsim", f"cannot run {line!r}"
+            arguments = [each for word in words[1:] for each in (sorted(Path().glob(word)) or [word])]
+            taken = flags(next((command for command in COMMANDS if command.name == words[1]), COMMANDS[0]))
+            printed += cli(*arguments, *(flag for flag in added if flag.split("=")[0] in taken))
+    return printed
+
+
+def follow(tutorial, cli):
+    """Do as a reader would: save each file under the name last given, run each command, and compare what is printed."""
+    text, printed = TEXTS[tutorial], ""
+    for found in FENCE.finditer(text):
+        language, block = found.groups()
+        if language == "sh":
+            printed = run_shell(block, cli, added=["--jobs=1"])
+        elif language == "text":
+            assert block.strip() in printed
+        else:
+            name = re.findall(r"Save\s+this\s+as\s+`(.+?)`", text[: found.start()])[-1]
+            Path(name).write_text(block, encoding="utf-8")
+
+
+def test_a_researcher_compares_their_own_controller(cli):
+    follow("own-controller.md", cli)
+    scores = pd.read_csv("climb/periods.csv")["score"]
+    assert scores.max() > 0.9 > scores[0]
+    assert netsim.load_scenario("race/scenario.toml").uplink.model == "slots"
+    scored = pd.read_csv("race/periods.csv").groupby("controller")["score"].count()
+    assert scored.to_dict() == {"climber.py:Climber": 30, "cd-gss": 30, "bo": 30}
+    assert Path("climb/report.html").exists()
+    assert Path("race/report.html").exists()
+
+
+def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):
+    follow("first-study.md", cli)
+    status = netsim.Study("town.study").status()
+    simulated = [pd.read_csv(f"{day}/periods.csv").loc[0, ["alpha", "p0_dbm"]].to_dict() for day in ("day1", "day2")]
+    assert [record.setting for record in status.history] == simulated
+    assert not status.doubts
+    assert Path("town.study.html").exists()
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
@@ -120,26 +157,35 @@ def test_links_resolve(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"\(docs/([\w-]+\.md)", TEXTS["README.md"])) == set(PAGES) - {"README.md"}
+    listed = re.findall(r"\((docs/[\w/-]+\.md)", TEXTS["README.md"].partition("## Manual")[2])
+    assert sorted(ROOT / path for path in listed) == MANUAL
+    assert len({path.name for path in MANUAL}) == len(MANUAL), "these tests tell pages apart by their names"
 
 
-def keys(model, prefix=""):
-    for name, field in model.model_fields.items():
-        if isinstance(field.default, BaseModel):
-            yield from keys(type(field.default), f"{name}.")
-        else:
-            yield prefix + name
+def test_the_reference_of_keys_is_fresh():
+    assert runpy.run_path(str(ROOT / "docs" / "keys.py"))["page"]() == TEXTS["keys.md"], "run make docs"
 
 
-def test_the_documented_keys_are_those_of_the_schema():
-    real = set(keys(netsim.Scenario))
-    tables = "|".join({key.split(".")[0] for key in real if "." in key})
-    text = MANUAL.replace(TEXTS["architecture.md"], "")  # its `uplink.physics` is a module
-    dotted = set(re.findall(rf"`((?:{tables})\.\w+)", text))
-    plain = set(re.findall(r"^\| `(\w+)` \|", TEXTS["scenarios.md"], re.MULTILINE))
-    assert dotted | (plain & real) == real
+def test_the_keys_that_pages_name_exist():
+    tables = netsim.Scenario().model_dump()
+    text = "\n".join(text for name, text in TEXTS.items() if name != "architecture.md")  # `uplink.seam` is a module
+    named = re.findall(rf"`({'|'.join(tables)})\.(\w+)", text)
+    assert named
+    assert [(table, key) for table, key in named if key not in tables[table]] == []
 
 
-def test_every_bundled_scenario_and_flag_is_documented():
-    assert {name for name in bundled_names() if f"`{name}`" not in TEXTS["scenarios.md"]} == set()
-    assert set().union(*map(flags, COMMANDS)) - set(re.findall(r"--[\w-]+", MANUAL)) == set()
+def test_the_flags_that_pages_name_exist():
+    """Of spans that are a flag or a netsim command; the blocks are run."""
+    spans = re.findall(r"`((?:--|netsim )[^`]*)`", FENCE.sub("", "\n".join(TEXTS.values())))
+    named = {flag for span in spans for flag in re.findall(r"--[\w-]+", span)}
+    assert named - set().union(*map(flags, COMMANDS)) == {"--help", "--printed"}  # the second is scenarios.paper's
+
+
+def test_every_bundled_scenario_and_controller_is_listed():
+    assert [name for name in bundled_names() if f"`{name}`" not in TEXTS["simulating.md"]] == []
+    assert [name for name in BUNDLED if f"| `{name}` |" not in TEXTS["controllers.md"]] == []
+
+
+def test_the_public_methods_of_a_study_are_listed():
+    public = [name for name in vars(netsim.Study) if not name.startswith("_")]
+    assert [name for name in public if f"`{name}`" not in TEXTS["architecture.md"]] == []

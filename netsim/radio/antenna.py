@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from netsim.common.quick import at_least
 from netsim.radio.network import Floats, Reals
 from netsim.scenario.schema import Antenna
 
@@ -24,10 +25,10 @@ NULL_FLOOR = 1e-6
 
 def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
     """8 - min(12 ((θ - 90)² + φ²) / 65², 30), for φ within ±180°. The TR's caps on each cut never bind before this."""
-    gain_dbi = (zenith_deg - 90) ** 2 + azimuth_deg**2
+    gain_dbi = (zenith_deg - 90) ** 2 + azimuth_deg * azimuth_deg
     gain_dbi *= -12 / BEAMWIDTH_DEG**2
     gain_dbi += PEAK_DBI
-    return np.maximum(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)
+    return at_least(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)
 
 
 def sector_2d_gain_dbi(azimuth_deg: Reals) -> Reals:
@@ -60,7 +61,7 @@ def array_gain(elements: int, cosine: Reals, aim: float) -> Reals:
     gain /= np.sin(x, out=x)
     gain *= gain
     gain *= 1 / elements
-    return np.maximum(gain, NULL_FLOOR, out=gain)
+    return at_least(gain, NULL_FLOOR)
 
 
 def _centred(count: int) -> Floats:

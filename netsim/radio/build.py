@@ -4,30 +4,35 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
-from netsim.radio.far import SAMPLED_UES, split_far
+from netsim.radio.far import SparseGains
 from netsim.radio.imported import import_network
 from netsim.radio.layout import GROUND_FLOOR_M, copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.limits import check_table_size
-from netsim.radio.links import link_factors, sightlines
-from netsim.radio.network import Cells, FarField, Floats, Gains, Ints, Network, Reals, Ues
-from netsim.radio.paths import Paths, draw_depth_m, draw_paths
-from netsim.radio.propagation import SITINGS
+from netsim.radio.links import Sightlines, best_beam_gain, link_factors, sightlines
+from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
+from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
+from netsim.radio.propagation import LG_PER_LN, SITINGS
 from netsim.scenario.schema import Antenna, Layout, Scenario
 
-# Each block has its own generator, so these numbers are part of what a seed means.
-DROP, CHANNEL, ATTACHMENT = 0, 1, 2
-LINKS_PER_BLOCK = 24_000
-MIN_UES_PER_BLOCK = 128
+Outcome = TypeVar("Outcome")
 
+# Each run of UEs has its own generator, so these numbers are part of what a seed means.
+DROP, CHANNEL, ATTACHMENT = 0, 1, 2
+LINKS_PER_GENERATOR = 24_000
+MIN_UES_PER_GENERATOR = 128
+
+LINKS_AT_ONCE = 75_000  # enough to hide the cost of calling NumPy, and few enough for the cache
 MAX_THREADS = 8
 FACTORS_PER_BLOCK = 2**20
 
@@ -88,15 +93,23 @@ def start_drop(scenario: Scenario) -> tuple[Reals, np.random.Generator]:
 
 
 def blocks(ues: int, cells: int) -> list[slice]:
-    """The UEs whose paths are drawn together."""
-    size = max(LINKS_PER_BLOCK // cells, MIN_UES_PER_BLOCK)
-    return [slice(start, start + size) for start in range(0, ues, size)]
+    """The UEs whose paths are computed together: those of one generator, or of a few where each has little to do."""
+    size = _ues_a_generator(cells)
+    size *= max(LINKS_AT_ONCE // (size * cells), 1)
+    return [slice(start, min(start + size, ues)) for start in range(0, ues, size)]
 
 
-def draw_block(scenario: Scenario, sites_m: Floats, shifts_m: Floats, ues: Ues, depth_m: Reals, number: int) -> Paths:
-    """The paths of one of the `blocks`, the same each time."""
-    rng = generator(scenario.seed, Stream.NETWORK, CHANNEL, number)
-    return draw_paths(scenario.radio, sites_m, shifts_m, ues, depth_m, rng)
+def _ues_a_generator(cells: int) -> int:
+    return max(LINKS_PER_GENERATOR // cells, MIN_UES_PER_GENERATOR)
+
+
+def draw_block(scenario: Scenario, sites_m: Floats, cells: int, ues: Ues, depth_m: Reals, block: slice) -> Paths:
+    """The paths of one of the `blocks` of all `ues`, the same each time."""
+    size = _ues_a_generator(cells)
+    starts = range(block.start, block.stop, size)
+    generators = [generator(scenario.seed, Stream.NETWORK, CHANNEL, start // size) for start in starts]
+    draws = JointDraws(generators, [min(size, block.stop - start) for start in starts])
+    return draw_paths(scenario.radio, sites_m, copy_shifts_m(scenario.network), ues[block], depth_m[block], draws)
 
 
 def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
@@ -104,35 +117,47 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
     if scenario.radio.model == "case1":  # it has no floors, and every UE is behind a wall
         ues = replace(ues, height_m=np.full(len(ues), GROUND_FLOOR_M), indoor=np.ones(len(ues), bool))
     antenna, kept = scenario.antenna, kept_links(scenario.network, scenario.antenna, len(cells))
-    factors = np.empty((len(ues), kept, antenna.beam_rows + antenna.beam_columns), np.float32)
-    link_cell, serving_link = np.empty((len(ues), kept), np.int32), np.empty(len(ues), np.int32)
-    far_weight, parts, shifts_m = np.zeros(len(ues)), blocks(len(ues), len(cells)), copy_shifts_m(scenario.network)
 
-    def fill(number: int) -> Floats | None:
-        block = parts[number]
-        paths = draw_block(scenario, sites_m, shifts_m, ues[block], depth_m[block], number)
-        lines, heard = sightlines(scenario.radio, cells, ues[block], paths, antenna.pattern), None
-        if kept < len(cells):
-            sampled = block.start < SAMPLED_UES
-            lines, link_cell[block], far_weight[block], heard = split_far(antenna, lines, kept, sampled)
-        else:
-            link_cell[block] = np.arange(kept)
-        links = link_factors(antenna, lines)
-        best_beam_gain = reduce(np.maximum, links[: antenna.beam_rows]) * reduce(np.maximum, links[antenna.beam_rows :])
-        serving_link[block] = best_beam_gain.argmax(axis=0)
+    def lines_of(block: slice) -> Sightlines:
+        paths = draw_block(scenario, sites_m, len(cells), ues, depth_m, block)
+        return sightlines(scenario.radio, cells, ues[block], paths, antenna.pattern)
+
+    if kept < len(cells):
+        gains, link = _strongest_links(SparseGains(antenna, len(ues), len(cells), kept), len(cells), lines_of)
+        return Network(cells, ues, gains, gains.cell[np.arange(len(ues)), link], *_best_beam(gains, link))
+    gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
+    return Network(cells, ues, gains, cell, *_best_beam(gains, cell))
+
+
+def _all_links(antenna: Antenna, ues: int, cells: int, lines_of: Callable[[slice], Sightlines]) -> tuple[Gains, Ints]:
+    """The gains, and each UE's best link."""
+    factors = np.empty((ues, cells, antenna.beam_rows + antenna.beam_columns), np.float32)
+
+    def fill(block: slice) -> Ints:
+        links = link_factors(antenna, lines_of(block))
         for index, factor in enumerate(links):
             factors[block, :, index] = factor.T
-        return heard
+        return _greatest(best_beam_gain(antenna, links))[0]
 
-    # NumPy lets go of the GIL, but threads pay off only over many blocks.
+    best = np.concatenate(_each(fill, blocks(ues, cells)))
+    return Gains(factors, np.arange(cells, dtype=np.int32)[None].repeat(ues, axis=0), antenna.beam_rows), best
+
+
+def _strongest_links(gains: SparseGains, cells: int, lines_of: Callable[[slice], Sightlines]) -> tuple[Gains, Ints]:
+    """The same, for a network in which not all links are kept."""
+    parts = blocks(len(gains.cell), cells)
+    best, heard = zip(*_each(lambda block: gains.add(block.start, lines_of(block)), parts), strict=True)
+    sampled = [each for each in heard if each is not None]
+    gains.finish(np.sum(sampled, axis=0), parts[len(sampled) - 1].stop)
+    return gains, np.concatenate(best)
+
+
+def _each(work: Callable[[slice], Outcome], parts: list[slice]) -> list[Outcome]:
+    """NumPy lets go of the GIL, but threads pay off only over many blocks."""
+    if len(parts) <= MAX_THREADS:
+        return [work(part) for part in parts]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
-        mapper = pool.map if len(parts) > MAX_THREADS else map
-        heard = [each for each in mapper(fill, range(len(parts))) if each is not None]
-    far = (
-        FarField(far_weight, np.sum(heard, axis=0) / far_weight[: parts[len(heard) - 1].stop].sum()) if heard else None
-    )
-    gains = Gains(factors, link_cell, antenna.beam_rows, far)
-    return Network(cells, ues, gains, link_cell[np.arange(len(ues)), serving_link], *_best_beam(gains, serving_link))
+        return list(pool.map(work, parts))
 
 
 def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
@@ -144,21 +169,32 @@ def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
 
 def _best_beam(gains: Gains, link: Ints) -> tuple[Ints, Floats]:
     """The strongest beam on one link of each UE, and its coupling loss in dB."""
-    ue = np.arange(len(link))
-    factors = gains.factors[ue, link]
-    row, column = factors[:, : gains.beam_rows].argmax(axis=1), factors[:, gains.beam_rows :].argmax(axis=1)
-    gain = factors[ue, row].astype(np.float64) * factors[ue, gains.beam_rows + column]
-    return (row * gains.beam_columns + column).astype(np.int32), -10 * np.log10(gain)
+    factors = gains.factors_at(np.arange(len(link)), link)
+    (row, row_gain), (column, column_gain) = (
+        _greatest(factors.T[: gains.beam_rows]),
+        _greatest(factors.T[gains.beam_rows :]),
+    )
+    return row * gains.beam_columns + column, -10 * LG_PER_LN * np.log(row_gain.astype(np.float64) * column_gain)
+
+
+def _greatest(rows: Reals) -> tuple[Ints, Reals]:
+    """The first row that holds each column's greatest value, and that value. Quicker than `argmax` on few rows."""
+    if len(rows) == 1:
+        return np.zeros(rows.shape[1], np.int32), rows[0]
+    rows = np.ascontiguousarray(rows)
+    greatest = rows.max(axis=0)
+    countdown = np.arange(len(rows), 0, -1, dtype=np.int32)[:, None]
+    return len(rows) - ((rows == greatest) * countdown).max(axis=0), greatest
 
 
 def _within_margin(network: Network, margin_db: float, rng: np.random.Generator) -> Network:
     """Attach each UE anew, with equal chances, to one of its linked cells within `margin_db` of the best."""
     gains, ues = network.gains, len(network.ues)
     luck, link = rng.random(ues), np.empty(ues, np.int32)
-    size = 1 + FACTORS_PER_BLOCK // gains.factors[0].size
+    size = 1 + FACTORS_PER_BLOCK // gains.factors_at(0).size
     for start in range(0, ues, size):
         block = slice(start, start + size)
-        rows, columns = np.split(gains.factors[block], [gains.beam_rows], axis=2)
+        rows, columns = np.split(gains.factors_at(block), [gains.beam_rows], axis=2)
         gain = rows.max(axis=2) * columns.max(axis=2)
         candidates = np.cumsum(gain >= gain.max(axis=1, keepdims=True) * 10 ** (-margin_db / 10), axis=1)
         link[block] = (candidates > luck[block, None] * candidates[:, -1:]).argmax(axis=1)

@@ -19,6 +19,7 @@ BORESIGHTS_DEG = (30.0, 150.0, 270.0)
 """Each sector aims at a neighbouring site, as in the 3GPP calibration."""
 GROUND_FLOOR_M = 1.5
 FLOOR_HEIGHT_M = 3.0
+_STEPS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)], float)
 
 
 def hex_sites_m(rings: int, isd_m: float) -> Floats:
@@ -44,16 +45,21 @@ def copy_shifts_m(layout: Layout) -> Floats:
 
 
 def from_nearest_copy(east_m: Reals, north_m: Reals, shifts_m: Floats) -> tuple[Reals, Reals]:
-    """Turn offsets from a site into offsets from its nearest copy. `shifts_m[0]` is the site itself."""
-    nearest = np.zeros(east_m.shape, np.uint8)
-    best = np.zeros_like(east_m)
-    for copy, (x_m, y_m) in enumerate(shifts_m[1:].tolist(), start=1):
-        saving = east_m * x_m + north_m * y_m - (x_m**2 + y_m**2) / 2  # half the fall in squared distance
-        # Copies come in rising order, so a maximum does the job of `where` without its mispredicted branches.
-        np.maximum(nearest, (saving > best) * np.uint8(copy), out=nearest)
-        np.maximum(best, saving, out=best)
-    shift_x_m, shift_y_m = shifts_m.T.astype(east_m.dtype)
-    return east_m - shift_x_m.take(nearest), north_m - shift_y_m.take(nearest)
+    """Turn offsets from a site into offsets from its nearest copy, given the `copy_shifts_m`.
+
+    The copies stand at i a + j b. Lines across a, b and a + b at every half step cut the plane into triangles, and
+    each copy is nearest to the six that meet at it, so the lines' numbers give i and j without a search.
+    """
+    if len(shifts_m) == 1:
+        return east_m, north_m
+    axes_m = shifts_m[[1, 3]]
+    (ax, ay), (bx, by) = (2 * axes_m / (axes_m[0] @ axes_m[0])).tolist()
+    along_a, along_b = east_m * ax + north_m * ay, east_m * bx + north_m * by
+    between = np.floor(along_a + along_b) + 1
+    i, j = (np.rint((np.floor(along) + between) * (1 / 3)) for along in (along_a, along_b))
+    copy = (3 * i + j + 4).astype(np.intp)
+    shift_x_m, shift_y_m = (_STEPS @ axes_m).T.astype(east_m.dtype)
+    return east_m - shift_x_m.take(copy, mode="clip"), north_m - shift_y_m.take(copy, mode="clip")
 
 
 def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, depth_m: Reals, rng: np.random.Generator) -> Ues:
@@ -70,7 +76,7 @@ def drop_ues(layout: Layout, sites_m: Floats, least_distance_m: float, depth_m: 
     indoor, height_m = draw_floors(layout, rng)
     hole_m = np.minimum(least_distance_m + depth_m * indoor, layout.isd_m / 2)  # always leaves the corners free
     offset_m = _in_hexagon_m(layout.isd_m, hole_m, rng)
-    return Ues(sites_m[site, 0] + offset_m.real, sites_m[site, 1] + offset_m.imag, height_m, indoor)
+    return Ues(sites_m[:, 0].take(site) + offset_m.real, sites_m[:, 1].take(site) + offset_m.imag, height_m, indoor)
 
 
 def draw_floors(layout: Layout, rng: np.random.Generator) -> tuple[NDArray[np.bool_], Floats]:
@@ -88,6 +94,8 @@ def _in_hexagon_m(isd_m: float, hole_m: Reals, rng: np.random.Generator) -> NDAr
     pending = np.arange(len(hole_m))
     while count := len(pending):
         rhombus = rng.integers(3, size=count)
-        points_m[pending] = rng.random(count) * corners_m[rhombus] + rng.random(count) * corners_m[rhombus + 1]
-        pending = pending[np.abs(points_m[pending]) < hole_m[pending]]
+        points_m[pending] = drawn_m = rng.random(count) * corners_m.take(rhombus) + rng.random(count) * corners_m.take(
+            rhombus + 1
+        )
+        pending = pending[np.abs(drawn_m) < hole_m.take(pending)]
     return points_m

@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
+from netsim.common.quick import angle_rad
 from netsim.radio.antenna import (
     array_gain,
     column_aims,
@@ -38,20 +40,31 @@ class Sightlines:
     tilt_sine: Reals
     """Of the cell's electrical tilt."""
 
-    def picked(self, index: Any) -> Sightlines:
-        arrays = np.broadcast_arrays(self.gain, self.zenith_rad, self.azimuth_deg, self.tilt_sine)
-        return Sightlines(*(array[index] for array in arrays))
+    def picked(self, cell: NDArray[np.integer], ue: NDArray[np.integer]) -> Sightlines:
+        flat = cell * self.gain.shape[1] + ue
+        gain, zenith_rad, azimuth_deg = (array.take(flat) for array in (self.gain, self.zenith_rad, self.azimuth_deg))
+        tilt_sine = self.tilt_sine.take(cell) if np.ptp(self.tilt_sine) else self.tilt_sine[0]
+        return Sightlines(gain, zenith_rad, azimuth_deg, tilt_sine)
 
 
 def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths, pattern: str = "panel") -> Sightlines:
     """Cells at one height of one site share a mast, and with it the zenith angle and all losses."""
-    masts, mast = np.unique(cells.site + 1j * cells.height_m, return_inverse=True)
-    bs_height_m, ue_height_m = masts.imag.astype(np.float32)[:, None], ues.height_m.astype(np.float32)
-    # On a grid each site is one mast, and copying the paths would be wasted.
-    from_masts = paths if len(masts) == len(paths.ground_m) else paths.picked(masts.real.astype(np.intp))
+    mast: NDArray[np.integer]
+    if (cells.height_m == cells.height_m[0]).all():  # then what follows from the heights is computed once a UE
+        mast, from_masts, bs_height_m = cells.site, paths, cells.height_m[:1].astype(np.float32)
+    else:
+        masts, mast = np.unique(cells.site + 1j * cells.height_m, return_inverse=True)
+        from_masts, bs_height_m = paths.picked(masts.real.astype(np.intp)), masts.imag.astype(np.float32)[:, None]
+    ue_height_m = ues.height_m.astype(np.float32)
     loss_db = basic_loss_db(radio, from_masts, bs_height_m, ue_height_m) + from_masts.excess_loss_db
-    zenith_rad = np.arctan2(from_masts.ground_m, ue_height_m - bs_height_m)
-    return through_antenna(pattern, cells, zenith_rad[mast], paths.bearing_deg[cells.site], loss_db[mast])
+    zenith_rad = zenith_angle_rad(from_masts.ground_m, bs_height_m - ue_height_m).take(mast, axis=0)
+    bearing_deg = paths.bearing_deg.take(cells.site, axis=0)
+    return through_antenna(pattern, cells, zenith_rad, bearing_deg, loss_db.take(mast, axis=0))
+
+
+def zenith_angle_rad(ground_m: Reals, drop_m: Reals) -> Reals:
+    """Of a UE that stands `drop_m` lower than the antenna."""
+    return math.pi / 2 + angle_rad(drop_m, ground_m, np.sqrt(ground_m**2 + drop_m**2))
 
 
 def basic_loss_db(radio: Radio, paths: Paths, bs_height_m: Reals, ue_height_m: Reals) -> Reals:
@@ -63,7 +76,7 @@ def basic_loss_db(radio: Radio, paths: Paths, bs_height_m: Reals, ue_height_m: R
     los_db, nlos_db = path_loss_db(
         ENVIRONMENTS[radio.model], radio.carrier_ghz, paths.ground_m, bs_height_m, ue_height_m, clutter_m
     )
-    return np.where(paths.los, los_db, nlos_db)
+    return np.maximum(los_db, nlos_db * ~paths.los)  # the loss without a line of sight is never the lesser
 
 
 def through_antenna(
@@ -72,12 +85,13 @@ def through_antenna(
     """Turn directions into each cell's own frame, and add its pattern's gain. `bearing_deg` is overwritten."""
     azimuth_deg = bearing_deg
     azimuth_deg -= cells.azimuth_deg.astype(np.float32)[:, None]
-    azimuth_deg -= 360 * np.rint(azimuth_deg * np.float32(1 / 360))
+    turns = azimuth_deg * np.float32(1 / 360)
+    azimuth_deg -= np.multiply(np.rint(turns, out=turns), 360, out=turns)
     if cells.mechanical_tilt_deg.any():
         zenith_rad, azimuth_deg = _tilted(zenith_rad, azimuth_deg, cells.mechanical_tilt_deg)
-    gain = _pattern_dbi(pattern, zenith_rad * (180 / math.pi), azimuth_deg, cells.tilt_deg)
+    gain = _pattern_dbi(pattern, np.multiply(zenith_rad, 180 / math.pi, out=turns), azimuth_deg, cells.tilt_deg)
     gain -= loss_db
-    np.maximum(gain, MIN_GAIN_DB, out=gain)
+    gain.clip(MIN_GAIN_DB, math.inf, out=gain)
     gain *= math.log(10) / 10
     tilt_sine = np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None]
     return Sightlines(np.exp(gain, out=gain), zenith_rad, azimuth_deg, tilt_sine)
@@ -108,24 +122,39 @@ def _below(clutter_m: Reals, bs_height_m: Reals) -> Reals:
     return np.where(clutter_m < bs_height_m, clutter_m, 1)
 
 
-def link_factors(antenna: Antenna, lines: Sightlines) -> Reals:
-    """The factors of `Gains`, with shape (beam_rows + beam_columns, links, ues). Rows carry all but the array gain.
+def rays_of(antenna: Antenna, lines: Sightlines) -> Reals:
+    """Three rows: the gain, then the vertical and the horizontal direction cosine, or 0 where no beam needs one."""
+    rays = np.empty((3, *lines.gain.shape), np.float32)
+    rays[0] = lines.gain
+    rays[1] = np.cos(lines.zenith_rad) + lines.tilt_sine if antenna.rows > 1 else 0
+    rays[2] = np.sin(lines.zenith_rad) * np.sin(lines.azimuth_deg * (math.pi / 180)) if antenna.columns > 1 else 0
+    return rays
 
-    One beam at a time, so that the working arrays stay in the cache. A line of one element has a gain of 1.
-    """
-    gain, zenith_rad, azimuth_deg = lines.gain, lines.zenith_rad, lines.azimuth_deg
+
+def link_factors(antenna: Antenna, lines: Sightlines) -> Reals:
+    """The factors of `Gains`, with shape (beam_rows + beam_columns, links, ues). Rows carry all but the array gain."""
+    return beam_factors(antenna, rays_of(antenna, lines))
+
+
+def beam_factors(antenna: Antenna, rays: Reals) -> Reals:
+    """One beam at a time, so that the working arrays stay in the cache. A line of one element has a gain of 1."""
+    gain, vertical, horizontal = rays
     factors = np.empty((antenna.beam_rows + antenna.beam_columns, *gain.shape), np.float32)
     rows, columns = factors[: antenna.beam_rows], factors[antenna.beam_rows :]
     if antenna.rows == 1:
         rows[:] = gain
     else:
-        vertical = np.cos(zenith_rad) + lines.tilt_sine
         for row, aim in zip(rows, row_aims(antenna).tolist(), strict=True):
             np.multiply(gain, array_gain(antenna.rows, vertical, aim), out=row)
     if antenna.columns == 1:
         columns[:] = 1
     else:
-        horizontal = np.sin(zenith_rad) * np.sin(azimuth_deg * (math.pi / 180))
         for column, aim in zip(columns, column_aims(antenna).tolist(), strict=True):
             column[:] = array_gain(antenna.columns, horizontal, aim)
     return factors
+
+
+def best_beam_gain(antenna: Antenna, factors: Reals) -> Reals:
+    """Of each link, from its `beam_factors`."""
+    rows, columns = factors[: antenna.beam_rows], factors[antenna.beam_rows :]
+    return np.asarray(reduce(np.maximum, rows) * reduce(np.maximum, columns))

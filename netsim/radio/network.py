@@ -59,7 +59,7 @@ class FarField:
     share: Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Gains:
     """Linear coupling gains of each UE's links, factored by the rows and columns of the grid of beams.
 
@@ -78,6 +78,10 @@ class Gains:
     @property
     def beam_columns(self) -> int:
         return int(self.factors.shape[2]) - self.beam_rows
+
+    def factors_at(self, *index: Any) -> Reals:
+        """`factors[index]`, which a large network works out without making the whole table."""
+        return np.asarray(self.factors[index])
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,7 @@ class Network:
         for start in range(0, len(table), size):
             block = slice(start, start + size)
             with np.errstate(divide="ignore"):  # no link is -inf
-                cell, level_db = gains.cell[block], 10 * np.log10(gains.factors[block])
+                cell, level_db = gains.cell[block], 10 * np.log10(gains.factors_at(block))
             link_db = level_db[..., : gains.beam_rows, None] + level_db[..., None, gains.beam_rows :]
             table[block][np.arange(len(cell))[:, None], cell] = link_db.reshape(*cell.shape, beams)
         return table

@@ -11,8 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.common.quick import at_least
 from netsim.radio.network import Reals
 
+LG_PER_LN = 1 / math.log(10)
+"""NumPy vectorises the natural logarithm on more processors than the common one."""
 LIGHT_M_PER_NS = 0.3
 ALWAYS_LOS_M = 18.0
 INDOOR_SHADOW_DB = 7.0
@@ -100,8 +103,8 @@ def path_loss_db(
     """
     rise_m2 = (bs_height_m - ue_height_m) ** 2
     breakpoint_m = (bs_height_m - clutter_m) * (ue_height_m - clutter_m) * (4 * carrier_ghz / LIGHT_M_PER_NS)
-    lg_distance = 0.5 * np.log10(ground_m**2 + rise_m2)
-    decades_beyond = np.maximum(lg_distance - 0.5 * np.log10(breakpoint_m**2 + rise_m2), 0)
+    lg_distance = 0.5 * LG_PER_LN * np.log(ground_m**2 + rise_m2)
+    decades_beyond = at_least(lg_distance - 0.5 * LG_PER_LN * np.log(breakpoint_m**2 + rise_m2), 0)
     lg_carrier = math.log10(carrier_ghz)
 
     los_db = environment.los_slope * lg_distance + (40 - environment.los_slope) * decades_beyond
@@ -116,14 +119,14 @@ def case1_path_loss_db(carrier_ghz: float, ground_m: Reals) -> Reals:
 
     Other carriers add the 21 dB a decade of the macro-cell formula that this is a case of (TR 36.942 §4.5.2).
     """
-    return 37.6 * np.log10(ground_m / 1000) + (128.1 + 21 * math.log10(carrier_ghz / 2))
+    return 37.6 * LG_PER_LN * np.log(ground_m / 1000) + (128.1 + 21 * math.log10(carrier_ghz / 2))
 
 
 def los_probability(environment: Environment, outdoor_m: Reals, ue_height_m: Reals) -> Reals:
     """18/d + (1 - 18/d) exp(-d / decay), times 1 + C(d, hUT) in UMa, and 1 within 18 m (Table 7.4.2-1)."""
-    near = ALWAYS_LOS_M / np.maximum(outdoor_m, ALWAYS_LOS_M)
+    near = ALWAYS_LOS_M / at_least(outdoor_m, ALWAYS_LOS_M)
     # Past 50 decay lengths the term is nil, and would turn denormal and slow.
-    probability = near + (1 - near) * np.exp(np.maximum(outdoor_m / -environment.los_decay_m, -50))
+    probability = near + (1 - near) * np.exp(at_least(outdoor_m / -environment.los_decay_m, -50))
     if environment.above_rooftops:
         return np.minimum(probability * (1 + high_floor_term(outdoor_m, ue_height_m)), 1)
     return probability
@@ -133,7 +136,7 @@ def high_floor_term(distance_m: Reals, ue_height_m: Reals) -> Reals:
     """UMa's C(d, h) = ((h - 13) / 10)^1.5 × 1.25 (d / 100)³ exp(-d / 150), or 0 up to 13 m high or 18 m away."""
     height = (np.maximum(ue_height_m - 13, 0) / 10) ** 1.5
     hundreds = distance_m / 100
-    decay = np.exp(np.maximum(distance_m / -150, -50))
+    decay = np.exp(at_least(distance_m / -150, -50))
     return 1.25 * height * hundreds**2 * hundreds * decay * (distance_m > ALWAYS_LOS_M)
 
 

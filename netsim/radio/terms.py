@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.radio.build import blocks, draw_block, start_drop
-from netsim.radio.layout import copy_shifts_m
-from netsim.radio.links import basic_loss_db, link_factors, through_antenna
+from netsim.radio.links import basic_loss_db, link_factors, through_antenna, zenith_angle_rad
 from netsim.radio.network import Cells, Network
 from netsim.radio.paths import Paths
 from netsim.scenario.schema import Scenario
@@ -27,10 +26,10 @@ def serving_terms(scenario: Scenario, network: Network) -> Columns:
     cells = network.cells
     sites_m = np.empty((cells.site.max() + 1, 2))
     sites_m[cells.site] = np.column_stack([cells.x_m, cells.y_m])
-    shifts_m, (depth_m, _) = copy_shifts_m(scenario.network), start_drop(scenario)
+    depth_m, _ = start_drop(scenario)
     parts = []
-    for number, block in enumerate(blocks(len(network.ues), len(cells))):
-        paths = draw_block(scenario, sites_m, shifts_m, network.ues[block], depth_m[block], number)
+    for block in blocks(len(network.ues), len(cells)):
+        paths = draw_block(scenario, sites_m, len(cells), network.ues, depth_m, block)
         parts.append(_block_terms(scenario, network, block, paths))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -42,7 +41,7 @@ def _block_terms(scenario: Scenario, network: Network, block: slice, paths: Path
     ue = np.arange(len(cells))
     paths = paths.picked((cells.site[:, None], ue[:, None]))
     bs_height_m, ue_height_m = np.array([cells.height_m, network.ues.height_m[block]], np.float32)[..., None]
-    zenith_rad = np.arctan2(paths.ground_m, ue_height_m - bs_height_m)
+    zenith_rad = zenith_angle_rad(paths.ground_m, bs_height_m - ue_height_m)
     factors = link_factors(antenna, through_antenna(antenna.pattern, cells, zenith_rad, paths.bearing_deg.copy(), 0))
     row, column = np.divmod(network.serving_beam[block], antenna.beam_columns)
     terms = {

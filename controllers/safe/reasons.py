@@ -65,4 +65,4 @@ def stall(frozen: bool, model: Model) -> str:
 
 
 def _spelt(gain: float) -> str:
-    return f"{gain:+.1%}" if gain < 9 else f"{1 + gain:.3g} times"
+    return f"{gain:+z.1%}" if gain < 9 else f"{1 + gain:.3g} times"

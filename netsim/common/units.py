@@ -31,7 +31,7 @@ def signed(number: float) -> str:
 
 def share_text(share: float, digits: int = 1) -> str:
     """A change, such as +5.0%."""
-    return typeset(f"{share:+.{digits}%}") if share < 9 else f"{1 + share:.3g} times"
+    return typeset(f"{share:+z.{digits}%}") if share < 9 else f"{1 + share:.3g} times"
 
 
 def _span(values: list[float]) -> str:

@@ -104,7 +104,7 @@ class Advice:
         gain, low, high = (value / start.mean - 1 for value in (said.mean, said.low, said.high))
         if said.gain is not None and said.gain_low is not None and said.gain_high is not None:
             gain, low, high = said.gain, said.gain_low, said.gain_high
-        text += f" Expected gain over the start: {gain:+.1%} (90% interval {low:+.1%} to {high:+.1%})."
+        text += f" Expected gain over the start: {gain:+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})."
         return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
 
 

@@ -21,6 +21,11 @@ from netsim.tasks.logbook.ledger import Record
 
 _UNLIKE = 20
 """Late rows that read so many times more or less than their day's are in another unit, and stand alone."""
+_SAY = "netsim son observe takes --setting or --at"
+_STRADDLED = (
+    "Keep a setting for a whole period, or export shorter ones. If one setting ran for nearly all of it, "
+    "name that with netsim son observe --setting."
+)
 _THESE_FILES = "one of these files, for the same time,"
 
 
@@ -83,15 +88,17 @@ class Booking:
         request, dated = self._request, repeats.is_dated(frame)
         if not self._by_time:
             self._notes += entry.unsuggested(self._ledger, request)
+            self._mind_the_order(frame)
             return [days.Day(frame, request.setting or self._as_shown(frame))]
         if not dated.any():
             if request.at:
                 return [days.Day(frame, self._ledger.setting_at(request.at))]
             why = frame.untimed or "these files have no dates"
-            raise InputError(f"this study books by time, but {why}. Or say what ran, with --setting or --at")
+            raise InputError(f"this study books by time, but {why}. Or say what ran: {_SAY}")
         found, straddling = days.cut(frame.where(dated), self._ledger)
         left_out = {"have no time": (~dated).sum(), "straddle a change of setting": straddling}
         self._notes += [f"Left out {count} rows whose periods {why}." for why, count in left_out.items() if count]
+        self._notes += [_STRADDLED] * (not found)
         self._mind_the_pending(found)
         return found
 
@@ -100,6 +107,15 @@ class Booking:
         if found and pending and pending["setting"] != latest.setting == found[-1].setting:
             remedy = "If it did go live, say when with netsim son deploy --setting --at, and the booking follows."
             self._notes.append(f"The last suggestion was not marked as deployed. {remedy}")
+
+    def _mind_the_order(self, frame: Frame) -> None:
+        span_s, standing = repeats.span_s(frame), self._ledger.standing
+        last_s = standing[-1].source.get("span_s") if standing else None
+        if span_s and last_s and span_s[1] <= last_s[0] and not self._request.setting:
+            self._notes.append(
+                f"These rows are older than observation {standing[-1].number}'s; check the setting that they went to. "
+                "With netsim son deploy, their times would decide it."
+            )
 
     def _as_shown(self, frame: Frame) -> Setting:
         """Files that were withdrawn go where they were."""
@@ -149,7 +165,8 @@ class Booking:
         usual = coverage.usual_cells(self._book, record.number)
         missing = coverage.missing(cells, usual, self._book.plan.fairness, of_cells)
         due_s = days.due_s(day, span_s[1]) if span_s else math.inf
-        record, notes = entry.enter(self._book, record, Evidence(missing, due_s, self._clashes_with))
+        evidence = Evidence(missing, due_s, self._clashes_with, coverage.in_other_unit(cells, usual))
+        record, notes = entry.enter(self._book, record, evidence)
         own_span_s = repeats.span_s(day.rows)
         periods = repeats.packed(day.rows, self._kpi) if own_span_s else b""
         self._book.stored.add_cells(record.number, coverage.carried(cells, usual, record.scale), own_span_s, periods)

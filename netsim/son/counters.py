@@ -63,6 +63,8 @@ class Counters:
 
     def _source(self, rows: Frame, found: Figures) -> dict[str, Any]:
         used, recipe = np.unique(rows.file).tolist(), self.recipe
+        mixed = coverage.mixes_units(rows, recipe.kpi)
+        rare = {"foreign_unit": found.unit, "mixed_units": mixed, "edges": list(recipe.edges)}
         return {
             "files": list(dict.fromkeys(PurePath(rows.names[at]).name for at in used))[:_MAX_FILE_NAMES],
             "digests": [rows.digests[at] for at in used],
@@ -76,7 +78,7 @@ class Counters:
             "skipped": found.skipped,
             "total_weight": found.weight,
             "notes": found.notes,
-        } | ({"foreign_unit": found.unit} if found.unit else {})
+        } | {name: each for name, each in rare.items() if each}
 
     def _number(self, text: str, rows: Frame) -> float:
         """An expression's mean by the KPI's weight, or with `p5(...)` around it that percentile."""
@@ -111,7 +113,7 @@ def pooled_with(earlier: Record, later: dict[str, Any], fairness: float) -> dict
     span = [min(old["span_s"][0], new["span_s"][0]), max(old["span_s"][1], new["span_s"][1])]
     shared_s = max(min(old["span_s"][1], new["span_s"][1]) - max(old["span_s"][0], new["span_s"][0]), 0)
     covered_s = old["covered_s"], new["covered_s"]
-    source = new | {name: old[name] + new[name] for name in ("samples", "skipped", "total_weight")}
+    source = old | new | {name: old[name] + new[name] for name in ("samples", "skipped", "total_weight")}
     source |= {name: list(dict.fromkeys(old[name] + new[name])) for name in ("files", "digests", "notes")}
     source |= {"span_s": span, "covered_s": min(sum(covered_s), span[1] - span[0]) if shared_s else sum(covered_s)}
     source["cell_count"] = max(old["cell_count"], new["cell_count"])

@@ -1,9 +1,11 @@
-"""Cells whose rows are missing, and what a reading would have been with them."""
+"""Cells and periods that are missing from a reading or in another unit, and what it would have been with them."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import median_low
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +24,7 @@ DEAD = 1e-3
 _UNSURE = 0.5
 """What a few missing cells count as at a new setting, which may or may not be the cause."""
 _RECENT, _THIN, _SURELY_IDLE_ROWS = 3, 0.7, 4
+_NEAR_POWER, _APART, _LEAST_CELLS = 0.1, 200, 3
 
 
 @dataclass(frozen=True)
@@ -93,3 +96,23 @@ def carried(today: Cells, usual: Cells, scale: float) -> Cells:
     if len(today.keys() - usual.keys()) >= len(usual.keys() - today.keys()):  # renamed, or replaced
         return today
     return {name: [mean / scale, 0.0] for name, (mean, _) in usual.items()} | today
+
+
+def in_other_unit(today: Cells, usual: Cells) -> dict[str, float]:
+    """The cells that moved by about a power of 1000 against the rest, with that factor."""
+    moves = {name: mean / usual[name][0] for name, (mean, rows) in today.items() if mean and rows and name in usual}
+    common = median_low(moves.values()) if moves else 1.0
+    powers = {name: math.log(move / common, 1000) for name, move in moves.items()}
+    return {name: 1000.0 ** round(x) for name, x in powers.items() if round(x) and abs(x - round(x)) < _NEAR_POWER}
+
+
+def mixes_units(rows: Frame, kpi: str) -> bool:
+    """Whether the periods fall into two groups, further apart than a network's night and day ever are."""
+    values = rows.values[kpi]
+    if rows.rows_are != "cells" or values.ndim > 1:
+        return False
+    kept = (values > 0) & np.isfinite(rows.start_s)
+    period = np.unique(rows.start_s[kept], return_inverse=True)[1]
+    counts = np.bincount(period)
+    levels = (np.bincount(period, np.log(values[kept])) / counts)[counts >= _LEAST_CELLS]
+    return bool((np.diff(np.sort(levels)) > math.log(_APART)).any())

@@ -59,8 +59,9 @@ def _days(rows: Frame, since_s: float, until_s: float) -> list[tuple[Frame, floa
     day = np.floor((rows.start_s - origin_s) / DAY_S)
     last = day.max()
     begin_s = origin_s + last * DAY_S
-    is_rest = begin_s > since_s and (until_s - begin_s < _SHORT_DAY_S or ends_s(rows).max() - begin_s < _OVERRUN_S)
-    if is_rest and (math.isfinite(since_s) or until_s - begin_s < _SHORT_DAY_S):
+    read_s = ends_s(rows).max() - begin_s
+    is_short = max(until_s - begin_s, read_s) < _SHORT_DAY_S
+    if begin_s > since_s and (is_short or (read_s < _OVERRUN_S and math.isfinite(since_s))):
         day[day == last] = last - 1
     begins_s = {each: origin_s + each * DAY_S for each in np.unique(day).tolist()}
     return [(rows.where(day == each), first_s, min(first_s + DAY_S, until_s)) for each, first_s in begins_s.items()]

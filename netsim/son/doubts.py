@@ -17,7 +17,7 @@ from netsim.son.book import Book
 from netsim.son.coverage import Missing
 from netsim.son.expectation import Expectation, beyond_model, expectation
 from netsim.son.wording import kpi_key, measured_text
-from netsim.tasks.logbook.ledger import Record
+from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
 
 _MANY_CELLS, _MANY_AT_NEW_SETTING = 0.2, 0.1
 _ENOUGH_HOURS, _LEAST_HOURS = 0.75, 0.3
@@ -25,7 +25,7 @@ _THOUSANDS = (1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
 _BYTES = (8.0, 1 / 8, 8e3, 1 / 8e3, 125.0, 1 / 125)
 _ALIKE, _ROUGHLY = 0.3, math.log(5)  # in the logarithm
 _MAX_NAMES = 100
-_IN_A_ROW = {"kpi": 3}
+_IN_A_ROW = {"kpi": 3, "edges": math.inf}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Evidence:
     due_s: float = math.inf
     clashes_with: int = 0
     """The observation that has these cells and periods with other values."""
+    rescaled: dict[str, float] = field(default_factory=dict)
+    """The cells that moved by a power of 1000 against the rest."""
 
 
 def judged(book: Book, new: Record, evidence: Evidence) -> list[Record]:
@@ -52,6 +54,8 @@ def judged(book: Book, new: Record, evidence: Evidence) -> list[Record]:
     ratio = new.counted / expected.value
     found = (
         _other_quantity(trusted, new, ratio)
+        or _other_edges(trusted, new)
+        or _partly_other_unit(new, evidence.rescaled, known)
         or _reused_clock(trusted, evidence)
         or _few_cells(evidence.missing, known)
         or _other_unit(ratio, expected, known)
@@ -72,10 +76,12 @@ def _signature(record: Record) -> tuple[str, ...]:
 
 def _scale(trusted: Sequence[Record], new: Record, expected: Expectation) -> float:
     """A change of unit that has been settled holds until readings change back."""
-    scales = list(dict.fromkeys(each.scale for each in reversed(trusted) if _signature(each) == _signature(new)))
-    if len(scales) < 2 or not new.value:
-        return scales[0] if scales else 1.0
-    return min(scales, key=lambda scale: abs(math.log(new.value * scale / expected.value)))
+    if new.settled:  # more rows of a day whose scale is agreed
+        return new.scale
+    latest, *earlier = [each.scale for each in reversed(trusted) if _signature(each) == _signature(new)] or [1.0]
+    # A choice between scales that lie close together would explain a real dip away.
+    scales = [latest, *(scale for scale in earlier if abs(math.log(scale / latest)) > _ROUGHLY)]
+    return min(scales, key=lambda scale: abs(math.log(new.value * scale / expected.value))) if new.value else latest
 
 
 def _other_quantity(trusted: Sequence[Record], new: Record, ratio: float) -> dict[str, Any] | None:
@@ -90,6 +96,31 @@ def _other_quantity(trusted: Sequence[Record], new: Record, ratio: float) -> dic
     return {"kind": "kpi", "cause": cause, "worst": 1 / ratio if ratio else 1.0}
 
 
+def _other_edges(trusted: Sequence[Record], new: Record) -> dict[str, Any] | None:
+    """The histogram's fair mean is the objective, so new edges that shift it would read as a gain or a dip."""
+    last = next((each for each in reversed(trusted) if FROM_HISTOGRAM in each.signals), None)
+    if not last or FROM_HISTOGRAM not in new.signals or last.source.get("edges") == new.source.get("edges"):
+        return None
+    before, now = last.signals[FROM_HISTOGRAM], new.signals[FROM_HISTOGRAM]
+    if _near(before * new.value * new.scale, now * last.value * last.scale):
+        return None
+    cause = f"Its histogram has other edges, and gives {now:.5g} where observation {last.number}'s gave {before:.5g}."
+    return {"kind": "edges", "cause": cause}
+
+
+def _partly_other_unit(new: Record, rescaled: dict[str, float], known: bool) -> dict[str, Any] | None:
+    if new.source.get("mixed_units"):
+        return {"kind": "kpi", "cause": "Some periods read hundreds of times the others, as if in another unit."}
+    # A new setting may well starve a cell, and that must count against it.
+    names = [name for name, factor in rescaled.items() if known or factor > 1]
+    cause = f"Some cells ({_listed(names)}) moved a thousandfold against the rest, as if to another unit."
+    return {"kind": "kpi", "cause": cause} if names else None
+
+
+def _listed(cells: Sequence[str]) -> str:
+    return ", ".join(name.rpartition(",")[2] for name in cells[:3]) + (", ..." if cells[3:] else "")
+
+
 def _reused_clock(trusted: Sequence[Record], evidence: Evidence) -> dict[str, Any] | None:
     if not evidence.clashes_with or any(each.source.get("reused_clock") for each in trusted):
         return None
@@ -100,7 +131,7 @@ def _reused_clock(trusted: Sequence[Record], evidence: Evidence) -> dict[str, An
 def _few_cells(missing: Missing, known: bool) -> dict[str, Any] | None:
     if missing.share <= (_MANY_CELLS if known else _MANY_AT_NEW_SETTING):
         return None
-    names = ", ".join(name.rpartition(",")[2] for name in missing.names[:3]) + (", ..." if missing.names[3:] else "")
+    names = _listed(missing.names)
     cause = f"{missing.share:.0%} of the usual cells' rows are missing" + (f" ({names})." if names else ".")
     cause += "" if known else " The new setting may have cut those cells off."
     worst = 1.0 if known else missing.if_dead / missing.if_unsure
@@ -135,7 +166,8 @@ def _far_off(book: Book, trusted: Sequence[Record], new: Record, expected: Expec
     if expected.explains(ratio) and not beyond_model(book, trusted, new, expected):
         return None
     place = "at the nearest setting tried" if expected.slack else "at this setting"
-    cause = f"It is {ratio:.2g} times the {expected.value:.5g} read {place}, far more than the setting can explain."
+    size = f"{ratio:.2g} times" if ratio else "0, against"
+    cause = f"It is {size} the {expected.value:.5g} read {place}, far more than the setting can explain."
     return {"kind": "value", "cause": cause.replace("far more", "far less") if ratio < 1 else cause}
 
 

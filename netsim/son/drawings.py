@@ -17,7 +17,7 @@ from netsim.tasks.logbook.timeline import seconds
 
 _TRIED, _READ = Marker("tried", "dot", "#ffffff"), Marker("reading", "dot", "#1c2530")
 _START, _BEST = Marker("start", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")
-_NEXT, _DOUBTED = Marker("next", "star", "#ffd23f"), Marker("doubted", "cross", "#e5484d")
+_NEXT, _DOUBTED = Marker("next", "star", "#ffd23f"), Marker("doubted; at the edge if off the scale", "cross", "#e5484d")
 _INTERVAL = Marker("90% interval of the setting's true value", "band", "")
 _SIGNALS = {
     "active_ues": "Active UEs a cell",

@@ -13,7 +13,7 @@ from netsim.scenario.signals import SIGNALS
 from netsim.son.book import Book
 from netsim.son.doubts import Evidence, judged
 from netsim.son.measure import Request
-from netsim.tasks.logbook.ledger import Ledger, Record
+from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
 
 MAX_OBSERVATIONS = 100_000
 _ODD_RATIO = 20
@@ -36,12 +36,22 @@ def enter_value(book: Book, request: Request) -> tuple[list[Record], bool, list[
         return earlier, True, ["These signals were not stored, because the observation is a repeat."] * bool(lost)
     if request.after is not None and (since := ledger.records[request.after :]):
         return _entered_meanwhile(since, request), True, []
-    timed = ledger.deployments and (request.at or not ledger.corrected)
-    booked = ledger.setting_at(request.at) if timed else ledger.corrected.setting if ledger.corrected else ledger.shown
-    notes = unsuggested(ledger, request)
-    record = draft(ledger, request, request.setting or booked, {"value": float(request.value or 0)} | stated)
+    booked, notes = _booked(ledger, request)
+    record = draft(ledger, request, booked, {"value": float(request.value or 0)} | stated)
     record, more = enter(book, record, Evidence())
     return [record], False, notes + more
+
+
+def _booked(ledger: Ledger, request: Request) -> tuple[Setting, list[str]]:
+    """A value right after a withdrawal corrects it. With deployments, that holds only of the latest value."""
+    usual = request.setting or (ledger.setting_at(request.at) if ledger.deployments else ledger.shown)
+    old = None if request.setting else ledger.corrected
+    if old and ledger.deployments and (request.at or old.source or old.number < len(ledger.records)):
+        old = None
+    if not old or old.setting == usual:
+        return usual, unsuggested(ledger, request)
+    remedy = "If it is a new period's, withdraw it and give --setting."
+    return old.setting, [f"This takes the place of observation {old.number}, and so its setting. {remedy}"]
 
 
 def _entered_meanwhile(since: list[Record], request: Request) -> list[Record]:
@@ -100,7 +110,10 @@ def unsuggested(ledger: Ledger, request: Request) -> list[str]:
 
 def _remarks(book: Book, record: Record, evidence: Evidence) -> list[str]:
     number, missing = record.number, evidence.missing
+    of_cells, of_ues = record.value * record.scale, record.signals.get(FROM_HISTOGRAM, 0)
+    is_odd = of_cells and of_ues and not record.doubt and not 1 / _ODD_RATIO < of_ues / of_cells < _ODD_RATIO
     remarks = {
+        f"The histogram gives {of_ues:.5g}, and the KPI {of_cells:.5g}. Are its edges in the KPI's unit?": is_odd,
         f"Observation {number} is multiplied by {record.scale:.4g}, to be like the earlier ones.": record.scale != 1,
         f"{missing.share:.0%} of the usual cells' rows are missing, for which observation {number} is multiplied by "
         f"{record.correction:.3g}.": missing.share and not record.doubt,

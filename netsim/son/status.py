@@ -9,6 +9,7 @@ from pathlib import Path
 
 from controllers import Setting
 from netsim.common.units import fair_mean_text
+from netsim.scenario.constraints import holds, parse_constraint
 from netsim.son.advice import Advice
 from netsim.son.answers import Doubt, Status
 from netsim.son.book import Book
@@ -55,6 +56,19 @@ def doubts_of(records: Iterable[Record], path: Path) -> list[Doubt]:
 
 
 def warnings_of(book: Book, path: Path) -> list[str]:
+    return breaches(book, book.ledger.standing[-1:]) + objective_warnings(book, path)
+
+
+def breaches(book: Book, records: Iterable[Record]) -> list[str]:
+    return [
+        f"Observation {record.number} breaks the constraint {text}: it read {record.readings[bound.name]:.5g}."
+        for record in records
+        for text in book.plan.constraints
+        if (bound := parse_constraint(text)).name in record.readings and not holds(bound, record.readings[bound.name])
+    ]
+
+
+def objective_warnings(book: Book, path: Path) -> list[str]:
     if book.plan.choices is None and "objective" not in book.choices and book.plan.fairness and book.quantity != "ue":
         return [
             "This study began in format 1, and keeps its objective: the readings as they are. If those are cell means "
@@ -62,10 +76,13 @@ def warnings_of(book: Book, path: Path) -> list[str]:
             f"UEs, run {_command('recipe', path)} --objective ue; to keep this one, --objective cell."
         ]
     if book.infers and not has_histograms(book.ledger.observations()):
-        return [
-            "A cell's mean hides its slow UEs, so their fair mean is inferred, and the intervals include that doubt. "
-            "The study moves only where a gain is likely. A histogram of UE rates would let it see them."
-        ]
+        care = (
+            ", and the intervals include that doubt. The study moves only where a gain is likely"
+            if book.plan.controller == "safe-bo"
+            else ", which is uncertain"
+        )
+        advice = "A histogram of UE rates would show them."
+        return [f"A cell's mean hides its slow UEs, so their fair mean is inferred{care}. {advice}"]
     return []
 
 

@@ -21,7 +21,7 @@ from netsim.son.dialects import spellings
 from netsim.son.entry import enter_value
 from netsim.son.measure import Numbers, Request, checked_numbers
 from netsim.son.setup import Setup, allowed_settings
-from netsim.son.status import doubts_of, status_of, warnings_of
+from netsim.son.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
 from netsim.tasks.logbook import store
 from netsim.tasks.logbook.ledger import Record
 from netsim.tasks.logbook.timeline import parse_time
@@ -119,9 +119,18 @@ class Study:
         labels = None if key is None else _short(key, "key"), None if at is None else parse_time(at)
         return self._observe(Request(value, _several(files), kpi, selection, chosen, *named, *labels, after), dry_run)
 
-    def step(self, files: Sequence[str | Path], *, kpi: str | None = None, selection: Selection | None = None) -> Step:
+    def step(
+        self,
+        files: Sequence[str | Path],
+        *,
+        kpi: str | None = None,
+        selection: Selection | None = None,
+        context: Numbers | None = None,
+        signals: Numbers | None = None,
+    ) -> Step:
         """Observe by the stored recipe, which the first files propose; then suggest, for the context last read."""
-        receipt = self._observe(Request(None, _several(files), kpi, selection, unattended=True), dry_run=False)
+        request = Request(None, _several(files), kpi, selection, None, {}, context or {}, signals or {})
+        receipt = self._observe(replace(request, unattended=True), dry_run=False)
         with self._book(write=True) as book:
             return Step(receipt, self._suggest(book, {}, assumed=book.last_context))
 
@@ -207,8 +216,9 @@ class Study:
             notes += [
                 f"Observation {each.number} is doubted. {each.cause} To settle it: {each.command}" for each in doubts
             ]
+            notes += breaches(book, records)
             if self._plan.choices is None:
-                notes += warnings_of(book, self.path)
+                notes += objective_warnings(book, self.path)
             proposed = counters.described() if book.ledger.recipe != had_recipe else []
             return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts, proposed)
 

@@ -24,7 +24,7 @@ class View:
     """The pending suggestion, or else the one that asking would give."""
     running: Setting
     refuge: Setting
-    """The best setting known, other than the next."""
+    """The best setting known, other than the next; but never one worse than the start, or that is being fled."""
     predictions: dict[tuple[float, float], Prediction | None]
     """By alpha and P0."""
     safe_risk: float
@@ -45,12 +45,13 @@ def view_of(book: Book, path: Path, whole_range: bool = False) -> View:
     others = (advice.recommended, *(each.setting for each in reversed(advice.trusted)))
     compared = next((each for each in others if each != book.plan.start), None)
     before, after = _cell_means(book, book.plan.start), _cell_means(book, compared)
+    retreats = suggestion["reason"]["move"] == "fall back"
     return View(
         status,
         book.plan.standard,
         suggestion,
         status.running or ledger.shown,
-        _refuge(book, advice, suggestion["setting"], by_place),
+        suggestion["setting"] if retreats else _refuge(book, advice, suggestion["setting"], by_place),
         by_place,
         1 - getattr(advice.driver.controller, "confidence", 0.85),
         book.infers,
@@ -70,7 +71,8 @@ def _refuge(
 ) -> Setting:
     if advice.recommended != leaving:
         return advice.recommended
-    read = [each for each in advice.trusted if each.setting != leaving and book.setup.allows(each.setting)]
+    inside = [each for each in advice.trusted if book.setup.allows(each.setting)]
+    read = [each for each in inside if each.setting != leaving or leaving == book.plan.start]
 
     def merit(setting: Setting) -> float:
         prediction = said[setting["alpha"], setting["p0_dbm"]]

@@ -11,9 +11,11 @@ from netsim.common.units import setting_text, typeset
 from netsim.son.answers import Status
 from netsim.tasks.logbook.ledger import Record
 
+_HAIRLINE = 1e-3
 REMEDIES = {
     "unit": "If so, count it with the factor that undoes the change.",
-    "kpi": "Withdraw it and send the files with the usual KPI, or confirm that the two are alike.",
+    "edges": "Withdraw the readings whose edges were wrong, and send their files again; confirm it if it is right.",
+    "kpi": "Withdraw it and send the files with the usual KPI and unit, or confirm that the two are alike.",
     "cells": "Send the missing rows if they exist; else withdraw it for an outage, or confirm it.",
     "hours": "Send the missing hours if they exist; else withdraw it, or confirm that the day was short.",
     "clock": "Withdraw the wrong one of the two, or confirm that this is a new trial.",
@@ -36,8 +38,8 @@ def gain_text(status: Status) -> str:
         return "unknown"
     said = status.recommendation.prediction
     low, high = (said.gain_low, said.gain_high) if said else (None, None)
-    interval = "" if low is None or high is None or low == high else f" (90% interval {low:+.1%} to {high:+.1%})"
-    return f"{status.gain:+.1%}{interval}"
+    is_point = low is None or high is None or high - low < _HAIRLINE
+    return f"{status.gain:+z.1%}" + ("" if is_point else f" (90% interval {low:+z.1%} to {high:+z.1%})")
 
 
 def advice(status: Status) -> str:

@@ -8,7 +8,7 @@ import typer
 import netsim
 from netsim.cli import kpi as flags
 from netsim.cli.shared import expanded
-from netsim.cli.son.shared import Context, Json, Signals, StudyFile, print_json, print_wrapped
+from netsim.cli.son.shared import Context, Json, Signals, StudyFile, plain, print_json, print_wrapped
 from netsim.common.errors import InputError
 from netsim.son.assignments import named_values
 
@@ -92,6 +92,8 @@ def step(
     study: StudyFile,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counter files, archives or folders.")],
     kpi: flags.Kpi = None,
+    context: Context = None,
+    signal: Signals = None,
     cells: flags.Cells = None,
     since: flags.Since = None,
     until: flags.Until = None,
@@ -109,7 +111,8 @@ def step(
     """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags)
-    done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection)
+    named = {"context": named_values(context), "signals": named_values(signal)}
+    done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection, **named)
     if as_json:
         return print_json(done)
     _print_receipt(done.receipt, "Recorded", but=done.suggestion.warnings)
@@ -129,7 +132,7 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
         print("The recipe, for later days too:", *receipt.recipe, sep="\n  ")
     for note in receipt.notes:
         if note not in (but or ()):
-            print(note)
+            print(plain(note))
 
 
 def _print_suggestion(suggestion: "Suggestion") -> None:

@@ -109,8 +109,14 @@ def recipe(
         return print(to_json({"recipe": stored, "choices": choices}))
     if stored:
         return print(*describe(Recipe(**stored)), sep="\n")
-    chosen = [f"{name}: {value}" for name, value in choices.items()]
+    chosen = [f"{name}: {_spelt(value)}" for name, value in choices.items()]
     return print_wrapped("The next files will propose the recipe" + (", with:" if chosen else "."), *chosen)
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, dict):
+        value = [f"{name}={text}" for name, text in value.items()]
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def _changes(signal: list[str] | None, context: list[str] | None, **selecting: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import netsim
-from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_json, print_wrapped
+from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_command, print_json, print_wrapped
 from netsim.son.assignments import named_values
 
 if TYPE_CHECKING:
@@ -81,6 +81,7 @@ def _print_advice(state: "Status") -> None:
     best = state.recommendation
     print_wrapped(
         f"Objective: {state.objective}",
+        f"Constraints: {' and '.join(state.constraints)}" if state.constraints else "",
         f"Running: {format_setting(state.running)}" if state.running else "",
         f"Recommended: {format_setting(best.setting)}, expected value {value_text(best.prediction)}",
         f"Gain over the start: {gain_text(state)}",
@@ -100,7 +101,8 @@ def _print_doubts(state: "Status") -> None:
     for doubt in state.doubts:
         print()
         print_wrapped(f"Observation {doubt.number} is doubted, and does not count. {doubt.cause}")
-        print_wrapped(doubt.command, f"or: {doubt.alternative}", indent="  ")
+        print_command(f"  {doubt.command}")
+        print_command(f"  or: {doubt.alternative}")
 
 
 def _write_page(path: Path, page: str) -> None:

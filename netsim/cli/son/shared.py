@@ -27,8 +27,16 @@ def print_json(answer: Any) -> None:
     print(to_json(asdict(answer)))
 
 
-def print_wrapped(*paragraphs: str, indent: str = "") -> None:
+def plain(text: str) -> str:
     """Control characters in users' text become spaces, so that none can drive the terminal."""
-    for text in filter(None, paragraphs):
-        plain = "".join(char if char.isprintable() else " " for char in text)
-        print(textwrap.fill(plain, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False))
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def print_wrapped(*paragraphs: str, indent: str = "") -> None:
+    for text in map(plain, filter(None, paragraphs)):
+        print(textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False))
+
+
+def print_command(text: str) -> None:
+    """Its lines continue as a shell's do, since a pasted first line alone might lack its --scale."""
+    print(*textwrap.wrap(plain(text), WIDTH - 1, drop_whitespace=False, break_on_hyphens=False), sep="\\\n")

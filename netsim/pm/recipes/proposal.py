@@ -127,7 +127,7 @@ def describe(recipe: Recipe) -> list[str]:
     rows = [(label, text) for label, text in facts.items() if text]
     rows += [("signal", f"{name} = {text}") for name, text in recipe.signals.items()]
     rows += [("context", f"{name} = {text}") for name, text in recipe.context.items()]
-    rows += [("caveat", caveat) for caveat in recipe.caveats]
+    rows += [("caveat", caveat) for caveat in recipe.caveats if not (recipe.edges and caveat.endswith("--edges."))]
     return [line for label, text in rows for line in _wrapped(label, text)]
 
 

@@ -112,6 +112,9 @@ def _ue_fair_mean(recipe: Recipe, frame: Frame, rates: Array, fairness: float, n
     if counts is None or counts.ndim != 2 or not recipe.histogram or recipe.quantity != "cell-mean":
         return {}
     edges = edges_in(recipe, frame, recipe.histogram)
+    if recipe.edges and len(recipe.edges) != (needed := counts.shape[1] - 1):
+        outcome = "known ones stand in" if edges else "it is left out"
+        notes.append(f"{recipe.histogram} needs {needed} edges, and the recipe has {len(recipe.edges)}; {outcome}.")
     scale = edges and _in_unit(edges, recipe)
     # Without any count the histogram is switched off, and says nothing of any cell.
     if not edges or not scale or not (counts > 0).any():

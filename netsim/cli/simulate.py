@@ -19,6 +19,7 @@ from netsim.cli.shared import (
     Seed,
     Start,
 )
+from netsim.cli.warming import compiling_ahead
 from netsim.common.units import fair_mean_text, rate_text
 
 
@@ -91,7 +92,7 @@ def run(
     loaded = shared.load(scenario, assignments, seed, {"timing.first_period": day, "output.pm_xml": pm_xml or None})
     destination = Destination("run", netsim.RunResult, out, no_report, overwrite)
     try:
-        with shared.progress_bars() as bars:
+        with compiling_ahead(jobs), shared.progress_bars() as bars:
             result = netsim.run(
                 loaded,
                 controller=controller,

@@ -11,9 +11,14 @@ import numba
 from numba.core import event
 
 from netsim.common.errors import InputError
+from netsim.uplink.simd.parts import COMPILER
 
 # No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": COMPILER}
+
+MEANWHILE: dict[str, Callable[[], None]] = {}
+"""By a kernel's name, what to start once if it has to be compiled."""
 
 
 class _CompileNotice(event.Listener):
@@ -24,6 +29,9 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("netsim."):
             _announce(self.cached)
+            name = started.data["dispatcher"].py_func.__name__
+            if self.cached and (meanwhile := MEANWHILE.pop(name, None)):
+                meanwhile()
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -32,7 +40,7 @@ class _CompileNotice(event.Listener):
 @functools.cache
 def _announce(cached: bool) -> None:
     later = "Later runs reuse them." if cached else "No cache can be written: set NUMBA_CACHE_DIR to keep them."
-    logging.getLogger("netsim").info("Compiling the kernels, which takes about 20 s. %s", later)
+    logging.getLogger("netsim").info("Compiling the kernels for this processor, which takes 10 to 20 s. %s", later)
 
 
 _NOTICE = _CompileNotice()
@@ -67,15 +75,14 @@ def _refuse(*_: Any) -> None:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INNER)(function)
 
 
 def lean(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `inner`, for a function that allocates nothing: it is spared the counting of references to its arrays."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(_nrt=False, **_INNER)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `lean`, for a function so short that a call would cost more than its work."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    return numba.njit(_nrt=False, forceinline=True, **_INNER)(function)

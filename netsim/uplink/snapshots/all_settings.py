@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.radio.far import KEPT, LOUD
 from netsim.uplink.simd.jit import inner, kernel, lean
 from netsim.uplink.simd.lanemath import lane_rows, log2_power_mean
 from netsim.uplink.simd.lanes import WIDTH, lesser, load, spread, store
+from netsim.uplink.snapshots.far import Far, add_beyond_kept, gather_far
 from netsim.uplink.snapshots.pairs import GROUP, empty_pairs, gather, interfere
 from netsim.uplink.snapshots.physics import (
     Floats,
     Ints,
     Links,
     active_slots,
-    add_far_field,
     allocate,
     bitrate_bps,
     sinr_of,
@@ -47,21 +48,23 @@ class _Block(NamedTuple):
 
 
 @kernel
-def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Floats, counts: Ints, out: NDArray) -> None:
+def log2_fair_means(
+    links: Links, request: Request, active: Ints, offsets: Floats, counts: Ints, out: NDArray, far: Far | None
+) -> None:
     """Fill `out`, shape (snapshots, alphas, P0s), from `active`, shape (snapshots, cells, K)."""
-    cells, samples = len(counts), counts.sum()
-    k = (counts.max() + GROUP - 1) // GROUP * GROUP
+    cells, (samples, k) = len(counts), _sizes(counts)
     pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
     rows = cells * (k + 1)
     block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
     slots, members, snr = active_slots(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
     least = lane_rows(rows)
-    far_rows = samples if links.cell.shape[1] < cells else 0
-    far = lane_rows(far_rows), lane_rows(far_rows)
     for snapshot in range(len(active)):
         ues, result = active[snapshot], out[snapshot]
-        _list_active(links, ues, slots, k, members, snr, least, far)
-        gather(links, ues, counts, k, pairs)
+        _list_active(links, ues, slots, k, members, snr, least)
+        if far is None:
+            gather(links, ues, counts, k, pairs)
+        else:
+            pairs, loud = gather_far(links, far, KEPT, ues, counts, k), gather_far(links, far, LOUD, ues, counts, k)
         spans = _distinct_p0s(request, ues, counts, links.least_limit, links.prbs)
         alphas, p0s = _by_likeness(request, spans)
         for first in range(0, len(alphas), WIDTH):
@@ -73,28 +76,33 @@ def log2_fair_means(links: Links, request: Request, active: Ints, offsets: Float
             if links.spreads:
                 spread_power(block.power, block.edges)
             interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
-            if far_rows:
-                add_far_field(slots, far[0], far[1], block.power, block.edges, block.heard)
+            if far is not None:
+                add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.heard)
             means = _receive(links, request, slots, snr, block)
             for lane in range(len(alpha)):
                 result[alpha[lane], p0[lane]] = means[lane]
                 if p0[lane] == spans[alpha[lane], 1]:
-                    result[alpha[lane], p0[lane] :] = means[lane]
+                    for higher in range(p0[lane], result.shape[1]):
+                        result[alpha[lane], higher] = means[lane]
                 if p0[lane] == spans[alpha[lane], 0]:
                     _scale_down(links, request, slots, snr, block, lane, result[alpha[lane], : p0[lane]])
 
 
 @lean
-def _list_active(
-    links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, least: Floats, far: tuple
-) -> None:
+def _sizes(counts: Ints) -> tuple[int, int]:
+    """The active UEs, and K in whole groups. Numba takes seconds to compile reductions, and assignments to slices."""
+    samples, k = 0, 0
+    for count in counts:
+        samples, k = samples + count, max(k, (count + GROUP - 1) // GROUP * GROUP)
+    return samples, k
+
+
+@lean
+def _list_active(links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, least: Floats) -> None:
     for sample, slot in enumerate(slots):
         ue = ues[slot // (k + 1), slot % (k + 1)]
         members[sample], snr[sample] = ue, links.snr[ue]
         store(least, slot, spread(links.least_limit[ue]))
-        if len(far[0]):
-            store(far[0], sample, spread(links.far_sent[ue]))
-            store(far[1], sample, spread(links.far_heard[ue]))
 
 
 @inner
@@ -125,7 +133,7 @@ def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats
 @inner
 def _by_likeness(request: Request, spans: NDArray) -> tuple[Ints, Ints]:
     """The settings within `spans`. Neighbours allocate alike, so a block of them has few pairs that ever overlap."""
-    alphas, p0s = np.empty((2, len(request.ranking)), np.int32)
+    alphas, p0s = np.empty(len(request.ranking), np.int32), np.empty(len(request.ranking), np.int32)
     found = 0
     for rank in range(len(request.ranking)):
         alpha, p0 = request.ranking[rank, 0], request.ranking[rank, 1]
@@ -169,11 +177,9 @@ def _scale_down(
     received, scales, p0 = np.empty((len(slots), 3), np.float32), lane_rows(1), len(out)
     for sample, slot in enumerate(slots):
         prbs = edges[slot + 1, lane] - edges[slot, lane]
-        received[sample] = (
-            power[slot, lane] * snr[sample],
-            heard[slot, lane] * np.float32(links.snr_per_gain) / prbs,
-            prbs,
-        )
+        received[sample, 0] = power[slot, lane] * snr[sample]
+        received[sample, 1] = heard[slot, lane] * np.float32(links.snr_per_gain) / prbs
+        received[sample, 2] = prbs
     for first in range(0, p0, WIDTH):
         for i in range(WIDTH):
             scales[0, i] = request.target[min(first + i, p0)] / request.target[p0]

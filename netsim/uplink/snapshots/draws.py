@@ -27,15 +27,15 @@ def draw(members: Ints, sizes: Ints, load: int, count: int, rng: np.random.Gener
     """Pick `load` distinct UEs in each cell, `count` times. `members` lists UEs cell by cell, `sizes` how many each."""
     uniforms = rng.random((count, len(sizes), load + 1), np.float32)
     counts = np.minimum(sizes, np.int32(load))
-    return Snapshots(_pick(members, sizes, uniforms), np.ascontiguousarray(uniforms[..., load]), counts)
+    active = np.full((count, len(sizes), load), -1, np.int32)
+    _pick(members, sizes, uniforms, members.copy(), np.empty(load, np.intp), active)
+    return Snapshots(active, np.ascontiguousarray(uniforms[..., load]), counts)
 
 
 @kernel
-def _pick(members: Ints, sizes: Ints, uniforms: NDArray) -> Ints:
+def _pick(members: Ints, sizes: Ints, uniforms: NDArray, pool: Ints, taken: NDArray, active: Ints) -> None:
     """The first steps of a Fisher-Yates shuffle, undone after each snapshot so that batching changes no draw."""
-    count, cells, load = uniforms.shape[0], uniforms.shape[1], uniforms.shape[2] - 1
-    active = np.full((count, cells, load), -1, np.int32)
-    pool, taken = members.copy(), np.empty(load, np.intp)
+    count, cells, load = active.shape
     for snapshot in range(count):
         first = 0
         for cell in range(cells):
@@ -47,4 +47,3 @@ def _pick(members: Ints, sizes: Ints, uniforms: NDArray) -> Ints:
             for i in range(picks):
                 pool[taken[i]] = members[taken[i]]
             first += sizes[cell]
-    return active

@@ -174,7 +174,8 @@ class Policy:
         hopeful = allowed[np.argsort(-promise[allowed], kind="stable")[:_MAX_TRIALS]]
         trials = np.union1d(hopeful, allowed[allowed == best])
         learnt = knowledge_gain(outlook.draws, merits * usable, trials)
-        values = means[trials] + HORIZON * learnt - DIP_COST * self._risk(outlook)[trials]
+        violation = 1 - outlook.feasible.mean(axis=0)
+        values = means[trials] + HORIZON * learnt - DIP_COST * (self._risk(outlook) + violation)[trials]
         return int(trials[values.round(5).argmax()])
 
     def _regret(self, best: int, among: NDArray[np.bool_] | None = None) -> float:

@@ -67,6 +67,16 @@ class SparseGains(Gains):
         kept = self.rays[:, : self.cell.size].reshape(3, *self.cell.shape)
         return np.moveaxis(beam_factors(self.antenna, kept[(slice(None), *index)]), 0, -1)
 
+    def loud_links(self, beam_use: Floats) -> tuple[NDArray[np.int64], Ints, NDArray[np.float32]]:
+        """Their spans, cells and gains, where each cell's rows and columns of beams are weighted by `beam_use`."""
+        rays, cell = self.rays[:, self.cell.size :], self.ray_cell[self.cell.size :]
+        gain = np.empty(len(cell), np.float32)
+        for start in range(0, len(cell), _LINKS_AT_ONCE):
+            part = slice(start, start + _LINKS_AT_ONCE)
+            weighted = beam_factors(self.antenna, rays[:, part]) * beam_use[cell[part]].T
+            gain[part] = weighted[: self.beam_rows].sum(axis=0) * weighted[self.beam_rows :].sum(axis=0)
+        return self.spans[LOUD] - self.cell.size, cell, gain
+
     def add(self, first_ue: int, lines: Sightlines) -> tuple[Ints, Floats | None]:
         """Take in a block of UEs, and give the link on which each has its strongest beam.
 

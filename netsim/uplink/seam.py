@@ -56,6 +56,8 @@ class UplinkModel(ABC):
     """A network with its link budget. It never changes, so any number of runs and threads may share it."""
 
     network: Network
+    far_error_db: float | None = None
+    """Where a mean field stands for some links and the model has measured it: the SINR's error at its worst."""
 
     @classmethod
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import cast
 
@@ -29,6 +30,12 @@ class SlotModel(UplinkModel):
             raise InputError(
                 f"a period would have {files:,.0f} files, over the limit of {MAX_FILES:,}; "
                 "lower traffic.files_per_s, timing.slots or traffic.drop_after_s"
+            )
+        if plan.radio.ues["far_weight"].any():
+            logging.getLogger("netsim").warning(
+                "Links beyond network.links = %d count as a mean field, whose error the slot model does not measure. "
+                "It can pass 0.5 dB where UEs put high power into few PRBs. Set network.links to 0 to keep all links.",
+                network.gains.cell.shape[1],
             )
         return cls(plan, timing.slots / timing.snapshots)
 

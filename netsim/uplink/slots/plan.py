@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
+from netsim.radio.far import LOUD, SparseGains
 from netsim.scenario.schema import Traffic
 from netsim.scenario.uplink import Slots, Uplink
 from netsim.uplink import budget
@@ -148,13 +149,15 @@ def _radio(network: Network, uplink: Uplink, faded: int) -> tuple[Radio, NDArray
     shares = 1 / network.ues_per_cell[network.serving_cell]
     for part in ("row", "column"):
         np.add.at(beam_use, (network.serving_cell, ues[part]), shares)
-    if gains.far:
-        ues["far_weight"] = gains.far.weight
+    loud = np.zeros((len(ues), 2), np.int64), np.empty(0, np.int32), np.empty(0, np.float32)
+    if isinstance(gains, SparseGains) and gains.far:
+        ues["far_weight"], loud = gains.left_out[LOUD], gains.loud_links(beam_use)
         np.add.at(far_share, network.serving_cell, shares * gains.far.share[network.serving_cell, network.serving_beam])
     neighbours, rank = _neighbours(network, faded), np.full((cells, cells), -1, np.int16)
     np.put_along_axis(rank, neighbours, np.arange(faded), axis=1)
     link_cell = np.ascontiguousarray(gains.cell, np.int32)
-    return Radio(ues, gains.factors, link_cell, beam_use, far_share, rank, gains.beam_rows, snr_per_gain), neighbours
+    radio = Radio(ues, gains.factors, link_cell, *loud, beam_use, far_share, rank, gains.beam_rows, snr_per_gain)
+    return radio, neighbours
 
 
 def _neighbours(network: Network, count: int) -> NDArray[np.uint32]:

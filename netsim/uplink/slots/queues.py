@@ -80,6 +80,8 @@ def _connect(radio: Radio, paths: Paths, ue: int, index: int) -> None:
                 paths.near[cell, radio.rank[cell, home], index, each] = factor
         if radio.rank[cell, home] < 0 and cell != home:
             far[cell] += rows * columns
+    for link in range(radio.loud_spans[ue, 0], radio.loud_spans[ue, 1]):
+        far[radio.loud_cell[link]] += radio.loud_gain[link] * radio.snr_per_gain
 
 
 @lean

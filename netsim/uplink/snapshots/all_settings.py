@@ -80,12 +80,11 @@ def log2_fair_means(
                 add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.heard)
             means = _receive(links, request, slots, snr, block)
             for lane in range(len(alpha)):
-                result[alpha[lane], p0[lane]] = means[lane]
-                if p0[lane] == spans[alpha[lane], 1]:
-                    for higher in range(p0[lane], result.shape[1]):
-                        result[alpha[lane], higher] = means[lane]
-                if p0[lane] == spans[alpha[lane], 0]:
-                    _scale_down(links, request, slots, snr, block, lane, result[alpha[lane], : p0[lane]])
+                row, (free, saturated) = result[alpha[lane]], (spans[alpha[lane], 0], spans[alpha[lane], 1])
+                for same in range(p0[lane], len(row) if p0[lane] == saturated else p0[lane] + 1):
+                    row[same] = means[lane]
+                if p0[lane] == free:
+                    _scale_down(links, request, slots, snr, block, lane, row[:free])
 
 
 @lean

@@ -14,13 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.space import Array
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
+from netsim.radio.far import SparseGains
 from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.scenario.uplink import Uplink
 from netsim.uplink import budget
 from netsim.uplink.seam import Batch, Counters, UplinkModel
-from netsim.uplink.snapshots import all_settings, counting, draws, one_setting
+from netsim.uplink.snapshots import all_settings, counting, draws, far_check, one_setting
 from netsim.uplink.snapshots.draws import Snapshots
+from netsim.uplink.snapshots.far import Far, far_of
 from netsim.uplink.snapshots.physics import Floats, Links, RateCurve
 from netsim.uplink.snapshots.power import PowerControl
 from netsim.uplink.snapshots.samples import Samples
@@ -37,12 +39,15 @@ class SnapshotModel(UplinkModel):
         self.network = network
         self.config = config
         self.sweeps_at_once = config.closed_loop == "off"
-        self.links = _links(network, config)
+        self.links, self.far = _links(network, config)
         self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
 
     @classmethod
     def of(cls, network: Network, scenario: Scenario) -> SnapshotModel:
-        return cls(network, scenario.uplink)
+        model, traffic = cls(network, scenario.uplink), scenario.traffic
+        if model.far:  # the fewer UEs send, the less a mean describes them
+            model.far_error_db = far_check.checked(model, min(traffic.daily_profile or traffic.active_ues))
+        return model
 
     def start(self, cluster_of_cell: NDArray[np.intp]) -> PowerControl:
         return PowerControl(self, cluster_of_cell)
@@ -72,7 +77,7 @@ class SnapshotModel(UplinkModel):
 
     def evaluate(self, power: Floats, drawn: Snapshots) -> Samples:
         """Schedule and receive these snapshots with this `power` asked of the UEs."""
-        fields = one_setting.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts)
+        fields = one_setting.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts, self.far)
         start, prbs, asked, interference, sinr, rate_bps = fields
         loss_db = self.network.coupling_loss_db
         return Samples(drawn.active, start, prbs, asked, interference, sinr, rate_bps, loss_db, self.config)
@@ -102,7 +107,7 @@ class SnapshotModel(UplinkModel):
 
     def _fill(self, request: all_settings.Request, drawn: Snapshots, out: NDArray, piece: slice) -> None:
         all_settings.log2_fair_means(
-            self.links, request, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece]
+            self.links, request, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece], self.far
         )
         np.exp2(out[piece], out=out[piece])
 
@@ -138,26 +143,22 @@ def _least_limit(snr_db: NDArray, config: Uplink) -> Floats:
     return np.full(len(snr_db), config.prbs if config.allocation == "equal" else 1, np.float32)
 
 
-def _links(network: Network, config: Uplink) -> Links:
+def _links(network: Network, config: Uplink) -> tuple[Links, Far | None]:
     gains, noise_dbm = network.gains, budget.noise_dbm(config)
     snr_db = config.max_power_dbm - noise_dbm - network.coupling_loss_db
     least_limit = _least_limit(snr_db, config)
-    row, column = np.divmod(network.serving_beam, gains.beam_columns)
-    far_sent = far_heard = np.zeros(len(row))
-    if gains.far:
-        far_sent, far_heard = (
-            gains.far.weight,
-            gains.far.share[network.serving_cell, network.serving_beam] / config.prbs,
-        )
-    return Links(
-        factors=gains.factors,
+    if isinstance(gains, SparseGains):
+        (far, row, column), factors = far_of(network, config.prbs), np.empty((0, 0, 0), np.float32)
+    else:
+        row, column = np.divmod(network.serving_beam, gains.beam_columns)
+        far, column, factors = None, gains.beam_rows + column, gains.factors
+    links = Links(
+        factors=factors,
         cell=np.ascontiguousarray(gains.cell, np.int32),
         row=row.astype(np.int32),
-        column=(gains.beam_rows + column).astype(np.int32),
+        column=column.astype(np.int32),
         snr=_linear(snr_db),
         least_limit=least_limit,
-        far_sent=far_sent.astype(np.float32),
-        far_heard=far_heard.astype(np.float32),
         snr_per_gain=float(10 ** ((config.max_power_dbm - noise_dbm) / 10)),
         prbs=config.prbs,
         curve=RateCurve(
@@ -168,3 +169,4 @@ def _links(network: Network, config: Uplink) -> Links:
         ),
         spreads=bool((least_limit > 1).any()),
     )
+    return links, far

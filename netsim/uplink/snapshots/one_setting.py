@@ -6,13 +6,12 @@ from numpy.typing import NDArray
 from netsim.uplink.simd.jit import inner, kernel
 from netsim.uplink.simd.lanemath import lane_rows
 from netsim.uplink.simd.lanes import WIDTH, lesser, load, store
+from netsim.uplink.snapshots.far import Far, interfere_far
 from netsim.uplink.snapshots.overlaps import interfere
 from netsim.uplink.snapshots.physics import (
     Floats,
     Ints,
     Links,
-    active_slots,
-    add_far_field,
     allocate,
     bitrate_bps,
     sinr_of,
@@ -37,7 +36,7 @@ def power_per_prb(alpha: NDArray, target_db: NDArray, loss_db: NDArray) -> Float
 
 
 @kernel
-def evaluate(links: Links, ue_asked: Floats, active: Ints, offsets: Floats, counts: Ints) -> Floats:
+def evaluate(links: Links, ue_asked: Floats, active: Ints, offsets: Floats, counts: Ints, far: Far | None) -> Floats:
     """The `FIELDS` of each slot, shape (fields, snapshots, cells, K), from `active` of shape (snapshots, cells, K)."""
     snapshots, cells, k = active.shape
     out = np.zeros((len(FIELDS), snapshots, cells, k), np.float32)
@@ -60,23 +59,12 @@ def evaluate(links: Links, ue_asked: Floats, active: Ints, offsets: Floats, coun
         if links.spreads:
             spread_power(power, edges)
         for lane in range(lanes):
-            interfere(links, active[first + lane], counts, power, edges, lane, heard)
-        if links.cell.shape[1] < cells:
-            _far_field(links, active[first : first + lanes], counts, power, edges, heard)
+            if far is None:
+                interfere(links, active[first + lane], counts, power, edges, lane, heard)
+            else:
+                interfere_far(links, far, active[first + lane], counts, power, edges, lane, heard)
         _finish(links, active, counts, asked, power, edges, heard, first, lanes, out)
     return out
-
-
-@inner
-def _far_field(links: Links, active: Ints, counts: Ints, power: Floats, edges: Floats, heard: Floats) -> None:
-    k = active.shape[2]
-    slots = active_slots(counts, k)
-    sent, shares = lane_rows(len(slots)), lane_rows(len(slots))
-    for sample, slot in enumerate(slots):
-        for lane in range(len(active)):
-            ue = active[lane, slot // (k + 1), slot % (k + 1)]
-            sent[sample, lane], shares[sample, lane] = links.far_sent[ue], links.far_heard[ue]
-    add_far_field(slots, sent, shares, power, edges, heard)
 
 
 @inner

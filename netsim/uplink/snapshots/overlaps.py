@@ -21,9 +21,8 @@ _HIT = np.dtype([("slot", "u4"), ("row", "u4"), ("column", "u4"), ("shared", "f4
 @inner
 def interfere(links: Links, ues: Ints, counts: Ints, power: Floats, edges: Floats, lane: int, heard: Floats) -> None:
     """Sum gain x power x shared PRBs into each slot of one lane."""
-    slots, owners = _index_slots(links, ues, counts, edges, lane)
-    if links.cell.shape[1] == len(counts):
-        _sum_equal_shares(links, ues, counts, power, lane, slots, owners)
+    slots, owners = index_slots(links, ues, counts, edges, lane)
+    _sum_equal_shares(links, ues, counts, power, lane, slots, owners)
     _sum_the_rest(links, ues, counts, power, lane, slots, owners)
     for each in range(len(heard)):
         heard[each, lane] = slots[each].heard
@@ -60,8 +59,8 @@ def _sum_equal_shares(
 def _list_hits(slots: NDArray, owners: NDArray, low: float, high: float, per_link: int, hits: NDArray) -> np.uintp:
     """Fill `hits` with the slots that overlap a range of PRBs, and count them."""
     found = np.uintp(0)
-    for cell in range(len(owners)):
-        index, more = np.uintp(owners[cell, np.uintp(low)]), True
+    for cell in range(owners.shape[1]):
+        index, more = np.uintp(owners[np.uintp(low), cell]), True
         while more:
             slot, hit = slots[index], hits[found]
             hit.slot, hit.shared = index, min(high, slot.high) - max(low, slot.low)
@@ -88,7 +87,7 @@ def _sum_the_rest(
                 prefetch(link_cell, ahead // np.uintp(WIDTH) + np.uintp(line))
             own, first = np.uintp(home * (k + 1) + j), np.uintp(ues[home, j]) * per_ue
             sent, low, high = power[own, lane], slots[own].low, slots[own].high
-            owner = owners[:, np.uintp(low)]
+            owner = owners[np.uintp(low)]
             for link in range(first, first + per_ue):
                 far, at = np.uint32(link_cell[link]), np.uintp(link) * per_link
                 prefetch(factors, (at + (ahead - first) * per_link) // np.uintp(WIDTH))
@@ -101,10 +100,10 @@ def _sum_the_rest(
 
 
 @inner
-def _index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int) -> tuple[NDArray, NDArray]:
-    """One lane's slots as records, and by (cell, PRB) the slot that holds the PRB or lies nearest."""
+def index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int) -> tuple[NDArray, NDArray]:
+    """One lane's slots as records, and by (PRB, cell) the slot that holds the PRB or lies nearest."""
     cells, k = ues.shape
-    slots, owners = np.zeros(len(edges), _SLOT), np.empty((cells, links.prbs), np.uint32)
+    slots, owners = np.zeros(len(edges), _SLOT), np.empty((links.prbs, cells), np.uint32)
     for cell in range(cells):
         for i in range(max(counts[cell], 1)):
             index = cell * (k + 1) + i
@@ -113,5 +112,5 @@ def _index_slots(links: Links, ues: Ints, counts: Ints, edges: Floats, lane: int
             slot.row, slot.column = links.row[ue], links.column[ue]
             slot.next_low = slot.high if i + 1 < counts[cell] else links.prbs
             for prb in range(np.uintp(slot.low if i else 0), np.uintp(slot.next_low)):
-                owners[cell, prb] = index
+                owners[prb, cell] = index
     return slots, owners

@@ -33,7 +33,7 @@ def _count_bits(_: Any, word: Any) -> Any:
 
 
 @inner
-def _add(sets: NDArray, which: int, slot: int) -> None:
+def add(sets: NDArray, which: int, slot: int) -> None:
     sets[np.uintp(which), np.uintp(slot >> 6)] |= _ONE << np.uint64(slot & 63)
 
 
@@ -49,7 +49,7 @@ def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
     factors, link_cell, gain = links.factors.reshape(-1), links.cell, pairs.gain
     per_ue, per_link = link_cell.shape[1], links.factors.shape[2]
     _lay_out(link_cell, ues, counts, k, pairs)
-    beams, entries = _serving_beams(links, ues, counts, k), pairs.first[:, 0].copy()
+    beams, entries = serving_beams(links, ues, counts, k), pairs.first[:, 0].copy()
     for home in range(len(counts)):
         for j in range(counts[home]):
             ue = np.uint32(ues[home, j])
@@ -66,7 +66,7 @@ def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
 
 
 @inner
-def _serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> NDArray:
+def serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> NDArray:
     """`Links.row` and `Links.column` as one record a slot; an empty slot gets any valid beam."""
     beams = np.zeros(len(counts) * (k + 1), _BEAM)
     for cell in range(len(counts)):
@@ -84,8 +84,14 @@ def _lay_out(link_cell: Ints, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> 
         for j in range(counts[home]):
             for far in link_cell[ues[home, j]]:
                 if far != home:
-                    _add(heard, far, home * (k + 1) + j)
-    entry = 0
+                    add(heard, far, home * (k + 1) + j)
+    number(pairs)
+
+
+@inner
+def number(pairs: Pairs) -> None:
+    """Fill `first`, once `heard` is complete."""
+    heard, entry = pairs.heard, 0
     for cell in range(len(heard)):
         for word in range(heard.shape[1]):
             pairs.first[cell, word] = entry
@@ -93,13 +99,14 @@ def _lay_out(link_cell: Ints, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> 
 
 
 @inner
-def _reach(edges: Floats, counts: Ints, k: int, prbs: int, words: int) -> tuple[NDArray, NDArray]:
+def _reach(power: Floats, edges: Floats, counts: Ints, k: int, prbs: int, words: int) -> tuple[NDArray, NDArray]:
     """For each edge position, the slots that in some lane start below it, and those that in some lane end above it."""
     below, above = np.zeros((prbs + 1, words), np.uint64), np.zeros((prbs + 1, words), np.uint64)
     for cell in range(len(counts)):
         for slot in range(cell * (k + 1), cell * (k + 1) + counts[cell]):
-            _add(below, int(least_lane(load(edges, slot))) + 1, slot)
-            _add(above, int(greatest_lane(load(edges, slot + 1))) - 1, slot)
+            if greatest_lane(load(power, slot)) > 0:
+                add(below, int(least_lane(load(edges, slot))) + 1, slot)
+                add(above, int(greatest_lane(load(edges, slot + 1))) - 1, slot)
     for word in range(words):
         rising = falling = np.uint64(0)
         for up in range(prbs + 1):
@@ -116,7 +123,7 @@ def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edge
     Neighbouring slots share an edge, so five edges, clamped to the interferer's PRBs, give four overlaps.
     """
     heard, first, gain = pairs
-    below, above = _reach(edges, counts, k, prbs, heard.shape[1])
+    below, above = _reach(power, edges, counts, k, prbs, heard.shape[1])
     for cell in range(len(counts)):
         for i in range(0, counts[cell], GROUP):
             own = cell * (k + 1) + i

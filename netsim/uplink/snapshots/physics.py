@@ -34,14 +34,12 @@ class RateCurve(NamedTuple):
 class Links(NamedTuple):
     """A network and its link budget, as the kernels read them."""
 
-    factors: Floats  # (ues, links, beam rows + beam columns), as in `Gains`
+    factors: Floats  # (ues, links, beam rows + beam columns), as in `Gains`; empty where `far` holds the links
     cell: Ints  # (ues, links)
-    row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`
+    row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`, or its phase for `far`
     column: Ints  # (ues,): the same for its column factor
     snr: Floats  # (ues,): the SNR with all of Pcmax in one PRB
     least_limit: Floats  # (ues,): the PRBs that a UE may take even where its power does not cover them
-    far_sent: Floats  # (ues,): the UE's weight in the far field, and 0 where all links are kept
-    far_heard: Floats  # (ues,): its serving beam's share of that field, spread over all PRBs
     snr_per_gain: float  # Pcmax over the noise in one PRB
     prbs: int
     curve: RateCurve
@@ -104,26 +102,14 @@ def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
     return used
 
 
-@lean
-def add_far_field(slots: Ints, sent: Floats, shares: Floats, power: Floats, edges: Floats, heard: Floats) -> None:
-    """Add what the links that are not kept bring to each of `slots`; `sent` and `shares` have a row for each."""
-    total = spread(0)
-    for sample, slot in enumerate(slots):
-        total += load(sent, sample) * load(power, slot) * (load(edges, slot + 1) - load(edges, slot))
-    for sample, slot in enumerate(slots):
-        store(
-            heard, slot, load(heard, slot) + total * load(shares, sample) * (load(edges, slot + 1) - load(edges, slot))
-        )
-
-
 @inner
 def active_slots(counts: Ints, k: int) -> Ints:
     """The rows of the slots that hold a UE."""
-    slots, found = np.empty(counts.sum(), np.int32), 0
+    slots, found = np.empty(len(counts) * k, np.int32), 0
     for cell in range(len(counts)):
         for i in range(counts[cell]):
             slots[found], found = cell * (k + 1) + i, found + 1
-    return slots
+    return slots[:found]
 
 
 @inner

@@ -23,7 +23,7 @@ def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
     for setting in ((0.8, -76), (1, -110)):
         assert np.percentile(np.abs(sinr_db(approximate, setting) - sinr_db(exact, setting)), 99) < 0.1
     with_field = sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))
-    cut.links.far_sent[:] = 0
+    cut.far.left_out[:] = 0
     assert abs(with_field.mean()) < 0.25 * (sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))).mean()
 
 

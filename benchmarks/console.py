@@ -25,12 +25,12 @@ def year_of_days(folder: Path) -> netsim.Study:
 
 
 def page_s(study: netsim.Study) -> float:
-    began_s = time.perf_counter()
+    began_s = time.process_time()
     netsim.Study(study.path).page()
-    return time.perf_counter() - began_s
+    return time.process_time() - began_s
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         year = year_of_days(Path(name))
-        print(f"The page takes {np.median([page_s(year) for _ in range(7)]):.2f} s.")
+        print(f"The page takes {np.median([page_s(year) for _ in range(7)]):.2f} s of CPU time.")

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from netsim.common.units import signed
 
@@ -36,12 +36,12 @@ def plot(parts: Sequence[Markup], height_px: int, kind: str, label: str, columns
 
 def tag(name: str, text: str = "", **attributes: float | str) -> Markup:
     """Numbers are in per cent. `text` is a shape's tooltip."""
-    spelt = (
-        Markup(' {}="{}"').format(key.rstrip("_"), x if isinstance(x, str) else f"{x:.2f}%")
-        for key, x in attributes.items()
+    # Markup.format would take most of the time of a page with a year of points.
+    spelt = "".join(
+        f' {key.rstrip("_")}="{escape(x) if isinstance(x, str) else f"{x:.2f}%"}"' for key, x in attributes.items()
     )
-    inner = text if name == "text" or not text else Markup("<title>{}</title>").format(text)
-    return Markup("<{0}{1}>{2}</{0}>").format(name, Markup().join(spelt), inner)
+    inner = escape(text) if name == "text" or not text else f"<title>{escape(text)}</title>"
+    return Markup(f"<{name}{spelt}>{inner}</{name}>")
 
 
 def symbol(marker: Marker, x: float, y: float, text: str = "", size: float = 1.0) -> Markup:
@@ -52,7 +52,7 @@ def symbol(marker: Marker, x: float, y: float, text: str = "", size: float = 1.0
         fill=marker.colour,
         transform=f"scale({size if marker.shape == 'dot' else 1})",
     )
-    return Markup('<svg class="marker" x="{:.2f}%" y="{:.2f}%">{}</svg>').format(x, y, shape)
+    return Markup(f'<svg class="marker" x="{x:.2f}%" y="{y:.2f}%">{shape}</svg>')
 
 
 def x_labels(ticks: Ticks) -> list[Markup]:

@@ -109,8 +109,10 @@ def _value_strips(view: View, days: Days) -> list[Strip]:
         return [Strip(title, points, bands, height_px=170, legend=keys + [_INTERVAL] * bool(bands))]
     fair = [(span, each, each.observation(0).signals.get(FROM_HISTOGRAM)) for span, each in days]
     read = [_point(span, each, value) for span, each, value in fair if value is not None]
-    objective = Strip(f"The UEs' fair mean{unit}", read, bands, height_px=150, legend=[*keys, _INTERVAL])
-    return [objective] * bool(read or bands) + [Strip(f"{title}, the cells' mean", points, height_px=80)]
+    objective = Strip(f"The UEs' fair mean{unit}", read, bands, height_px=150, legend=keys * bool(read) + [_INTERVAL])
+    return [objective] * bool(read or bands) + [
+        Strip(f"{title}, the cells' mean", points, height_px=80, legend=keys * (not read))
+    ]
 
 
 def _point(span: tuple[float, float], record: Record, y: float, limits: tuple[float, float] | None = None) -> Point:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -85,11 +86,16 @@ class Ledger:
             case "amendment":
                 self._amend(**details)
             case "deployment":
-                others = [each for each in self.deployments if seconds(each.at) != seconds(details["at"])]
-                added = [Deployment(**details)] if details["setting"] else []
-                self.deployments = sorted(others + added, key=lambda each: seconds(each.at))
+                self._deploy(details["at"], details["setting"])
             case "recipe":
                 self.recipe, self.choices, self.pending = details["recipe"], details["choices"], None
+
+    def _deploy(self, at: str, setting: Setting | None) -> None:
+        """In the place of any at the same time. The list is made anew, so that a caller may keep the old one."""
+        first = bisect_left(self.deployments, seconds(at), key=lambda each: seconds(each.at))
+        last = first + any(seconds(each.at) == seconds(at) for each in self.deployments[first : first + 1])
+        added = [Deployment(at, setting)] if setting else []
+        self.deployments = self.deployments[:first] + added + self.deployments[last:]
 
     def _amend(self, number: int, **changes: Any) -> Record:
         self.records[number - 1], self.pending = replace(self.records[number - 1], **changes), None

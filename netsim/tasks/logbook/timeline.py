@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
+from functools import lru_cache
 
 from controllers import Setting
 from netsim.common.errors import InputError
@@ -37,6 +38,7 @@ def parse_time(given: str | datetime | None) -> str:
     return time.isoformat()
 
 
+@lru_cache(maxsize=4096)
 def seconds(at: str, clock: Clock = 0.0) -> float:
     """From 1970, as files on that clock count them."""
     time = datetime.fromisoformat(at)

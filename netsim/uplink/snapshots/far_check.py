@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,7 +53,10 @@ def far_error_db(model: SnapshotModel, load: int) -> float:
         return math.nan
     members, rng = np.argsort(home, kind="stable").astype(np.int32), np.random.default_rng(0)
     powers, count = _powers(model, load), min(-(-_SAMPLES // listeners), _MOST_SNAPSHOTS)
-    errors_db = [_errors_db(model, gains, powers, draws.draw(members, sizes, load, 1, rng), rng) for _ in range(count)]
+    snapshots = [draws.draw(members, sizes, load, 1, rng) for _ in range(count)]
+    model.evaluate(powers[0], snapshots[0])  # compiles on this thread, where Ctrl-C reaches
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        errors_db = list(pool.map(partial(_errors_db, model, gains, powers), snapshots, rng.spawn(count)))
     return float(np.percentile(np.hstack(errors_db), 99, axis=1).max())
 
 

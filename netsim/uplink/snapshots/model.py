@@ -25,7 +25,7 @@ from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.far import Far, far_of
 from netsim.uplink.snapshots.physics import Floats, Links, RateCurve
 from netsim.uplink.snapshots.power import PowerControl
-from netsim.uplink.snapshots.samples import Samples
+from netsim.uplink.snapshots.samples import Deferred, Samples, worked_out
 
 _BATCH_SNAPSHOTS = 512
 _PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
@@ -55,7 +55,7 @@ class SnapshotModel(UplinkModel):
     def count(
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
     ) -> Counters:
-        own = cast("Sequence[Samples]", batches)
+        own = worked_out(cast("Sequence[Samples | Deferred]", batches))
         return counting.count(own, self.network, self.config, fairness, binned=binned, histograms=histograms)
 
     def sweep_means(

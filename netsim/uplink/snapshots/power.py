@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +15,7 @@ from controllers.space import Array
 from netsim.scenario.settings import by_cluster
 from netsim.uplink.budget import TPC_STEPS_DB
 from netsim.uplink.snapshots.draws import Snapshots
-from netsim.uplink.snapshots.samples import Samples
+from netsim.uplink.snapshots.samples import Deferred, Samples
 
 if TYPE_CHECKING:
     from netsim.uplink.snapshots.model import SnapshotModel
@@ -47,8 +49,11 @@ class PowerControl:
         self._alpha, self._p0_dbm = alpha, p0_dbm
         self._update()
 
-    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> list[Samples]:
-        return self.transmit(self._model.draw(load, snapshots, rng))
+    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> Sequence[Samples | Deferred]:
+        drawn = self._model.draw(load, snapshots, rng)
+        if self._model.far and self._model.config.closed_loop == "off":
+            return [Deferred(partial(self._model.evaluate, self._power, drawn))]
+        return self.transmit(drawn)
 
     def transmit(self, drawn: Snapshots) -> list[Samples]:
         """The samples of these snapshots, in batches. Under closed loop, commands follow each snapshot."""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -54,3 +57,33 @@ class Samples:
             "interference_dbm": noise_dbm + 10 * np.log10(1 + self.interference[active]),
             "energy_nj_per_bit": 10 ** (tx_power_dbm / 10 + 6) / rate_bps,
         }
+
+
+class Deferred:
+    """Samples that are worked out when first needed, so that the snapshots of a large network share the cores."""
+
+    def __init__(self, evaluate: Callable[[], Samples]) -> None:
+        self._evaluate = evaluate
+        self._samples: Samples | None = None
+
+    def samples(self) -> Samples:
+        if self._samples is None:
+            self._samples = self._evaluate()
+            del self._evaluate  # it holds every UE's power
+        return self._samples
+
+    def values(self) -> NDArray:
+        return self.samples().values()
+
+    def columns(self) -> dict[str, NDArray]:
+        return self.samples().columns()
+
+
+def worked_out(batches: Sequence[Samples | Deferred]) -> list[Samples]:
+    def samples(batch: Samples | Deferred) -> Samples:
+        return batch.samples() if isinstance(batch, Deferred) else batch
+
+    if len(batches) < 2 or not isinstance(batches[0], Deferred):
+        return list(map(samples, batches))
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        return list(pool.map(samples, batches))

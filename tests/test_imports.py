@@ -15,6 +15,7 @@ ORDER = ["controllers", *(f"netsim.{package}" for package in NETSIM.split()), "s
 SOURCES = [path for top in ("controllers", "netsim", "scenarios") for path in sorted((ROOT / top).rglob("*.py"))]
 PACKAGES = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES}
 MAX_MODULES = 14
+ON_TOP = {"netsim.cli", "netsim.cli.son", "scenarios", "scenarios.paper"}
 
 
 def imports(package, pattern="**/*.py"):
@@ -52,7 +53,7 @@ def test_no_packages_import_each_other_at_any_depth():
     """`netsim` itself only exports, and only the commands and scripts on top of it may use it."""
     inner = PACKAGES - {"netsim"}
     used = {package: {home(name) for _, name in imports(package, "*.py")} - {package, None} for package in inner}
-    assert {package for package in inner if "netsim" in used[package]} <= {"netsim.cli", "scenarios", "scenarios.paper"}
+    assert {package for package in inner if "netsim" in used[package]} <= ON_TOP
     assert set(TopologicalSorter(used).static_order()) >= inner
 
 

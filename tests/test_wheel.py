@@ -46,7 +46,7 @@ def test_the_wheel_holds_the_packages_with_their_data_and_nothing_else(wheel):
         path.relative_to(CHECKOUT).as_posix()
         for package in PACKAGES
         for path in (CHECKOUT / package).rglob("*")
-        if path.suffix in {".py", ".typed", ".toml", ".csv", ".npz", ".html"}
+        if path.suffix in {".py", ".typed", ".toml", ".csv", ".npz", ".html", ".css", ".js"}
     }
     assert held > {
         "controllers/py.typed",

@@ -1,69 +1,34 @@
-"""The command that reads counter files, and the options that choose their rows."""
+"""The command that reads counter files."""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from netsim.cli.shared import expanded
+from netsim.cli.common import rows as flags
+from netsim.cli.common.shared import expanded
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
-
-if TYPE_CHECKING:
-    from netsim.pm import Selection
-
-Kpi = Annotated[str | None, typer.Option("--kpi", metavar="NAME", help="A column or counter, or arithmetic on them.")]
-Cells = Annotated[
-    list[str] | None, typer.Option("--cell", metavar="NAME", help="Only this cell; may be repeated, and may hold *.")
-]
-Since = Annotated[
-    str | None, typer.Option("--since", metavar="TIME", help="Only periods from then on, like 2025-03-31T08:00.")
-]
-Until = Annotated[str | None, typer.Option("--until", metavar="TIME", help="Only periods that start before then.")]
-Weight = Annotated[str | None, typer.Option("--weight", metavar="NAME", help="Weights rows, such as by active UEs.")]
-CellColumn = Annotated[str | None, typer.Option("--cell-column", metavar="NAME", help="Where --cell looks in a table.")]
-TimeColumn = Annotated[str | None, typer.Option("--time-column", metavar="NAME", help="A table's column of times.")]
-DateOrder = Annotated[str | None, typer.Option("--date-order", metavar="dmy|mdy", help="How to read 03/04/2025.")]
-Decimal = Annotated[str | None, typer.Option("--decimal", metavar=".|,", help="The decimal mark, where in doubt.")]
-SheetName = Annotated[
-    list[str] | None,
-    typer.Option("--sheet", metavar="NAME", help="A worksheet or an archive's member; may be repeated."),
-]
-Edges = Annotated[
-    str | None, typer.Option("--edges", metavar="E1,E2,...", help="The edges between a histogram's bins.")
-]
-Where = Annotated[
-    list[str] | None,
-    typer.Option("--where", metavar="COLUMN=VALUE", help="Only such rows; may be repeated, and hold *."),
-]
-Encoding = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="A text's code page, like cp1251.")]
-
-
-def selection(*values: Any, **named: Any) -> "Selection":
-    """The options as typed, in the order of Selection's fields or by their names."""
-    from netsim.pm import Selection
-
-    return Selection(*values, **named)
 
 
 def kpi(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="PM XML, tables, archives or folders.")],
-    name: Kpi = None,
+    name: flags.Kpi = None,
     fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
-    cells: Cells = None,
-    since: Since = None,
-    until: Until = None,
-    weight: Weight = None,
-    cell_column: CellColumn = None,
-    time_column: TimeColumn = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: SheetName = None,
+    cells: flags.Cells = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    weight: flags.Weight = None,
+    cell_column: flags.CellColumn = None,
+    time_column: flags.TimeColumn = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.SheetName = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    edges: Edges = None,
-    where: Where = None,
-    encoding: Encoding = None,
+    edges: flags.Edges = None,
+    where: flags.Where = None,
+    encoding: flags.Encoding = None,
     percentiles: Annotated[
         list[float] | None, typer.Option("--percentile", metavar="P", help="Also this one, 0 to 100; may be repeated.")
     ] = None,
@@ -71,7 +36,7 @@ def kpi(
     """Compute a KPI's fair mean from counter files. Without --kpi, list what they hold."""
     from netsim import pm
 
-    chosen = selection(
+    chosen = flags.selection(
         cells, since, until, weight, cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     )
     if name is None:

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 import netsim
-from netsim.cli import shared
-from netsim.cli.shared import (
+from netsim.cli.common import shared
+from netsim.cli.common.shared import (
     Assignments,
     Destination,
     Jobs,

@@ -2,6 +2,6 @@
 
 from netsim.pm.read import kpi
 from netsim.pm.result import KpiResult
-from netsim.pm.selection import Selection
+from netsim.pm.terms.selection import Selection
 
 __all__ = ["KpiResult", "Selection", "kpi"]

@@ -3,13 +3,13 @@
 import numpy as np
 
 from netsim.common.errors import InputError
-from netsim.pm import histograms
-from netsim.pm.expression import possible_names
-from netsim.pm.part import Floats, Mask
+from netsim.pm.formats.part import Floats, Mask
+from netsim.pm.formats.sources import Files
 from netsim.pm.result import FLOOR_SHARE, KpiResult, floor, light_weight
 from netsim.pm.rows import Frame, read_rows
-from netsim.pm.selection import Selection
-from netsim.pm.sources import Files
+from netsim.pm.terms import histograms
+from netsim.pm.terms.expression import possible_names
+from netsim.pm.terms.selection import Selection
 
 _ALL = Selection()
 

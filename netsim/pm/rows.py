@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from netsim.common.errors import InputError
-from netsim.pm.expression import Expression, UnknownNameError, possible_names
-from netsim.pm.join import Join
-from netsim.pm.names import Names
-from netsim.pm.part import Floats, Ints, Mask, Part, Request, counted
-from netsim.pm.selection import Selection
-from netsim.pm.sources import Files, Sources, read_sources
+from netsim.pm.formats.join import Join
+from netsim.pm.formats.part import Floats, Ints, Mask, Part, Request, counted
+from netsim.pm.formats.sources import Files, Sources, read_sources
+from netsim.pm.terms.expression import Expression, UnknownNameError, possible_names
+from netsim.pm.terms.names import Names
+from netsim.pm.terms.selection import Selection
 
 RowsAre = Literal["cells", "ues"]
 

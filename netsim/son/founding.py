@@ -16,7 +16,7 @@ from netsim.scenario import load_scenario
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, parse_setting
-from netsim.son.setup import Plan, Setup, allowed_settings
+from netsim.son.state.setup import Plan, Setup, allowed_settings
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 
@@ -42,7 +42,7 @@ def found(
     for text in plan.constraints:
         parse_constraint(text)
     if plan.choices:
-        from netsim.son.recipe import checked_choices
+        from netsim.son.intake.recipe import checked_choices
 
         checked_choices(plan.choices)
     own = [each for each in sources if each != "shipped"]

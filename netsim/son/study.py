@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 from controllers import Reason, Setting
 from netsim.common.errors import InputError
 from netsim.scenario.settings import parse_setting
-from netsim.son import deploying
-from netsim.son.advice import Advice
-from netsim.son.answers import Deployed, Receipt, Status, Step, Suggestion
-from netsim.son.book import Book
-from netsim.son.dialects import spellings
-from netsim.son.entry import enter_value
-from netsim.son.measure import Numbers, Request, checked_numbers
-from netsim.son.setup import Setup, allowed_settings
-from netsim.son.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
+from netsim.son.intake import deploying
+from netsim.son.intake.entry import enter_value
+from netsim.son.intake.measure import Numbers, Request, checked_numbers
+from netsim.son.state.advice import Advice
+from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
+from netsim.son.state.book import Book
+from netsim.son.state.dialects import spellings
+from netsim.son.state.setup import Setup, allowed_settings
+from netsim.son.state.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
 from netsim.tasks.logbook import store
 from netsim.tasks.logbook.ledger import Record
 from netsim.tasks.logbook.timeline import parse_time
@@ -141,7 +141,7 @@ class Study:
 
     def set_recipe(self, changes: Mapping[str, Any]) -> None:
         """Set fields of the recipe, or `objective`; None leaves one to the presets. The next files complete it."""
-        from netsim.son.recipe import changed
+        from netsim.son.intake.recipe import changed
 
         with self._book(write=True) as book:
             book.add("recipe", **changed(book, changes))
@@ -179,8 +179,8 @@ class Study:
         return self._page(None, whole_range=False, status=status)
 
     def _page(self, upload_bytes: int | None, whole_range: bool, status: Status | None = None) -> str:
-        from netsim.son.page import study_page
-        from netsim.son.view import view_of
+        from netsim.son.pages.page import study_page
+        from netsim.son.pages.view import view_of
 
         with self._book() as book:
             view = view_of(book, self.path, whole_range)
@@ -202,8 +202,8 @@ class Study:
     def _observe(self, request: Request, dry_run: bool) -> Receipt:
         request.check(self._plan)
         if request.files:
-            from netsim.son.booking import Booking
-            from netsim.son.counters import Counters
+            from netsim.son.intake.booking import Booking
+            from netsim.son.intake.counters import Counters
 
             with self._book() as book:
                 pass  # reading is slow, and must not keep writers waiting

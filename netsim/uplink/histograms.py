@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.pm.histograms import EDGES
+from netsim.pm.terms.histograms import EDGES
 
 __all__ = ["EDGES", "counter_name", "histogram"]
 

@@ -128,6 +128,8 @@ def returned_types(study):
     suggestion, receipt, status = study.suggest(), study.observe(1.0), study.status()
     answers = {"Suggestion": suggestion, "Receipt": receipt, "Status": status}
     answers |= {"Estimate": status.start, "Record": receipt.observation}
+    deployed = study.deploy(status.start.setting)
+    answers |= {"Deployed": deployed, "Deployment": deployed.deployment, "Doubt": study.observe(1e3).doubts[0]}
     kinds = {name: type(answer) for name, answer in answers.items()}
     parts = typing.get_type_hints(netsim.Network)
     kinds |= {f"Network.{name}": parts[name] for name in ("cells", "ues", "gains")}

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import netsim
-from netsim.cli import kpi as flags
-from netsim.cli.shared import expanded
+from netsim.cli.common import rows as flags
+from netsim.cli.common.shared import expanded
 from netsim.cli.son.shared import Context, Json, Signals, StudyFile, plain, print_json, print_wrapped
 from netsim.common.errors import InputError
 from netsim.son.assignments import named_values
 
 if TYPE_CHECKING:
-    from netsim.son.answers import Receipt, Suggestion
+    from netsim.son.state.answers import Receipt, Suggestion
 
 At = Annotated[str | None, typer.Option(metavar="TIME", help="Like 2025-03-31T08:00, on the counters' clock.")]
 
@@ -137,7 +137,7 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
 
 def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
-    from netsim.son.dialects import TARGETS, snippet
+    from netsim.son.state.dialects import TARGETS, snippet
 
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
     for target, title in TARGETS.items():

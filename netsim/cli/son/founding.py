@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import netsim
-from netsim.cli import kpi as flags
+from netsim.cli.common import rows as flags
 from netsim.cli.son.shared import Json, StudyFile, print_wrapped
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json

@@ -11,7 +11,7 @@ from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_command
 from netsim.son.assignments import named_values
 
 if TYPE_CHECKING:
-    from netsim.son.answers import Status
+    from netsim.son.state.answers import Status
 
 Number = Annotated[int, typer.Argument(help="The observation's number, as status shows it.")]
 _ROW = "{number:>4}  {date:16}  {alpha:>5}  {p0_dbm:>6}  {value:>12}  {state}"
@@ -59,7 +59,7 @@ def status(
 
 def _print_history(state: "Status") -> None:
     """What is measured is said where it changes, and the signals of the last observation alone."""
-    from netsim.son.wording import history_rows, measured_text
+    from netsim.son.state.wording import history_rows, measured_text
 
     rows, before = history_rows(state), ""
     if rows:
@@ -76,7 +76,7 @@ def _print_history(state: "Status") -> None:
 
 def _print_advice(state: "Status") -> None:
     from netsim.scenario.settings import format_setting
-    from netsim.son.wording import advice, gain_text, value_text
+    from netsim.son.state.wording import advice, gain_text, value_text
 
     best = state.recommendation
     print_wrapped(

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import netsim
-from netsim.cli.shared import progress_bars
+from netsim.cli.common.shared import progress_bars
 from netsim.cli.son.shared import StudyFile
 from netsim.common.errors import InputError
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.pm import histograms
-from netsim.pm.histograms import Array, Edges
-from netsim.pm.part import Mask
+from netsim.pm.formats.part import Mask
 from netsim.pm.recipes.recipe import Recipe
 from netsim.pm.recipes.signals import edges_in, per_row, pooled, signals
 from netsim.pm.result import floor, light_weight
-from netsim.pm.units import factor
+from netsim.pm.terms import histograms
+from netsim.pm.terms.histograms import Array, Edges
+from netsim.pm.terms.units import factor
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Frame

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from netsim.pm.selection import Selection
+from netsim.pm.terms.selection import Selection
 
 Quantity = Literal["cell-mean", "ue"]
 """A cell's mean rate, which hides its slow UEs; or UEs' own rates, a histogram of them, or a fair mean over them."""

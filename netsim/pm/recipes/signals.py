@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.pm import histograms
-from netsim.pm.histograms import Array
 from netsim.pm.recipes.recipe import Recipe, percentile_of
+from netsim.pm.terms import histograms
+from netsim.pm.terms.histograms import Array
 from netsim.scenario.signals import SIGNALS
 
 if TYPE_CHECKING:

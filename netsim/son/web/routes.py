@@ -16,9 +16,9 @@ from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 from netsim.pm.recipes import propose
 from netsim.pm.rows import contents
-from netsim.son.answers import Deployed, Receipt, Status, Suggestion
 from netsim.son.assignments import named_values
-from netsim.son.history import history_csv
+from netsim.son.pages.history import history_csv
+from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion
 from netsim.son.study import Study
 from netsim.son.web.plus import as_meant
 from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal

@@ -57,7 +57,7 @@ def _digest(folder: Path) -> str:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it wherever a cache can be written."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if numba.config.DISABLE_JIT:
         return _refuse
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.pm.histograms import EDGES, Edges, edges_of, known_edges, samples
+from netsim.pm.terms.histograms import EDGES, Edges, edges_of, known_edges, samples
 
 
 def test_counts_spread_over_the_logarithm_of_their_bin():

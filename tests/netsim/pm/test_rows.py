@@ -6,7 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from netsim.common.errors import InputError
-from netsim.pm import Selection, kpi, part
+from netsim.pm import Selection, kpi
+from netsim.pm.formats import part
 from netsim.pm.rows import contents, read_rows
 
 EIGHT_S = datetime(2026, 3, 22, 8, tzinfo=UTC).timestamp()

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from controllers import Controller, Reason
-from netsim.son.wording import advice, gain_text
+from netsim.son.state.wording import advice, gain_text
 from netsim.tasks.logbook import store
 
 

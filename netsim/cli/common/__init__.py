@@ -1,0 +1,1 @@
+"""Options and habits that the commands share."""

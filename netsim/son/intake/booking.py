@@ -1,0 +1,180 @@
+"""Counter files into a study: each cell and period once, and to the setting that was then in force."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controllers import Setting
+from netsim.common.errors import InputError
+from netsim.pm.rows import Frame
+from netsim.son.intake import coverage, days, entry, repeats
+from netsim.son.intake.counters import Counters, pooled_with
+from netsim.son.intake.doubts import Evidence
+from netsim.son.intake.measure import Request
+from netsim.son.state.book import Book
+from netsim.son.state.wording import kpi_key, numbers_text
+from netsim.tasks.logbook.ledger import Record
+
+_UNLIKE = 20
+"""Late rows that read so many times more or less than their day's are in another unit, and stand alone."""
+_SAY = "netsim son observe takes --setting or --at"
+_STRADDLED = (
+    "Keep a setting for a whole period, or export shorter ones. If one setting ran for nearly all of it, "
+    "name that with netsim son observe --setting."
+)
+_THESE_FILES = "one of these files, for the same time,"
+
+
+class Booking:
+    def __init__(self, book: Book, request: Request, counters: Counters) -> None:
+        self._book, self._ledger, self._request, self._counters = book, book.ledger, request, counters
+        self._kpi, self._notes = counters.recipe.kpi, list(counters.frame.notes)
+        self._by_time = bool(book.ledger.deployments) and not request.setting
+        self._clashes_with = 0
+
+    def enter(self) -> tuple[list[Record], bool, list[str]]:
+        """The records, whether they were all there before, and notes."""
+        frame, request = self._counters.frame, self._request
+        if earlier := entry.keyed(self._ledger, request.key):
+            if not set(frame.digests) & {digest for each in earlier for digest in each.source.get("digests", ())}:
+                raise entry.clash(earlier[-1], f"the key {request.key!r}")
+            return self._repeat(earlier, frame)
+        new, holders = self._new_rows(frame)
+        entered = [record for day in self._days(new) if (record := self._enter_day(day, alone=not holders))]
+        if entered:
+            self._keep_recipe(entered)
+            return [self._ledger.records[each.number - 1] for each in entered], False, self._notes
+        if not holders:
+            raise InputError(f"no usable sample of {self._kpi}, so nothing was recorded. {' '.join(self._notes)}")
+        return self._repeat(holders, frame)
+
+    def _repeat(self, holders: list[Record], frame: Frame) -> tuple[list[Record], bool, list[str]]:
+        """The same files, said to be of another setting or KPI, are a contradiction and no repeat."""
+        for record in holders:
+            if repeats.holds_file(record, set(frame.digests), self._counters.window):
+                entry.check_setting(record, self._request, _THESE_FILES)
+                if not self._reads_alike(record):
+                    raise entry.clash(record, _THESE_FILES)
+        return holders, True, self._notes
+
+    def _reads_alike(self, record: Record) -> bool:
+        recipe, source = self._counters.recipe, record.source
+        return (kpi_key(source["kpi"]), source["weight"]) == (kpi_key(recipe.kpi), recipe.weight)
+
+    def _new_rows(self, frame: Frame) -> tuple[Frame, list[Record]]:
+        known = repeats.known(self._book, frame, self._kpi, self._counters.window)
+        is_known = known.number > 0
+        holders = [self._ledger.records[number - 1] for number in np.unique(known.number[is_known]).tolist()]
+        if not holders:
+            return frame, []
+        same_files = any(repeats.holds_file(each, set(frame.digests), self._counters.window) for each in holders)
+        if not self._by_time and not same_files and known.differs.sum() > len(is_known) / 2:
+            self._clashes_with = holders[-1].number
+            return frame, []
+        where = numbers_text("observation", [each.number for each in holders])
+        self._notes.append(f"{is_known.sum()} of {len(is_known)} rows are already in {where}, and count once.")
+        if differing := known.differs.sum():
+            remedy = "to count the new values, withdraw that and send the files again"
+            self._notes.append(f"{differing} of them now have another value. The first stands; {remedy}.")
+        return frame.where(~is_known), holders
+
+    def _days(self, frame: Frame) -> list[days.Day]:
+        if not len(frame.cell):
+            return []
+        request, dated = self._request, repeats.is_dated(frame)
+        if not self._by_time:
+            self._notes += entry.unsuggested(self._ledger, request)
+            self._mind_the_order(frame)
+            return [days.Day(frame, request.setting or self._as_shown(frame))]
+        if not dated.any():
+            if request.at:
+                return [days.Day(frame, self._ledger.setting_at(request.at))]
+            why = frame.untimed or "these files have no dates"
+            raise InputError(f"this study books by time, but {why}. Or say what ran: {_SAY}")
+        found, straddling = days.cut(frame.where(dated), self._ledger)
+        left_out = {"have no time": (~dated).sum(), "straddle a change of setting": straddling}
+        self._notes += [f"Left out {count} rows whose periods {why}." for why, count in left_out.items() if count]
+        self._notes += [_STRADDLED] * (not found)
+        self._mind_the_pending(found)
+        return found
+
+    def _mind_the_pending(self, found: list[days.Day]) -> None:
+        pending, latest = self._ledger.pending, self._ledger.deployments[-1]
+        if found and pending and pending["setting"] != latest.setting == found[-1].setting:
+            remedy = "If it did go live, say when with netsim son deploy --setting --at, and the booking follows."
+            self._notes.append(f"The last suggestion was not marked as deployed. {remedy}")
+
+    def _mind_the_order(self, frame: Frame) -> None:
+        span_s, standing = repeats.span_s(frame), self._ledger.standing
+        last_s = standing[-1].source.get("span_s") if standing else None
+        if span_s and last_s and span_s[1] <= last_s[0] and not self._request.setting:
+            self._notes.append(
+                f"These rows are older than observation {standing[-1].number}'s; check the setting that they went to. "
+                "With netsim son deploy, their times would decide it."
+            )
+
+    def _as_shown(self, frame: Frame) -> Setting:
+        """Files that were withdrawn go where they were."""
+        digests, window = set(frame.digests), self._counters.window
+        withdrawn = (each for each in reversed(self._ledger.records) if each.withdrawn is not None)
+        return next(
+            (each.setting for each in withdrawn if repeats.holds_file(each, digests, window)), self._ledger.shown
+        )
+
+    def _enter_day(self, day: days.Day, alone: bool) -> Record | None:
+        try:
+            measured, cells = self._counters.measured(day.rows)
+        except InputError as error:
+            if not str(error).startswith("no usable sample") or (alone and not self._takes_silence()):
+                raise
+            if (not alone and not (self._by_time and self._ledger.trusted)) or self._continued(day, None):
+                self._notes.append(f"Left out {len(day.rows.cell)} rows that are all gaps.")
+                return None
+            measured, cells = self._counters.silent(day.rows), {}
+        self._notes += measured["source"]["notes"]
+        measured["source"] |= {"stated": bool(self._request.setting)} | (
+            {"reused_clock": True} if self._clashes_with else {}
+        )
+        if earlier := self._continued(day, measured):
+            self._notes.append(f"Added {len(day.rows.cell)} rows to observation {earlier.number}, of the same day.")
+            record = replace(earlier, **pooled_with(earlier, measured, self._book.plan.fairness))
+            cells = coverage.joined(self._book.stored.cell_means(earlier.number), cells)
+        else:
+            record = entry.draft(self._ledger, self._request, day.setting, measured)
+        return self._store(record, cells, day)
+
+    def _takes_silence(self) -> bool:
+        return (self._by_time or self._request.unattended) and any(each.source for each in self._ledger.trusted)
+
+    def _continued(self, day: days.Day, measured: dict[str, Any] | None) -> Record | None:
+        """The observation that already holds other rows of this day."""
+        for record in self._ledger.standing[::-1] if self._by_time and math.isfinite(day.first_s) else ():
+            span_s = record.source.get("span_s")
+            if span_s and day.first_s <= span_s[0] < day.last_s and record.setting == day.setting:
+                low, high = sorted([record.value, measured["value"] if measured else 0])
+                if self._reads_alike(record) and (not low or high < _UNLIKE * low):
+                    return record
+        return None
+
+    def _store(self, record: Record, cells: coverage.Cells, day: days.Day) -> Record:
+        of_cells, span_s = day.rows.rows_are == "cells", record.source["span_s"]
+        usual = coverage.usual_cells(self._book, record.number)
+        missing = coverage.missing(cells, usual, self._book.plan.fairness, of_cells)
+        due_s = days.due_s(day, span_s[1]) if span_s else math.inf
+        evidence = Evidence(missing, due_s, self._clashes_with, coverage.in_other_unit(cells, usual))
+        record, notes = entry.enter(self._book, record, evidence)
+        own_span_s = repeats.span_s(day.rows)
+        periods = repeats.packed(day.rows, self._kpi) if own_span_s else b""
+        self._book.stored.add_cells(record.number, coverage.carried(cells, usual, record.scale), own_span_s, periods)
+        self._notes += notes
+        return record
+
+    def _keep_recipe(self, entered: list[Record]) -> None:
+        """The first files' recipe is stored, so that later days need no flag."""
+        if self._ledger.recipe is None and not all(each.doubt and each.doubt["kind"] == "kpi" for each in entered):
+            recipe = self._counters.recipe
+            self._book.add("recipe", recipe=recipe.model_dump(mode="json"), choices=self._ledger.choices)

@@ -1,0 +1,147 @@
+"""Writing one observation into a study, with what a person should know of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, fields
+from typing import Any
+
+from controllers import Setting
+from netsim.common.errors import InputError
+from netsim.scenario.signals import SIGNALS
+from netsim.son.intake.doubts import Evidence, judged
+from netsim.son.intake.measure import Request
+from netsim.son.state.book import Book
+from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
+
+MAX_OBSERVATIONS = 100_000
+_ODD_RATIO = 20
+_OPTIONAL = [each for each in fields(Record) if each.name not in ("readings", "context", "source", "key")]
+_DEFAULTS: dict[str, Any] = {each.name: {} if each.default_factory is dict else each.default for each in _OPTIONAL}
+
+
+class ChangedError(InputError):
+    """The study is no longer as the caller saw it."""
+
+
+def enter_value(book: Book, request: Request) -> tuple[list[Record], bool, list[str]]:
+    """The records, whether they were there before, and notes."""
+    ledger, stated = book.ledger, request.stated()
+    if earlier := keyed(ledger, request.key):
+        if earlier[-1].source or not math.isclose(earlier[-1].value, request.value or 0, rel_tol=1e-9):
+            raise clash(earlier[-1], f"the key {request.key!r}")
+        check_setting(earlier[-1], request, f"the key {request.key!r}")
+        lost = stated["signals"] and stated["signals"] != earlier[-1].signals
+        return earlier, True, ["These signals were not stored, because the observation is a repeat."] * bool(lost)
+    if request.after is not None and (since := ledger.records[request.after :]):
+        return _entered_meanwhile(since, request), True, []
+    booked, notes = _booked(ledger, request)
+    record = draft(ledger, request, booked, {"value": float(request.value or 0)} | stated)
+    record, more = enter(book, record, Evidence())
+    return [record], False, notes + more
+
+
+def _booked(ledger: Ledger, request: Request) -> tuple[Setting, list[str]]:
+    """A value right after a withdrawal corrects it. With deployments, that holds only of the latest value."""
+    usual = request.setting or (ledger.setting_at(request.at) if ledger.deployments else ledger.shown)
+    old = None if request.setting else ledger.corrected
+    if old and ledger.deployments and (request.at or old.source or old.number < len(ledger.records)):
+        old = None
+    if not old or old.setting == usual:
+        return usual, unsuggested(ledger, request)
+    remedy = "If it is a new period's, withdraw it and give --setting."
+    return old.setting, [f"This takes the place of observation {old.number}, and so its setting. {remedy}"]
+
+
+def _entered_meanwhile(since: list[Record], request: Request) -> list[Record]:
+    for record in since:
+        if record.value == request.value and request.setting in (None, record.setting):
+            return [record]
+    latest = f"observation {since[-1].number}, {since[-1].value:.6g}, was recorded meanwhile"
+    raise ChangedError(f"{latest}, so this value was not. Reload, and enter it again if it is another day's")
+
+
+def draft(ledger: Ledger, request: Request, setting: Setting, measured: dict[str, Any]) -> Record:
+    if len(ledger.records) >= MAX_OBSERVATIONS:
+        raise InputError(f"a study holds at most {MAX_OBSERVATIONS:,} observations; start another")
+    context = measured["context"] or (ledger.pending or {}).get("context", {})
+    more = {"context": context, "key": request.key, "at": measured.get("at") or request.at}
+    return Record(len(ledger.records) + 1, "", setting, **measured | more)
+
+
+def enter(book: Book, record: Record, evidence: Evidence) -> tuple[Record, list[str]]:
+    """Judge and store a new record, or an earlier one with more rows."""
+    notes = _odd_readings(book.ledger, record) + _odd_signals(record.signals)
+    record, *settled = judged(book, record, evidence)
+    details = {name: x for name, x in asdict(record).items() if name not in ("number", "time")}
+    if record.number > len(book.ledger.records):
+        book.add("observation", **{name: x for name, x in details.items() if x != _DEFAULTS.get(name, MISSING)})
+    else:
+        book.add("amendment", number=record.number, **details)
+    for each in settled:
+        changes = {name: getattr(each, name) for name in ("scale", "correction", "blamed", "doubt", "settled")}
+        book.add("amendment", number=each.number, **changes)
+        notes.append(f"Observation {record.number} bears out observation {each.number}, which now counts.")
+    return book.ledger.records[record.number - 1], notes + _remarks(book, record, evidence)
+
+
+def keyed(ledger: Ledger, key: str | None) -> list[Record]:
+    return [record for record in ledger.records if key is not None and record.key == key]
+
+
+def clash(record: Record, what: str) -> InputError:
+    return InputError(
+        f"{what} is already in observation {record.number}, with another value, setting or set of files; "
+        "nothing was recorded. To correct that observation, withdraw it first"
+    )
+
+
+def check_setting(record: Record, request: Request, what: str) -> None:
+    if request.setting not in (None, record.setting):
+        raise clash(record, what)
+
+
+def unsuggested(ledger: Ledger, request: Request) -> list[str]:
+    if request.setting or ledger.pending or ledger.deployments or not ledger.standing:
+        return []
+    return ["Nothing new was suggested, so this is booked to the same setting as before; check it."]
+
+
+def _remarks(book: Book, record: Record, evidence: Evidence) -> list[str]:
+    number, missing = record.number, evidence.missing
+    of_cells, of_ues = record.value * record.scale, record.signals.get(FROM_HISTOGRAM, 0)
+    is_odd = of_cells and of_ues and not record.doubt and not 1 / _ODD_RATIO < of_ues / of_cells < _ODD_RATIO
+    remarks = {
+        f"The histogram gives {of_ues:.5g}, and the KPI {of_cells:.5g}. Are its edges in the KPI's unit?": is_odd,
+        f"Observation {number} is multiplied by {record.scale:.4g}, to be like the earlier ones.": record.scale != 1,
+        f"{missing.share:.0%} of the usual cells' rows are missing, for which observation {number} is multiplied by "
+        f"{record.correction:.3g}.": missing.share and not record.doubt,
+        f"Observation {number} is of a setting outside the study's range, so it does not steer the "
+        "suggestions.": not book.setup.allows(record.setting),
+    }
+    return [text for text, applies in remarks.items() if applies]
+
+
+def _odd_readings(ledger: Ledger, record: Record) -> list[str]:
+    """What looks like a slip, but may be meant."""
+    others = [each for each in ledger.trusted if each.number != record.number]
+    before = others[-1].readings if others else {}
+    notes = [
+        f"The last {name} was {before[name]:.6g}. If the unit changed, withdraw this observation."
+        for name, number in record.readings.items()
+        if before.get(name) and not 1 / _ODD_RATIO < number / before[name] < _ODD_RATIO
+    ]
+    twin = next((each for each in others if each.value == record.value), None)
+    if twin and record.source and not record.at:
+        notes.append(f"Observation {twin.number} has the very same value. If it is the same day, withdraw this one.")
+    return notes
+
+
+def _odd_signals(signals: Mapping[str, float]) -> list[str]:
+    """A wrong side counter is no cause to refuse the day's value."""
+    return [
+        f"The signal {name} is {signals[name]:g}, outside its plausible {low:g} to {high:g}; check its unit."
+        for name, (low, high) in SIGNALS.items()
+        if not low <= signals.get(name, low) <= high
+    ]

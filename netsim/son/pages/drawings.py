@@ -1,0 +1,141 @@
+"""A study's map and timeline."""
+
+from __future__ import annotations
+
+import math
+from datetime import UTC, datetime
+
+from markupsafe import Markup
+
+from controllers import Prediction, Setting
+from netsim.common.units import share_text
+from netsim.report.charts import Marker, Place, Point, Strip, Tile, setting_map, timeline
+from netsim.son.pages.view import View
+from netsim.son.state.wording import setting_label
+from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
+from netsim.tasks.logbook.timeline import seconds
+
+_TRIED, _READ = Marker("tried", "dot", "#ffffff"), Marker("reading", "dot", "#1c2530")
+_START, _BEST = Marker("start", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")
+_NEXT, _DOUBTED = Marker("next", "star", "#ffd23f"), Marker("doubted; at the edge if off the scale", "cross", "#e5484d")
+_INTERVAL = Marker("90% interval of the setting's true value", "band", "")
+_SIGNALS = {
+    "active_ues": "Active UEs a cell",
+    "prb_use": "Share of PRBs in use",
+    "power_limited_share": "Share short of power",
+    "interference_dbm": "Interference (dBm)",
+    "sinr_db": "SINR (dB)",
+    "path_loss_p50_db": "Median path loss (dB)",
+}
+_MOST_READINGS, _MOST_RULES, _TICKS, _DAY_S = 750, 40, 4, 86_400
+
+
+def place(setting: Setting) -> Place:
+    return setting["alpha"], setting["p0_dbm"]
+
+
+def model_map(view: View) -> Markup:
+    status, gains = view.status, {where: _gains(view, said) for where, said in view.predictions.items()}
+    top = max([0.05, *(each[0] for each in gains.values() if each)])
+    tiles = {where: _tile(view, where, gains[where], top) for where in gains}
+    special = {_START: status.start.setting, _NEXT: view.next["setting"]}
+    special |= {_BEST: status.recommendation.setting} if status.observations else {}
+    marks = {marker: [place(setting)] for marker, setting in special.items()}
+    tried = {place(each.setting) for each in status.history if each.withdrawn is None}
+    marks[_TRIED] = sorted(tried - {place(status.start.setting), place(status.recommendation.setting)})
+    if not any(gains.values()):
+        return setting_map(tiles, marks, ("", ""))
+    outline = f"safe: risk of a dip at most {view.safe_risk:.0%}"
+    return setting_map(tiles, marks, ("\N{MINUS SIGN}100%", share_text(top, 0)), outline)
+
+
+def _gains(view: View, said: Prediction | None) -> tuple[float, float, float] | None:
+    start = view.status.start.prediction
+    if not said or not start or start.mean <= 0:
+        return None
+    if said.gain is None or said.gain_low is None or said.gain_high is None:
+        return said.mean / start.mean - 1, said.low / start.mean - 1, said.high / start.mean - 1
+    return said.gain, said.gain_low, said.gain_high
+
+
+def _tile(view: View, where: Place, gains: tuple[float, float, float] | None, top: float) -> Tile:
+    name, said = setting_label({"alpha": where[0], "p0_dbm": where[1]}), view.predictions[where]
+    if not gains or not said:
+        return Tile(0, f"{name}: no estimate yet")
+    gain, low, high = map(share_text, gains)
+    text = f"{name}: gain {gain} (90% interval {low} to {high}), risk of a dip {said.risk:.0%}"
+    return Tile(gains[0] / top if gains[0] > 0 else gains[0], text, said.risk <= view.safe_risk)
+
+
+def history_chart(view: View) -> Markup:
+    """By date where all readings have one or the study is in use day by day, and else by number."""
+    records = [each for each in view.status.history if each.withdrawn is None][-_MOST_READINGS:]
+    if not records:
+        return Markup()
+    spans = [_span_s(each) for each in records]
+    dated = len({round(first_s / 3600) for first_s, _ in spans}) > len(spans) / 2
+    if not dated:
+        spans = [(each.number - 0.5, each.number + 0.5) for each in records]
+    days = sorted(zip(spans, records, strict=True), key=lambda each: each[0])
+    deployed = [(seconds(each.at), each.setting) for each in view.status.deployments] if dated else []
+    changes = [(span[0], each.setting) for span, each in days if not deployed or span[0] < deployed[0][0]] + deployed
+    span = days[0][0][0], max(each[1] for each in spans)
+    changes = [each for each in changes if each[0] <= span[1]]
+    strips = _value_strips(view, days)
+    for name, title in (("p0_dbm", "P0 (dBm)"), ("alpha", "α")):
+        strips.append(Strip(title, steps=[(x, setting[name]) for x, setting in changes]))
+    for name, title in _SIGNALS.items():
+        points = [_point(span, each, each.signals[name]) for span, each in days if name in each.signals]
+        strips += [Strip(title, points)] * bool(points)
+    rules = [x for x, _ in deployed if span[0] <= x <= span[1]]
+    return timeline(strips, span, _ticks(span, dated), rules if len(rules) <= _MOST_RULES else [])
+
+
+Days = list[tuple[tuple[float, float], Record]]
+
+
+def _value_strips(view: View, days: Days) -> list[Strip]:
+    """Where the objective is inferred, the intervals are of another quantity than the readings, and stand apart."""
+    said = [(span, view.predictions.get(place(each.setting))) for span, each in days]
+    bands = [(*span, each.low, each.high) for span, each in said if each and math.isfinite(each.high)]
+    trusted = [each.counted for _, each in days if not each.doubt] or [each.counted for _, each in days]
+    # A reading in another unit would flatten all the rest, so it is drawn at the edge.
+    low, high = 0.8 * min(trusted), 1.2 * max(trusted)
+    points = [_point(span, each, each.counted, (low, high)) for span, each in days]
+    source = next((each.source for _, each in reversed(days) if each.source), {})
+    unit = f" ({source['unit']})" if source.get("unit") else ""
+    title, keys = source.get("kpi", "Value") + unit, [_READ, *[_DOUBTED] * any(each.doubt for _, each in days)]
+    if not view.infers:
+        return [Strip(title, points, bands, height_px=170, legend=keys + [_INTERVAL] * bool(bands))]
+    fair = [(span, each, each.observation(0).signals.get(FROM_HISTOGRAM)) for span, each in days]
+    read = [_point(span, each, value) for span, each, value in fair if value is not None]
+    objective = Strip(f"The UEs' fair mean{unit}", read, bands, height_px=150, legend=keys * bool(read) + [_INTERVAL])
+    return [objective] * bool(read or bands) + [
+        Strip(f"{title}, the cells' mean", points, height_px=80, legend=keys * (not read))
+    ]
+
+
+def _point(span: tuple[float, float], record: Record, y: float, limits: tuple[float, float] | None = None) -> Point:
+    text = f"Observation {record.number} at {setting_label(record.setting)}: {y:.5g}"
+    drawn = min(max(y, limits[0]), limits[1]) if limits else y
+    return Point(sum(span) / 2, drawn, text, _DOUBTED if record.doubt else _READ)
+
+
+def _span_s(record: Record) -> tuple[float, float]:
+    first_s, own_s = seconds(record.at or record.time), record.source.get("span_s")
+    if own_s and own_s[1] > own_s[0]:
+        return first_s, first_s + own_s[1] - own_s[0]
+    return (first_s, first_s + _DAY_S) if record.at else (first_s - _DAY_S / 2, first_s + _DAY_S / 2)
+
+
+def _ticks(span: tuple[float, float], dated: bool) -> list[tuple[float, str]]:
+    length = span[1] - span[0]
+    unit = 1 if not dated else _DAY_S if length >= _DAY_S else 3600
+    step = unit * max(math.ceil(length / unit / _TICKS), 1)
+    noon = _DAY_S / 2 * (unit == _DAY_S)
+    first = math.ceil((span[0] - noon) / unit) * unit + noon
+    places = [first + n * step for n in range(_TICKS + 1) if first + n * step <= span[1]]
+    if not dated:
+        return [(x, f"no. {x:.0f}") for x in places]
+    form = "%H:%M" if unit < _DAY_S else "%d %b" if length < 300 * _DAY_S else "%b %Y"
+    return [(x, datetime.fromtimestamp(x, UTC).strftime(form)) for x in places]

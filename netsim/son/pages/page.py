@@ -1,0 +1,101 @@
+"""A study's page: with its forms and script the console, and without them the report."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from functools import cache
+from itertools import takewhile
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader
+from markupsafe import Markup
+
+from controllers import Reason
+from netsim.common.units import share_text, signed
+from netsim.common.version import __version__
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.settings import format_setting
+from netsim.son.pages import drawings
+from netsim.son.pages.view import View
+from netsim.son.state import wording
+from netsim.son.state.dialects import TARGETS, snippet, spellings
+
+_MOST_CELLS, _MOST_ROWS = 5, 500
+
+
+def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
+    """With `upload_bytes`, the limit of an upload, it is the console. It needs no other file, and text is escaped."""
+    status, reason = view.status, Reason(**view.next["reason"])
+    config = spellings(view.next["setting"], view.standard)
+    return (
+        _environment()
+        .get_template("study.html")
+        .render(
+            name=name,
+            view=view,
+            status=status,
+            reason=reason,
+            why=_without_figures(reason.text),
+            snippets={
+                title: (snippet(config[target]), config[target].get("note")) for target, title in TARGETS.items()
+            },
+            map=drawings.model_map(view),
+            timeline=drawings.history_chart(view),
+            cells=_movers(view.cells),
+            history=status.history[::-1][:_MOST_ROWS],
+            upload_bytes=upload_bytes,
+            **(_script() if upload_bytes else {}),
+        )
+    )
+
+
+@cache
+def _environment() -> Environment:
+    loader = ChoiceLoader([PackageLoader("netsim.son.pages"), PackageLoader("netsim.report")])
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"setting": wording.setting_label, "spelt": format_setting, "share": share_text}
+    environment.filters |= {
+        "signed": signed,
+        "figure": _figure,
+        "constrained": lambda text: parse_constraint(text).name,
+    }
+    environment.globals |= {"wording": wording, "version": __version__}
+    return environment
+
+
+@cache
+def _script() -> dict[str, Any]:
+    """The page may run this one script, which it names by its hash."""
+    environment = _environment()
+    assert environment.loader
+    source = "\n".join(environment.loader.get_source(environment, name)[0] for name in ("upload.js", "console.js"))
+    return {
+        "script": Markup(source),
+        "script_hash": base64.b64encode(hashlib.sha256(source.encode()).digest()).decode(),
+    }
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}".replace(",", "\N{NARROW NO-BREAK SPACE}") if 1e4 <= value < 1e10 else f"{value:.5g}"
+
+
+def _without_figures(reason: str) -> str:
+    """The page shows the gain and the risk by themselves."""
+    sentences = reason.replace(". ", ".\n").splitlines()
+    return " ".join(each for each in sentences if not each.startswith(("Expected gain over", "Risk of a dip")))
+
+
+def _movers(cells: dict[str, tuple[float, float]]) -> list[tuple[str, float, float, float]]:
+    """The cells that gained most and those that lost most, with their values and change."""
+    shared = _shared_length(list(cells))
+    rows = [(name[shared:], before, after, after / before - 1) for name, (before, after) in cells.items()]
+    rows.sort(key=lambda row: (-row[3], row[0]))
+    gained, lost = [row for row in rows if row[3] >= 5e-4], [row for row in rows if row[3] <= -5e-4]
+    return gained[:_MOST_CELLS] + lost[-_MOST_CELLS:]
+
+
+def _shared_length(names: list[str]) -> int:
+    """Of the parts with which all distinguished names begin."""
+    columns = zip(*(name.split(",")[:-1] for name in names), strict=False)
+    return sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))

@@ -1,0 +1,1 @@
+"""An open study, and what its controller makes of it."""

@@ -1,0 +1,131 @@
+"""What a study is set up with, and the controller that follows from it."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from controllers import Grid, Library, Observation, Prior, Setting, Task
+from controllers.space import Array
+from netsim.common.errors import InputError
+from netsim.engine.driver import Driver, needs
+from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
+from netsim.son.state.dialects import P0_DBM
+from netsim.son.state.inference import as_objective, expecting_gaps, has_histograms
+from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
+
+
+class Plan(BaseModel):
+    """The part of the set-up that people choose."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+
+    start: Setting
+    controller: str
+    options: dict[str, Any]
+    fairness: float = Field(ge=0)
+    constraints: list[str] = Field(max_length=20)
+    standard: Literal["nr", "lte"]
+    alpha: tuple[float, float]
+    p0_dbm: tuple[float, float]
+    shipped_library: bool
+    seed: int = Field(ge=0, lt=2**63)
+    version: str
+    choices: dict[str, Any] | None = None
+    """The recipe's fields that the user has set, and `objective`. A study that began in format 1 has none."""
+
+
+def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[float, float]) -> Grid:
+    if standard not in P0_DBM:
+        raise InputError(f"unknown range {standard!r}; choose {' or '.join(P0_DBM)}")
+    axes: dict[str, list[float]] = {}
+    for name, values, (low, high) in (("alpha", ALPHAS, alpha), ("p0_dbm", P0_DBM[standard], p0_dbm)):
+        axes[name] = [value for value in values if low <= value <= high]
+        if not axes[name]:
+            raise InputError(f"{standard.upper()} has no {name} from {low:g} to {high:g}")
+    return Grid(axes)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The plan, with the prior and the user's library as values on `GRID`, so that a study needs no other file."""
+
+    plan: Plan
+    prior: Array | None
+    own_library: Library | None
+
+    @cached_property
+    def space(self) -> Grid:
+        return allowed_settings(self.plan.standard, self.plan.alpha, self.plan.p0_dbm)
+
+    def allows(self, setting: Setting) -> bool:
+        return all(setting[name] in axis for name, axis in zip(self.space.names, self.space.axes, strict=True))
+
+    def driver(self, observations: Sequence[Observation], cell_means: bool = False) -> Driver:
+        """A new controller that has been told the history: the only way that a study ever gets one.
+
+        With `cell_means` the values hide the slow UEs, and the UEs' fair mean is taken from histograms, or inferred:
+        by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
+        """
+        plan, space = self.plan, self.space
+        inside = [seen for seen in observations if self.allows(seen.setting)]
+        bounds, wants = tuple(map(parse_constraint, plan.constraints)), needs(plan.controller)
+        task = Task(space, plan.seed, plan.start, None, True, ridge_coordinates, None, bounds)
+        library, infers = self._library() if wants.library else None, cell_means and plan.fairness > 0
+        if infers:
+            informed = read_as_cell_means(library or shipped_library(plan.fairness), plan.fairness)
+            if wants.gaps and not has_histograms(inside):
+                library = informed
+            else:
+                inside = as_objective(guided(task, informed, lambda _: None), inside)
+                library = library and expecting_gaps(library, informed)
+        if wants.library:
+            task = guided(task, library, lambda tail: shipped_library(tail) if plan.shipped_library else None)
+        driver = Driver(plan.controller, replace(task, prior=self._prior(inside)), plan.options)
+        for observation in inside:
+            driver.tell(observation)
+        return driver
+
+    def _library(self) -> Library | None:
+        sources = [self.own_library] if self.own_library else []
+        if self.plan.shipped_library:
+            # The stored weights add up to the count of the user's sources, and the shipped library is one more.
+            sources.append(as_one_source(shipped_library(self.plan.fairness)))
+        return joined(sources) if sources else None
+
+    def _prior(self, observations: Sequence[Observation]) -> Prior | None:
+        """Counters come in any unit, so the prior is scaled to pass through the first positive reading."""
+        if self.prior is None:
+            return None
+        logs = np.log(np.maximum(self.prior / self.prior.max(), 1e-30))
+        if first := next((seen for seen in observations if seen.value > 0), None):
+            logs += math.log(first.value) - at_points(logs, self.space.point(first.setting)[None])[0]
+        return lambda points, period: np.exp(at_points(logs, points))
+
+    def stored(self) -> dict[str, bytes]:
+        arrays = {"prior": self.prior}
+        if self.own_library:
+            arrays |= {"library": np.asarray(self.own_library.log_values), "weights": self.own_library.weights}
+        return {"plan": self.plan.model_dump_json().encode()} | {
+            name: _packed(array) for name, array in arrays.items() if array is not None
+        }
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, bytes]) -> Setup:
+        arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name != "plan"}
+        library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
+        return cls(Plan.model_validate_json(stored["plan"]), arrays.get("prior"), library)
+
+
+def _packed(array: Array) -> bytes:
+    content = io.BytesIO()
+    np.save(content, array)
+    return content.getvalue()

@@ -1,0 +1,100 @@
+"""A study's status, with its doubts and what else its keeper should know."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from controllers import Setting
+from netsim.common.units import fair_mean_text
+from netsim.scenario.constraints import holds, parse_constraint
+from netsim.son.state.advice import Advice
+from netsim.son.state.answers import Doubt, Status
+from netsim.son.state.book import Book
+from netsim.son.state.inference import has_histograms
+from netsim.tasks.logbook.ledger import Record
+
+
+def status_of(book: Book, advice: Advice, path: Path, at: Setting | None) -> Status:
+    ledger, plan = book.ledger, book.plan
+    start, best, reason = advice.estimate(plan.start), advice.estimate(advice.recommended), advice.reason()
+    status = Status(
+        plan.controller,
+        plan.fairness,
+        plan.constraints,
+        observations=len(ledger.standing),
+        history=ledger.records,
+        start=start,
+        recommendation=best,
+        gain=advice.gain(start, best),
+        stop=advice.driver.finished(advice.now),
+        at=advice.estimate(at) if at else None,
+        reason=reason.text if reason else "",
+        doubts=doubts_of(ledger.standing, path),
+        objective=_objective(book),
+        warnings=warnings_of(book, path),
+        recipe=ledger.recipe,
+        deployments=ledger.deployments,
+        running=ledger.setting_at() if ledger.deployments else None,
+        pending=ledger.pending and ledger.pending["setting"],
+    )
+    return replace(status, stop=False) if status.stalled or (reason and reason.move == "fall back") else status
+
+
+def doubts_of(records: Iterable[Record], path: Path) -> list[Doubt]:
+    doubts = []
+    for record in records:
+        if not record.doubt or record.withdrawn is not None:
+            continue
+        kind, scale = record.doubt["kind"], record.doubt.get("scale", 1.0)
+        withdraw, confirm = (f"{_command(verb, path)} {record.number}" for verb in ("withdraw", "confirm"))
+        commands = (f"{confirm} --scale {scale:g}", withdraw) if kind == "unit" else (withdraw, confirm)
+        doubts.append(Doubt(record.number, kind, record.doubt["cause"], *commands, scale))
+    return doubts
+
+
+def warnings_of(book: Book, path: Path) -> list[str]:
+    return breaches(book, book.ledger.standing[-1:]) + objective_warnings(book, path)
+
+
+def breaches(book: Book, records: Iterable[Record]) -> list[str]:
+    return [
+        f"Observation {record.number} breaks the constraint {text}: it read {record.readings[bound.name]:.5g}."
+        for record in records
+        for text in book.plan.constraints
+        if (bound := parse_constraint(text)).name in record.readings and not holds(bound, record.readings[bound.name])
+    ]
+
+
+def objective_warnings(book: Book, path: Path) -> list[str]:
+    if book.plan.choices is None and "objective" not in book.choices and book.plan.fairness and book.quantity != "ue":
+        return [
+            "This study began in format 1, and keeps its objective: the readings as they are. If those are cell means "
+            "such as DRB.UEThpUl, they hide slow UEs, and raising them risks harm to the UEs' fair mean. To tune for "
+            f"UEs, run {_command('recipe', path)} --objective ue; to keep this one, --objective cell."
+        ]
+    if book.infers and not has_histograms(book.ledger.observations()):
+        care = (
+            ", and the intervals include that doubt. The study moves only where a gain is likely"
+            if book.plan.controller == "safe-bo"
+            else ", which is uncertain"
+        )
+        advice = "A histogram of UE rates would show them."
+        return [f"A cell's mean hides its slow UEs, so their fair mean is inferred{care}. {advice}"]
+    return []
+
+
+def _objective(book: Book) -> str:
+    mean = fair_mean_text(book.plan.fairness)
+    if not book.infers:
+        return f"the {mean} of " + {"ue": "the UEs' rates", "cell-mean": "the cells' rates"}.get(
+            book.quantity or "", "the readings"
+        )
+    how = "from their histogram" if has_histograms(book.ledger.observations()) else "inferred from cell means"
+    return f"the {mean} of the UEs' rates, {how}"
+
+
+def _command(verb: str, path: Path) -> str:
+    return f"netsim son {verb} {shlex.quote(path.as_posix())}"

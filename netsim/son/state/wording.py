@@ -1,0 +1,98 @@
+"""A study's status in words, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from controllers import Prediction, Setting
+from netsim.common.units import setting_text, typeset
+from netsim.son.state.answers import Status
+from netsim.tasks.logbook.ledger import Record
+
+_HAIRLINE = 1e-3
+REMEDIES = {
+    "unit": "If so, count it with the factor that undoes the change.",
+    "edges": "Withdraw the readings whose edges were wrong, and send their files again; confirm it if it is right.",
+    "kpi": "Withdraw it and send the files with the usual KPI and unit, or confirm that the two are alike.",
+    "cells": "Send the missing rows if they exist; else withdraw it for an outage, or confirm it.",
+    "hours": "Send the missing hours if they exist; else withdraw it, or confirm that the day was short.",
+    "clock": "Withdraw the wrong one of the two, or confirm that this is a new trial.",
+    "value": "Withdraw it if an outage or a slip caused it, and confirm it if it is real.",
+}
+
+
+def setting_label(setting: Setting) -> str:
+    return typeset(setting_text(setting))
+
+
+def value_text(prediction: Prediction | None) -> str:
+    if prediction is None:
+        return "unknown"
+    return f"{prediction.mean:.5g} (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
+
+
+def gain_text(status: Status) -> str:
+    if status.gain is None:
+        return "unknown"
+    said = status.recommendation.prediction
+    low, high = (said.gain_low, said.gain_high) if said else (None, None)
+    is_point = low is None or high is None or high - low < _HAIRLINE
+    return f"{status.gain:+z.1%}" + ("" if is_point else f" (90% interval {low:+z.1%} to {high:+z.1%})")
+
+
+def advice(status: Status) -> str:
+    if status.stalled:
+        return "Tuning has stalled: no trial looks safe, though a better setting may exist."
+    if status.stop:
+        return "You can stop: further trials are unlikely to be worth their cost."
+    return "Go on: further trials may still find a better setting."
+
+
+def history_rows(status: Status) -> list[dict[str, str]]:
+    return [
+        {
+            "number": str(record.number),
+            "date": (record.at or record.time)[:16].replace("T", " "),
+            "alpha": f"{record.setting['alpha']:g}",
+            "p0_dbm": f"{record.setting['p0_dbm']:g}",
+            "value": f"{record.value:.6g}",
+            "state": state_text(record),
+            "details": details_text(record),
+        }
+        for record in status.history
+    ]
+
+
+def measured_text(source: dict[str, Any]) -> str:
+    """The KPI of an observation from files, with its weight and cells."""
+    weight = f" weighted by {source['weight']}" if source["weight"] else ""
+    return source["kpi"] + weight + (f" in {', '.join(source['cells'])}" if source["cells"] else "")
+
+
+def kpi_key(kpi: str) -> str:
+    """What tells KPIs apart. A unit after the name does not, since it is converted."""
+    return re.sub(r"(?<=\w) ?(\([^()]*\)|\[[^\[\]]*\])$", "", kpi).casefold().replace(" ", "")
+
+
+def numbers_text(noun: str, numbers: Sequence[int]) -> str:
+    listed = ", ".join(map(str, numbers if len(numbers) < 6 else [*numbers[:2], "...", numbers[-1]]))
+    return f"{noun}{'s' * (len(numbers) > 1)} {listed}"
+
+
+def state_text(record: Record) -> str:
+    if record.withdrawn is not None:
+        return f"WITHDRAWN {record.withdrawn}".strip()
+    factor = record.scale * record.correction
+    parts = [record.settled, f"counts x {factor:.4g}" * (abs(factor - 1) > 5e-4)]
+    return "DOUBTED" if record.doubt else "; ".join(filter(None, parts))
+
+
+def details_text(record: Record) -> str:
+    parts = [f"{name} = {number:.5g}" for name, number in (record.readings | record.context).items()]
+    parts += [f"{name} = {number:.5g}" for name, number in record.signals.items()]
+    if source := record.source:
+        files = source["files"][0] + (f" and {len(source['files']) - 1} more" if source["files"][1:] else "")
+        parts.append(f"{measured_text(source)} from {files}: {source['samples']} samples, {source['skipped']} skipped")
+    return "; ".join(parts)

@@ -13,8 +13,8 @@ demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
 
 test: $(VENV)/.installed-dev
-	$(MAKE) --no-print-directory --jobs 2 lint kernels
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(MAKE) --no-print-directory --jobs 3 lint kernels
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/keys.py
@@ -25,8 +25,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 # Fills Numba's cache while mypy runs; otherwise every test worker would compile the kernels for itself.
-kernels: $(VENV)/.installed-dev
-	$(BIN)/python -c "import netsim; netsim.run('three-cell', periods=1)"
+kernels: kernels-three-cell kernels-slots
+
+kernels-%: $(VENV)/.installed-dev
+	$(BIN)/python -c "import gc, netsim; gc.disable(); netsim.run('$*', controller='fixed', periods=1, score='$*' != 'slots')"
 
 bench: $(BENCH_VENV)/.installed-bench
 	$(BENCH_VENV)/bin/pytest benchmarks

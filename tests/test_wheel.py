@@ -13,6 +13,11 @@ import pytest
 CHECKOUT = Path(__file__).parents[1]
 PACKAGES = ("controllers", "netsim", "scenarios")
 KERNELS = Path("netsim", "uplink")
+SLOTS_AND_CONSOLE = """
+import netsim
+netsim.run(netsim.load_scenario("slots", {"timing.slots": 64}), controller="fixed", periods=1, score=False)
+assert "Mark as deployed" in netsim.Study.create("s")._page(1000, False)
+"""
 
 
 def python(*arguments, **options):
@@ -31,12 +36,12 @@ def wheel(tmp_path_factory):
 
 def lend_compiled_kernels(installation):
     """Spares a second compilation. Numba takes the cache only if the installed sources have the checkout's digest."""
-    for source in (CHECKOUT / KERNELS).glob("*.py"):
-        shutil.copystat(source, installation / KERNELS / source.name)
-    cache = installation / KERNELS / "__pycache__"
-    cache.mkdir()
-    for compiled in (CHECKOUT / KERNELS).glob("__pycache__/*.nb[ic]"):
-        shutil.copy(compiled, cache)
+    for source in (CHECKOUT / KERNELS).rglob("*.py"):
+        shutil.copystat(source, installation / source.relative_to(CHECKOUT))
+    for compiled in (CHECKOUT / KERNELS).rglob("*.nb[ic]"):
+        lent = installation / compiled.relative_to(CHECKOUT)
+        lent.parent.mkdir(exist_ok=True)
+        shutil.copy(compiled, lent)
 
 
 def test_the_wheel_holds_the_packages_with_their_data_and_nothing_else(wheel):
@@ -67,7 +72,8 @@ def test_the_installed_command_gives_the_results_of_the_checkout(wheel, cli, tmp
 
     # -S skips the .pth file of an editable installation, so that nothing can come from the checkout.
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(installation), *site.getsitepackages()])}
-    origins = python("-S", "-c", f"for name in {PACKAGES}: print(__import__(name).__path__[0])", env=env)
+    program = f"for name in {PACKAGES}: print(__import__(name).__path__[0])"
+    origins = python("-S", "-c", program + SLOTS_AND_CONSOLE, env=env)
     assert origins.splitlines() == [str(installation / package) for package in PACKAGES]
 
     python("-S", installation / "bin" / "netsim", *job, "--out", "found", env=env)

@@ -92,7 +92,7 @@ def _listed(names: str | None) -> list[str] | None:
 
 
 def _print_summary(result: "netsim.CompareResult") -> None:
-    from netsim.experiments.ties import standing
+    from netsim.experiments.pages.ties import standing
 
     summary, found = result.summary(), standing(result.periods)
     shared.print_table(comparison_text(summary, found.margins))

@@ -53,7 +53,7 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Evaluate all 912 settings. The slot model simulates some, and interpolates the rest."""
-    from netsim.experiments.ties import TIE, plateau
+    from netsim.experiments.pages.ties import TIE, plateau
     from netsim.scenario.settings import format_setting
 
     loaded = shared.load(scenario, assignments, seed)

@@ -9,8 +9,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from netsim.common.units import comparison_text
+from netsim.experiments.pages.ties import lost_periods, standing
 from netsim.experiments.pages.wording import describe
-from netsim.experiments.ties import lost_periods, standing
 from netsim.report.curves import Line, Range, line_chart, range_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario

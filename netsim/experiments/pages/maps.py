@@ -11,8 +11,8 @@ from markupsafe import Markup
 
 from controllers import Setting
 from netsim.common.units import rate_text
+from netsim.experiments.pages.ties import TIE, plateau
 from netsim.experiments.pages.wording import setting_label
-from netsim.experiments.ties import TIE, plateau
 from netsim.report.charts import Marker, Place, Tile, setting_map
 from netsim.report.page import Panel
 from netsim.scenario.settings import GRID, by_cluster

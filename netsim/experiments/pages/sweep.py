@@ -9,8 +9,8 @@ import pandas as pd
 
 from netsim.common.units import rate_text, signed
 from netsim.experiments.pages.maps import sweep_map
+from netsim.experiments.pages.ties import TIE, plateau
 from netsim.experiments.pages.wording import describe, rate_label, score_text, setting_label
-from netsim.experiments.ties import TIE, plateau
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
 from netsim.scenario.settings import GRID

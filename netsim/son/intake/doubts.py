@@ -147,7 +147,8 @@ def _other_unit(ratio: float, expected: Expectation, known: bool) -> dict[str, A
         return None
     size = f"{1 / scale:,.0f} times" if scale < 1 else f"1/{scale:,.0f} of"
     cause = f"It is about {size} the usual {expected.value:.5g}, so its unit seems to have changed."
-    return {"kind": "unit", "cause": cause, "scale": scale, "worst": scale if known else 1.0}
+    is_sure = known and (scale in _THOUSANDS or scale < 1)  # a fall to an eighth may well be real
+    return {"kind": "unit", "cause": cause, "scale": scale, "worst": scale if is_sure else 1.0}
 
 
 def _few_hours(trusted: Sequence[Record], new: Record, due_s: float) -> dict[str, Any] | None:

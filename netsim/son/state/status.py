@@ -9,6 +9,7 @@ from pathlib import Path
 
 from controllers import Setting
 from netsim.common.units import fair_mean_text
+from netsim.engine.driver import needs
 from netsim.scenario.constraints import holds, parse_constraint
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
@@ -78,7 +79,7 @@ def objective_warnings(book: Book, path: Path) -> list[str]:
     if book.infers and not has_histograms(book.ledger.observations()):
         care = (
             ", and the intervals include that doubt. The study moves only where a gain is likely"
-            if book.plan.controller == "safe-bo"
+            if needs(book.plan.controller).gaps
             else ", which is uncertain"
         )
         advice = "A histogram of UE rates would show them."

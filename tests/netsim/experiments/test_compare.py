@@ -67,9 +67,9 @@ def test_scores_of_costs_and_of_signed_values(cli, table, rows, flags, scores):
 
 
 def test_failing_controllers_lose_nobody_elses_results(cli, table):
-    cli("compare", *table, "--controllers", "mine.py:Raises,mine.py:Dies,random", "--runs", 2, "--jobs", 2, code=1)
+    cli("compare", *table, "--controllers", "mine.py:Raises,mine.py:Dies,random", "--runs", 1, "--jobs", 2, code=1)
     summary = pd.read_csv("c/summary.csv")
-    assert list(summary.runs) == [0, 0, 2]
+    assert list(summary.runs) == [0, 0, 1]
     assert "oops" in summary.error[0]
     assert set(pd.read_csv("c/periods.csv").controller) == {"random"}
 

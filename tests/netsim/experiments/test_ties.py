@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netsim
-from netsim.experiments.ties import standing
+from netsim.experiments.pages.ties import standing
 
 
 def periods(**lost):

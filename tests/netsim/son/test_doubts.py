@@ -83,6 +83,12 @@ def test_a_doubt_never_delays_a_fall_back_and_the_dip_is_not_tried_again(study):
         assert study.suggest().setting != THIRD
 
 
+@pytest.mark.parametrize("value", [0, 690, 2000])
+def test_a_doubted_collapse_of_a_known_setting_brings_a_fall_back(study, value):
+    assert study.observe(value, setting=NEXT).doubts
+    assert (study.suggest().setting, study.suggest().reason.move) == (START, "fall back")
+
+
 def test_a_second_reading_bears_out_a_surprise(study):
     study.observe(20_000, setting=THIRD)
     assert kinds(study) == [(4, "value")]

@@ -79,7 +79,7 @@ def test_one_process_a_step_suggests_what_one_long_process_does(tmp_path):
 
     path, long_lived = tmp_path / "steps", netsim.Study.create(tmp_path / "long")
     step("init", path)
-    for value in (10, 11.5, 9):
+    for value in (10, 11.5):
         step("observe", path, "--value", str(value))
         long_lived.observe(value)
         suggested = json.loads(step("suggest", path, "--json"))

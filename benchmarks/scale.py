@@ -11,8 +11,13 @@ import numpy as np
 
 import netsim
 from netsim.uplink.snapshots import SnapshotModel
+from netsim.uplink.snapshots.far_check import far_error_db
 
-SETTINGS = ((1, -110), (0.8, -80), (0.7, -64), (0.7, -54), (1, 24))
+SETTINGS = {
+    "headroom": ((1, -110), (0.8, -80), (0.7, -64), (0.7, -54), (0.7, -34), (0, 8), (1, 24)),
+    "equal": ((1, 24),),
+    "min-snr": ((1, 24),),
+}
 
 
 def cells_of(rings: int) -> int:
@@ -60,11 +65,15 @@ def error() -> None:
     macro = {"radio__model": "uma", "network__isd_m": 500}
     for name, rings, others in (("UMi", 11, {}), ("UMi, no beams", 11, no_beams), ("UMa", 11, macro)):
         models = model_of(rings, 20, network__links=0, **others), model_of(rings, 20, **others)
-        drawn = models[0].draw(4, 8, np.random.default_rng(0))
-        for setting in SETTINGS:
-            exact, near = (model.evaluate(model.power(*setting), drawn).sinr[drawn.active >= 0] for model in models)
-            p99_db = np.percentile(np.abs(10 * np.log10(near / exact)), 99)
-            print(f"{name:14} {cells_of(rings):5} cells  {setting!s:12} 99th percentile {p99_db:.3f} dB", flush=True)
+        networks, drawn = [model.network for model in models], models[0].draw(4, 8, np.random.default_rng(0))
+        for allocation, settings in SETTINGS.items():
+            config = netsim.load_scenario("paper", {"uplink.allocation": allocation}).uplink
+            pair = [SnapshotModel(network, config) for network in networks]
+            for setting in settings:
+                exact, near = (model.evaluate(model.power(*setting), drawn).sinr[drawn.active >= 0] for model in pair)
+                p99_db = np.percentile(np.abs(10 * np.log10(near / exact)), 99)
+                print(f"{name:14} {allocation:9} {setting!s:12} 99th percentile {p99_db:.3f} dB", flush=True)
+            print(f"{name:14} {allocation:9} a run's own check {far_error_db(pair[1], 4):.2f} dB", flush=True)
 
 
 if __name__ == "__main__":

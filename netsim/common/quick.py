@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Reals = NDArray[np.floating[Any]]
 
 # arctan(t) / t in falling powers of t², within 2e-8 up to t = 1 (Abramowitz and Stegun 4.4.49).
-_ARCTAN = (
+ARCTAN = (
     *(0.0028662257, -0.0161657367, 0.0429096138, -0.0752896400, 0.1065626393),
     *(-0.1420889944, 0.1999355085, -0.3333314528, 1.0),
 )
@@ -32,11 +32,11 @@ def angle_rad(across: Reals, along: Reals, length: Reals) -> Reals:
     tangent += _TINY
     np.divide(across, tangent, out=tangent)
     square = tangent * tangent
-    angle = square * (2 * _ARCTAN[0])
-    for term in _ARCTAN[1:-1]:
+    angle = square * (2 * ARCTAN[0])
+    for term in ARCTAN[1:-1]:
         angle += 2 * term
         angle *= square
-    angle += 2 * _ARCTAN[-1]
+    angle += 2 * ARCTAN[-1]
     angle *= tangent
     return angle
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.common.limits import MAX_TABLE_BYTES
 from netsim.experiments.output import Result
 from netsim.radio import Network, build_network
-from netsim.radio.limits import MAX_TABLE_BYTES
 from netsim.radio.terms import serving_terms
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 

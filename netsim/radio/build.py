@@ -14,12 +14,12 @@ from typing import TypeVar
 import numpy as np
 
 from netsim.common.errors import InputError
+from netsim.common.limits import check_table_size
 from netsim.common.seeds import Stream, generator
 from netsim.radio.far import SparseGains
 from netsim.radio.imported import import_network
 from netsim.radio.layout import GROUND_FLOOR_M, copy_shifts_m, drop_ues, hex_sites_m, sector_cells
-from netsim.radio.limits import check_table_size
-from netsim.radio.links import Sightlines, best_beam_gain, link_factors, sightlines
+from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_factors, rays_of, sightlines
 from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import LG_PER_LN, SITINGS
@@ -33,6 +33,7 @@ LINKS_PER_GENERATOR = 24_000
 MIN_UES_PER_GENERATOR = 128
 
 LINKS_AT_ONCE = 75_000  # enough to hide the cost of calling NumPy, and few enough for the cache
+FUSED_FROM_LINKS = 20_000_000  # below this, importing Numba costs more than it saves
 MAX_THREADS = 8
 FACTORS_PER_BLOCK = 2**20
 
@@ -105,11 +106,15 @@ def _ues_a_generator(cells: int) -> int:
 
 def draw_block(scenario: Scenario, sites_m: Floats, cells: int, ues: Ues, depth_m: Reals, block: slice) -> Paths:
     """The paths of one of the `blocks` of all `ues`, the same each time."""
+    draws = _draws(scenario, cells, block)
+    return draw_paths(scenario.radio, sites_m, copy_shifts_m(scenario.network), ues[block], depth_m[block], draws)
+
+
+def _draws(scenario: Scenario, cells: int, block: slice) -> JointDraws:
     size = _ues_a_generator(cells)
     starts = range(block.start, block.stop, size)
     generators = [generator(scenario.seed, Stream.NETWORK, CHANNEL, start // size) for start in starts]
-    draws = JointDraws(generators, [min(size, block.stop - start) for start in starts])
-    return draw_paths(scenario.radio, sites_m, copy_shifts_m(scenario.network), ues[block], depth_m[block], draws)
+    return JointDraws(generators, [min(size, block.stop - start) for start in starts])
 
 
 def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m: Reals) -> Network:
@@ -122,11 +127,28 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
         paths = draw_block(scenario, sites_m, len(cells), ues, depth_m, block)
         return sightlines(scenario.radio, cells, ues[block], paths, antenna.pattern)
 
+    def plain_rays(block: slice) -> Reals:
+        return np.ascontiguousarray(rays_of(antenna, lines_of(block)).transpose(0, 2, 1))
+
+    def fused_rays(block: slice) -> Reals:
+        from netsim.radio.fused import grid_rays  # here, so that other networks do not wait for Numba
+
+        draws = _draws(scenario, len(cells), block)
+        return grid_rays(scenario, sites_m, cells.height_m[0], ues[block], depth_m[block], draws)
+
     if kept < len(cells):
-        gains, link = _strongest_links(SparseGains(antenna, len(ues), len(cells), kept), len(cells), lines_of)
-        return Network(cells, ues, gains, gains.cell[np.arange(len(ues)), link], *_best_beam(gains, link))
-    gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
-    return Network(cells, ues, gains, cell, *_best_beam(gains, cell))
+        gains: Gains = (sparse := SparseGains(antenna, len(ues), len(cells), kept))
+        cell, factors = _strongest_links(sparse, len(cells), fused_rays if _worth_fusing(scenario) else plain_rays)
+    else:
+        gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
+        factors = gains.factors_at(np.arange(len(ues)), cell).T
+    return Network(cells, ues, gains, cell, *_best_beam(gains, factors))
+
+
+def _worth_fusing(scenario: Scenario) -> bool:
+    layout = scenario.network
+    covered = layout.sites is None and scenario.radio.model != "case1" and scenario.antenna.pattern == "panel"
+    return covered and layout.ues * layout.cells >= FUSED_FROM_LINKS
 
 
 def _all_links(antenna: Antenna, ues: int, cells: int, lines_of: Callable[[slice], Sightlines]) -> tuple[Gains, Ints]:
@@ -143,13 +165,13 @@ def _all_links(antenna: Antenna, ues: int, cells: int, lines_of: Callable[[slice
     return Gains(factors, np.arange(cells, dtype=np.int32)[None].repeat(ues, axis=0), antenna.beam_rows), best
 
 
-def _strongest_links(gains: SparseGains, cells: int, lines_of: Callable[[slice], Sightlines]) -> tuple[Gains, Ints]:
-    """The same, for a network in which not all links are kept."""
-    parts = blocks(len(gains.cell), cells)
-    best, heard = zip(*_each(lambda block: gains.add(block.start, lines_of(block)), parts), strict=True)
+def _strongest_links(gains: SparseGains, cells: int, rays_in: Callable[[slice], Reals]) -> tuple[Ints, Reals]:
+    """Fill `gains`, and give each UE's best cell with the factors of that link."""
+    parts = blocks(len(gains.edges), cells)
+    best, rays, heard = zip(*_each(lambda block: gains.add(block, rays_in(block)), parts), strict=True)
     sampled = [each for each in heard if each is not None]
     gains.finish(np.sum(sampled, axis=0), parts[len(sampled) - 1].stop)
-    return gains, np.concatenate(best)
+    return np.concatenate(best), beam_factors(gains.antenna, np.hstack(rays))
 
 
 def _each(work: Callable[[slice], Outcome], parts: list[slice]) -> list[Outcome]:
@@ -167,13 +189,9 @@ def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
     return kept
 
 
-def _best_beam(gains: Gains, link: Ints) -> tuple[Ints, Floats]:
-    """The strongest beam on one link of each UE, and its coupling loss in dB."""
-    factors = gains.factors_at(np.arange(len(link)), link)
-    (row, row_gain), (column, column_gain) = (
-        _greatest(factors.T[: gains.beam_rows]),
-        _greatest(factors.T[gains.beam_rows :]),
-    )
+def _best_beam(gains: Gains, factors: Reals) -> tuple[Ints, Floats]:
+    """The strongest beam and its coupling loss in dB, from the factors of one link of each UE, by (factor, UE)."""
+    (row, row_gain), (column, column_gain) = map(_greatest, (factors[: gains.beam_rows], factors[gains.beam_rows :]))
     return row * gains.beam_columns + column, -10 * LG_PER_LN * np.log(row_gain.astype(np.float64) * column_gain)
 
 
@@ -198,5 +216,5 @@ def _within_margin(network: Network, margin_db: float, rng: np.random.Generator)
         gain = rows.max(axis=2) * columns.max(axis=2)
         candidates = np.cumsum(gain >= gain.max(axis=1, keepdims=True) * 10 ** (-margin_db / 10), axis=1)
         link[block] = (candidates > luck[block, None] * candidates[:, -1:]).argmax(axis=1)
-    beam, loss_db = _best_beam(gains, link)
+    beam, loss_db = _best_beam(gains, gains.factors_at(np.arange(ues), link).T)
     return replace(network, serving_cell=gains.cell[np.arange(ues), link], serving_beam=beam, coupling_loss_db=loss_db)

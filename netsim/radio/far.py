@@ -2,7 +2,7 @@
 
 Links are chosen by gain and not by distance: a line of sight from a kilometre away outweighs most of the cells next
 door. Power control makes every UE's strongest links matter alike. At full power it is the gain itself that counts,
-and a UE in the street reaches a thousand times further than one indoors, so the loud links go to whoever has them.
+and a UE in the street is heard much further than one indoors, so the loud links go to whoever has them.
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.radio.limits import MAX_TABLE_BYTES
-from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_factors, rays_of
+from netsim.common.limits import MAX_TABLE_BYTES
+from netsim.radio.links import beam_factors, best_beam_gain
 from netsim.radio.network import FarField, Floats, Gains, Ints, Reals
 from netsim.scenario.schema import Antenna
 
@@ -22,112 +22,149 @@ SAMPLED_UES = 2048
 """UEs come in random order, so the first few tell how the weak links spread over each cell's beams."""
 PROBED_CELLS = 64
 PROBED_UES_A_CELL = 32
-KEPT, LOUD = 0, 1
+KEPT, LOUD, FAINT = 0, 1, 2
+"""A UE's links in falling order of gain. The faint ones are not held."""
 _BYTES_A_LINK = 16
-_LINKS_AT_ONCE = 2**15
+_LINKS_AT_ONCE = 2**14
+_STRIDE = 8
+_FIRST = np.uint32(2**31)
 
 
 class SparseGains(Gains):
     """Gains held as `rays_of` makes them: three numbers a link, whatever the beams. `add` fills them block by block."""
 
     def __init__(self, antenna: Antenna, ues: int, cells: int, kept: int) -> None:
-        self.antenna, self.beam_rows = antenna, antenna.beam_rows
-        self._loud = max(min(kept, cells - kept, MAX_TABLE_BYTES // (_BYTES_A_LINK * ues) - kept), 0)
+        self.antenna, self.beam_rows, self.kept = antenna, antenna.beam_rows, kept
+        self._room = max(min(2 * kept, cells, MAX_TABLE_BYTES // (_BYTES_A_LINK * ues)), kept)
         self._varying = [0, *([1] if antenna.rows > 1 else []), *([2] if antenna.columns > 1 else [])]
-        self.rays = np.zeros((3, ues * (kept + self._loud)), np.float32)
-        """All kept links, then all loud ones. A cosine that no beam depends on is not written, and takes no memory."""
+        self.rays = np.zeros((3, ues * self._room), np.float32)
+        """A cosine that no beam depends on is never written, and takes no memory."""
         self.ray_cell = np.zeros(self.rays.shape[1], np.int32)
-        self.spans = np.empty((2, ues, 2), np.int64)
-        """By (KEPT or LOUD, UE): the first of those links in `rays`, and the one after the last."""
-        self.spans[KEPT] = kept * (np.arange(ues)[:, None] + [0, 1])
-        self.cell = self.ray_cell[: ues * kept].reshape(ues, kept)
-        self.left_out = np.zeros((2, ues))
-        """Each UE's sum of the gains beyond its kept links, and of those beyond its loud ones too."""
+        self.edges = np.empty((ues, 3), np.int64)
+        """Where a UE's links of each kind begin in `rays`, or would begin."""
+        self.left_out = np.empty((ues, 3), np.float32)
+        """The sum of a UE's gains to all cells, from each of those edges on."""
         self.probed_cells = np.unique(np.linspace(0, cells - 1, PROBED_CELLS).round().astype(np.intp))
         self.probes = np.zeros((3, min(ues, PROBED_UES_A_CELL * cells), len(self.probed_cells)), np.float32)
         """All links between the first UEs and a few cells, against which the mean field can be checked."""
 
     def __repr__(self) -> str:
-        return f"SparseGains({len(self.cell)} UEs, {self.cell.shape[1]} links each)"
+        return f"SparseGains({len(self.edges)} UEs, {self.kept} links each)"
 
     @property
     def beam_columns(self) -> int:
         return self.antenna.beam_columns
 
     @cached_property
+    def _places(self) -> Ints:
+        """Of the kept links in `rays`, by (UE, link) in the order of their cells."""
+        first: NDArray[Any] = self.edges[:, :1].astype(np.int32)
+        return np.asarray(first + self.ray_cell[first + np.arange(self.kept, dtype=np.int32)].argsort(), np.int32)
+
+    @cached_property
+    def cell(self) -> Ints:  # type: ignore[override]
+        return self.ray_cell[self._places]
+
+    @cached_property
     def factors(self) -> NDArray[np.float32]:  # type: ignore[override]
         """Made when first asked for, since they take more memory than all the rest."""
-        factors = np.empty((*self.cell.shape, self.beam_rows + self.beam_columns), np.float32)
-        size = 1 + _LINKS_AT_ONCE // self.cell.shape[1]
+        factors = np.empty((len(self.edges), self.kept, self.beam_rows + self.beam_columns), np.float32)
+        size = 1 + _LINKS_AT_ONCE // self.kept
         for start in range(0, len(factors), size):
             factors[start : start + size] = self.factors_at(slice(start, start + size))
         return factors
 
     def factors_at(self, *index: Any) -> Reals:
-        kept = self.rays[:, : self.cell.size].reshape(3, *self.cell.shape)
-        return np.moveaxis(beam_factors(self.antenna, kept[(slice(None), *index)]), 0, -1)
+        return np.moveaxis(beam_factors(self.antenna, self.rays.take(self._places[index], axis=1)), 0, -1)
 
-    def loud_links(self, beam_use: Floats) -> tuple[NDArray[np.int64], Ints, NDArray[np.float32]]:
-        """Their spans, cells and gains, where each cell's rows and columns of beams are weighted by `beam_use`."""
-        rays, cell = self.rays[:, self.cell.size :], self.ray_cell[self.cell.size :]
-        gain = np.empty(len(cell), np.float32)
-        for start in range(0, len(cell), _LINKS_AT_ONCE):
+    def through_mean_beams(self, beam_use: Floats) -> NDArray[np.float32]:
+        """The gain of each of `rays`, where each cell's rows and columns of beams are weighted by `beam_use`."""
+        gain = np.empty(len(self.ray_cell), np.float32)
+        for start in range(0, len(gain), _LINKS_AT_ONCE):
             part = slice(start, start + _LINKS_AT_ONCE)
-            weighted = beam_factors(self.antenna, rays[:, part]) * beam_use[cell[part]].T
+            weighted = beam_factors(self.antenna, self.rays[:, part]) * beam_use[self.ray_cell[part]].T
             gain[part] = weighted[: self.beam_rows].sum(axis=0) * weighted[self.beam_rows :].sum(axis=0)
-        return self.spans[LOUD] - self.cell.size, cell, gain
+        return gain
 
-    def add(self, first_ue: int, lines: Sightlines) -> tuple[Ints, Floats | None]:
-        """Take in a block of UEs, and give the link on which each has its strongest beam.
+    def add(self, block: slice, rays: Reals) -> tuple[Ints, Reals, Floats | None]:
+        """Take in `rays[:, ue, cell]` of a block of UEs, and give the cell and the ray of each one's strongest beam.
 
         For the `SAMPLED_UES`, give also the sum by (cell, beam) of the links that are not kept.
         """
-        gain, kept = np.ascontiguousarray(lines.gain.T), self.cell.shape[1]
-        block, ue = slice(first_ue, first_ue + len(gain)), np.arange(len(gain))[:, None]
-        if first_ue < self.probes.shape[1]:
-            probes = self.probes[:, block]
-            probes[:] = rays_of(self.antenna, lines.picked(self.probed_cells, ue[: probes.shape[1]]))
-        cell = np.sort(np.argpartition(gain, -kept)[:, -kept:].astype(np.int32))
-        rays = rays_of(self.antenna, lines.picked(cell, ue))
-        self._store(first_ue * kept, cell, rays)
-        gain.put(ue * gain.shape[1] + cell, 0)
-        self.left_out[KEPT, block] = gain.sum(axis=1)
-        heard = None
-        if first_ue < SAMPLED_UES:
-            lines.gain[:] = gain.T
-            rows, columns = np.split(link_factors(self.antenna, lines).transpose(1, 0, 2), [self.beam_rows], axis=1)
-            heard = (rows @ columns.transpose(0, 2, 1)).reshape(len(rows), -1).astype(float)
-        self._add_loud(block, gain, lines)
-        return _strongest_link(self.antenna, rays), heard
+        (_, ues, cells), probes = rays.shape, self.probes[:, block]
+        probes[:] = rays[:, : probes.shape[1]].take(self.probed_cells, axis=2)
+        order, level = _ranked(rays[0], self.kept)
+        counts, starts = self._counts(level), cells * np.arange(ues)[:, None]
+        ranks = np.minimum([0, self.kept, cells], counts[:, None])
+        self.edges[block] = ranks + (block.start * self._room + counts.cumsum() - counts)[:, None]
+        self.left_out[block] = _tails(level, ranks)
+        cell = order[np.arange(cells) < counts[:, None]]
+        flat, stored = cell + starts.repeat(counts), slice(self.edges[block.start, 0], self.edges[block.stop - 1, -1])
+        self.ray_cell[stored] = cell
+        for part in self._varying:
+            rays[part].take(flat, out=self.rays[part, stored], mode="clip")
+        kept = order[:, : self.kept]
+        best = _strongest(self.antenna, rays, kept, level[:, : self.kept])
+        best_rays = rays[:, np.arange(ues), best]
+        return best, best_rays, self._heard(rays, kept + starts) if block.start < SAMPLED_UES else None
 
     def finish(self, heard: Floats, sampled_ues: int) -> None:
         """`heard` is the sum of what `add` gave for the first `sampled_ues`."""
-        self.far = FarField(self.left_out[KEPT], heard / self.left_out[KEPT, :sampled_ues].sum())
+        weight = self.left_out[:, LOUD].astype(float)
+        self.far = FarField(weight, heard / weight[:sampled_ues].sum())
 
-    def _add_loud(self, block: slice, gain: Reals, lines: Sightlines) -> None:
-        """The block's UEs pool their room for loud links. `gain[ue, cell]` is 0 on the kept ones, and is used up."""
-        (ues, cells), first = gain.shape, self.cell.size + block.start * self._loud
-        place = gain.size - ues * self._loud - 1
-        flat = np.flatnonzero(gain > np.partition(gain, place, axis=None)[place])
-        ue = flat // cells
-        cell = flat - ue * cells
-        self._store(first, cell, rays_of(self.antenna, lines.picked(cell, ue)))
-        ends = first + flat.searchsorted(cells * np.arange(ues + 1))
-        self.spans[LOUD, block] = np.column_stack([ends[:-1], ends[1:]])
-        gain.put(flat, 0)
-        self.left_out[LOUD, block] = gain.sum(axis=1)
+    def _counts(self, level: Reals) -> NDArray[np.intp]:
+        """How many links each UE holds. A block's UEs pool their room for loud links."""
+        rest = level[:, self.kept + _STRIDE - 1 :: _STRIDE]  # they come in strides, which spares most of the search
+        if self._room == level.shape[1] or not rest.size:
+            return np.full(len(level), self._room)
+        place = rest.size - len(level) * (self._room - self.kept) // _STRIDE - 1
+        least = np.partition(rest, place, axis=None)[place] if place >= 0 else 0
+        return np.asarray(self.kept + _STRIDE * np.count_nonzero(rest > least, axis=1))
 
-    def _store(self, first: int, cell: NDArray[np.integer], rays: Reals) -> None:
-        self.ray_cell[first : first + cell.size] = cell.ravel()
-        for part in self._varying:
-            self.rays[part, first : first + cell.size] = rays[part].ravel()
+    def _heard(self, rays: Reals, kept: NDArray[np.intp]) -> Floats:
+        """Uses up `rays`."""
+        rays[0].put(kept, 0)
+        heard = []
+        for some in np.array_split(rays.transpose(0, 2, 1), -(-rays[0].size // _LINKS_AT_ONCE), axis=1):
+            factors = beam_factors(self.antenna, np.ascontiguousarray(some)).transpose(1, 0, 2)
+            heard.append(factors[:, : self.beam_rows] @ factors[:, self.beam_rows :].transpose(0, 2, 1))
+        return np.concatenate(heard).reshape(rays.shape[2], -1).astype(float)
 
 
-def _strongest_link(antenna: Antenna, rays: Reals) -> Ints:
-    """Of `rays[:, ue, link]`. Only a link whose peak could beat the beam of the greatest gain is worked out."""
-    gain = rays[0]
-    to_beat = best_beam_gain(antenna, beam_factors(antenna, rays[:, np.arange(len(gain)), gain.argmax(axis=1)]))
-    rivals = np.flatnonzero(gain >= to_beat[:, None] * (0.99 / (antenna.rows * antenna.columns)))
-    best = np.zeros_like(gain)
-    best.put(rivals, best_beam_gain(antenna, beam_factors(antenna, rays.reshape(3, -1).take(rivals, axis=1))))
-    return np.asarray(best.argmax(axis=1), np.int32)
+def _ranked(gain: Reals, kept: int) -> tuple[Ints, Reals]:
+    """Each UE's cells by falling gain, and those gains to about 0.001 dB. The first `kept` are exactly the strongest.
+
+    Sorting values is far quicker than sorting indices, so a cell's number replaces the last bits of its gain.
+    """
+    mask = np.uint32(2 ** (gain.shape[1] - 1).bit_length() - 1)
+    keys = gain.view(np.uint32) | mask
+    keys ^= ~np.arange(gain.shape[1], dtype=np.uint32)  # falling gains now rise, and end in the cell's number
+    ranked = np.sort(keys)
+    close = np.flatnonzero((ranked[:, kept - 1] ^ ranked[:, kept]) <= mask)
+    keys = keys[close]
+    keys[np.arange(len(close))[:, None], np.argpartition(gain[close], -kept)[:, -kept:]] ^= _FIRST
+    ranked[close] = np.sort(keys) | _FIRST
+    order = (ranked & mask).view(np.int32)
+    ranked |= mask
+    ranked ^= ~(mask // 2)
+    return order, ranked.view(np.float32)
+
+
+def _tails(level: Reals, ranks: NDArray[np.intp]) -> Reals:
+    """The sum of each row of `level` from each of its `ranks` on."""
+    starts = (ranks + level.shape[1] * np.arange(len(level))[:, None]).ravel()
+    sums = np.add.reduceat(np.append(level, np.float32(0)), starts) * (np.diff(starts, append=level.size) > 0)
+    return np.asarray(sums.reshape(ranks.shape)[:, ::-1].cumsum(axis=1)[:, ::-1])
+
+
+def _strongest(antenna: Antenna, rays: Reals, cell: Ints, level: Reals) -> Ints:
+    """Which of each UE's `cell`s has the best beam. Only a link whose peak could beat the first is worked out."""
+    each = np.arange(len(cell))
+    to_beat = best_beam_gain(antenna, beam_factors(antenna, rays[:, each, cell[:, 0]]))
+    ue, link = np.divmod(
+        np.flatnonzero(level >= to_beat[:, None] * 0.99 / (antenna.rows * antenna.columns)), cell.shape[1]
+    )
+    rival = cell[ue, link]
+    by_gain = np.lexsort((rival, -best_beam_gain(antenna, beam_factors(antenna, rays[:, ue, rival])), ue))
+    return np.asarray(rival[by_gain[ue.searchsorted(each)]])

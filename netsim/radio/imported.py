@@ -17,7 +17,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
-from netsim.radio.limits import MAX_TABLE_BYTES
+from netsim.common.limits import MAX_TABLE_BYTES
 from netsim.radio.links import MIN_GAIN_DB
 from netsim.radio.network import Cells, Gains, Network, Ues
 

@@ -40,12 +40,6 @@ class Sightlines:
     tilt_sine: Reals
     """Of the cell's electrical tilt."""
 
-    def picked(self, cell: NDArray[np.integer], ue: NDArray[np.integer]) -> Sightlines:
-        flat = cell * self.gain.shape[1] + ue
-        gain, zenith_rad, azimuth_deg = (array.take(flat) for array in (self.gain, self.zenith_rad, self.azimuth_deg))
-        tilt_sine = self.tilt_sine.take(cell) if np.ptp(self.tilt_sine) else self.tilt_sine[0]
-        return Sightlines(gain, zenith_rad, azimuth_deg, tilt_sine)
-
 
 def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths, pattern: str = "panel") -> Sightlines:
     """Cells at one height of one site share a mast, and with it the zenith angle and all losses."""

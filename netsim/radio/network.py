@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.radio.limits import MAX_TABLE_BYTES, check_table_size
+from netsim.common.limits import MAX_TABLE_BYTES, check_table_size
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]

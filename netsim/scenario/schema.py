@@ -60,7 +60,7 @@ class Layout(Section):
     gains: str | None = None
     """Coupling gains from elsewhere, in place of the layout and the radio model."""
     links: int = Field(default=180, ge=0, le=10_000)
-    """How many of each UE's strongest links to cells are kept, the rest counting as a mean field; 0 keeps all."""
+    """How many of each UE's strongest links are kept; 0 keeps all. Others count at full power, or as a mean field."""
 
     handover_margin_db: float = Field(default=0, ge=0, le=10)
     """A UE attaches to any of the cells within so much of its best."""

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from netsim.scenario.settings import GRID
+from netsim.uplink.seam import FAR_TOLERANCE_DB
 
 
 def method_text(summary: Mapping[str, Any]) -> str:
-    """Empty where every setting was evaluated."""
+    """Empty where every setting was evaluated, and closely."""
+    if (error_db := summary.get("far_field_error_db") or 0) > FAR_TOLERANCE_DB:
+        return f"True values: the far field errs by up to {error_db:.1f} dB in SINR; raise network.links."
     if "simulated_settings" not in summary:
         return ""
     return (

@@ -108,8 +108,10 @@ class Truth:
         """In the slot model, the settings whose values are not interpolated under any load."""
         return np.asarray(np.all([self._coarse(self._alone(load)).simulated for load in self.loads()], axis=0))
 
-    def method(self) -> dict[str, int]:
-        """For a summary: how far the slot model's values rest on simulation."""
+    def method(self) -> dict[str, float]:
+        """For a summary: how far the values rest on simulation in the slot model, or on a mean field in the other."""
+        if self.model.far_error_db is not None:
+            return {"far_field_error_db": self.model.far_error_db}
         return {"simulated_settings": int(self.simulated().sum()), "scoring_slots": self.slots} if self.slots else {}
 
     def signals(self, setting: Setting, period: int | None = None) -> dict[str, float]:

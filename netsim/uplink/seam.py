@@ -30,6 +30,8 @@ Counters = dict[str, NDArray]
 
 LEAST_RATE_BPS, LEAST_SINR = 1e3, 1e-3
 """What the slot model counts a dropped file or a starved UE as: one zero would otherwise make a geometric mean 0."""
+FAR_TOLERANCE_DB = 0.5
+"""The error of the SINR, at the 99th percentile, past which a mean field is warned of."""
 
 
 class Batch(Protocol):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
-from netsim.radio.far import LOUD, SparseGains
+from netsim.radio.far import FAINT, LOUD, SparseGains
 from netsim.scenario.schema import Traffic
 from netsim.scenario.uplink import Slots, Uplink
 from netsim.uplink import budget
@@ -151,7 +151,8 @@ def _radio(network: Network, uplink: Uplink, faded: int) -> tuple[Radio, NDArray
         np.add.at(beam_use, (network.serving_cell, ues[part]), shares)
     loud = np.zeros((len(ues), 2), np.int64), np.empty(0, np.int32), np.empty(0, np.float32)
     if isinstance(gains, SparseGains) and gains.far:
-        ues["far_weight"], loud = gains.left_out[LOUD], gains.loud_links(beam_use)
+        ues["far_weight"] = gains.left_out[:, FAINT]
+        loud = gains.edges.take([LOUD, FAINT], axis=1), gains.ray_cell, gains.through_mean_beams(beam_use)
         np.add.at(far_share, network.serving_cell, shares * gains.far.share[network.serving_cell, network.serving_beam])
     neighbours, rank = _neighbours(network, faded), np.full((cells, cells), -1, np.int16)
     np.put_along_axis(rank, neighbours, np.arange(faded), axis=1)

@@ -110,8 +110,8 @@ class Radio(NamedTuple):
     factors: NDArray  # (ues, links, beam rows + beam columns), as in `Gains`
     link_cell: NDArray  # (ues, links)
     loud_spans: NDArray  # (ues, 2): the first of each UE's loud links, and the one after its last
-    loud_cell: NDArray  # (loud links,)
-    loud_gain: NDArray  # (loud links,): through the cell's average beam
+    loud_cell: NDArray  # (links,)
+    loud_gain: NDArray  # (links,): through the cell's average beam
     beam_use: NDArray  # (cells, beam rows + beam columns): the share of a cell's UEs on each row and column
     far_share: NDArray  # (cells,): of the field that stands for the links that the network does not keep
     rank: NDArray  # (cells, cells): the second cell's place among the first one's neighbours, or -1

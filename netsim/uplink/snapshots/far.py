@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.radio.antenna import array_gain, column_aims, row_aims
-from netsim.radio.far import KEPT, LOUD, SparseGains
+from netsim.radio.far import FAINT, KEPT, LOUD, SparseGains
 from netsim.radio.network import Network
 from netsim.uplink.simd.jit import inlined, inner, lean
 from netsim.uplink.simd.lanemath import lane_rows
@@ -21,7 +21,7 @@ from netsim.uplink.snapshots.physics import Floats, Ints, Links
 
 _SHORT = 0.9999  # of Pcmax, so that rounding does not hide a UE that spreads exactly all of it
 _PHASE_PER_COSINE = np.float32(2**23)  # an array's gain repeats when the cosine grows by 2, which is 24 bits
-_STEPS_AN_ELEMENT = 2048  # of its table, which puts the main lobe within about 0.005 dB
+_STEPS_AN_ELEMENT = 8192  # of its table, which keeps SINRs within about 0.01 dB
 _TURN = np.dtype([("link", "u4"), ("slot", "u4"), ("heard", "f4"), ("more", "u4")], align=True)
 
 
@@ -32,8 +32,8 @@ class Far(NamedTuple):
     vertical: Floats
     horizontal: Floats
     cell: Ints
-    spans: NDArray  # (2, ues, 2)
-    left_out: Floats  # (2, ues)
+    edges: NDArray  # (ues, 3)
+    left_out: Floats  # (ues, 3)
     share: Floats  # (ues,): the serving beam's share of the mean field, on one PRB
     rows: Floats  # the vertical array gain over one period of the phase
     columns: Floats  # the horizontal one
@@ -50,8 +50,8 @@ def far_of(network: Network, prbs: int) -> tuple[Far, Ints, Ints]:
     cosines = (np.arange(2**bits) + 0.5) * 2 ** (1 - bits)
     rows, columns = (array_gain(count, cosines, 0).astype(np.float32) for count in (antenna.rows, antenna.columns))
     share = (gains.far.share[network.serving_cell, network.serving_beam] / prbs).astype(np.float32)
-    (gain, vertical, horizontal), left_out = gains.rays, gains.left_out.astype(np.float32)
-    far = Far(gain, vertical, horizontal, gains.ray_cell, gains.spans, left_out, share, rows, columns, 24 - bits)
+    gain, vertical, horizontal = gains.rays
+    far = Far(gain, vertical, horizontal, gains.ray_cell, gains.edges, gains.left_out, share, rows, columns, 24 - bits)
     row, column = np.divmod(network.serving_beam, antenna.beam_columns)
     phases = np.rint(-np.array([row_aims(antenna)[row], column_aims(antenna)[column]]) % 2 * _PHASE_PER_COSINE)
     return far, phases[0].astype(np.int32), phases[1].astype(np.int32)
@@ -63,13 +63,13 @@ def _gain(far: Far, link: int, row: int, column: int) -> float:
     mask, shift = np.uintp(len(far.rows) - 1), np.uintp(far.shift & 31)
     up = np.uintp(np.intp(far.vertical[link] * _PHASE_PER_COSINE) + row) >> shift
     across = np.uintp(np.intp(far.horizontal[link] * _PHASE_PER_COSINE) + column) >> shift
-    return far.gain[link] * far.rows[up & mask] * far.columns[across & mask]  # type: ignore[no-any-return]
+    return far.gain[link] * far.rows[up & mask] * far.columns[across & mask]
 
 
 @inlined
 def _fetch(far: Far, ue: int) -> None:
     """The links outgrow the cache and UEs come at random, so those of the next are fetched meanwhile."""
-    for line in range(far.spans[KEPT, ue, 0] // WIDTH, far.spans[KEPT, ue, 1] // WIDTH + 1):
+    for line in range(far.edges[ue, KEPT] // WIDTH, far.edges[ue, LOUD] // WIDTH + 1):
         prefetch(far.cell, line)
         prefetch(far.gain, line)
         prefetch(far.vertical, line)
@@ -89,10 +89,10 @@ def interfere_far(
             _fetch(far, ues[home, j + 1] if j + 1 < counts[home] else max(ues[(home + 1) % cells, 0], 0))
             ue, own, sent = ues[home, j], slots[home * (k + 1) + j], power[home * (k + 1) + j, lane]
             prbs = own.high - own.low
-            last = LOUD if sent * max(prbs, np.ceil(links.prbs / counts[home])) >= _SHORT else KEPT
-            for kind in range(last + 1):
-                _send(far, far.spans[kind, ue], home, sent, own.low, own.high, slots, owners[np.uintp(own.low)], turns)
-            field += far.left_out[last, ue] * sent * prbs
+            unheard = FAINT if sent * max(prbs, np.ceil(links.prbs / counts[home])) >= _SHORT else LOUD
+            span = far.edges[ue, KEPT], far.edges[ue, unheard]
+            _send(far, span, home, sent, own.low, own.high, slots, owners[np.uintp(own.low)], turns)
+            field += far.left_out[ue, unheard] * sent * prbs
     for home in range(cells):
         for j in range(counts[home]):
             own = slots[home * (k + 1) + j]
@@ -102,7 +102,7 @@ def interfere_far(
 @lean
 def _send(
     far: Far,
-    span: NDArray,
+    span: tuple[int, int],
     home: int,
     sent: float,
     low: float,
@@ -146,7 +146,7 @@ def _waiting(turns: NDArray, count: int, step: int) -> np.uintp:
 @inner
 def gather_far(links: Links, far: Far, kind: int, ues: Ints, counts: Ints, k: int) -> pairs.Pairs:
     """As `pairs.gather`, for one kind of links."""
-    spans, count = far.spans[kind], 0
+    spans, count = far.edges[:, kind:], 0
     for home in range(len(counts)):
         for j in range(counts[home]):
             count += spans[ues[home, j], 1] - spans[ues[home, j], 0]
@@ -190,7 +190,7 @@ def add_beyond_kept(
             sent, width = load(power, slot), load(edges, slot + 1) - load(edges, slot)
             needed = sent * greater(width, np.ceil(prbs / counts[home]))
             store(short, slot, if_less(needed, _SHORT, 0, sent))
-            field += if_less(needed, _SHORT, far.left_out[KEPT, ue], far.left_out[LOUD, ue]) * sent * width
+            field += if_less(needed, _SHORT, far.left_out[ue, LOUD], far.left_out[ue, FAINT]) * sent * width
     pairs.interfere(loud, counts, k, prbs, short, edges, more)
     for home in range(len(counts)):
         for j in range(counts[home]):

@@ -6,7 +6,7 @@ import logging
 import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numba
 import numpy as np
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from netsim.radio.antenna import array_gain, column_aims, row_aims
 from netsim.radio.far import SparseGains
+from netsim.uplink.seam import FAR_TOLERANCE_DB
 from netsim.uplink.snapshots import draws
 from netsim.uplink.snapshots.physics import Floats
 
 if TYPE_CHECKING:
     from netsim.uplink.snapshots.model import SnapshotModel
 
-TOLERATED_DB = 0.5
 _SAMPLES, _MOST_LISTENERS, _MOST_SNAPSHOTS = 1024, 256, 64
 _SENDERS_AT_ONCE = 256
 _ALPHA = 0.7
@@ -31,12 +31,12 @@ _ABOVE_THE_LIMIT_DB = (-10, 0, 7, 14)
 def checked(model: SnapshotModel, load: int) -> float:
     """The `far_error_db`, with a warning if it is over the tolerance."""
     error_db = far_error_db(model, load)
-    if not error_db <= TOLERATED_DB:
+    if not error_db <= FAR_TOLERANCE_DB:
         size = "an unknown amount" if math.isnan(error_db) else f"{error_db:.1f} dB at the 99th percentile"
         logging.getLogger("netsim").warning(
             "Links beyond network.links = %d count as a mean field. In this network that moves SINRs by %s under "
             "the worst setting tried, and most at high power. Raise network.links, or set it to 0 to keep all links.",
-            model.links.cell.shape[1],
+            cast("SparseGains", model.network.gains).kept,
             size,
         )
     return error_db
@@ -55,7 +55,7 @@ def far_error_db(model: SnapshotModel, load: int) -> float:
     powers, count = _powers(model, load), min(-(-_SAMPLES // listeners), _MOST_SNAPSHOTS)
     snapshots = [draws.draw(members, sizes, load, 1, rng) for _ in range(count)]
     model.evaluate(powers[0], snapshots[0])  # compiles on this thread, where Ctrl-C reaches
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
         errors_db = list(pool.map(partial(_errors_db, model, gains, powers), snapshots, rng.spawn(count)))
     return float(np.percentile(np.hstack(errors_db), 99, axis=1).max())
 

@@ -148,13 +148,14 @@ def _links(network: Network, config: Uplink) -> tuple[Links, Far | None]:
     snr_db = config.max_power_dbm - noise_dbm - network.coupling_loss_db
     least_limit = _least_limit(snr_db, config)
     if isinstance(gains, SparseGains):
-        (far, row, column), factors = far_of(network, config.prbs), np.empty((0, 0, 0), np.float32)
+        far, row, column = far_of(network, config.prbs)
+        factors, cell = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.int32)
     else:
         row, column = np.divmod(network.serving_beam, gains.beam_columns)
-        far, column, factors = None, gains.beam_rows + column, gains.factors
+        far, column, factors, cell = None, gains.beam_rows + column, gains.factors, gains.cell
     links = Links(
         factors=factors,
-        cell=np.ascontiguousarray(gains.cell, np.int32),
+        cell=np.ascontiguousarray(cell, np.int32),
         row=row.astype(np.int32),
         column=column.astype(np.int32),
         snr=_linear(snr_db),

@@ -9,12 +9,13 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import inner
+from netsim.uplink.simd.jit import inner, lean
 from netsim.uplink.simd.lanes import greater, greatest_lane, least_lane, lesser, load, spread, store
 from netsim.uplink.snapshots.physics import Floats, Ints, Links
 
 GROUP = 4
 """Slots of one cell whose sums stay in registers together. The sweep pads K to a multiple of it."""
+_WORDS_AT_ONCE = 24  # the rows of so many senders stay in the cache
 _ONE = np.uint64(1)
 _BEAM = np.dtype([("row", np.uint32), ("column", np.uint32)])
 
@@ -122,8 +123,17 @@ def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edge
 
     Neighbouring slots share an edge, so five edges, clamped to the interferer's PRBs, give four overlaps.
     """
-    heard, first, gain = pairs
-    below, above = _reach(power, edges, counts, k, prbs, heard.shape[1])
+    words = pairs.heard.shape[1]
+    reach = _reach(power, edges, counts, k, prbs, words)
+    for begin in range(0, words, _WORDS_AT_ONCE):
+        _add_senders(pairs, counts, k, reach, begin, min(begin + _WORDS_AT_ONCE, words), power, edges, out)
+
+
+@lean
+def _add_senders(
+    pairs: Pairs, counts: Ints, k: int, reach: tuple, begin: int, end: int, power: Floats, edges: Floats, out: Floats
+) -> None:
+    (heard, first, gain), (below, above) = pairs, reach
     for cell in range(len(counts)):
         for i in range(0, counts[cell], GROUP):
             own = cell * (k + 1) + i
@@ -131,7 +141,7 @@ def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edge
             e3, e4 = load(edges, own + 3), load(edges, own + 4)
             bottom, top = np.uintp(least_lane(e0)), np.uintp(greatest_lane(e4))
             h0 = h1 = h2 = h3 = spread(0)
-            for word in range(heard.shape[1]):
+            for word in range(begin, end):
                 listed, entry = heard[cell, word], first[cell, word]
                 left = listed & below[top, word] & above[bottom, word]
                 while left:
@@ -148,4 +158,4 @@ def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edge
                     h2 += (c3 - c2) * sent * gain[np.uintp(at + 2)]
                     h3 += (c4 - c3) * sent * gain[np.uintp(at + 3)]
             for place, total in enumerate((h0, h1, h2, h3)):
-                store(out, own + place, total)
+                store(out, own + place, total + load(out, own + place) if begin else total)

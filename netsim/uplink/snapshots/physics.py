@@ -35,7 +35,7 @@ class Links(NamedTuple):
     """A network and its link budget, as the kernels read them."""
 
     factors: Floats  # (ues, links, beam rows + beam columns), as in `Gains`; empty where `far` holds the links
-    cell: Ints  # (ues, links)
+    cell: Ints  # (ues, links), or likewise empty
     row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`, or its phase for `far`
     column: Ints  # (ues,): the same for its column factor
     snr: Floats  # (ues,): the SNR with all of Pcmax in one PRB

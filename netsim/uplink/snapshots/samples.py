@@ -85,5 +85,5 @@ def worked_out(batches: Sequence[Samples | Deferred]) -> list[Samples]:
 
     if len(batches) < 2 or not isinstance(batches[0], Deferred):
         return list(map(samples, batches))
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
         return list(pool.map(samples, batches))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from netsim import InputError, build_network, load_scenario
-from netsim.radio import limits
+from netsim.common import limits
 
 
 def build(seed=0, **tables):

@@ -19,12 +19,42 @@ def sinr_db(model, setting):
 
 def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
     exact, approximate, cut = model_of(0), model_of(netsim.load_scenario().network.links), model_of(40)
-    assert (exact.links.cell.shape[1], approximate.links.cell.shape[1]) == (381, 180)
+    assert (exact.network.gains.cell.shape[1], approximate.network.gains.cell.shape[1]) == (381, 180)
     for setting in ((0.8, -76), (1, -110)):
         assert np.percentile(np.abs(sinr_db(approximate, setting) - sinr_db(exact, setting)), 99) < 0.1
     with_field = sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))
     cut.far.left_out[:] = 0
     assert abs(with_field.mean()) < 0.25 * (sinr_db(cut, (0.8, -76)) - sinr_db(exact, (0.8, -76))).mean()
+
+
+@pytest.fixture(scope="module")
+def networks():
+    """With all 381 links, and with the share of them that the default keeps of 1,191."""
+    return [model_of(links, ues=2000).network for links in (0, 60)]
+
+
+@pytest.mark.parametrize("allocation", ["headroom", "equal", "min-snr"])
+def test_at_full_power_the_loud_links_keep_the_error_under_a_decibel(networks, allocation):
+    config = netsim.load_scenario("paper", {"uplink.allocation": allocation}).uplink
+    exact, cut = (sinr_db(SnapshotModel(network, config), (1, 24)) for network in networks)
+    assert np.percentile(np.abs(cut - exact), 99) < (1 if allocation == "headroom" else 0.1)
+
+
+def test_where_loud_links_are_all_the_rest_full_power_is_exact():
+    exact, cut = (sinr_db(model_of(links, 2, 400), (1, 24)) for links in (0, 30))
+    assert np.percentile(np.abs(cut - exact), 99) < 0.02
+
+
+@pytest.mark.parametrize(("links", "warned"), [(5, True), (50, False)])
+def test_a_run_measures_the_error_and_warns_past_half_a_decibel(links, warned, caplog):
+    keys = {"network.rings": 2, "network.ues": 400, "network.links": links, "objective.scoring_snapshots": 1}
+    result = netsim.run(netsim.load_scenario("paper", keys), controller="fixed", periods=1)
+    error_db = result.summary()["far_field_error_db"]
+    assert (error_db > 0.5) == ("Raise network.links" in caplog.text) == warned
+    assert result.periods["rate_bps"][0] > 1e6
+    if warned:
+        exact, cut = (sinr_db(model_of(each, 2, 400), (1, 24)) for each in (0, links))
+        assert error_db == pytest.approx(np.percentile(np.abs(cut - exact), 99), rel=0.3)
 
 
 def test_the_far_field_carries_the_power_that_is_sent_and_not_what_is_asked():
@@ -39,6 +69,14 @@ def test_the_sweep_has_the_same_far_field_as_the_samples(allocation):
     drawn = model.draw(5, 1, np.random.default_rng(0))
     for row in range(0, 912, 7):
         samples = model.evaluate(model.power(*netsim.GRID.points[row]), drawn)
+        assert swept[0, row] == pytest.approx(fair_mean(samples.rate_bps[samples.ue >= 0], 1), rel=2e-4, abs=0)
+
+
+def test_the_sweep_adds_up_more_senders_than_it_takes_at_once(networks):
+    model = SnapshotModel(networks[1], netsim.load_scenario("paper").uplink)
+    (swept,) = model.sweep(4, 1, np.random.default_rng(0), 1)
+    for row in range(500, 912, 41):
+        samples = model.evaluate(model.power(*netsim.GRID.points[row]), model.draw(4, 1, np.random.default_rng(0)))
         assert swept[0, row] == pytest.approx(fair_mean(samples.rate_bps[samples.ue >= 0], 1), rel=2e-4, abs=0)
 
 

@@ -1,0 +1,68 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from netsim import build_network, load_scenario
+from netsim.common import quick
+from netsim.radio import build
+
+
+@settings(max_examples=30, deadline=None)
+@given(
+    network=st.fixed_dictionaries(
+        {
+            "rings": st.integers(1, 3),
+            "ues": st.integers(1, 150),
+            "links": st.integers(1, 20),
+            "isd_m": st.sampled_from([70, 200, 5000]),
+            "bs_height_m": st.sampled_from([2, 12, 22.5, 150]),
+            "wrap_around": st.booleans(),
+        }
+    ),
+    radio=st.fixed_dictionaries(
+        {
+            "model": st.sampled_from(["umi", "uma"]),
+            "carrier_ghz": st.sampled_from([0.5, 3.5, 5]),
+            "penetration": st.sampled_from(["legacy", "low", "mixed"]),
+            "shadowing": st.booleans(),
+        }
+    ),
+    tilt_deg=st.sampled_from([0, 12]),
+)
+def test_the_compiled_pass_gives_the_rays_of_the_plain_formulas(network, radio, tilt_deg):
+    scenario = load_scenario("paper", {"network": network, "radio": radio, "antenna": {"tilt_deg": tilt_deg}})
+    plain = build_network(scenario).gains
+    with mock.patch.object(build, "FUSED_FROM_LINKS", 0):
+        fused = build_network(scenario).gains
+    assert_allclose(fused.probes[0], plain.probes[0], rtol=1e-4)
+    assert_allclose(fused.probes[1:], plain.probes[1:], atol=3e-6)
+
+
+@pytest.mark.parametrize("links", [1, 7, 28, 29, 56])
+def test_kept_loud_and_faint_links_share_out_all_gains_by_strength(links):
+    keys = {"network.rings": 2, "network.ues": 1500, "antenna.rows": 1, "antenna.columns": 1}
+    gain = build_network(load_scenario("paper", keys)).gains.factors[..., 0].astype(float)
+    gains = build_network(load_scenario("paper", keys | {"network.links": links})).gains
+    falling = -np.sort(-gain)
+    assert_allclose(-np.sort(-gains.factors[..., 0]), falling[:, :links], rtol=1e-6)
+    assert_allclose(gains.factors[..., 0], np.take_along_axis(gain, gains.cell, axis=1), rtol=1e-6)
+    assert (gains.edges[1:, 0] >= gains.edges[:-1, -1]).all()
+    for ue, (first, _, end) in list(enumerate(gains.edges))[::13]:
+        assert_allclose(gains.rays[0, first:end], falling[ue, : end - first], rtol=1e-4)
+        assert_allclose(gains.left_out[ue], [falling[ue, at:].sum() for at in (0, links, end - first)], rtol=1e-4)
+
+
+def test_fewer_links_attach_every_ue_alike():
+    whole, cut = (build_network(load_scenario("paper", {"network.links": links})) for links in (0, 15))
+    assert_array_equal(cut.serving_cell, whole.serving_cell)
+    assert_allclose(cut.coupling_loss_db, whole.coupling_loss_db, atol=1e-4)
+
+
+def test_polynomial_bearings_are_numpys():
+    east, north = np.float32([[0, 0, 1, -1, 0, *np.cos(np.arange(999))], [1, -1, 0, 0, 0, *np.sin(np.arange(999))]])
+    error_deg = quick.bearing_deg(east, north, np.hypot(east, north)) - np.degrees(np.arctan2(north, east, dtype=float))
+    assert np.abs((error_deg + 180) % 360 - 180).max() < 5e-5

@@ -36,6 +36,10 @@ class Counters:
         self._readings = texts(request.constrained(book.plan))
         required, optional = self.recipe.expressions()
         required += [percentile_of(text)[1] for text in (*self._readings.values(), *named["signals"].values())]
+        # Once the names have proved right, a side counter that is missing for a day must not stop the study.
+        self._goes_on = bool(book.ledger.recipe and not request.kpi and not any(named.values()))
+        if self._goes_on:
+            required, optional = [text for text in (self.recipe.kpi, self.recipe.weight) if text], required + optional
         chosen = self.recipe.selection(since=selection.since, until=selection.until)
         optional = [text for text in optional if text not in required]
         self.frame = read_rows(request.files, list(dict.fromkeys(required)), chosen, optional)
@@ -49,7 +53,8 @@ class Counters:
         fields: dict[str, Any] = {"value": checked_value(found.value), "source": self._source(rows, found)}
         fields["signals"] = found.signals | self._stated["signals"]
         for name, given in (("readings", self._readings), ("context", self.recipe.context)):
-            read = {each: self._number(text, rows) for each, text in given.items() if each not in self._stated[name]}
+            wanted = {each: text for each, text in given.items() if each not in self._stated[name]}
+            read = self._numbers(wanted, rows, fields["source"]["notes"])
             fields[name] = checked_numbers(read | self._stated[name], name.rstrip("s"))
         span = fields["source"]["span_s"]
         fields["at"] = span and spelt(span[0], days.clock_of(rows))
@@ -80,9 +85,22 @@ class Counters:
             "notes": found.notes,
         } | {name: each for name, each in rare.items() if each}
 
+    def _numbers(self, wanted: dict[str, str], rows: Frame, notes: list[str]) -> dict[str, float]:
+        found = {}
+        for name, text in wanted.items():
+            try:
+                found[name] = self._number(text, rows)
+            except InputError as error:
+                if not self._goes_on:
+                    raise
+                notes.append(f"{error}. The day counts without it.")
+        return found
+
     def _number(self, text: str, rows: Frame) -> float:
         """An expression's mean by the KPI's weight, or with `p5(...)` around it that percentile."""
         percent, counter = percentile_of(text)
+        if counter not in rows.values:
+            raise InputError(f"{text} is not in these files")
         values, weights = per_row(counter, rows), per_row(self.recipe.weight, rows)
         if values is not None and weights is not None and (kept := np.isfinite(values) & (weights > 0)).any():
             if percent is None:

@@ -1,4 +1,5 @@
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -61,6 +62,18 @@ def test_an_unreachable_scheduler_is_named(cli, dask):
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert f"cannot reach a Dask scheduler at '{address}'" in cli("sweep", "--scheduler", address, code=2)
+
+
+def test_a_scheduler_without_netsim_is_named(cli, dask, tmp_path, monkeypatch):
+    (tmp_path / "netsim.py").write_text("raise ModuleNotFoundError('netsim')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    dask("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
+    for _ in range(600):
+        if found := re.search(r'"(tcp://.+?)"', "".join(path.read_text() for path in tmp_path.glob("*.json"))):
+            break
+        time.sleep(0.1)
+    monkeypatch.setattr("netsim.parallel.dask_cluster.CONNECT_S", 10)
+    assert f"the scheduler at {found[1]} needs olpc-netsim" in cli("sweep", "--scheduler", found[1], code=2)
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path, monkeypatch):

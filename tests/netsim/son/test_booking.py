@@ -147,3 +147,14 @@ def test_a_dry_run_stores_nothing(study, export):
     before = study.path.read_bytes()
     assert study.observe(files=[export(day(0), 100)], dry_run=True).observation.value == pytest.approx(100)
     assert study.path.read_bytes() == before
+
+
+def test_a_day_without_its_constrained_counter_counts_and_says_so(tmp_path, export):
+    study = create(tmp_path / "s", constraints=["prb<=80"])
+    with pytest.raises(netsim.InputError, match="prb"):
+        study.step([export(day(0), 100)])
+    assert study.step([export(day(0), "100,70%", header="rate,prb")]).receipt.observation.readings == {"prb": 70}
+    for number, (row, header) in enumerate([("101", "rate"), ("102,NIL", "rate,prb")], 1):
+        receipt = study.step([export(day(number), row, header=header)]).receipt
+        assert (receipt.observation.value, receipt.observation.readings) == (pytest.approx(100 + number), {})
+        assert any("counts without it" in note for note in receipt.notes)

@@ -1,4 +1,7 @@
-"""Time, memory and the far field's error as the network grows: `python benchmarks/scale.py [cost] [error]`."""
+"""Time, memory and the far field's error as the network grows: `python benchmarks/scale.py [cost] [error]`.
+
+`python benchmarks/scale.py FOLDER` times the largest run in turns with the checkout of another release in that folder.
+"""
 
 import os
 import subprocess
@@ -6,6 +9,7 @@ import sys
 import tempfile
 import time
 import timeit
+from pathlib import Path
 
 import numpy as np
 
@@ -30,16 +34,16 @@ def model_of(rings: int, ues_a_cell: int, **others: object) -> SnapshotModel:
     return SnapshotModel(netsim.build_network(scenario), scenario.uplink)
 
 
-def whole_run(rings: int) -> tuple[float, float]:
-    """Seconds and peak gigabytes of the command, with its start, 30 periods and the scoring sweep."""
+def whole_run(rings: int, checkout: str | None = None) -> tuple[float, float, float]:
+    """Seconds, CPU seconds and peak gigabytes of the command, with its start, 30 periods and the scoring sweep."""
     sizes = ["--set", f"network.rings={rings}", "--set", f"network.ues={100 * cells_of(rings)}"]
     with tempfile.TemporaryDirectory() as folder:
         began_s = time.perf_counter()
         command = [sys.executable, "-m", "netsim", "run", *sizes, "--no-report", "--out", folder]
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout).pid, 0)
     if status:
         sys.exit("the run failed")
-    return time.perf_counter() - began_s, usage.ru_maxrss / 1e6
+    return time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
 
 def snapshot_ms(rings: int) -> float:
@@ -49,14 +53,22 @@ def snapshot_ms(rings: int) -> float:
 
 
 def cost() -> None:
-    whole_run(0)  # compiles the kernels
+    whole_run(0), whole_run(7)  # these compile the kernels
     runs = {rings: whole_run(rings) for rings in (1, 2, 4, 7, 11)}  # first, since a child starts at its parent's size
-    for rings, (seconds, gigabytes) in runs.items():
+    for rings, (seconds, _, gigabytes) in runs.items():
         cells, ms = cells_of(rings), snapshot_ms(rings)
         print(
             f"{cells:5} cells  run {seconds:5.1f} s  {gigabytes:.2f} GB",
             f"snapshot {ms:6.2f} ms, {1e3 * ms / cells:.1f} µs a cell",
         )
+
+
+def against(checkout: str) -> None:
+    """`python -m netsim` takes the package in its working folder."""
+    whole_run(7), whole_run(0, checkout)  # these compile the kernels
+    for _ in range(2):
+        here, there = np.array([whole_run(11), whole_run(11, checkout)])
+        print("seconds, CPU seconds, GB:", here.round(2), "against", there.round(2), "=", (here / there).round(2))
 
 
 def error() -> None:
@@ -78,4 +90,4 @@ def error() -> None:
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["cost", "error"]:
-        {"cost": cost, "error": error}[part]()
+        against(part) if Path(part).is_dir() else {"cost": cost, "error": error}[part]()

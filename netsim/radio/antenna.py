@@ -25,7 +25,9 @@ NULL_FLOOR = 1e-6
 
 def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
     """8 - min(12 ((θ - 90)² + φ²) / 65², 30), for φ within ±180°. The TR's caps on each cut never bind before this."""
-    gain_dbi = (zenith_deg - 90) ** 2 + azimuth_deg * azimuth_deg
+    gain_dbi = zenith_deg - 90
+    gain_dbi *= gain_dbi
+    gain_dbi += azimuth_deg**2
     gain_dbi *= -12 / BEAMWIDTH_DEG**2
     gain_dbi += PEAK_DBI
     return at_least(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)

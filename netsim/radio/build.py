@@ -141,7 +141,7 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
         cell, factors = _strongest_links(sparse, len(cells), fused_rays if _worth_fusing(scenario) else plain_rays)
     else:
         gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
-        factors = gains.factors_at(np.arange(len(ues)), cell).T
+        factors = gains.factors.reshape(len(ues) * len(cells), -1).take(len(cells) * np.arange(len(ues)) + cell, 0).T
     return Network(cells, ues, gains, cell, *_best_beam(gains, factors))
 
 
@@ -201,8 +201,8 @@ def _greatest(rows: Reals) -> tuple[Ints, Reals]:
         return np.zeros(rows.shape[1], np.int32), rows[0]
     rows = np.ascontiguousarray(rows)
     greatest = rows.max(axis=0)
-    countdown = np.arange(len(rows), 0, -1, dtype=np.int32)[:, None]
-    return len(rows) - ((rows == greatest) * countdown).max(axis=0), greatest
+    countdown = np.arange(len(rows), 0, -1, dtype=np.uint16)[:, None]
+    return len(rows) - ((rows == greatest) * countdown).max(axis=0).astype(np.int32), greatest
 
 
 def _within_margin(network: Network, margin_db: float, rng: np.random.Generator) -> Network:

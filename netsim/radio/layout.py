@@ -19,6 +19,7 @@ BORESIGHTS_DEG = (30.0, 150.0, 270.0)
 """Each sector aims at a neighbouring site, as in the 3GPP calibration."""
 GROUND_FLOOR_M = 1.5
 FLOOR_HEIGHT_M = 3.0
+_THIRDS = np.exp(2j * np.pi * np.arange(4) / 3)
 _STEPS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)], float)
 
 
@@ -56,7 +57,7 @@ def from_nearest_copy(east_m: Reals, north_m: Reals, shifts_m: Floats) -> tuple[
     (ax, ay), (bx, by) = (2 * axes_m / (axes_m[0] @ axes_m[0])).tolist()
     along_a, along_b = east_m * ax + north_m * ay, east_m * bx + north_m * by
     between = np.floor(along_a + along_b) + 1
-    i, j = (np.rint((np.floor(along) + between) * (1 / 3)) for along in (along_a, along_b))
+    i, j = (np.rint((np.floor(along, out=along) + between) * (1 / 3)) for along in (along_a, along_b))
     copy = (3 * i + j + 4).astype(np.intp)
     shift_x_m, shift_y_m = (_STEPS @ axes_m).T.astype(east_m.dtype)
     return east_m - shift_x_m.take(copy, mode="clip"), north_m - shift_y_m.take(copy, mode="clip")
@@ -89,7 +90,7 @@ def draw_floors(layout: Layout, rng: np.random.Generator) -> tuple[NDArray[np.bo
 def _in_hexagon_m(isd_m: float, hole_m: Reals, rng: np.random.Generator) -> NDArray[np.complex128]:
     """A point x + iy for each `hole_m`, uniform over a site's hexagon less a disc of that radius at its centre."""
     # Every other corner: each two of them span one of the three rhombi that make up the hexagon.
-    corners_m = isd_m / math.sqrt(3) * np.exp(2j * np.pi * np.arange(4) / 3)
+    corners_m = isd_m / math.sqrt(3) * _THIRDS
     points_m = np.empty(len(hole_m), np.complex128)
     pending = np.arange(len(hole_m))
     while count := len(pending):

@@ -118,19 +118,25 @@ def _below(clutter_m: Reals, bs_height_m: Reals) -> Reals:
 
 def rays_of(antenna: Antenna, lines: Sightlines) -> Reals:
     """Three rows: the gain, then the vertical and the horizontal direction cosine, or 0 where no beam needs one."""
-    rays = np.empty((3, *lines.gain.shape), np.float32)
-    rays[0] = lines.gain
-    rays[1] = np.cos(lines.zenith_rad) + lines.tilt_sine if antenna.rows > 1 else 0
-    rays[2] = np.sin(lines.zenith_rad) * np.sin(lines.azimuth_deg * (math.pi / 180)) if antenna.columns > 1 else 0
-    return rays
+    return np.stack(np.broadcast_arrays(*_rays(antenna, lines)))
+
+
+def _rays(antenna: Antenna, lines: Sightlines) -> tuple[Reals, Reals, Reals]:
+    vertical: Reals = np.zeros(1, np.float32)
+    horizontal = vertical
+    if antenna.rows > 1:
+        vertical = np.cos(lines.zenith_rad) + lines.tilt_sine
+    if antenna.columns > 1:
+        horizontal = np.sin(lines.zenith_rad) * np.sin(lines.azimuth_deg * (math.pi / 180))
+    return lines.gain, vertical, horizontal
 
 
 def link_factors(antenna: Antenna, lines: Sightlines) -> Reals:
     """The factors of `Gains`, with shape (beam_rows + beam_columns, links, ues). Rows carry all but the array gain."""
-    return beam_factors(antenna, rays_of(antenna, lines))
+    return beam_factors(antenna, _rays(antenna, lines))
 
 
-def beam_factors(antenna: Antenna, rays: Reals) -> Reals:
+def beam_factors(antenna: Antenna, rays: Reals | tuple[Reals, Reals, Reals]) -> Reals:
     """One beam at a time, so that the working arrays stay in the cache. A line of one element has a gain of 1."""
     gain, vertical, horizontal = rays
     factors = np.empty((antenna.beam_rows + antenna.beam_columns, *gain.shape), np.float32)
@@ -151,4 +157,5 @@ def beam_factors(antenna: Antenna, rays: Reals) -> Reals:
 def best_beam_gain(antenna: Antenna, factors: Reals) -> Reals:
     """Of each link, from its `beam_factors`."""
     rows, columns = factors[: antenna.beam_rows], factors[antenna.beam_rows :]
-    return np.asarray(reduce(np.maximum, rows) * reduce(np.maximum, columns))
+    best_row: Reals = reduce(np.maximum, rows)
+    return best_row * reduce(np.maximum, columns) if antenna.columns > 1 else best_row

@@ -14,12 +14,13 @@ from netsim.radio.far import FAINT, KEPT, LOUD, SparseGains
 from netsim.radio.network import Network
 from netsim.uplink.simd.jit import inlined, inner, lean
 from netsim.uplink.simd.lanemath import lane_rows
-from netsim.uplink.simd.lanes import WIDTH, greater, if_less, load, prefetch, spread, store
+from netsim.uplink.simd.lanes import WIDTH, if_less, load, prefetch, spread, store
 from netsim.uplink.snapshots import pairs
 from netsim.uplink.snapshots.overlaps import index_slots
 from netsim.uplink.snapshots.physics import Floats, Ints, Links
 
 _SHORT = 0.9999  # of Pcmax, so that rounding does not hide a UE that spreads exactly all of it
+_MARGIN = 4  # a UE that takes over PRBs from others counts as short from a quarter of Pcmax on
 _PHASE_PER_COSINE = np.float32(2**23)  # an array's gain repeats when the cosine grows by 2, which is 24 bits
 _STEPS_AN_ELEMENT = 8192  # of its table, which keeps SINRs within about 0.01 dB
 _TURN = np.dtype([("link", "u4"), ("slot", "u4"), ("heard", "f4"), ("more", "u4")], align=True)
@@ -89,7 +90,8 @@ def interfere_far(
             _fetch(far, ues[home, j + 1] if j + 1 < counts[home] else max(ues[(home + 1) % cells, 0], 0))
             ue, own, sent = ues[home, j], slots[home * (k + 1) + j], power[home * (k + 1) + j, lane]
             prbs = own.high - own.low
-            unheard = FAINT if sent * max(prbs, np.ceil(links.prbs / counts[home])) >= _SHORT else LOUD
+            share = np.ceil(links.prbs / counts[home])
+            unheard = FAINT if sent * (prbs * _MARGIN if prbs > share else share) >= _SHORT else LOUD
             span = far.edges[ue, KEPT], far.edges[ue, unheard]
             _send(far, span, home, sent, own.low, own.high, slots, owners[np.uintp(own.low)], turns)
             field += far.left_out[ue, unheard] * sent * prbs
@@ -188,7 +190,8 @@ def add_beyond_kept(
         for j in range(counts[home]):
             ue, slot = ues[home, j], home * (k + 1) + j
             sent, width = load(power, slot), load(edges, slot + 1) - load(edges, slot)
-            needed = sent * greater(width, np.ceil(prbs / counts[home]))
+            share = np.ceil(prbs / counts[home])
+            needed = sent * if_less(share, width, width * _MARGIN, share)
             store(short, slot, if_less(needed, _SHORT, 0, sent))
             field += if_less(needed, _SHORT, far.left_out[ue, LOUD], far.left_out[ue, FAINT]) * sent * width
     pairs.interfere(loud, counts, k, prbs, short, edges, more)

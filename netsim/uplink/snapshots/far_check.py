@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _SAMPLES, _MOST_LISTENERS, _MOST_SNAPSHOTS = 1024, 256, 64
 _SENDERS_AT_ONCE = 256
 _ALPHA = 0.7
-_ABOVE_THE_LIMIT_DB = (-10, 0, 7, 14)
+_ABOVE_THE_LIMIT_DB = (-10, 0, 10, 20)
 """Of the median UE's power on an equal share of the PRBs."""
 
 

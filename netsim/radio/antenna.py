@@ -23,14 +23,16 @@ NULL_FLOOR = 1e-6
 """An array's nulls stop at -60 dB, so that no gain is zero."""
 
 
-def element_gain_dbi(zenith_deg: Reals, azimuth_deg: Reals) -> Reals:
+def element_gain_dbi(
+    zenith_deg: Reals, azimuth_deg: Reals, out: Reals | None = None, spare: Reals | None = None
+) -> Reals:
     """8 - min(12 ((θ - 90)² + φ²) / 65², 30), for φ within ±180°. The TR's caps on each cut never bind before this."""
-    gain_dbi = zenith_deg - 90
+    gain_dbi: Reals = np.subtract(zenith_deg, 90, out=out)
     gain_dbi *= gain_dbi
-    gain_dbi += azimuth_deg**2
+    gain_dbi += np.square(azimuth_deg, out=spare)
     gain_dbi *= -12 / BEAMWIDTH_DEG**2
     gain_dbi += PEAK_DBI
-    return at_least(gain_dbi, PEAK_DBI - MAX_ATTENUATION_DB)
+    return np.asarray(gain_dbi).clip(PEAK_DBI - MAX_ATTENUATION_DB, math.inf, out=out)
 
 
 def sector_2d_gain_dbi(azimuth_deg: Reals) -> Reals:

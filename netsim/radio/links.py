@@ -51,9 +51,12 @@ def sightlines(radio: Radio, cells: Cells, ues: Ues, paths: Paths, pattern: str 
         from_masts, bs_height_m = paths.picked(masts.real.astype(np.intp)), masts.imag.astype(np.float32)[:, None]
     ue_height_m = ues.height_m.astype(np.float32)
     loss_db = basic_loss_db(radio, from_masts, bs_height_m, ue_height_m) + from_masts.excess_loss_db
-    zenith_rad = zenith_angle_rad(from_masts.ground_m, bs_height_m - ue_height_m).take(mast, axis=0)
-    bearing_deg = paths.bearing_deg.take(cells.site, axis=0)
-    return through_antenna(pattern, cells, zenith_rad, bearing_deg, loss_db.take(mast, axis=0))
+    zenith_rad = zenith_angle_rad(from_masts.ground_m, bs_height_m - ue_height_m)
+    # One large allocation, which the C library keeps for the next network, where it gives many small ones back.
+    by_cell = np.empty((6, len(cells), len(ues)), np.float32)
+    for values, out in zip((zenith_rad, from_masts.bearing_deg, loss_db), by_cell, strict=False):
+        values.take(mast, axis=0, out=out, mode="clip")
+    return through_antenna(pattern, cells, by_cell[0], by_cell[1], by_cell[2], by_cell[3:])
 
 
 def zenith_angle_rad(ground_m: Reals, drop_m: Reals) -> Reals:
@@ -74,30 +77,31 @@ def basic_loss_db(radio: Radio, paths: Paths, bs_height_m: Reals, ue_height_m: R
 
 
 def through_antenna(
-    pattern: str, cells: Cells, zenith_rad: Reals, bearing_deg: Reals, loss_db: Reals | float
+    pattern: str, cells: Cells, zenith_rad: Reals, bearing_deg: Reals, loss_db: Reals | float, work: Reals | None = None
 ) -> Sightlines:
-    """Turn directions into each cell's own frame, and add its pattern's gain. `bearing_deg` is overwritten."""
+    """Turn directions into each cell's own frame, and add its pattern's gain.
+
+    `bearing_deg` is overwritten, and so is `work`: room for three more arrays like it.
+    """
     azimuth_deg = bearing_deg
+    turns, zenith_deg, out = np.empty((3, *bearing_deg.shape), np.float32) if work is None else work
     azimuth_deg -= cells.azimuth_deg.astype(np.float32)[:, None]
-    turns = azimuth_deg * np.float32(1 / 360)
+    np.multiply(azimuth_deg, 1 / 360, out=turns)
     azimuth_deg -= np.multiply(np.rint(turns, out=turns), 360, out=turns)
     if cells.mechanical_tilt_deg.any():
         zenith_rad, azimuth_deg = _tilted(zenith_rad, azimuth_deg, cells.mechanical_tilt_deg)
-    gain = _pattern_dbi(pattern, np.multiply(zenith_rad, 180 / math.pi, out=turns), azimuth_deg, cells.tilt_deg)
+    np.multiply(zenith_rad, 180 / math.pi, out=zenith_deg)
+    if pattern == "panel":  # its electrical tilt is in its array gain
+        gain = element_gain_dbi(zenith_deg, azimuth_deg, out, spare=turns)
+    elif pattern == "sector-3d":
+        gain = sector_3d_gain_dbi(zenith_deg, azimuth_deg, cells.tilt_deg.astype(np.float32)[:, None])
+    else:
+        gain = sector_2d_gain_dbi(azimuth_deg)
     gain -= loss_db
     gain.clip(MIN_GAIN_DB, math.inf, out=gain)
     gain *= math.log(10) / 10
     tilt_sine = np.sin(np.radians(cells.tilt_deg)).astype(np.float32)[:, None]
-    return Sightlines(np.exp(gain, out=gain), zenith_rad, azimuth_deg, tilt_sine)
-
-
-def _pattern_dbi(pattern: str, zenith_deg: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> Reals:
-    """A panel's electrical tilt is in its array gain."""
-    if pattern == "sector-3d":
-        return sector_3d_gain_dbi(zenith_deg, azimuth_deg, tilt_deg.astype(np.float32)[:, None])
-    if pattern == "sector-2d":
-        return sector_2d_gain_dbi(azimuth_deg)
-    return element_gain_dbi(zenith_deg, azimuth_deg)
+    return Sightlines(np.exp(gain, out=out), zenith_rad, azimuth_deg, tilt_sine)
 
 
 def _tilted(zenith_rad: Reals, azimuth_deg: Reals, tilt_deg: Reals) -> tuple[Reals, Reals]:

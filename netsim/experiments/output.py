@@ -7,7 +7,9 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.common.staging import staging
@@ -17,6 +19,7 @@ from netsim.common.version import __version__
 from netsim.scenario import Scenario, dump_scenario
 
 _COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
+_ROWS_AT_ONCE = 20_000
 _SHARED_FILES = ("periods.csv", "ues.csv")
 
 
@@ -83,5 +86,23 @@ def _replace(patterns: tuple[str, ...], aside: Path, folder: Path) -> None:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table that holds users' text."""
+    if len(table.columns) > 1 and all(kind in (np.float64, np.int64) for kind in table.dtypes):
+        return _write_numbers(table, path)
     texts = {str(name): table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
-    table.assign(**texts).rename(columns=as_text).to_csv(path, index=False)
+    return table.assign(**texts).rename(columns=as_text).to_csv(path, index=False)
+
+
+def _write_numbers(table: pd.DataFrame, path: Path) -> None:
+    """The bytes of `to_csv` in under half its time, which is seconds for a large network's counters."""
+    table.head(0).rename(columns=as_text).to_csv(path, index=False)
+    with path.open("a", encoding="utf-8") as file:
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            columns = [_spelt(column.to_numpy()) for _, column in table.iloc[first : first + _ROWS_AT_ONCE].items()]
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def _spelt(numbers: NDArray) -> list[str]:
+    """Each distinct value is spelt once; they are told apart by their bits, as 0.0 is from -0.0."""
+    bits, which = np.unique(numbers.view(np.int64), return_inverse=True)
+    texts = ["" if text == "nan" else text for text in map(repr, bits.view(numbers.dtype).tolist())]
+    return list(np.array(texts, object)[which].tolist())

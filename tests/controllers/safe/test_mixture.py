@@ -49,7 +49,11 @@ def test_hypotheses_and_their_draws_follow_bayes_rule(narrowed):
         X / 12, mixture.Guide(np.array([hill(25), hill(40)]), np.array([0.25, 0.75]), 0.005), readings(rows, y)
     )
     gaps = np.abs(np.subtract.outer(range(4), range(4)))
-    daily = 0.04**2 * np.exp(-gaps / mixture.DRIFT_PERIODS) + 0.03**2 * np.exp(-2 * np.sin(np.pi * gaps / 7) ** 2) + 0.05**2 * np.eye(4)
+    daily = (
+        0.04**2 * np.exp(-gaps / mixture.DRIFT_PERIODS)
+        + 0.03**2 * np.exp(-2 * np.sin(np.pi * gaps / 7) ** 2)
+        + 0.05**2 * np.eye(4)
+    )
     weights, means = np.zeros((2, 3, 5))
     for index, (surface, sd, odds) in enumerate(
         [(0 * hill(0), 0.3, 0.005), (hill(25), 0.05, 0.995 / 4), (hill(40), 0.05, 0.995 * 0.75)]

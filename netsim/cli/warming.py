@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-_ONE_SETTING = "import netsim; netsim.run('three-cell', controller='fixed', periods=1, score=False)"
+_ONE_SETTING = "import gc, netsim; gc.disable(); netsim.run('three-cell', controller='fixed', periods=1, score=False)"
 
 
 @contextmanager

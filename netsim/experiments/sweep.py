@@ -28,7 +28,7 @@ class SweepResult(Result):
     scenario: Scenario
     surface: pd.DataFrame
     snapshots: int
-    _method: dict[str, int] = field(default_factory=dict, repr=False)
+    _method: dict[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def best(self) -> Setting:

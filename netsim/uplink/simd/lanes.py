@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 Lanes = Any
@@ -56,9 +56,11 @@ def _overload_operator(instruction: str, *operators: Any) -> None:
         # Fusing a multiply and an add is the only liberty: reordering would undo the care taken near zero.
         return getattr(builder, instruction)(a, b, flags=["contract"])
 
-    apply = intrinsic(lambda _, a, b: _lanewise(emit, a, b))
+    # Numba's `overload` would compile a function for each pair of types, which adds a second to a first run.
     for each in operators:
-        overload(each)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+        type_callable(each)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+        for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            lower_builtin(each, *pair)(_lanewise(emit)[1])
 
 
 _overload_operator("fadd", operator.add, operator.iadd)

@@ -118,8 +118,8 @@ def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats
             share, whole_share = np.ceil(prbs / counts[cell]), np.floor(prbs / counts[cell])
             for i in range(counts[cell]):
                 ue = ues[cell, i]
-                most = max(most, compensation[ue, alpha] * share)
-                least = min(least, compensation[ue, alpha] * min(least_limit[ue], whole_share))
+                most = np.maximum(most, compensation[ue, alpha] * share)
+                least = np.minimum(least, compensation[ue, alpha] * np.minimum(least_limit[ue], whole_share))
         free, unsaturated = 0, 0
         for level in target:
             free += level * most <= 1

@@ -59,8 +59,9 @@ def _overload_operator(instruction: str, *operators: Any) -> None:
     # Numba's `overload` would compile a function for each pair of types, which adds a second to a first run.
     for each in operators:
         type_callable(each)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
-        for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
-            lower_builtin(each, *pair)(_lanewise(emit)[1])
+        for other in (_LanesType, types.Number, types.Boolean):
+            for pair in {(_LanesType, other), (other, _LanesType)}:
+                lower_builtin(each, *pair)(_lanewise(emit)[1])
 
 
 _overload_operator("fadd", operator.add, operator.iadd)

@@ -7,14 +7,15 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --constraint const
 # Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs lint kernels bench
+.PHONY: demo test test-all docs lint kernels bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
 
-test: $(VENV)/.installed-dev
-	$(MAKE) --no-print-directory --jobs 3 lint kernels
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+test: CHOSEN := -m "not slow"
+test test-all: $(VENV)/.installed
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(CHOSEN)
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/keys.py
@@ -24,11 +25,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Fills Numba's cache while mypy runs; otherwise every test worker would compile the kernels for itself.
-kernels: kernels-three-cell kernels-slots
-
-kernels-%: $(VENV)/.installed-dev
-	$(BIN)/python -c "import gc, netsim; gc.disable(); netsim.run('$*', controller='fixed', periods=1, score='$*' != 'slots')"
+# Fills Numba's cache while the tools are installed and run; otherwise every test worker would compile for itself.
+kernels: $(VENV)/.installed
+	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('three-cell', periods=1)"
+	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('slots', periods=1, score=False)"
 
 bench: $(BENCH_VENV)/.installed-bench
 	$(BENCH_VENV)/bin/pytest benchmarks

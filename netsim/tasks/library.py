@@ -49,7 +49,9 @@ def near(stored: StoredLibrary, fairness: float) -> Library:
     if stored.network is None:
         return library
     expected = {
-        name: partial(_signal_at, name, stored, stored.network[kept]) for name in SCALES if name in stored.signals
+        name: _remembered(partial(_signal_at, name, stored, stored.network[kept]))
+        for name in SCALES
+        if name in stored.signals
     }
     return replace(library, signals={name: Signal(at, *SCALES[name]) for name, at in expected.items()})
 
@@ -94,6 +96,12 @@ def shifted(log_values: NDArray, weights: Array) -> Library:
 
 def _seen_as(points: Array, variant: Array) -> Array:
     return np.column_stack([points[:, 0], points[:, 1] + points[:, 0] * variant[0] + variant[1]])
+
+
+def _remembered(at_rows: Callable[[NDArray[np.intp]], Array]) -> Callable[[NDArray[np.intp]], Array]:
+    """Each step asks again for the few settings tried, which was a third of its time."""
+    at_row = lru_cache(maxsize=32)(lambda row: at_rows(np.array([row])))
+    return lambda rows: np.hstack([at_row(row) for row in rows.tolist()])
 
 
 def _signal_at(name: str, stored: StoredLibrary, networks: NDArray, rows: NDArray[np.intp]) -> Array:

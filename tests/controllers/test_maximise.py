@@ -43,6 +43,7 @@ def test_branin_is_solved(acquisition):
     assert optimised(Task(PLANE), branin, 40, acquisition=acquisition) == pytest.approx(-0.397887, abs=0.02)
 
 
+@pytest.mark.slow
 def test_hartmann_6_is_solved():
     # Its second peak, 3.203, can hold a run of any optimiser, so it gets a second try.
     found = (optimised(Task(Box(dict.fromkeys("abcdef", (0, 1))), seed), hartmann, 60) for seed in range(2))

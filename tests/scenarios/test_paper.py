@@ -17,6 +17,7 @@ def out(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_figure_has_its_image_its_data_and_a_place_on_the_page(out):
     assert {path.name for path in out.iterdir()} == set(FILES)
     assert (out / "report.html").read_text(encoding="utf-8").count("<img") == len(FIGURES)
@@ -26,6 +27,7 @@ def test_every_figure_has_its_image_its_data_and_a_place_on_the_page(out):
     assert set(pd.read_csv(out / "claims.csv")["verdict"]) <= {"holds", "fails", "not shown"}
 
 
+@pytest.mark.slow
 def test_the_trajectory_lies_on_the_surface_that_is_drawn(out):
     surface = pd.read_csv(out / "surface.csv").query("fairness == 1")
     both = pd.read_csv(out / "trajectory.csv").merge(surface, on=["alpha", "p0_dbm"])
@@ -33,6 +35,7 @@ def test_the_trajectory_lies_on_the_surface_that_is_drawn(out):
     assert both["score_x"].to_numpy() == pytest.approx(both["score_y"].to_numpy())
 
 
+@pytest.mark.slow
 def test_bo_starts_at_the_peak_of_the_prior_that_is_drawn(out):
     means = pd.read_csv(out / "prior-means.csv").query("prior != 'Prior 2'").set_index(["prior", "alpha", "p0_dbm"])
     firsts = pd.read_csv(out / "runs.csv").query("run == 0 and period == 1").set_index("controller")
@@ -40,6 +43,7 @@ def test_bo_starts_at_the_peak_of_the_prior_that_is_drawn(out):
         assert means.loc[(prior, *firsts.loc[prior, ["alpha", "p0_dbm"]]), "rate_bps"] == pytest.approx(peak)
 
 
+@pytest.mark.slow
 def test_bo_and_cd_gss_start_alike(out):
     firsts = pd.read_csv(out / "runs.csv").query("period == 1").pivot(index="run", columns="controller", values="score")
     for prior in ("Prior 0", "no prior"):

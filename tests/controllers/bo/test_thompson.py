@@ -7,6 +7,7 @@ from controllers import Box, Grid, Observation, Situation, Task, make_controller
 from controllers.bo.surrogate import Surrogate
 
 
+@pytest.mark.slow
 def test_a_setting_is_chosen_as_often_as_it_is_likely_to_be_the_best():
     task = Task(Grid({"a": range(12)}))
     controller = make_controller("bo", task, acquisition="thompson")

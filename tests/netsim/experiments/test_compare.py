@@ -66,6 +66,7 @@ def test_scores_of_costs_and_of_signed_values(cli, table, rows, flags, scores):
     assert list(pd.read_csv("c/periods.csv").score) == scores
 
 
+@pytest.mark.slow
 def test_failing_controllers_lose_nobody_elses_results(cli, table):
     cli("compare", *table, "--controllers", "mine.py:Raises,mine.py:Dies,random", "--runs", 1, "--jobs", 2, code=1)
     summary = pd.read_csv("c/summary.csv")

@@ -97,6 +97,7 @@ def test_constraints_that_nothing_keeps_score_zero():
         netsim.sweep(scenario)
 
 
+@pytest.mark.slow
 def test_safe_bo_keeps_a_constraint_that_the_free_optimum_breaks():
     result = netsim.compare(netsim.load_scenario("qos", QUICK), runs=2, periods=20, jobs=1)
     safe, free, fixed = result.summary_table.itertuples()
@@ -121,6 +122,7 @@ def test_the_context_is_the_load_now_when_asking_and_the_counted_load_when_telli
     assert observed({}, 1)[0][0].situation.context == {}
 
 
+@pytest.mark.slow
 def test_with_a_context_bo_loses_less_and_safe_bo_takes_no_busy_day_for_a_bad_setting():
     result = netsim.compare(netsim.load_scenario("context", QUICK), runs=2, periods=30, jobs=1)
     bo, static_bo, safe, static_safe = result.summary_table.itertuples()

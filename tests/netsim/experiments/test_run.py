@@ -9,6 +9,7 @@ import netsim
 START = "alpha=0.8,p0_dbm=-80"
 
 
+@pytest.mark.slow
 def test_bo_reaches_95_percent_in_period_20_on_the_papers_network():
     scenarios = [netsim.load_scenario("paper", {"objective.scoring_snapshots": 128}, seed=seed) for seed in range(16)]
     assert np.mean([netsim.run(scenario, periods=20).periods.score.iloc[-1] for scenario in scenarios]) >= 0.95

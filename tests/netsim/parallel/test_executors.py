@@ -76,6 +76,7 @@ def test_a_scheduler_without_netsim_is_named(cli, dask, tmp_path, monkeypatch):
     assert f"the scheduler at {found[1]} needs olpc-netsim" in cli("sweep", "--scheduler", found[1], code=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path, monkeypatch):
     from distributed import Client
 

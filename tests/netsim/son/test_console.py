@@ -4,7 +4,7 @@ import os
 import shutil
 import threading
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from netsim_serving import untouched
@@ -138,7 +138,7 @@ def test_another_page_reaches_the_server_and_changes_nothing(chromium, server, t
         Promise.all([post("/suggestion"), post("/deployments"), post("/counters?kpi=a", new Blob(["a\\n1\\n"]))])
             .then(answers => document.body.textContent = answers.length + " answered");
     </script>""")
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as other:
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as other:
         threading.Thread(target=other.serve_forever, daemon=True).start()
         Tab(chromium, f"http://127.0.0.1:{other.server_port}/").shows("body", "3 answered")
         other.shutdown()

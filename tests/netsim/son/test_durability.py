@@ -41,6 +41,7 @@ def study(tmp_path):
     return netsim.Study.create(tmp_path / "s", controller="fixed")
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_loses_nothing_acknowledged_and_leaves_no_lock(study):
     promised = []
     for turn, delay_s in enumerate(np.random.default_rng(0).uniform(0, 0.03, 6)):
@@ -71,6 +72,7 @@ def test_a_full_disk_refuses_the_observation_and_keeps_the_earlier_ones(study):
     assert not study.observe(5000).repeated
 
 
+@pytest.mark.slow
 def test_one_process_a_step_suggests_what_one_long_process_does(tmp_path):
     def step(*arguments):
         return subprocess.run(

@@ -13,6 +13,7 @@ def library_from(*sources):
     return library_of_sources(list(map(str, sources)), Files(), 1)
 
 
+@pytest.mark.slow
 def test_safe_bo_meets_its_targets_on_networks_outside_the_library():
     runs = [netsim.run(recipe.random_network(3, number), controller="safe-bo", periods=10) for number in range(5)]
     scores = np.array([run.periods.score for run in runs])

@@ -17,6 +17,7 @@ def sinr_db(model, setting):
     return 10 * np.log10(samples.sinr[samples.ue >= 0])
 
 
+@pytest.mark.slow
 def test_while_prbs_are_full_the_default_links_err_under_a_tenth_of_a_decibel():
     exact, approximate, cut = model_of(0), model_of(netsim.load_scenario().network.links), model_of(40)
     assert (exact.network.gains.cell.shape[1], approximate.network.gains.cell.shape[1]) == (381, 180)

@@ -2,19 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BENCH_VENV ?= .venv-bench
 BIN := $(VENV)/bin
-INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 
 # Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all docs lint kernels bench
+.PHONY: demo test test-all pytest docs lint kernels bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
 
 test: CHOSEN := -m "not slow"
 test test-all: $(VENV)/.installed
-	$(MAKE) --no-print-directory --jobs 2 lint kernels
+	$(MAKE) --no-print-directory --jobs 2 $(VENV)/.installed-dev kernels
+	$(MAKE) --no-print-directory --jobs 2 lint pytest CHOSEN='$(CHOSEN)'
+
+pytest: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(CHOSEN)
 
 docs: $(VENV)/.installed-dev
@@ -25,7 +28,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Fills Numba's cache while the tools are installed and run; otherwise every test worker would compile for itself.
+# Fills Numba's cache while the tools are installed; otherwise every test worker would compile for itself.
 kernels: $(VENV)/.installed
 	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('three-cell', periods=1)"
 	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('slots', periods=1, score=False)"
@@ -41,9 +44,9 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python $(INSTALL) --no-compile --editable '.[dev]'
+	$(BIN)/python $(INSTALL) --editable '.[dev]'
 	touch $@
 
 $(BENCH_VENV)/.installed-bench: pyproject.toml constraints.txt | $(BENCH_VENV)/bin/python
-	$(BENCH_VENV)/bin/python $(INSTALL) --no-compile --editable '.[bench]'
+	$(BENCH_VENV)/bin/python $(INSTALL) --editable '.[bench]'
 	touch $@

@@ -1,6 +1,7 @@
 """Imports go one way, inside functions and for types too."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -18,6 +19,7 @@ MAX_MODULES = 14
 ON_TOP = {"netsim.cli", "netsim.cli.son", "scenarios", "scenarios.paper"}
 
 
+@cache
 def imports(package, pattern="**/*.py"):
     """Every (file, dotted name) that is imported."""
     found = []

@@ -63,6 +63,7 @@ def test_the_wheel_holds_the_packages_with_their_data_and_nothing_else(wheel):
     }
 
 
+@pytest.mark.slow
 def test_the_installed_command_gives_the_results_of_the_checkout(wheel, cli, tmp_path):
     job = ("run", "--controller", "safe-bo", "--periods", 3)
     cli(*job, "--no-report", "--out", "expected")

@@ -39,6 +39,7 @@ def optimised(task, function, periods, **options):
 
 
 @pytest.mark.parametrize("acquisition", ["ei", "ucb"])
+@pytest.mark.slow
 def test_branin_is_solved(acquisition):
     assert optimised(Task(PLANE), branin, 40, acquisition=acquisition) == pytest.approx(-0.397887, abs=0.02)
 
@@ -50,6 +51,7 @@ def test_hartmann_6_is_solved():
     assert any(value == pytest.approx(3.32237, abs=0.01) for value in found)
 
 
+@pytest.mark.slow
 def test_the_knowledge_gradient_works_in_a_box():
     found = optimised(Task(Box({"x": (0, 1)})), lambda point: -((point[0] - 0.3) ** 2), 10, acquisition="kg")
     assert found > -(0.05**2)

@@ -58,6 +58,7 @@ def test_it_finds_the_peak(positive, prior, nu):
 @both_scales
 @pytest.mark.parametrize("prior", [False, True])
 @pytest.mark.parametrize("known", [False, True])
+@pytest.mark.slow
 def test_units_change_no_suggestion(positive, prior, known):
     def run(unit):
         controller = make_controller("bo", ridge_task(positive, unit, prior), xi=0.01, threshold=1e-4)
@@ -194,6 +195,7 @@ def test_any_history_gives_settings_on_the_grid(readings, positive):
 @pytest.mark.parametrize(
     "options", [{"acquisition": "kg"}, *({"acquisition": "ucb", "beta": b} for b in (1, "gp-ucb"))]
 )
+@pytest.mark.slow
 def test_every_acquisition_finds_the_peak_in_any_unit(positive, options):
     first, second = (make_controller("bo", ridge_task(positive, unit), **options) for unit in (1, 1e6))
     assert drive(first, 25)[:10] == drive(second, 10, unit=1e6)

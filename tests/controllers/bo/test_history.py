@@ -29,6 +29,7 @@ def told(name, task, history, **options):
 @pytest.mark.parametrize("name", ["bo", "dynamic-bo"])
 @pytest.mark.parametrize("memory", ["subset", "window", "low-rank"])
 @pytest.mark.parametrize("task", [GRID, SQUARE])
+@pytest.mark.slow
 def test_a_rebuilt_controller_suggests_the_same_beyond_its_capacity(name, memory, task):
     history = readings(task.space.sample(np.random.default_rng(0), 60), 0.02)
     live = make_controller(name, task, memory=memory, capacity=12)

@@ -138,6 +138,7 @@ def test_a_change_of_load_is_no_dip():
     assert result.summary_table.dips[0] == 0
 
 
+@pytest.mark.slow
 def test_thompson_sampling_improves_on_the_start():
     scenario = netsim.load_scenario("thompson", QUICK)
     for controller in ("thompson-bo", "thompson-safe-bo"):

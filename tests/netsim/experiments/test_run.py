@@ -23,6 +23,7 @@ def test_bo_reaches_95_percent_in_period_20_on_the_papers_network():
         {"objective.fairness": 2, "objective.metric": "sinr"},
     ],
 )
+@pytest.mark.slow
 def test_the_engine_measures_what_the_sweep_predicts(overrides):
     scenario = netsim.load_scenario("paper", overrides | {"timing.snapshots": 400})
     measured = netsim.run(scenario, controller="fixed", periods=1, start=START).periods.iloc[0]

@@ -78,6 +78,7 @@ def test_the_journal_stays_while_runs_are_missing(cli):
 
 
 @pytest.mark.parametrize("how", ["SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_workers_end_with_their_command(how):
     Path("hang").touch()
     with started() as command:

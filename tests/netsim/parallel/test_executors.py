@@ -64,6 +64,7 @@ def test_an_unreachable_scheduler_is_named(cli, dask):
         assert f"cannot reach a Dask scheduler at '{address}'" in cli("sweep", "--scheduler", address, code=2)
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_netsim_is_named(cli, dask, tmp_path, monkeypatch):
     (tmp_path / "netsim.py").write_text("raise ModuleNotFoundError('netsim')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

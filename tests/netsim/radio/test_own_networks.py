@@ -204,6 +204,7 @@ def test_a_table_past_the_limit_is_left_out(tmp_path, monkeypatch, caplog):
 
 @pytest.mark.parametrize("controller", ["bo", "safe-bo"])
 @pytest.mark.parametrize("source", ["network.sites=n/cells.csv", "network.gains=n/gains.npz"])
+@pytest.mark.slow
 def test_a_sweep_is_a_prior_for_a_live_study(cli, source, controller):
     cli("network", "uneven", "--set", "network.ues=240", "--out", "n", "--no-report")
     cli("sweep", "--set", source, "--snapshots", 8, "--out", "s", "--no-report")

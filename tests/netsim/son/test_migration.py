@@ -44,6 +44,7 @@ def test_it_keeps_its_objective_and_is_told_of_the_risk_until_it_chooses(old):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+@pytest.mark.slow
 def test_kills_during_the_migration_lose_nothing():
     done = subprocess.run([sys.executable, ROOT / "benchmarks/kills.py", "12"], capture_output=True, text=True)
     assert "12 kills, 0 faults" in done.stdout, done.stderr

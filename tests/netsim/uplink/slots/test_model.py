@@ -60,6 +60,7 @@ def test_a_setting_leaves_no_trace_in_the_next(start, name, keys):
     assert_equal(used.period().cells, fresh.period().cells)
 
 
+@pytest.mark.slow
 def test_a_run_without_slots_does_not_load_them(tmp_path):
     code = (
         "import sys, netsim.cli; sys.argv = ['netsim', *sys.argv[1:]]\n"

@@ -47,6 +47,7 @@ def test_where_loud_links_are_all_the_rest_full_power_is_exact():
 
 
 @pytest.mark.parametrize(("links", "warned"), [(5, True), (50, False)])
+@pytest.mark.slow
 def test_a_run_measures_the_error_and_warns_past_half_a_decibel(links, warned, caplog):
     keys = {"network.rings": 2, "network.ues": 400, "network.links": links, "objective.scoring_snapshots": 1}
     result = netsim.run(netsim.load_scenario("paper", keys), controller="fixed", periods=1)

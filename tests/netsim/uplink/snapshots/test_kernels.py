@@ -116,6 +116,7 @@ def log_power_mean(values, fairness):
     ("overrides", "load"),
     [({}, 4), ({}, 16), (REALISM, 7), ({"network.ues": 30}, 2), (MIN_SNR | {"network.ues": 100}, 7)],
 )
+@pytest.mark.slow
 def test_the_sweep_is_the_fair_mean_of_the_samples_at_every_setting(overrides, load):
     model = model_of(overrides)
     drawn = model.draw(load, 2, rng())

@@ -7,14 +7,14 @@ INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check --con
 # Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all pytest docs lint kernels bench
+.PHONY: demo test test-all pytest docs lint kernels kernels-snapshots kernels-slots bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
 
 test: CHOSEN := -m "not slow"
 test test-all: $(VENV)/.installed
-	$(MAKE) --no-print-directory --jobs 2 $(VENV)/.installed-dev kernels
+	$(MAKE) --no-print-directory --jobs 3 $(VENV)/.installed-dev kernels
 	$(MAKE) --no-print-directory --jobs 2 lint pytest CHOSEN='$(CHOSEN)'
 
 pytest: $(VENV)/.installed-dev
@@ -29,9 +29,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 # Fills Numba's cache while the tools are installed; otherwise every test worker would compile for itself.
-kernels: $(VENV)/.installed
+kernels: kernels-snapshots kernels-slots
+
+kernels-snapshots: $(VENV)/.installed
 	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('three-cell', periods=1)"
-	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('slots', periods=1, score=False)"
+
+kernels-slots: $(VENV)/.installed
+	$(BIN)/python -c "import gc; gc.disable(); import netsim; netsim.run('slots', controller='fixed', periods=1, score=False)"
 
 bench: $(BENCH_VENV)/.installed-bench
 	$(BENCH_VENV)/bin/pytest benchmarks

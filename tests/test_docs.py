@@ -127,6 +127,7 @@ def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.slow
 def test_the_examples_run(page, cli, small):
     bring_files(page)
     names = {}

@@ -45,6 +45,7 @@ def test_the_knowledge_gain_is_near_its_closed_form():
 
 @settings(max_examples=8)
 @given(st.floats(14, 46), st.sampled_from(["lookahead", "thompson"]))
+@pytest.mark.slow
 def test_it_climbs_an_unseen_hill_and_stays_above_the_floor(peak, acquisition):
     tried, reasons = drive(controller := safe_bo(acquisition=acquisition), hill(peak))
     assert np.exp(hill(peak)[int(controller.recommend(Situation(16))["x"])]) > 0.98

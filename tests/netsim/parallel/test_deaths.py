@@ -61,6 +61,7 @@ def is_alive(pid):
         return False
 
 
+@pytest.mark.slow
 def test_a_fresh_pool_takes_over_from_a_dead_worker():
     Path("die").touch()
     command = started()

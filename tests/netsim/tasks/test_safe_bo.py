@@ -34,6 +34,7 @@ def test_a_cliff_costs_three_dips_at_most_and_none_twice(edge_db, depth):
 
 
 @pytest.mark.parametrize("day", [1, 2, 4])
+@pytest.mark.slow
 def test_a_bad_day_spoils_neither_the_end_nor_the_stated_gain(day):
     controller, deployed, after = study(HILL, 14, {day: 0.4})
     kept, start = controller.recommend(after), HILL[GRID.index(USUAL_START)]

@@ -35,6 +35,7 @@ def networks():
 
 
 @pytest.mark.parametrize("allocation", ["headroom", "equal", "min-snr"])
+@pytest.mark.slow
 def test_at_full_power_the_loud_links_keep_the_error_under_a_decibel(networks, allocation):
     config = netsim.load_scenario("paper", {"uplink.allocation": allocation}).uplink
     exact, cut = (sinr_db(SnapshotModel(network, config), (1, 24)) for network in networks)

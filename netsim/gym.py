@@ -113,7 +113,7 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         """SimPy's processes cannot be copied, so the twin plays the episode again. It shares the network."""
         twin = memo[id(self)] = copy.copy(self)
         own = {name: x for name, x in vars(self).items() if name not in ("_truth", "_agent", "_simulation")}
-        vars(twin).update(copy.deepcopy(own, memo), _truth=copy.copy(self._truth))
+        twin.__dict__.update(copy.deepcopy(own, memo), _truth=copy.copy(self._truth))
         if self._simulation:
             twin._begin()
             for action in self._actions:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netsim.common.fairness import fair_mean
+from netsim.son.intake.repeats import totals
 from netsim.son.state.book import Book
 
 if TYPE_CHECKING:
@@ -40,8 +41,7 @@ class Missing:
 
 def cells_of(rows: Frame, kpi: str, means: Mapping[str, float]) -> Cells:
     """A cell that is idle in a few rows is given 0. One idle for longer may be out of reach, and is left out."""
-    values = rows.values[kpi]
-    counts = np.bincount(rows.cell, np.isfinite(values if values.ndim == 1 else values.sum(axis=1)), len(rows.cells))
+    counts = np.bincount(rows.cell, np.isfinite(totals(rows, kpi)), len(rows.cells))
     found = dict(zip(rows.cells, counts.tolist(), strict=True))
     idle = {name: [0.0, count] for name, count in found.items() if 0 < count < _SURELY_IDLE_ROWS}
     # A starved cell has a mean of 0 without any value, and has been counted.

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controllers import Setting
-from netsim.son.intake.repeats import ends_s
+from netsim.scenario.schema import DAY_S
+from netsim.son.intake.repeats import ends_s, totals
 from netsim.tasks.logbook.ledger import Ledger
 from netsim.tasks.logbook.timeline import Clock, seconds, spelt
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Frame
 
-DAY_S = 86_400.0
 _SHORT_DAY_S, _OVERRUN_S = DAY_S / 2, DAY_S / 8
 
 
@@ -69,8 +69,7 @@ def _days(rows: Frame, since_s: float, until_s: float) -> list[tuple[Frame, floa
 
 def covered_s(rows: Frame, kpi: str) -> float:
     """The time in which any cell has a value."""
-    values = rows.values[kpi]
-    held = np.isfinite(values if values.ndim == 1 else values.sum(axis=1)) & np.isfinite(rows.start_s)
+    held = np.isfinite(totals(rows, kpi)) & np.isfinite(rows.start_s)
     order = np.argsort(rows.start_s[held], kind="stable")
     starts_s, reach_s = rows.start_s[held][order], np.maximum.accumulate(ends_s(rows)[held][order])
     return float((reach_s - np.maximum(starts_s, np.append(-np.inf, reach_s)[:-1])).clip(0).sum())

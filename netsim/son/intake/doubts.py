@@ -13,6 +13,7 @@ from itertools import takewhile
 from statistics import median
 from typing import Any
 
+from netsim.scenario.schema import DAY_S
 from netsim.son.intake.coverage import Missing
 from netsim.son.intake.expectation import Expectation, beyond_model, expectation
 from netsim.son.state.book import Book
@@ -155,7 +156,7 @@ def _few_hours(trusted: Sequence[Record], new: Record, due_s: float) -> dict[str
     earlier_s = [each.source["covered_s"] for each in trusted if each.source.get("covered_s")][-7:]
     if not earlier_s or not (covered_s := new.source.get("covered_s")):
         return None
-    usual_s = min(median(earlier_s), 86_400)
+    usual_s = min(median(earlier_s), DAY_S)
     if covered_s >= max(_ENOUGH_HOURS * min(usual_s, due_s), _LEAST_HOURS * usual_s):
         return None
     cause = f"Hours are missing: it covers {covered_s / 3600:.3g} of the usual {usual_s / 3600:.3g}."

@@ -42,6 +42,12 @@ def ends_s(frame: Frame) -> NDArray[np.float64]:
     return np.asarray(np.fmax(frame.end_s, frame.start_s))
 
 
+def totals(frame: Frame, kpi: str) -> NDArray[np.float64]:
+    """A number for each row, NaN for a gap: its value, or the sum of its histogram's counts."""
+    values = frame.values[kpi]
+    return np.asarray(values if values.ndim == 1 else values.sum(axis=1))
+
+
 def span_s(frame: Frame) -> list[float] | None:
     dated = is_dated(frame)
     return [float(frame.start_s[dated].min()), float(ends_s(frame)[dated].max())] if dated.any() else None
@@ -108,7 +114,7 @@ def _keys(cell: NDArray[np.integer], time_s: NDArray[np.float64]) -> Numbers:
 
 def _marks(rows: Frame, kpi: str) -> NDArray[np.uint8]:
     """From the leading digits of each cell and period's sum, so that neither kilo for mega nor rounding changes it."""
-    values = rows.values[kpi] if rows.values[kpi].ndim == 1 else rows.values[kpi].sum(axis=1)
+    values = totals(rows, kpi)
     which = np.unique(_keys(rows.cell, rows.start_s), return_inverse=True)[1]
     sums, counts = np.bincount(which, np.abs(np.nan_to_num(values))), np.bincount(which, np.isfinite(values))
     digits = np.rint(np.log10(np.maximum(sums, 1e-30)) * 255) % 255

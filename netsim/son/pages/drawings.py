@@ -7,10 +7,12 @@ from datetime import UTC, datetime
 
 from markupsafe import Markup
 
-from controllers import Prediction, Setting
+from controllers import Setting
 from netsim.common.units import share_text
 from netsim.report.charts import Marker, Place, Point, Strip, Tile, setting_map, timeline
+from netsim.scenario.schema import DAY_S
 from netsim.son.pages.view import View
+from netsim.son.state.advice import gains_over
 from netsim.son.state.wording import setting_label
 from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.tasks.logbook.timeline import seconds
@@ -27,7 +29,7 @@ _SIGNALS = {
     "sinr_db": "SINR (dB)",
     "path_loss_p50_db": "Median path loss (dB)",
 }
-_MOST_READINGS, _MOST_RULES, _TICKS, _DAY_S = 750, 40, 4, 86_400
+_MOST_READINGS, _MOST_RULES, _TICKS = 750, 40, 4
 
 
 def place(setting: Setting) -> Place:
@@ -35,7 +37,10 @@ def place(setting: Setting) -> Place:
 
 
 def model_map(view: View) -> Markup:
-    status, gains = view.status, {where: _gains(view, said) for where, said in view.predictions.items()}
+    status, gains = (
+        view.status,
+        {where: gains_over(view.status.start.prediction, said) for where, said in view.predictions.items()},
+    )
     top = max([0.05, *(each[0] for each in gains.values() if each)])
     tiles = {where: _tile(view, where, gains[where], top) for where in gains}
     special = {_START: status.start.setting, _NEXT: view.next["setting"]}
@@ -47,15 +52,6 @@ def model_map(view: View) -> Markup:
         return setting_map(tiles, marks, ("", ""))
     outline = f"safe: risk of a dip at most {view.safe_risk:.0%}"
     return setting_map(tiles, marks, ("\N{MINUS SIGN}100%", share_text(top, 0)), outline)
-
-
-def _gains(view: View, said: Prediction | None) -> tuple[float, float, float] | None:
-    start = view.status.start.prediction
-    if not said or not start or start.mean <= 0:
-        return None
-    if said.gain is None or said.gain_low is None or said.gain_high is None:
-        return said.mean / start.mean - 1, said.low / start.mean - 1, said.high / start.mean - 1
-    return said.gain, said.gain_low, said.gain_high
 
 
 def _tile(view: View, where: Place, gains: tuple[float, float, float] | None, top: float) -> Tile:
@@ -125,17 +121,17 @@ def _span_s(record: Record) -> tuple[float, float]:
     first_s, own_s = seconds(record.at or record.time), record.source.get("span_s")
     if own_s and own_s[1] > own_s[0]:
         return first_s, first_s + own_s[1] - own_s[0]
-    return (first_s, first_s + _DAY_S) if record.at else (first_s - _DAY_S / 2, first_s + _DAY_S / 2)
+    return (first_s, first_s + DAY_S) if record.at else (first_s - DAY_S / 2, first_s + DAY_S / 2)
 
 
 def _ticks(span: tuple[float, float], dated: bool) -> list[tuple[float, str]]:
     length = span[1] - span[0]
-    unit = 1 if not dated else _DAY_S if length >= _DAY_S else 3600
+    unit = 1 if not dated else DAY_S if length >= DAY_S else 3600
     step = unit * max(math.ceil(length / unit / _TICKS), 1)
-    noon = _DAY_S / 2 * (unit == _DAY_S)
+    noon = DAY_S / 2 * (unit == DAY_S)
     first = math.ceil((span[0] - noon) / unit) * unit + noon
     places = [first + n * step for n in range(_TICKS + 1) if first + n * step <= span[1]]
     if not dated:
         return [(x, f"no. {x:.0f}") for x in places]
-    form = "%H:%M" if unit < _DAY_S else "%d %b" if length < 300 * _DAY_S else "%b %Y"
+    form = "%H:%M" if unit < DAY_S else "%d %b" if length < 300 * DAY_S else "%b %Y"
     return [(x, datetime.fromtimestamp(x, UTC).strftime(form)) for x in places]

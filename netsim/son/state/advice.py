@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from controllers import Reason, Setting, Situation
+from controllers import Prediction, Reason, Setting, Situation
 from netsim.engine.driver import Driver
 from netsim.son.state.answers import Estimate
 from netsim.son.state.book import Book
@@ -99,13 +99,20 @@ class Advice:
 
     def _figures(self, move: Literal["exploit", "explore", "fall back"], text: str, setting: Setting) -> Reason:
         said, start = self.driver.predict(setting, self.now), self.driver.predict(self._book.plan.start, self.now)
-        if not said or not start or start.mean <= 0:
+        if not said or not (gains := gains_over(start, said)):
             return Reason(move, f"{text} It states no expected gain and no risk.")
-        gain, low, high = (value / start.mean - 1 for value in (said.mean, said.low, said.high))
-        if said.gain is not None and said.gain_low is not None and said.gain_high is not None:
-            gain, low, high = said.gain, said.gain_low, said.gain_high
+        gain, low, high = gains
         text += f" Expected gain over the start: {gain:+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})."
         return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
+
+
+def gains_over(start: Prediction | None, said: Prediction | None) -> tuple[float, float, float] | None:
+    """The gain and its interval: as the controller states them, or else over the start's mean."""
+    if not said or not start or start.mean <= 0:
+        return None
+    if said.gain is None or said.gain_low is None or said.gain_high is None:
+        return said.mean / start.mean - 1, said.low / start.mean - 1, said.high / start.mean - 1
+    return said.gain, said.gain_low, said.gain_high
 
 
 def _is_dip(record: Record) -> bool:

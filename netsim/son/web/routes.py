@@ -15,7 +15,7 @@ from fastapi.responses import HTMLResponse
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 from netsim.pm.recipes import propose
-from netsim.pm.rows import contents
+from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
 from netsim.son.pages.history import history_csv
 from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion
@@ -99,7 +99,7 @@ async def list_file(rows: Annotated[Rows, Query()], request: Request) -> Respons
     """The `names` that the file holds, and a `recipe` if a preset knows them. Nothing is recorded."""
 
     def listed(path: Path) -> Response:
-        held = contents([path], rows.model_copy(update={"since": None, "until": None}).selection())
+        held = _contents(path, rows)
         recipe = propose(held)
         return _json({"names": held.names, "recipe": recipe and recipe.model_dump(mode="json")})
 
@@ -138,9 +138,14 @@ async def _with_body(request: Request, name: str, use: Callable[[Path], Response
         return Response(plain, media_type=answer.media_type)
 
 
+def _contents(path: Path, rows: Rows) -> Contents:
+    """Of the whole file, since a time in the query may still have a space for its plus."""
+    return contents([path], rows.model_copy(update={"since": None, "until": None}).selection())
+
+
 def _names(path: Path, upload: Upload) -> list[str]:
     try:
-        return contents([path], upload.model_copy(update={"since": None, "until": None}).selection()).names
+        return _contents(path, upload).names
     except InputError:
         return []
 

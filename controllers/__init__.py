@@ -1,14 +1,18 @@
 """Optimisers over a parameter space: they see observations alone, and know no radio, simulator or files."""
 
 from controllers.interface import (
+    Cell,
+    CellCounters,
     Constraint,
     Controller,
+    Cost,
     Library,
     Needs,
     Observation,
     Prediction,
     Prior,
     Reason,
+    Signal,
     Situation,
     Task,
 )
@@ -17,8 +21,11 @@ from controllers.space import Box, Grid, Setting, Space
 
 __all__ = [
     "Box",
+    "Cell",
+    "CellCounters",
     "Constraint",
     "Controller",
+    "Cost",
     "Grid",
     "Library",
     "Needs",
@@ -27,6 +34,7 @@ __all__ = [
     "Prior",
     "Reason",
     "Setting",
+    "Signal",
     "Situation",
     "Space",
     "Task",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
@@ -69,6 +69,39 @@ class Constraint:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """One part of the tuned system."""
+
+    name: str
+    parameters: tuple[str, ...]
+    """The parameters of the task's space that set this cell. Cells of one cluster share them."""
+    neighbours: tuple[int, ...] = ()
+    """The places in `Task.cells` of its strongest neighbours, the strongest first; empty where they are unknown."""
+
+
+class CellCounters(Mapping[str, Array]):
+    """What each cell counted in a period. `cells["prb_use"]` is an array in the order of `names`, with NaN for a gap.
+
+    A histogram has a row of counts for each cell.
+    """
+
+    def __init__(self, names: Sequence[str], counters: Mapping[str, Array]) -> None:
+        self.names = names
+        self._counters = counters
+
+    def __getitem__(self, counter: str) -> Array:
+        if counter not in self._counters:
+            raise KeyError(f"the cells have no counter {counter!r}; they have {', '.join(self._counters)}")
+        return self._counters[counter]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._counters)
+
+    def __len__(self) -> int:
+        return len(self._counters)
+
+
+@dataclass(frozen=True)
 class Task:
     """What a controller knows before its first observation. Larger values are better."""
 
@@ -84,6 +117,8 @@ class Task:
     library: Library | None = None
     constraints: tuple[Constraint, ...] = ()
     cost: Cost | None = None
+    cells: Sequence[Cell] = ()
+    """The cells of the network, where they are known."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +142,8 @@ class Observation:
     """Of the constrained quantities, by name; any may be missing."""
     signals: Mapping[str, float] = field(default_factory=dict)
     """Side counters of the same period, by name. Any may be missing, biased or wrong."""
+    cells: CellCounters | None = field(default=None, compare=False, repr=False)
+    """The same period's counters, cell by cell; None where they are unknown."""
 
 
 @dataclass(frozen=True)
@@ -195,6 +232,10 @@ class Controller(ABC):
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         """What the controller expects of any setting, tried or not; None where it has no model, or no data yet."""
         return None
+
+    def predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
+        """`predict` for many settings, as a map of them needs. Write it where they are faster together."""
+        return [self.predict(setting, situation) for setting in settings]
 
     def explain(self, situation: Situation) -> Reason | None:
         """Why `ask` answers as it does in this situation; None where the controller does not say."""

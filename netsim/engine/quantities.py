@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells.histograms import EDGES, counter_name
+from netsim.cells.rate_histogram import HISTOGRAM, percentile_bps
 from netsim.common.fairness import fair_mean
 from netsim.scenario.schema import percentile_of
 from netsim.uplink import Counters
-from netsim.uplink.histograms import EDGES, counter_name
-from netsim.uplink.rate_histogram import HISTOGRAM, percentile_bps
 
 _WEIGHTS = {
     "throughput_bps": "samples",

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells.rate_histogram import HISTOGRAM
 from netsim.uplink import Counters
-from netsim.uplink.rate_histogram import HISTOGRAM
 
 
 @dataclass(frozen=True)

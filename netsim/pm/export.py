@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.common.errors import InputError
-from netsim.pm.terms.histograms import EXPORTED
+from netsim.pm.terms.edges import EXPORTED
 from netsim.scenario.schema import Timing
 
 FILES = "pm/C*_netsim_-_*.xml"

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from netsim.cells import histograms
 from netsim.common.errors import InputError
 from netsim.pm.formats.part import Floats, Mask
 from netsim.pm.formats.sources import Files
 from netsim.pm.result import FLOOR_SHARE, KpiResult, floor, light_weight
 from netsim.pm.rows import Frame, read_rows
-from netsim.pm.terms import histograms
+from netsim.pm.terms.edges import edges_of
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.selection import Selection
 
@@ -28,7 +29,7 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
     del frame  # its times and cells outweigh the values
     values, weights = values[usable], weights[usable] / weights[usable].max()
     if values.ndim == 2:
-        edges = histograms.edges_of(kpi, values.shape[1], vendor, selection.edges)
+        edges = edges_of(kpi, values.shape[1], vendor, selection.edges)
         counts = round(values.sum())
         if selection.weight:  # It stands for the whole row, whatever the number of its counts.
             values = values * (weights / values.sum(axis=1))[:, None]

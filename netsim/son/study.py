@@ -12,6 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from controllers import Reason, Setting
 from netsim.common.errors import InputError
+from netsim.logbook import store
+from netsim.logbook.ledger import Record
+from netsim.logbook.timeline import parse_time
 from netsim.scenario.settings import parse_setting
 from netsim.son.intake import deploying
 from netsim.son.intake.entry import enter_value
@@ -22,9 +25,6 @@ from netsim.son.state.book import Book
 from netsim.son.state.dialects import spellings
 from netsim.son.state.setup import Setup, allowed_settings
 from netsim.son.state.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
-from netsim.tasks.logbook import store
-from netsim.tasks.logbook.ledger import Record
-from netsim.tasks.logbook.timeline import parse_time
 
 if TYPE_CHECKING:
     from netsim.pm import Selection

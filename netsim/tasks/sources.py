@@ -11,12 +11,12 @@ import numpy as np
 from controllers import Library, Observation, Task
 from controllers.safe import surfaces_like
 from netsim.common.errors import InputError
+from netsim.logbook import store
+from netsim.logbook.ledger import Ledger
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, is_power_control, ridge_coordinates
 from netsim.tasks.library import as_one_source, joined, near, shifted, shipped_library
 from netsim.tasks.library_file import read_surfaces
-from netsim.tasks.logbook import store
-from netsim.tasks.logbook.ledger import Ledger
 from netsim.tasks.recorded import read_recorded
 
 

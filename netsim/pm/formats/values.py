@@ -6,9 +6,9 @@ from array import array
 
 import numpy as np
 
+from netsim.cells.histograms import MAX_BINS
 from netsim.common.errors import InputError
 from netsim.pm.formats.part import MAX_VALUES, Floats, Mask
-from netsim.pm.terms.histograms import MAX_BINS
 from netsim.sheets.cells import GAPS
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")

@@ -7,11 +7,12 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from netsim.cells.histograms import Edges
 from netsim.common.errors import InputError
 from netsim.pm.recipes.presets import CAVEATS, PRESETS, Preset, Rate
 from netsim.pm.recipes.recipe import Recipe, percentile_of
+from netsim.pm.terms.edges import known_edges
 from netsim.pm.terms.expression import Expression, key, without_unit
-from netsim.pm.terms.histograms import Edges, known_edges
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Contents

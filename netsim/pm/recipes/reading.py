@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controllers.space import Array
+from netsim.cells import histograms
+from netsim.cells.histograms import Edges
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.pm.formats.part import Mask
 from netsim.pm.recipes.recipe import Recipe
 from netsim.pm.recipes.signals import edges_in, per_row, pooled, signals
 from netsim.pm.result import floor, light_weight
-from netsim.pm.terms import histograms
-from netsim.pm.terms.histograms import Array, Edges
+from netsim.pm.terms.edges import edges_of
 from netsim.pm.terms.units import factor
 
 if TYPE_CHECKING:
@@ -93,7 +95,7 @@ def _row_weights(recipe: Recipe, frame: Frame, rates: Array, starved: Mask) -> A
 
 def _of_histogram(recipe: Recipe, frame: Frame, fairness: float) -> tuple[float, Array, Array, list[str]]:
     counts = frame.values[recipe.kpi]
-    edges = histograms.edges_of(recipe.kpi, counts.shape[1], frame.vendor, recipe.edges)
+    edges = edges_of(recipe.kpi, counts.shape[1], frame.vendor, recipe.edges)
     if edges.decibels:
         raise InputError(f"{recipe.kpi} is in decibels; a study needs a bitrate or the like")
     silent = ~(counts.sum(axis=1) > 0) & _activity(recipe, frame)[0]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controllers.space import Array
+from netsim.cells import histograms
 from netsim.pm.recipes.recipe import Recipe, percentile_of
-from netsim.pm.terms import histograms
-from netsim.pm.terms.histograms import Array
+from netsim.pm.terms.edges import edges_of, known_edges
 from netsim.scenario.signals import SIGNALS
 
 if TYPE_CHECKING:
@@ -63,8 +64,8 @@ def edges_in(recipe: Recipe, frame: Frame, counter: str) -> histograms.Edges | N
     bins = frame.values[counter].shape[1]
     rates = recipe.kpi if frame.values[recipe.kpi].ndim == 2 else recipe.histogram or counter
     if counter == rates and len(recipe.edges) == bins - 1:
-        return histograms.edges_of(counter, bins, given=recipe.edges)
-    return histograms.known_edges(counter, bins, frame.vendor)
+        return edges_of(counter, bins, given=recipe.edges)
+    return known_edges(counter, bins, frame.vendor)
 
 
 def per_row(text: str | None, frame: Frame) -> Array | None:

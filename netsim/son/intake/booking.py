@@ -10,6 +10,7 @@ import numpy as np
 
 from controllers import Setting
 from netsim.common.errors import InputError
+from netsim.logbook.ledger import Record
 from netsim.pm.rows import Frame
 from netsim.son.intake import coverage, days, entry, repeats
 from netsim.son.intake.counters import Counters, pooled_with
@@ -17,7 +18,6 @@ from netsim.son.intake.doubts import Evidence
 from netsim.son.intake.measure import Request
 from netsim.son.state.book import Book
 from netsim.son.state.wording import kpi_key, numbers_text
-from netsim.tasks.logbook.ledger import Record
 
 _UNLIKE = 20
 """Late rows that read so many times more or less than their day's are in another unit, and stand alone."""

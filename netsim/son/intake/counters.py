@@ -10,6 +10,8 @@ import numpy as np
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
+from netsim.logbook.ledger import FROM_HISTOGRAM, Record
+from netsim.logbook.timeline import spelt
 from netsim.pm.recipes import Figures, describe, figures
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.pm.recipes.signals import per_row, pooled
@@ -19,8 +21,6 @@ from netsim.son.intake import coverage, days, repeats
 from netsim.son.intake.measure import Request, checked_numbers, checked_value, texts
 from netsim.son.intake.recipe import recipe_for
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
-from netsim.tasks.logbook.timeline import spelt
 
 _MAX_FILE_NAMES = 1000
 

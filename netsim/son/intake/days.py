@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controllers import Setting
+from netsim.logbook.ledger import Ledger
+from netsim.logbook.timeline import Clock, seconds, spelt
 from netsim.scenario.schema import DAY_S
 from netsim.son.intake.repeats import ends_s, totals
-from netsim.tasks.logbook.ledger import Ledger
-from netsim.tasks.logbook.timeline import Clock, seconds, spelt
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Frame

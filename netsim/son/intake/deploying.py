@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from controllers import Setting
 from netsim.common.errors import InputError
+from netsim.logbook.ledger import Ledger, Record
+from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds, shifted
 from netsim.scenario.settings import format_setting
 from netsim.son.state.answers import Deployed
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import Ledger, Record
-from netsim.tasks.logbook.timeline import Deployment, in_force, parse_time, seconds, shifted
 
 MAX_DEPLOYMENTS = 100_000
 _ANY_CLOCK_S = 2 * 86_400

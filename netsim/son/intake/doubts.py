@@ -13,12 +13,12 @@ from itertools import takewhile
 from statistics import median
 from typing import Any
 
+from netsim.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.scenario.schema import DAY_S
 from netsim.son.intake.coverage import Missing
 from netsim.son.intake.expectation import Expectation, beyond_model, expectation
 from netsim.son.state.book import Book
 from netsim.son.state.wording import kpi_key, measured_text
-from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
 
 _MANY_CELLS, _MANY_AT_NEW_SETTING = 0.2, 0.1
 _ENOUGH_HOURS, _LEAST_HOURS = 0.75, 0.3

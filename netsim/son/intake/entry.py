@@ -9,11 +9,11 @@ from typing import Any
 
 from controllers import Setting
 from netsim.common.errors import InputError
+from netsim.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
 from netsim.scenario.signals import SIGNALS
 from netsim.son.intake.doubts import Evidence, judged
 from netsim.son.intake.measure import Request
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
 
 MAX_OBSERVATIONS = 100_000
 _ODD_RATIO = 20

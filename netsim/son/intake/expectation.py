@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from statistics import median
 
 from controllers import Setting, Situation
+from netsim.logbook.ledger import Record
 from netsim.scenario.settings import TYPICAL_LOSS_DB
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import Record
 
 _RECENT, _LEAST_REPEATS = 7, 4
 _MARGIN, _LEAST_MARGIN = 0.45, 0.25

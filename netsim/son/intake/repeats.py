@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.logbook.ledger import Record
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import Record
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Frame

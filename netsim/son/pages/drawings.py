@@ -9,13 +9,13 @@ from markupsafe import Markup
 
 from controllers import Setting
 from netsim.common.units import share_text
+from netsim.logbook.ledger import FROM_HISTOGRAM, Record
+from netsim.logbook.timeline import seconds
 from netsim.report.charts import Marker, Place, Point, Strip, Tile, setting_map, timeline
 from netsim.scenario.schema import DAY_S
 from netsim.son.pages.view import View
 from netsim.son.state.advice import gains_over
 from netsim.son.state.wording import setting_label
-from netsim.tasks.logbook.ledger import FROM_HISTOGRAM, Record
-from netsim.tasks.logbook.timeline import seconds
 
 _TRIED, _READ = Marker("tried", "dot", "#ffffff"), Marker("reading", "dot", "#1c2530")
 _START, _BEST = Marker("start", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from netsim.common.texts import as_text
-from netsim.tasks.logbook.ledger import Record
+from netsim.logbook.ledger import Record
 
 
 def history_csv(records: Sequence[Record]) -> str:

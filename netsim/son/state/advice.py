@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 from controllers import Prediction, Reason, Setting, Situation
 from netsim.engine.driver import Driver
+from netsim.logbook.ledger import Record
 from netsim.son.state.answers import Estimate
 from netsim.son.state.book import Book
-from netsim.tasks.logbook.ledger import Record
 
 
 class Advice:

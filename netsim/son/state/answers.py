@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controllers import Prediction, Reason, Setting
-from netsim.tasks.logbook.ledger import Record
-from netsim.tasks.logbook.timeline import Deployment
+from netsim.logbook.ledger import Record
+from netsim.logbook.timeline import Deployment
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from netsim.engine.driver import Driver
+from netsim.logbook.ledger import Ledger, Record, as_observations
+from netsim.logbook.store import Transaction
 from netsim.son.state.setup import Setup
-from netsim.tasks.logbook.ledger import Ledger, Record, as_observations
-from netsim.tasks.logbook.store import Transaction
 
 
 class Book:

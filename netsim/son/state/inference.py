@@ -11,7 +11,7 @@ import numpy as np
 from controllers import Library, Observation, Task
 from controllers.interface import Signal
 from controllers.safe import objective_values
-from netsim.tasks.logbook.ledger import FROM_HISTOGRAM
+from netsim.logbook.ledger import FROM_HISTOGRAM
 
 _LEAST_SHARE, _RECENT = 2 / 3, 3
 _GAP = "cell_mean_gap"

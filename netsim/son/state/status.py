@@ -10,12 +10,12 @@ from pathlib import Path
 from controllers import Setting
 from netsim.common.units import fair_mean_text
 from netsim.engine.driver import needs
+from netsim.logbook.ledger import Record
 from netsim.scenario.constraints import holds, parse_constraint
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
 from netsim.son.state.book import Book
 from netsim.son.state.inference import has_histograms
-from netsim.tasks.logbook.ledger import Record
 
 
 def status_of(book: Book, advice: Advice, path: Path, at: Setting | None) -> Status:

@@ -8,8 +8,8 @@ from typing import Any
 
 from controllers import Prediction, Setting
 from netsim.common.units import setting_text, typeset
+from netsim.logbook.ledger import Record
 from netsim.son.state.answers import Status
-from netsim.tasks.logbook.ledger import Record
 
 _HAIRLINE = 1e-3
 REMEDIES = {

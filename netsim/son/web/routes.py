@@ -14,6 +14,7 @@ from fastapi.responses import HTMLResponse
 
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
+from netsim.logbook.ledger import Record
 from netsim.pm.recipes import propose
 from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
@@ -22,7 +23,6 @@ from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion
 from netsim.son.study import Study
 from netsim.son.web.plus import as_meant
 from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal
-from netsim.tasks.logbook.ledger import Record
 
 UPLOADS = ("/counters", "/contents")
 _FILE_BODY = {

@@ -12,11 +12,11 @@ from starlette.requests import ClientDisconnect
 
 from netsim.common.errors import InputError
 from netsim.common.version import __version__
+from netsim.logbook.store import StorageError
 from netsim.son.intake.entry import ChangedError
 from netsim.son.study import Study
 from netsim.son.web.access import Guard, check_exposure
 from netsim.son.web.routes import UPLOADS, routes
-from netsim.tasks.logbook.store import StorageError
 
 
 def _refusal(request: Request, error: Exception) -> Response:

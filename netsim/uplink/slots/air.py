@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import Setting
+from netsim.cells.histograms import EDGES
 from netsim.scenario.settings import by_cluster
-from netsim.uplink.histograms import EDGES
 from netsim.uplink.simd.lanes import WIDTH
 from netsim.uplink.slots import decoder, fading, receiver, state
 from netsim.uplink.slots.counting import Stint

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells.histograms import EDGES, counter_name
+from netsim.cells.rate_histogram import HISTOGRAM, binned_rates
 from netsim.common.fairness import fair_mean
 from netsim.uplink import budget
-from netsim.uplink.histograms import EDGES, counter_name
-from netsim.uplink.rate_histogram import HISTOGRAM, binned_rates
 from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR, Counters
 from netsim.uplink.slots.plan import Plan
 from netsim.uplink.slots.state import SAMPLE, TALLY

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells.histograms import counter_name, histogram
+from netsim.cells.rate_histogram import HISTOGRAM, binned_rates
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
 from netsim.scenario.uplink import Uplink
 from netsim.uplink import budget
-from netsim.uplink.histograms import counter_name, histogram
-from netsim.uplink.rate_histogram import HISTOGRAM, binned_rates
 from netsim.uplink.seam import Counters
 from netsim.uplink.snapshots.samples import Samples
 

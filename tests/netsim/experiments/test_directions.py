@@ -6,13 +6,13 @@ from scipy.stats import lognorm
 
 import netsim
 from controllers import Constraint, Controller, Reason
+from netsim.cells.rate_histogram import BINS_PER_DECADE, HISTOGRAM
 from netsim.engine.quantities import quantity
 from netsim.engine.simulation import Simulation
 from netsim.engine.traffic import load_at
 from netsim.scenario.constraints import parse_constraint
 from netsim.tasks.build import build_driver
 from netsim.truth.values import Truth
-from netsim.uplink.rate_histogram import BINS_PER_DECADE, HISTOGRAM
 
 START = "alpha=0.8,p0_dbm=-80"
 QUICK = {"objective.scoring_snapshots": 64}

@@ -3,13 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from netsim.cells.histograms import EDGES, Edges, samples
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.pm.terms.histograms import EDGES, Edges, edges_of, known_edges, samples
+from netsim.pm.terms.edges import edges_of, known_edges
 
 
 def test_counts_spread_over_the_logarithm_of_their_bin():
-    values, weights, notes = samples([[0, 30, 10, 0, 0], [0, 0, 20, 40, 0], [9, np.nan, 0, 0, 0]], [1, 2, 4, 8])
+    values, weights, notes = samples([[0, 30, 10, 0, 0], [0, 0, 20, 40, 0], [9, np.nan, 0, 0, 0]], Edges((1, 2, 4, 8)))
     assert fair_mean(values, 1, weights) == pytest.approx(2**1.6)
     assert weights.sum() == pytest.approx(100)
     assert "from 2.144 to 4.287" in notes[0]  # 2^1.1 and 2^2.1
@@ -25,7 +26,7 @@ def test_counts_spread_over_the_logarithm_of_their_bin():
     ],
 )
 def test_open_bins_follow_the_stated_rule(counts, edges, span):
-    values, _, notes = samples(counts, edges)
+    values, _, notes = samples(counts, Edges(tuple(edges)))
     assert (values[0], values[-1]) == pytest.approx(span, rel=0.02)
     assert "holds 100%" in notes[1]
 
@@ -88,4 +89,4 @@ def test_bad_edges_are_refused(edges, cause):
 
 def test_negative_counts_are_refused():
     with pytest.raises(InputError, match="negative"):
-        samples([1, -1], [1])
+        samples([1, -1], Edges((1,)))

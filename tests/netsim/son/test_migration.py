@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 import netsim
-from netsim.tasks.logbook import store
+from netsim.logbook import store
 
 ROOT = Path(__file__).parents[3]
 

@@ -5,8 +5,8 @@ import pytest
 
 import netsim
 from controllers import Controller, Reason
+from netsim.logbook import store
 from netsim.son.state.wording import advice, gain_text
-from netsim.tasks.logbook import store
 
 
 class Stuck(Controller):

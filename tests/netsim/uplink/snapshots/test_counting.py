@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import netsim
-from netsim.uplink.histograms import EDGES, counter_name
+from netsim.cells.histograms import EDGES, counter_name
 from netsim.uplink.snapshots import SnapshotModel
 
 ALPHA, P0_DBM, SNAPSHOTS, PRBS = 0.9, -64, 7, 50

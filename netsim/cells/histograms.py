@@ -1,4 +1,4 @@
-"""Histograms as weighted samples, and the edges that files do not carry.
+"""Cells' histograms as weighted samples. A bin includes its lower edge, and the first and the last are open.
 
 Counts are spread evenly over their bin: in the logarithm for a rate, and as they stand for decibels. An open bin is as
 wide as its neighbour, but a rate's lowest bin reaches down to a tenth of its edge, since starved UEs gather there.
@@ -6,18 +6,15 @@ wide as its neighbour, but a rate's lowest bin reaches down to a tenth of its ed
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.common.units import fair_mean_text
-
-Array = NDArray[np.float64]
 
 EDGES: dict[str, Array] = {
     "ue_rate_bps": np.outer(10.0 ** np.arange(4, 9), [1, 1.5, 2, 3, 5, 7]).ravel(),
@@ -28,19 +25,9 @@ EDGES: dict[str, Array] = {
 }
 """The edges between the simulator's bins. All but the rate's are evenly spaced, which kernels rely on."""
 
-EXPORTED = {
-    "DRB.UEThpUlDist": "ue_rate_bps",
-    "L1M.PHR1": "headroom_db",
-    "VS.SinrUlDist": "sinr_db",
-    "VS.InterferenceUlDist": "interference_dbm",
-    "VS.PathLossUlDist": "path_loss_db",
-}
-"""The counter that holds each of them in a file."""
-
 MAX_BINS = 1000
 _SAMPLES_A_BIN = 100
 _LOWEST_SHARE = 0.1
-_IN_DECIBELS = re.compile(r"path.?loss|sinr|phr|headroom|rsrp|rssi|interference|\bdbm?\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,70 +48,30 @@ class Edges:
             raise InputError("the edges must be finite numbers that rise, as in --edges 1,2,4,8")
 
 
-def _steps(first: int, last: int, step: int) -> tuple[int, ...]:
-    return tuple(range(first, last + 1, step))
+def counter_name(quantity: str) -> str:
+    """The counter that holds a quantity's histogram."""
+    return f"{quantity}_bins"
 
 
-_LOW_VOLUME = (0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150)
-_PER_PRB = "That {} is in dBm for one PRB is unconfirmed."
-_SEEN = "The edges of {} are unconfirmed."
-_VENDORS = {
-    "pmMacUeThpUlMbbLowVolDistr": (_LOW_VOLUME, "Mbit/s", None),
-    "pmUlPathlossDistr": (_steps(50, 145, 5), "dB", None),
-    "pmRadioPathlossUlDistr": (_steps(50, 145, 5), "dB", None),
-    "pmSinrPuschDistr": ((-5, -2, 2, 6, 10, 14, 17, 20), "dB", None),
-    "pmRadioSinrPuschDistr": (_steps(-5, 25, 3), "dB", None),
-    "pmRadioRecInterferencePwr": (_steps(-121, -112, 1) + _steps(-108, -92, 4), "dBm", _PER_PRB),
-    "pmRadioRecInterferencePowerDistr": (
-        _steps(-130, -122, 2) + _steps(-121, -112, 1) + _steps(-108, -92, 4),
-        "dBm",
-        _PER_PRB,
-    ),
-    "pmRadioPuschPhrDistr": ((*_steps(-29, 19, 4), 24, 32), "dB", None),
-    "UE_PWR_HEADROOM_PUSCH": (_steps(-21, 39, 2), "dB", _SEEN),
-    "SINR_PUSCH": (_steps(-10, 30, 2), "dB", _SEEN),
-    "RSSI_PUSCH": (_steps(-120, -80, 2), "dBm", _SEEN),
+SIMULATED_EDGES = {
+    counter_name(name): Edges(tuple(edges), decibels=not name.endswith("_bps")) for name, edges in EDGES.items()
 }
-"""Ericsson's and Nokia's, whose names are theirs alone; see docs/reference/recipes.md."""
+"""For a `CounterTable` that the simulator fills."""
 
 
-def known_edges(counter: str, bins: int, vendor: str | None = None) -> Edges | None:
-    """The edges of a counter with so many bins. The standard's counters have none, unless netsim wrote the file."""
-    stem = re.sub(r"(\.binx?|\.index|_level_?)$", "", counter.strip().lower())
-    found = [
-        Edges(values, unit, unit.startswith("dB"), caveat and caveat.format(name))
-        for name, (values, unit, caveat) in _VENDORS.items()
-        if name.lower() == stem
-    ]
-    if (vendor or "").lower() == "netsim":
-        found += [_own(quantity) for name, quantity in EXPORTED.items() if name.lower() == stem]
-    return next((edges for edges in found if len(edges.values) == bins - 1), None)
+def histogram(quantity: str, values: NDArray, cell: NDArray, cells: int) -> NDArray[np.int64]:
+    """Counts by (cell, bin) of samples that belong to these cells, in the simulator's bins."""
+    bins = len(EDGES[quantity]) + 1
+    places = cell * bins + EDGES[quantity].searchsorted(values, side="right")
+    return np.bincount(places, minlength=cells * bins).reshape(cells, bins)
 
 
-def _own(quantity: str) -> Edges:
-    if quantity.endswith("_bps"):
-        return Edges(tuple(EDGES[quantity] / 1e3), "kbit/s")
-    return Edges(tuple(EDGES[quantity]), "dBm" if quantity.endswith("_dbm") else "dB", decibels=True)
-
-
-def edges_of(counter: str, bins: int, vendor: str | None = None, given: Sequence[float] | None = None) -> Edges:
-    """The edges that the user gave, or else the known ones."""
-    if not given:
-        if known := known_edges(counter, bins, vendor):
-            return known
-        raise InputError(f"{counter} is a histogram of {bins} bins; give the {bins - 1} edges between them as --edges")
-    if len(given) != bins - 1:
-        raise InputError(f"{counter} has {bins} bins, so --edges needs the {bins - 1} between them; got {len(given)}")
-    return Edges(tuple(given), decibels=min(given) < 0 or bool(_IN_DECIBELS.search(counter)))
-
-
-def samples(counts: ArrayLike, edges: Edges | Sequence[float], fairness: float = 1) -> tuple[Array, Array, list[str]]:
+def samples(counts: ArrayLike, edges: Edges, fairness: float = 1) -> tuple[Array, Array, list[str]]:
     """The pooled rows as rising values with positive weights, and notes on the error of their fair mean.
 
     `counts` has the shape (rows, bins). A row with a gap is left out, since the rest of it would be a skewed sample.
     """
     rows = np.atleast_2d(np.asarray(counts, float))
-    edges = edges if isinstance(edges, Edges) else edges_of("the histogram", rows.shape[1], given=tuple(edges))
     if rows.shape[1] != len(edges.values) + 1:
         raise InputError(f"{rows.shape[1]} bins need {rows.shape[1] - 1} edges; got {len(edges.values)}")
     if (rows < 0).any():
@@ -132,17 +79,30 @@ def samples(counts: ArrayLike, edges: Edges | Sequence[float], fairness: float =
     pooled = rows[np.isfinite(rows).all(axis=1)].sum(axis=0)
     if not pooled.any():
         return np.empty(0), np.empty(0), []
-    values = _spread(edges)[pooled > 0]
+    values = spread(edges)[pooled > 0]
     weights = np.repeat(pooled[pooled > 0] / _SAMPLES_A_BIN, _SAMPLES_A_BIN)
     return values.ravel(), weights, _notes(pooled / pooled.sum(), edges, fairness)
 
 
 def bin_means(edges: Edges) -> Array:
-    return np.asarray(_spread(edges).mean(axis=1))
+    return np.asarray(spread(edges).mean(axis=1))
 
 
-def _spread(edges: Edges) -> Array:
-    """Each bin's samples, as a row."""
+def percentile(counts: NDArray, edges: Edges, percent: float) -> NDArray[np.float64]:
+    """Of each histogram, whose bins are in the last axis. It is NaN for one without counts."""
+    low, high = _ends(edges)
+    running = counts.cumsum(axis=-1)
+    rank = np.maximum(running[..., -1:] * percent / 100, 1e-300)
+    index = np.minimum((running < rank).sum(axis=-1, keepdims=True), len(low) - 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        left = ((np.take_along_axis(running, index, -1) - rank) / np.take_along_axis(counts, index, -1))[..., 0]
+        low, high = low[index[..., 0]], high[index[..., 0]]
+        found = high - (high - low) * left if edges.decibels else low**left * high ** (1 - left)
+    return np.where(running[..., -1] > 0, found, np.nan)
+
+
+def spread(edges: Edges) -> Array:
+    """Samples that stand for the counts of each bin, with a row for each bin."""
     low, high = (ends[:, None] for ends in _ends(edges))
     along = (np.arange(_SAMPLES_A_BIN) + 0.5) / _SAMPLES_A_BIN
     return np.asarray(low + (high - low) * along if edges.decibels else low ** (1 - along) * high**along)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from controllers import Observation, Setting, Situation
-from netsim.tasks.logbook.store import Event
-from netsim.tasks.logbook.timeline import Deployment, in_force, parse_time, seconds
+from netsim.logbook.store import Event
+from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds
 
 FROM_HISTOGRAM = "ue_fair_mean"
 """The signal in which a recipe passes on a histogram's fair mean."""

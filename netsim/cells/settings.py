@@ -1,0 +1,44 @@
+"""The table of settings: each cell's alpha and P0."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controllers.space import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class CellSettings:
+    """The open-loop parameters of TS 38.213 7.1.1, with one entry for each cell."""
+
+    names: Sequence[str]
+    alpha: Array
+    p0_dbm: Array
+
+    @classmethod
+    def common(cls, names: Sequence[str], setting: Mapping[str, float]) -> CellSettings:
+        """The same setting in every cell."""
+        return cls(names, np.full(len(names), float(setting["alpha"])), np.full(len(names), float(setting["p0_dbm"])))
+
+    def __len__(self) -> int:
+        return len(self.alpha)
+
+    def same_as(self, other: CellSettings) -> bool:
+        """Whether two tables of the same cells hold the same values."""
+        return np.array_equal(self.alpha, other.alpha) and np.array_equal(self.p0_dbm, other.p0_dbm)
+
+    @property
+    def is_common(self) -> bool:
+        return bool((self.alpha == self.alpha[0]).all() and (self.p0_dbm == self.p0_dbm[0]).all())
+
+    def frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame({"cell": list(self.names), "alpha": self.alpha, "p0_dbm": self.p0_dbm})

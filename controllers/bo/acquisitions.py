@@ -1,4 +1,4 @@
-"""Rules for the next trial. Each maps (belief, space, generator) to candidate points and their scores."""
+"""Acquisition functions. Each maps (predictive, space, generator) to candidate points and their scores."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 
 from controllers import gp
-from controllers.bo.belief import Belief
+from controllers.bo.predictive import Predictive
 from controllers.maximise import Score, candidates
 from controllers.space import Array, Grid, Space
 
-Acquisition = Callable[[Belief, Space, np.random.Generator], tuple[Array, Array]]
+Acquisition = Callable[[Predictive, Space, np.random.Generator], tuple[Array, Array]]
 Beta = float | Sequence[float] | Literal["gp-ucb"]
 
 MAX_JOINT_POINTS = 2_048
@@ -31,9 +31,11 @@ class ExpectedImprovement:
 
     xi: float = 0.0
 
-    def __call__(self, belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
-        best = belief.tried_mean.max()
-        return _scored(lambda at: gp.log_expected_improvement(*belief.at(at), best, self.xi), belief, space, rng)
+    def __call__(self, predictive: Predictive, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+        best = predictive.tried_mean.max()
+        return _scored(
+            lambda at: gp.log_expected_improvement(*predictive.at(at), best, self.xi), predictive, space, rng
+        )
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,14 @@ class UpperBound:
         if not sound:
             raise ValueError(f"beta must be a number from 0 to 1e6, a list of such, or 'gp-ucb'; got {self.beta!r}")
 
-    def __call__(self, belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
-        beta = self.weight(belief.readings, space)
+    def __call__(self, predictive: Predictive, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+        beta = self.weight(predictive.readings, space)
 
         def bound(points: Array) -> Array:
-            mean, sd = belief.at(points)
+            mean, sd = predictive.at(points)
             return mean + beta * sd
 
-        return _scored(bound, belief, space, rng)
+        return _scored(bound, predictive, space, rng)
 
     def weight(self, readings: int, space: Space) -> float:
         """β after this many readings."""
@@ -71,29 +73,29 @@ class UpperBound:
         return math.sqrt(2 * (math.log(size) + math.log((readings * math.pi) ** 2 / (6 * _GP_UCB_DELTA))))
 
 
-def knowledge_gradient(belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+def knowledge_gradient(predictive: Predictive, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
     """log KG."""
-    points = _shortlist(belief, space, rng)
-    return points, gp.log_knowledge_gradient(belief.at(points)[0], belief.covariance(points), belief.noise)
+    points = _shortlist(predictive, space, rng)
+    return points, gp.log_knowledge_gradient(predictive.at(points)[0], predictive.covariance(points), predictive.noise)
 
 
-def thompson(belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+def thompson(predictive: Predictive, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
     """One joint draw from the posterior, so that a candidate wins as often as it is likely to be the best."""
-    points = _shortlist(belief, space, rng)
-    jitter = _DRAW_JITTER * belief.posterior.kernel.diagonal(belief.inputs(points))
-    root = np.linalg.cholesky(belief.covariance(points) + np.diag(jitter))
-    return points, belief.at(points)[0] + root @ rng.standard_normal(len(points))
+    points = _shortlist(predictive, space, rng)
+    jitter = _DRAW_JITTER * predictive.posterior.kernel.diagonal(predictive.inputs(points))
+    root = np.linalg.cholesky(predictive.covariance(points) + np.diag(jitter))
+    return points, predictive.at(points)[0] + root @ rng.standard_normal(len(points))
 
 
-def _shortlist(belief: Belief, space: Space, rng: np.random.Generator) -> Array:
+def _shortlist(predictive: Predictive, space: Space, rng: np.random.Generator) -> Array:
     """A whole grid up to MAX_JOINT_POINTS, else the best setting tried and the candidates of greatest EI."""
     if isinstance(space, Grid) and space.size <= MAX_JOINT_POINTS:
         return space.points
-    points, promise = ExpectedImprovement()(belief, space, rng)
+    points, promise = ExpectedImprovement()(predictive, space, rng)
     promising = points[np.argsort(-promise, kind="stable")[: MAX_JOINT_POINTS // 4]]
-    return np.vstack([promising, belief.tried[belief.tried_mean.argmax()]])
+    return np.vstack([promising, predictive.tried[predictive.tried_mean.argmax()]])
 
 
-def _scored(score: Score, belief: Belief, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
-    points = candidates(space, score, belief.tried[np.argsort(-belief.tried_mean, kind="stable")], rng)
+def _scored(score: Score, predictive: Predictive, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
+    points = candidates(space, score, predictive.tried[np.argsort(-predictive.tried_mean, kind="stable")], rng)
     return points, score(points)

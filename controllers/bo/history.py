@@ -23,7 +23,7 @@ MAX_CAPACITY = 2_000
 _OTHER_STATE = 0.1**2  # The squared distance that a difference of state adds, in unit coordinates.
 
 
-class Located(NamedTuple):
+class ModelInput(NamedTuple):
     """Where an observation lies for a model, and the prior mean there."""
 
     point: Array
@@ -32,7 +32,7 @@ class Located(NamedTuple):
     expected: float
 
 
-class Excerpt(NamedTuple):
+class TrainingSet(NamedTuple):
     """Some sites, in the order of their first reading, and readings of them."""
 
     points: Array
@@ -52,7 +52,7 @@ class History:
     `locate` returns None for an observation that is to be left out.
     """
 
-    def __init__(self, locate: Callable[[Observation], Located | None], memory: Memory, capacity: int) -> None:
+    def __init__(self, locate: Callable[[Observation], ModelInput | None], memory: Memory, capacity: int) -> None:
         if memory not in get_args(Memory):
             raise ValueError(f"memory must be one of {', '.join(get_args(Memory))}; got {memory!r}")
         if not 4 <= capacity <= MAX_CAPACITY:
@@ -71,22 +71,24 @@ class History:
             self._clear()
         fresh = observations[len(self._seen) :]
         for seen in fresh:
-            if (located := self._locate(seen)) is not None:
-                self._add(seen, located)
+            if (model_input := self._locate(seen)) is not None:
+                self._add(seen, model_input)
             self._seen.append(seen)
         return altered or bool(fresh)
 
-    def kept(self) -> Excerpt:
+    def kept(self) -> TrainingSet:
         """The last `capacity` readings under a window; otherwise every reading of at most `capacity` chosen sites."""
         if self.memory == "window":
-            return self._excerpt(self._readings.rows[-self.capacity :])
+            return self._training_set(self._readings.rows[-self.capacity :])
         chosen = np.zeros(self._points.count, bool)
         chosen[self._subset.sites] = True
-        return self._excerpt(self._readings.rows.compress(chosen[self._readings.rows[:, 0].astype(np.intp)], axis=0))
+        return self._training_set(
+            self._readings.rows.compress(chosen[self._readings.rows[:, 0].astype(np.intp)], axis=0)
+        )
 
-    def whole(self) -> Excerpt:
+    def whole(self) -> TrainingSet:
         """Every reading."""
-        return self._excerpt(self._readings.rows)
+        return self._training_set(self._readings.rows)
 
     def _clear(self) -> None:
         self._seen: list[Observation] = []
@@ -94,23 +96,23 @@ class History:
         self._readings, self._points, self._inputs = _Table(), _Table(), _Table()
         self._subset = _Subset(self.capacity)
 
-    def _add(self, seen: Observation, located: Located) -> None:
+    def _add(self, seen: Observation, model_input: ModelInput) -> None:
         noise_sd = np.nan if seen.noise_sd is None else seen.noise_sd
-        key = (*located.point.tolist(), located.state, bool(np.isnan(noise_sd)))
+        key = (*model_input.point.tolist(), model_input.state, bool(np.isnan(noise_sd)))
         site = self._sites.setdefault(key, len(self._sites))
         if site == self._points.count:
-            self._points.append(located.point.tolist())
-            self._inputs.append([*located.coordinates, *located.state])
-        self._readings.append([site, seen.value, noise_sd, located.expected])
+            self._points.append(model_input.point.tolist())
+            self._inputs.append([*model_input.coordinates, *model_input.state])
+        self._readings.append([site, seen.value, noise_sd, model_input.expected])
         if self.memory != "window":
-            self._subset.offer(site, located, seen.value)
+            self._subset.offer(site, model_input, seen.value)
 
-    def _excerpt(self, readings: Array) -> Excerpt:
+    def _training_set(self, readings: Array) -> TrainingSet:
         site, present = readings[:, 0].astype(np.intp), np.zeros(self._points.count, bool)
         present[site] = True
         sites, row = np.flatnonzero(present), np.empty(len(present), np.intp)
         row[sites] = np.arange(len(sites))
-        return Excerpt(self._points.rows[sites], self._inputs.rows[sites], row[site], *readings.T[1:].copy())
+        return TrainingSet(self._points.rows[sites], self._inputs.rows[sites], row[site], *readings.T[1:].copy())
 
 
 class _Table:
@@ -141,7 +143,7 @@ class _Subset:
     def __init__(self, capacity: int) -> None:
         self._capacity, self._clock = capacity, 0
         self._slots: dict[int, int] = {}
-        self._tallies: dict[int, tuple[int, float]] = {}
+        self._running_means: dict[int, tuple[int, float]] = {}
         self._states: dict[tuple[float, ...], int] = {}
         self._members = _Table()  # A row a slot: site, readings, mean value, last read, state, coordinates.
         self._gaps = np.full((capacity + 1, capacity + 1), np.inf)
@@ -151,12 +153,12 @@ class _Subset:
     def sites(self) -> list[int]:
         return list(self._slots)
 
-    def offer(self, site: int, located: Located, value: float) -> None:
-        count, mean = self._tallies.get(site, (0, 0.0))
-        self._tallies[site] = tally = count + 1, mean + (value - mean) / (count + 1)
+    def offer(self, site: int, model_input: ModelInput, value: float) -> None:
+        count, mean = self._running_means.get(site, (0, 0.0))
+        self._running_means[site] = running_mean = count + 1, mean + (value - mean) / (count + 1)
         self._clock += 1
-        state = self._states.setdefault(located.state, len(self._states))
-        member = [site, *tally, self._clock, state, *located.coordinates]
+        state = self._states.setdefault(model_input.state, len(self._states))
+        member = [site, *running_mean, self._clock, state, *model_input.coordinates]
         slot = self._slots.get(site, self._vacant)
         if slot is None:
             slot = self._members.count

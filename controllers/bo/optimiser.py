@@ -10,10 +10,10 @@ from typing import Literal, cast
 import numpy as np
 
 from controllers.bo.acquisitions import Acquisition, Beta, ExpectedImprovement, UpperBound, knowledge_gradient, thompson
-from controllers.bo.belief import Belief
-from controllers.bo.care import Trials, filling, on_plateau, without_noise
+from controllers.bo.conservative_ei import ConservativeEI, max_projection_point, on_plateau, without_noise
 from controllers.bo.dynamics import Dynamics
 from controllers.bo.history import CAPACITY, Memory
+from controllers.bo.predictive import Predictive
 from controllers.bo.surrogate import Surrogate
 from controllers.interface import Controller, Needs, Observation, Prediction, Situation, Task
 from controllers.maximise import first_best, listed
@@ -42,27 +42,27 @@ class _Optimiser(Controller):
     def ask(self, situation: Situation) -> Setting:
         if self.finished(situation):
             return self.recommend(situation)
-        if (belief := self._belief(situation)) is None:
+        if (predictive := self._predictive(situation)) is None:
             return self._opening(situation)
-        return self.task.space.setting(self._trial(belief, situation))
+        return self.task.space.setting(self._trial(predictive, situation))
 
     def recommend(self, situation: Situation) -> Setting:
-        if (belief := self._belief(situation)) is None:
+        if (predictive := self._predictive(situation)) is None:
             return self._opening(situation)
-        return self.task.space.setting(belief.tried[first_best(belief.tried_mean)])
+        return self.task.space.setting(predictive.tried[first_best(predictive.tried_mean)])
 
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         point = self.task.space.point(setting)
-        if (belief := self._belief(situation)) is None:
+        if (predictive := self._predictive(situation)) is None:
             return None
-        return belief.prediction(point, self.task.space.point(self.task.start or self.observations[0].setting))
+        return predictive.prediction(point, self.task.space.point(self.task.start or self.observations[0].setting))
 
-    def _trial(self, belief: Belief, situation: Situation) -> Array:
-        points, scores = self._acquisition(belief, self.task.space, self.rng(situation))
+    def _trial(self, predictive: Predictive, situation: Situation) -> Array:
+        points, scores = self._acquisition(predictive, self.task.space, self.rng(situation))
         return np.asarray(points[first_best(scores)])
 
-    def _belief(self, situation: Situation) -> Belief | None:
-        return self._model(situation).belief(self.observations, situation)
+    def _predictive(self, situation: Situation) -> Predictive | None:
+        return self._model(situation).predictive(self.observations, situation)
 
     def _opening(self, situation: Situation) -> Setting:
         """Before any reading: the start, else the prior's best setting, else any."""
@@ -139,22 +139,22 @@ class BayesianOptimiser(_Optimiser):
         if self.max_trials is not None and len(self.observations) >= self.max_trials:
             return True
         if self._careful and without_noise(self.observations):
-            belief = self._belief(situation)
-            if belief is not None and self._trials(belief).exhausted():
+            predictive = self._predictive(situation)
+            if predictive is not None and self._conservative_ei(predictive).exhausted():
                 return True
         if self.threshold == 0:
             return False
-        return self._stopped_earlier() or self._below_threshold(self._belief(situation), situation)
+        return self._stopped_earlier() or self._below_threshold(self._predictive(situation), situation)
 
     def _model(self, situation: Situation) -> Surrogate:
         return self._surrogate
 
-    def _trial(self, belief: Belief, situation: Situation) -> Array:
-        return self._trials(belief).best() if self._careful else super()._trial(belief, situation)
+    def _trial(self, predictive: Predictive, situation: Situation) -> Array:
+        return self._conservative_ei(predictive).best() if self._careful else super()._trial(predictive, situation)
 
-    def _trials(self, belief: Belief) -> Trials:
+    def _conservative_ei(self, predictive: Predictive) -> ConservativeEI:
         grid = cast("Grid", self.task.space)
-        return Trials(belief, grid.points, grid.indices(belief.tried), without_noise(self.observations))
+        return ConservativeEI(predictive, grid.points, grid.indices(predictive.tried), without_noise(self.observations))
 
     def _stopped_earlier(self) -> bool:
         """Whether the threshold was met before any of the readings, so that later noise cannot restart the search."""
@@ -163,14 +163,16 @@ class BayesianOptimiser(_Optimiser):
         if judged != history[: len(judged)]:
             judged, stopped = [], False
         moments = ((history[:count], history[count].situation) for count in range(len(judged), len(history)))
-        stopped = stopped or any(self._below_threshold(self._judge.belief(past, then), then) for past, then in moments)
+        stopped = stopped or any(
+            self._below_threshold(self._judge.predictive(past, then), then) for past, then in moments
+        )
         self._verdicts = (list(history), stopped)
         return stopped
 
-    def _below_threshold(self, belief: Belief | None, situation: Situation) -> bool:
-        if belief is None:
+    def _below_threshold(self, predictive: Predictive | None, situation: Situation) -> bool:
+        if predictive is None:
             return False
-        return bool(self._gain(belief, self.task.space, self.rng(situation))[1].max() < math.log(self.threshold))
+        return bool(self._gain(predictive, self.task.space, self.rng(situation))[1].max() < math.log(self.threshold))
 
 
 class DynamicOptimiser(_Optimiser):
@@ -213,10 +215,10 @@ class DynamicOptimiser(_Optimiser):
         self._models: dict[int, Surrogate] = {}
         self._model(Situation())  # Reports a faulty option now, not at the first step.
 
-    def _trial(self, belief: Belief, situation: Situation) -> Array:
-        if self._listed is not None and len(belief.tried) < len(self._listed) and on_plateau(belief):
-            return filling(belief, self._listed)
-        return super()._trial(belief, situation)
+    def _trial(self, predictive: Predictive, situation: Situation) -> Array:
+        if self._listed is not None and len(predictive.tried) < len(self._listed) and on_plateau(predictive):
+            return max_projection_point(predictive, self._listed)
+        return super()._trial(predictive, situation)
 
     def _model(self, situation: Situation) -> Surrogate:
         phase = situation.period % self._phases

@@ -1,4 +1,4 @@
-"""A Gaussian-process model of a task's objective: from observations to a belief about every setting."""
+"""A Gaussian-process model of a task's objective: from observations to a predictive distribution."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from controllers import gp
-from controllers.bo.belief import Belief
 from controllers.bo.dynamics import Dynamics
-from controllers.bo.history import CAPACITY, Excerpt, History, Located, Memory
+from controllers.bo.history import CAPACITY, History, Memory, ModelInput, TrainingSet
+from controllers.bo.predictive import Predictive
 from controllers.gp.scales import LinearScale, LogScale
 from controllers.interface import Observation, Situation, Task
 from controllers.maximise import listed
@@ -67,7 +67,7 @@ class Surrogate:
         self._survey_coordinates = (coordinates - self._origin) / self._span
         self._kernel, self._spreads = _kernel(len(span), nu, dynamics)
         self._history = History(self._locate, memory, capacity)
-        self._latest: tuple[Situation, Belief] | None = None
+        self._latest: tuple[Situation, Predictive] | None = None
 
     def prior(self, points: Array, period: int) -> Array:
         """The task's prior mean in the objective's units; 0 where it has none, which the level makes any constant."""
@@ -78,7 +78,7 @@ class Surrogate:
             raise ValueError(f"the prior must give one finite value for each of {len(points)} points")
         return values
 
-    def belief(self, observations: Sequence[Observation], situation: Situation) -> Belief | None:
+    def predictive(self, observations: Sequence[Observation], situation: Situation) -> Predictive | None:
         """The fitted model in this situation; None before any reading."""
         latest, self._latest = self._latest, None  # Nothing stale is left if the task's functions raise.
         self._follow_context(observations)
@@ -98,21 +98,21 @@ class Surrogate:
             self._kernel, self._spreads = _kernel(len(self._span), self._nu, dynamics)
             self._history = History(self._locate, self._history.memory, self._history.capacity)
 
-    def _fit(self, situation: Situation) -> Belief:
+    def _fit(self, situation: Situation) -> Predictive:
         kept, prior = self._history.kept(), self.prior(self.survey, situation.period)
         scale = (
             LogScale.of(kept.values, prior)
             if self.task.positive
             else LinearScale.of(kept.values - kept.expected, kept.values, prior)
         )
-        trusted, useless = _judged(kept, scale) if self._sceptical and np.ptp(prior) > 0 else (False, False)
+        trusted, useless = _judge_prior(kept, scale) if self._sceptical and np.ptp(prior) > 0 else (False, False)
 
         def expected(values: Array) -> Array:
             return np.zeros(len(values)) if useless else scale(values)
 
-        def pooled(excerpt: Excerpt) -> gp.Readings:
-            residuals = scale(excerpt.values) - expected(excerpt.expected) - level
-            return gp.Readings.pool(excerpt.inputs, residuals, _noise(excerpt, scale), excerpt.site)
+        def pooled(training: TrainingSet) -> gp.SufficientStatistics:
+            residuals = scale(training.values) - expected(training.expected) - level
+            return gp.SufficientStatistics.pool(training.inputs, residuals, _noise(training, scale), training.site)
 
         level = float(np.mean(scale(kept.values) - expected(kept.expected)))
         readings = pooled(kept)
@@ -130,16 +130,16 @@ class Surrogate:
             return expected(prior if points is self.survey else self.prior(points, situation.period)) + level
 
         noise = fit.noise if readings.share.any() else float(np.median(_noise(kept, scale)))
-        return Belief(
+        return Predictive(
             posterior, scale, inputs, baseline, kept.points, noise, len(self._history), self._unit_coordinates, trusted
         )
 
-    def _locate(self, seen: Observation) -> Located | None:
+    def _locate(self, seen: Observation) -> ModelInput | None:
         if self._only is not None and not self._only(seen.situation):
             return None
         point = self.task.space.point(seen.setting)[None]
         expected = float(self.prior(point, seen.situation.period)[0])
-        return Located(point[0], self._unit_coordinates(point)[0], self._dynamics.state(seen.situation), expected)
+        return ModelInput(point[0], self._unit_coordinates(point)[0], self._dynamics.state(seen.situation), expected)
 
     def _unit_coordinates(self, points: Array) -> Array:
         """The points in the task's coordinates, each stretched to run from 0 to 1 over the survey."""
@@ -171,17 +171,17 @@ def _kernel(count: int, nu: float, dynamics: Dynamics) -> tuple[gp.Kernel, Array
     return kernel, spreads
 
 
-def _judged(excerpt: Excerpt, scale: LogScale | LinearScale) -> tuple[bool, bool]:
+def _judge_prior(training: TrainingSet, scale: LogScale | LinearScale) -> tuple[bool, bool]:
     """Whether the prior is trusted, and whether it is useless. A site counts once, however often it was read."""
-    values, counts = scale(excerpt.values), np.bincount(excerpt.site)
+    values, counts = scale(training.values), np.bincount(training.site)
     misfit, scatter = (
-        np.std(np.bincount(excerpt.site, y) / counts) for y in (values - scale(excerpt.expected), values)
+        np.std(np.bincount(training.site, y) / counts) for y in (values - scale(training.expected), values)
     )
     return bool(misfit <= TRUSTED_MISFIT), bool(misfit > max(TRUSTED_MISFIT, USELESS_MISFIT * scatter))
 
 
-def _noise(excerpt: Excerpt, scale: LogScale | LinearScale) -> Array:
-    return np.clip(excerpt.noise_sd * scale.slope(excerpt.values), *_KNOWN_SD_RANGE) ** 2
+def _noise(training: TrainingSet, scale: LogScale | LinearScale) -> Array:
+    return np.clip(training.noise_sd * scale.slope(training.values), *_KNOWN_SD_RANGE) ** 2
 
 
 def _survey(task: Task) -> Array:

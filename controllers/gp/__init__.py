@@ -25,7 +25,7 @@ from controllers.gp.acquisition import log_expected_improvement, log_knowledge_g
 from controllers.gp.fitting import Fit, fit
 from controllers.gp.kernels import RBF, Constant, Kernel, Matern, Periodic
 from controllers.gp.posterior import Posterior, condition, condition_low_rank
-from controllers.gp.readings import Readings
+from controllers.gp.statistics import SufficientStatistics
 
 __all__ = [
     "RBF",
@@ -35,7 +35,7 @@ __all__ = [
     "Matern",
     "Periodic",
     "Posterior",
-    "Readings",
+    "SufficientStatistics",
     "condition",
     "condition_low_rank",
     "fit",

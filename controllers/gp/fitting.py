@@ -15,7 +15,7 @@ from controllers.gp.kernels import Kernel
 from controllers.gp.linalg import Array, whitener
 from controllers.gp.newton import Local, minimise
 from controllers.gp.posterior import Posterior, condition
-from controllers.gp.readings import Readings
+from controllers.gp.statistics import SufficientStatistics
 
 MAX_POINTS = 5_000
 """Distinct points. Fitting holds a few n × n matrices for each hyperparameter, of 200 MB each at this size."""
@@ -34,7 +34,7 @@ class Fit:
 class Likelihood:
     """-log p(y | theta) up to a constant, GPML (5.8), with its gradient (5.9). The last entry of theta is log σ²."""
 
-    def __init__(self, kernel: Kernel, readings: Readings) -> None:
+    def __init__(self, kernel: Kernel, readings: SufficientStatistics) -> None:
         self._gram = kernel.gram(readings.x)
         self._readings = readings
 
@@ -57,7 +57,7 @@ class Likelihood:
         return Local(float(value), 0.5 * (traces - pushes @ weights), curvature)
 
 
-def fit(kernel: Kernel, readings: Readings, noise: float, spread: Array | float = 1.5) -> Fit:
+def fit(kernel: Kernel, readings: SufficientStatistics, noise: float, spread: Array | float = 1.5) -> Fit:
     """The most probable hyperparameters near `kernel`'s own and the noise variance `noise`.
 
     Each entry of theta, then log σ², has a normal prior about its given value with standard deviation `spread`, and is

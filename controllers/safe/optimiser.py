@@ -1,4 +1,4 @@
-"""`safe-bo`: the controller's face. `policy` decides, from `outlook`'s model and the plain `record`."""
+"""The controller `safe-bo`. Its `policy` decides, from the `posterior` and the rules of `empirical_safety`."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 from controllers.interface import Controller, Needs, Observation, Prediction, Reason, Situation, Task
 from controllers.maximise import listed
 from controllers.safe import reasons
-from controllers.safe.outlook import MAX_ROWS, Model, Outlook, grid_inputs
-from controllers.safe.policy import Decision, Policy, Rules
+from controllers.safe.policy import Decision, Policy, PolicyOptions
+from controllers.safe.posterior import MAX_ROWS, PosteriorSamples, Surrogates, grid_inputs
 from controllers.space import Grid, Setting
 
 
@@ -49,7 +49,7 @@ class SafeOptimiser(Controller):
         self._grid, self._start = task.space, task.space.index(task.start)
         self._inputs = grid_inputs(task, task.space)
         self._rows: list[int] = []
-        self._model: Model | None = None
+        self._model: Surrogates | None = None
         self._decided: tuple[Situation, Decision] | None = None
 
     def tell(self, observation: Observation) -> None:
@@ -72,25 +72,27 @@ class SafeOptimiser(Controller):
 
     def predict(self, setting: Setting, situation: Situation) -> Prediction | None:
         rows = np.array([self._start, self._grid.index(setting)])
-        return Outlook(self._fitted(), rows, situation).prediction(1, self.floor) if self.observations else None
+        return (
+            PosteriorSamples(self._fitted(), rows, situation).prediction(1, self.floor) if self.observations else None
+        )
 
-    def _predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
+    def predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
         if not self.observations:
             return [None] * len(settings)
         rows, size = [self._grid.index(setting) for setting in settings], MAX_ROWS - 1
         parts = (np.array([self._start, *rows[at : at + size]]) for at in range(0, len(rows), size))
-        outlooks = (Outlook(self._fitted(), part, situation) for part in parts)
-        return [each.prediction(column, self.floor) for each in outlooks for column in range(1, len(each.rows))]
+        batches = (PosteriorSamples(self._fitted(), part, situation) for part in parts)
+        return [each.prediction(column, self.floor) for each in batches for column in range(1, len(each.rows))]
 
-    def _fitted(self) -> Model:
-        self._model = self._model or Model(self.task, self._inputs, self.observations, np.array(self._rows))
+    def _fitted(self) -> Surrogates:
+        self._model = self._model or Surrogates(self.task, self._inputs, self.observations, np.array(self._rows))
         return self._model
 
     def _decision(self, situation: Situation) -> Decision:
         if not self.observations:
             return Decision(self._start, self._start, reasons.START)
         if self._decided is None or self._decided[0] != situation:
-            rules = Rules(self.floor, self.confidence, self.acquisition == "thompson")
-            policy = Policy(self._fitted(), self._inputs, self._start, rules, situation, self.observations[-1])
+            options = PolicyOptions(self.floor, self.confidence, self.acquisition == "thompson")
+            policy = Policy(self._fitted(), self._inputs, self._start, options, situation, self.observations[-1])
             self._decided = situation, policy.decide(self.rng(situation))
         return self._decided[1]

@@ -1,4 +1,4 @@
-"""Which setting to deploy next, given the model and the record."""
+"""Which setting to deploy next, given the posterior and the empirical safety rules."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from controllers.interface import Observation, Reason, Situation
 from controllers.safe import reasons
-from controllers.safe.evidence import Rows
-from controllers.safe.lookahead import knowledge_gain
-from controllers.safe.outlook import MAX_ROWS, Model, Outlook
-from controllers.safe.record import Record, distances
+from controllers.safe.empirical_safety import EmpiricalSafety, distances
+from controllers.safe.knowledge_gradient import knowledge_gradient
+from controllers.safe.posterior import MAX_ROWS, PosteriorSamples, Surrogates
+from controllers.safe.training_data import Rows
 from controllers.space import Array
 
 SMALL_STEP = 0.36
@@ -43,7 +43,7 @@ _MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
 
 
 @dataclass(frozen=True)
-class Rules:
+class PolicyOptions:
     floor: float
     confidence: float
     thompson: bool
@@ -58,89 +58,97 @@ class Decision:
 
 
 class Policy:
-    """One decision in the making. Columns of the outlook begin with the settings tried, and those with the start."""
+    """One decision in the making. Columns of the samples begin with the settings tried, and those with the start."""
 
     def __init__(
-        self, model: Model, inputs: Array, start: int, rules: Rules, situation: Situation, last: Observation
+        self,
+        model: Surrogates,
+        inputs: Array,
+        start: int,
+        options: PolicyOptions,
+        situation: Situation,
+        last: Observation,
     ) -> None:
-        self._model, self._inputs, self._rules, self._start, self._last = model, inputs, rules, start, last
+        self._model, self._inputs, self._options, self._start, self._last = model, inputs, options, start, last
         cost = model.task.cost
         self._costs = np.asarray(cost.of(model.points, last.signals), float) if cost else np.zeros(len(inputs))
-        rows = model.evidence.rows
+        rows = model.training.rows
         self._tried = np.array(list(dict.fromkeys([start, *rows[::-1].tolist()]))[: MAX_ROWS // 2])
-        count = MAX_ROWS if model.evidence.contexts.shape[1] else len(rows)
-        known = Outlook(model, self._tried, situation)
+        count = MAX_ROWS if model.training.contexts.shape[1] else len(rows)
+        known = PosteriorSamples(model, self._tried, situation)
         noise_sd = float(np.median(known.draws.noise_sd))
-        self._record = Record(rows[-count:], model.levelled(start, count), start, rules.floor, noise_sd)
-        failed = np.isin(self._tried, self._record.failed)
+        self._empirical = EmpiricalSafety(
+            rows[-count:], model.logs_over_start(start, count), start, options.floor, noise_sd
+        )
+        failed = np.isin(self._tried, self._empirical.failed)
         inferred = model.task.library is not None and model.task.library.gaps is not None
         unsure = inferred & (known.risk(1) > 1 - INFERRED_CONFIDENCE)
-        self._ranking = np.lexsort((-known.merits.mean(axis=0), unsure, ~self._allowed(known), failed))
-        self._outlook = Outlook(model, self._within_reach(), situation)
-        self._facts = reasons.Facts(self._outlook, model, rules.floor)
+        self._ranking = np.lexsort((-known.utilities.mean(axis=0), unsure, ~self._allowed(known), failed))
+        self._samples = PosteriorSamples(model, self._within_reach(), situation)
+        self._explainer = reasons.Explainer(self._samples, model, options.floor)
 
     def decide(self, rng: np.random.Generator) -> Decision:
-        rows, best, allowed = self._outlook.rows, int(self._ranking[0]), self._allowed(self._outlook)
-        if (refuge := self._refuge()) is not None:
-            return Decision(rows[refuge], rows[refuge], self._facts.reason("fall back", refuge))
+        rows, best, allowed = self._samples.rows, int(self._ranking[0]), self._allowed(self._samples)
+        if (fallback := self._fallback()) is not None:
+            return Decision(rows[fallback], rows[fallback], self._explainer.reason("fall back", fallback))
         costs = self._costs[rows]
         ties = allowed & (
-            (self._outlook.ratios >= (1 - TIE) * self._outlook.ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
+            (self._samples.ratios >= (1 - TIE) * self._samples.ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
         )
         kept = _cheapest(costs[: len(self._tried)], ties[: len(self._tried)], best)
         note = reasons.tie(self._model.task.cost) if kept != best else ""
         if self._start_in_doubt():
-            return Decision(self._start, rows[kept], self._facts.reason("check", 0, note))
+            return Decision(self._start, rows[kept], self._explainer.reason("check", 0, note))
         if (chosen := self._choose(allowed, best, rng)) != best:
-            return Decision(rows[chosen], rows[kept], self._facts.reason("explore", chosen, note))
+            return Decision(rows[chosen], rows[kept], self._explainer.reason("explore", chosen, note))
         if self._regret(best) < SETTLED_REGRET:
             if costs[cheaper := _cheapest(costs, ties, kept)] < costs[kept] - 1:
-                return Decision(rows[cheaper], rows[kept], self._facts.reason("save", cheaper, note))
-            return Decision(rows[kept], rows[kept], self._facts.reason("exploit", kept, note), finished=True)
+                return Decision(rows[cheaper], rows[kept], self._explainer.reason("save", cheaper, note))
+            return Decision(rows[kept], rows[kept], self._explainer.reason("exploit", kept, note), finished=True)
         if self._regret(best, allowed) > SETTLED_REGRET:
-            return Decision(rows[best], rows[kept], self._facts.reason("exploit", best, note))
+            return Decision(rows[best], rows[kept], self._explainer.reason("exploit", best, note))
         if (doubted := self._doubted_fault()) is not None:
-            return Decision(rows[doubted], rows[kept], self._facts.reason("retry", doubted, note))
-        finished = bool((self._model.evidence.rows == rows[best]).sum() >= _STALLED_READINGS)
-        stay, advice = kept if finished else best, f"{reasons.stall(self._record.frozen, self._model)} {note}"
-        return Decision(rows[stay], rows[kept], self._facts.reason("stall", stay, advice), finished)
+            return Decision(rows[doubted], rows[kept], self._explainer.reason("retry", doubted, note))
+        finished = bool((self._model.training.rows == rows[best]).sum() >= _STALLED_READINGS)
+        stay, advice = kept if finished else best, f"{reasons.stall(self._empirical.frozen, self._model)} {note}"
+        return Decision(rows[stay], rows[kept], self._explainer.reason("stall", stay, advice), finished)
 
-    def _refuge(self) -> int | None:
+    def _fallback(self) -> int | None:
         """Where to fall back to, if the last period broke the floor or a constraint."""
-        row, best = self._model.evidence.rows[-1], self._ranking[0]
+        row, best = self._model.training.rows[-1], self._ranking[0]
         broke = self._tried[best] != row and _breaks_a_constraint(self._model, self._last)
-        if self._record.dipped or (broke and self._outlook.feasible[:, best].mean() > 0.5):
+        if self._empirical.dipped or (broke and self._samples.feasible[:, best].mean() > 0.5):
             return int(next(column for column in self._ranking if self._tried[column] != row))
         return None
 
     def _start_in_doubt(self) -> bool:
         own = self._model.readings.rows == self._start
-        once = (self._model.evidence.rows == self._start).sum() == 1
-        stake = 1 if self._model.likeness.trust > TRUSTED else max(1 + self._outlook.gain(self._ranking[0])[0], 1)
+        once = (self._model.training.rows == self._start).sum() == 1
+        stake = 1 if self._model.signal_match.trust > TRUSTED else max(1 + self._samples.gain(self._ranking[0])[0], 1)
         return bool(once and own.any() and self._model.objective.bad_days[own].min() * stake > DOUBTED_START)
 
     def _doubted_fault(self) -> int | None:
         """The column of the fault that most looks like a bad day, if any is likelier that than not."""
-        chances = self._model.objective.bad_days * np.isin(self._model.readings.rows, self._record.doubtful)
-        columns = np.flatnonzero(self._outlook.rows == self._model.readings.rows[chances.argmax()])
+        chances = self._model.objective.bad_days * np.isin(self._model.readings.rows, self._empirical.doubtful)
+        columns = np.flatnonzero(self._samples.rows == self._model.readings.rows[chances.argmax()])
         return int(columns[0]) if chances.max() > 0.5 and len(columns) else None
 
-    def _risk(self, outlook: Outlook) -> Array:
-        beyond = self._record.shadowed(self._inputs, outlook.rows)
+    def _risk(self, samples: PosteriorSamples) -> Array:
+        beyond = self._empirical.beyond_fault(self._inputs, samples.rows)
         return np.asarray(
-            outlook.risk(self._rules.floor) + beyond * (CLIFF_RISK if len(self._record.faults) < 2 else 1)
+            samples.risk(self._options.floor) + beyond * (CLIFF_RISK if len(self._empirical.faults) < 2 else 1)
         )
 
-    def _allowed(self, outlook: Outlook) -> NDArray[np.bool_]:
+    def _allowed(self, samples: PosteriorSamples) -> NDArray[np.bool_]:
         """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
-        risk, safe = 1 - self._rules.confidence, ~np.isin(outlook.rows, self._record.failed)
-        safe &= self._risk(outlook) <= risk
+        risk, safe = 1 - self._options.confidence, ~np.isin(samples.rows, self._empirical.failed)
+        safe &= self._risk(samples) <= risk
         for depth, share in DEEP_DIPS.items():
-            safe &= outlook.risk(depth * self._rules.floor) <= share * risk
-        safe[len(self._tried) :] &= not self._record.frozen
+            safe &= samples.risk(depth * self._options.floor) <= share * risk
+        safe[len(self._tried) :] &= not self._empirical.frozen
         safe[0] = True
-        allowed = safe & (outlook.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
-        return np.asarray(allowed if allowed.any() else safe & (outlook.shortfall <= outlook.shortfall[safe].min()))
+        allowed = safe & (samples.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
+        return np.asarray(allowed if allowed.any() else safe & (samples.shortfall <= samples.shortfall[safe].min()))
 
     def _within_reach(self) -> Rows:
         """The tried rows, then the nearest to one of the best and a few of the rest in reach.
@@ -149,11 +157,11 @@ class Policy:
         over the start buys one more.
         """
         model, anchors = self._model, self._tried[self._ranking[:_ANCHORS]]
-        gains = np.array([self._record.typical.get(row, 1.0) for row in anchors])
+        gains = np.array([self._empirical.typical.get(row, 1.0) for row in anchors])
         reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4)))
         if (library := model.task.library) and not library.proven:
             reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
-        elif not self._record.faults and min(model.likeness.trust, model.objective.library_fit) > TRUSTED:
+        elif not self._empirical.faults and min(model.signal_match.trust, model.objective.library_fit) > TRUSTED:
             saves = self._costs[:, None] < self._costs[anchors] - 1
             reach = np.where(saves, np.maximum(reach, SAVING_STEP), LONG_STEP)
         gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)
@@ -166,23 +174,23 @@ class Policy:
 
     def _choose(self, is_allowed: NDArray[np.bool_], best: int, rng: np.random.Generator) -> int:
         """The column to deploy, among those allowed."""
-        outlook, allowed, merits = self._outlook, np.flatnonzero(is_allowed), self._outlook.merits
-        if self._rules.thompson:
-            return int(allowed[(merits * outlook.feasible)[rng.integers(len(merits)), allowed].argmax()])
-        means, usable = merits.mean(axis=0), outlook.feasible & ~np.isin(outlook.rows, self._record.failed)
-        promise = means + 2 * (merits - merits[:, [best]]).std(axis=0)
-        hopeful = allowed[np.argsort(-promise[allowed], kind="stable")[:_MAX_TRIALS]]
-        trials = np.union1d(hopeful, allowed[allowed == best])
-        learnt = knowledge_gain(outlook.draws, merits * usable, trials)
-        violation = 1 - outlook.feasible.mean(axis=0)
-        values = means[trials] + HORIZON * learnt - DIP_COST * (self._risk(outlook) + violation)[trials]
+        samples, allowed, utilities = self._samples, np.flatnonzero(is_allowed), self._samples.utilities
+        if self._options.thompson:
+            return int(allowed[(utilities * samples.feasible)[rng.integers(len(utilities)), allowed].argmax()])
+        means, usable = utilities.mean(axis=0), samples.feasible & ~np.isin(samples.rows, self._empirical.failed)
+        upper_bound = means + 2 * (utilities - utilities[:, [best]]).std(axis=0)
+        shortlist = allowed[np.argsort(-upper_bound[allowed], kind="stable")[:_MAX_TRIALS]]
+        trials = np.union1d(shortlist, allowed[allowed == best])
+        learnt = knowledge_gradient(samples.draws, utilities * usable, trials)
+        violation = 1 - samples.feasible.mean(axis=0)
+        values = means[trials] + HORIZON * learnt - DIP_COST * (self._risk(samples) + violation)[trials]
         return int(trials[values.round(5).argmax()])
 
     def _regret(self, best: int, among: NDArray[np.bool_] | None = None) -> float:
         """How much better the best of some columns is expected to be; by default of all that have not failed."""
-        among = ~np.isin(self._outlook.rows, self._record.failed) if among is None else among
-        merits = self._outlook.merits * self._outlook.feasible
-        return float(np.mean((merits * among).max(axis=1) - merits[:, best]))
+        among = ~np.isin(self._samples.rows, self._empirical.failed) if among is None else among
+        utilities = self._samples.utilities * self._samples.feasible
+        return float(np.mean((utilities * among).max(axis=1) - utilities[:, best]))
 
 
 def _cheapest(costs: Array, ties: NDArray[np.bool_], default: int) -> int:
@@ -190,7 +198,7 @@ def _cheapest(costs: Array, ties: NDArray[np.bool_], default: int) -> int:
     return cheapest if ties[cheapest] and costs[cheapest] < costs[default] else default
 
 
-def _breaks_a_constraint(model: Model, seen: Observation) -> bool:
+def _breaks_a_constraint(model: Surrogates, seen: Observation) -> bool:
     bounds = model.task.constraints
     excesses = ((seen.readings.get(each.name, each.bound) - each.bound, each.upper) for each in bounds)
     return any(excess > 0 if upper else excess < 0 for excess, upper in excesses)

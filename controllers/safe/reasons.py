@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controllers.interface import Cost, Reason
-from controllers.safe.outlook import Model, Outlook
+from controllers.safe.posterior import PosteriorSamples, Surrogates
 
 START = Reason("start", "Measure today's setting first: gains and the floor count from it.", 0.0, 0.0, 0.0, 0.0)
 
@@ -25,24 +25,24 @@ _MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
 
 
 @dataclass(frozen=True)
-class Facts:
-    outlook: Outlook
-    model: Model
+class Explainer:
+    samples: PosteriorSamples
+    model: Surrogates
     floor: float
 
     def reason(self, kind: str, column: int, note: str = "") -> Reason:
-        (move, opening), (gain, low, high) = _MOVES[kind], self.outlook.gain(column)
-        risk, model = float(self.outlook.risk(self.floor)[column]), self.model
+        (move, opening), (gain, low, high) = _MOVES[kind], self.samples.gain(column)
+        risk, model = float(self.samples.risk(self.floor)[column]), self.model
         sentences = [
             f"{opening} {note}".strip(),
             f"Expected gain over the start: {_spelt(gain)} (90% interval {_spelt(low)} to {_spelt(high)}).",
             f"Risk of a dip below {self.floor:.0%} of the start: {risk:.1%}.",
         ]
         if model.task.constraints:
-            sentences.append(f"Chance that the constraints hold: {self.outlook.feasible[:, column].mean():.0%}.")
-        if model.likeness.shown:
-            doubt = "" if model.likeness.trust > 0.5 else " They fit no known network, and count for little."
-            sentences.append(f"The counters last showed that {', and '.join(model.likeness.shown)}.{doubt}")
+            sentences.append(f"Chance that the constraints hold: {self.samples.feasible[:, column].mean():.0%}.")
+        if model.signal_match.shown:
+            doubt = "" if model.signal_match.trust > 0.5 else " They fit no known network, and count for little."
+            sentences.append(f"The counters last showed that {', and '.join(model.signal_match.shown)}.{doubt}")
         if len(bad := model.readings.periods[model.objective.bad_days > 0.5]):
             periods = ", ".join(f"{period:.0f}" for period in bad[-3:])
             sentences.append(f"The reading of period {periods} fits no others, and is taken as a bad day or a cliff.")
@@ -56,11 +56,11 @@ def tie(cost: Cost | None) -> str:
     return f"Ties: of the settings within 1% of the best, the recommendation has the least {name}."
 
 
-def stall(frozen: bool, model: Model) -> str:
+def stall(frozen: bool, model: Surrogates) -> str:
     if frozen:
         return "Several settings read under the floor. Withdraw any that had an unrelated outage, or lower the floor."
     library = model.task.library
-    hint = ", side counters as signals" if library and library.signals and not model.likeness.shown else ""
+    hint = ", side counters as signals" if library and library.signals and not model.signal_match.shown else ""
     return f"It would help to have a lower floor or confidence{hint}, or a library of similar systems."
 
 

@@ -8,7 +8,7 @@ from collections.abc import Generator
 import numpy as np
 
 from controllers.interface import Controller, Needs, Situation, Task
-from controllers.search.tally import PATIENCE, Point, Tally
+from controllers.search.progress import PATIENCE, Point, SearchProgress
 from controllers.space import MAX_GRID_POINTS, Grid, Setting
 
 GOLDEN_SECTION = (3 - math.sqrt(5)) / 2
@@ -43,21 +43,21 @@ class CoordinateDescent(Controller):
         return self._next_point(situation) is None
 
     def _next_point(self, situation: Situation) -> Point | None:
-        tally, search = Tally(self, situation), self._descend()
+        progress, search = SearchProgress(self, situation), self._descend()
         values: dict[Point, float] = {}
         explained = 0  # the missing readings that belong to earlier points of the path
         point = next(search)
         while True:
-            if point in tally.first:
-                values[point], explained = tally.first[point].value, max(explained, tally.first[point].missing)
+            if point in progress.first:
+                values[point], explained = progress.first[point].value, max(explained, progress.first[point].missing)
             elif point not in values:
-                if tally.missing - explained < PATIENCE:
+                if progress.missing - explained < PATIENCE:
                     return point
                 values[point], explained = -math.inf, explained + PATIENCE
             try:
                 point = search.send(values[point])
             except StopIteration:
-                return None if tally.first else self._origin
+                return None if progress.first else self._origin
 
     def _descend(self) -> Search:
         point = self._origin

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from controllers.interface import Controller, Needs, Situation, Task
-from controllers.search.tally import PATIENCE, Tally
+from controllers.search.progress import PATIENCE, SearchProgress
 from controllers.space import Grid, Setting
 
 
@@ -28,15 +28,17 @@ class Exhaustive(Controller):
         return self._next_row(situation) is None
 
     def _next_row(self, situation: Situation) -> int | None:
-        tally, unread = Tally(self, situation), np.ones(len(self._points), bool)
-        if tally.first:
-            unread[self._grid.indices(np.array(list(tally.first)))] = False
+        progress, unread = SearchProgress(self, situation), np.ones(len(self._points), bool)
+        if progress.first:
+            unread[self._grid.indices(np.array(list(progress.first)))] = False
         rows = np.flatnonzero(unread)
         if not len(rows):
             return None
         # The period, not the count of readings, moves the search on, so that it does not wait for late ones.
         if situation.period <= len(unread):
             return int(rows[np.searchsorted(rows, situation.period - 1) % len(rows)])
-        if tally.first and tally.missing - max(seen.missing for seen in tally.first.values()) >= PATIENCE * len(rows):
+        if progress.first and progress.missing - max(
+            seen.missing for seen in progress.first.values()
+        ) >= PATIENCE * len(rows):
             return None
         return int(rows[situation.period % len(rows)])

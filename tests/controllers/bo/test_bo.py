@@ -73,7 +73,7 @@ def test_a_prior_is_in_the_objectives_own_units(positive):
     task = Task(GRID, prior=lambda points, period: 5e6 * (1 + ridge(points)), positive=positive)
     prior, rows = task.prior(GRID.points, 1), [0, 100, 222, 300]
     seen = [Observation(GRID.setting(GRID.points[row]), prior[row]) for row in rows]
-    mean, _ = Surrogate(task, 2.5).belief(seen, NOW).at(GRID.points)
+    mean, _ = Surrogate(task, 2.5).predictive(seen, NOW).at(GRID.points)
     assert (np.diff(mean[prior.argsort()]) > -1e-9).all()
     assert mean.argmax() == prior.argmax() == GRID.index(make_controller("bo", task).ask(NOW))
 
@@ -228,8 +228,8 @@ def test_a_prediction_matches_draws_from_the_posterior(positive):
     task = Task(LINE, start={"a": 4}, positive=positive)
     assert told(task, []).predict({"a": 3}, NOW) is None
     controller = told(task, [(4, 50.0, 3), (8, 56.0, 3), (12, 40.0, 3), (20, 30.0, 3)])
-    belief, pair = Surrogate(task, 2.5).belief(controller.observations, NOW), np.array([[10.0], [4.0]])
-    draws = np.random.default_rng(0).multivariate_normal(belief.at(pair)[0], belief.covariance(pair), 200_000)
+    predictive, pair = Surrogate(task, 2.5).predictive(controller.observations, NOW), np.array([[10.0], [4.0]])
+    draws = np.random.default_rng(0).multivariate_normal(predictive.at(pair)[0], predictive.covariance(pair), 200_000)
     there, start = (0.56 * np.expm1(draws) if positive else draws * np.std([50, 56, 40, 30])).T
     expected = there.mean(), there.std(), *np.quantile(there, [0.05, 0.95]), np.mean(there < 0.9 * start)
     assert astuple(controller.predict({"a": 10}, NOW))[:5] == pytest.approx(expected, rel=0.015)

@@ -53,7 +53,7 @@ def test_separate_is_one_bo_for_each_phase():
 def test_the_likeness_of_the_phases_is_learnt():
     def likeness(truth):
         seen = [Observation({"a": a}, truth(a, a // 2), Situation(a // 2)) for a in range(0, 41, 2)]
-        kernel = Surrogate(TASK, 2.5, dynamics=Dynamics(2)).belief(seen, Situation()).posterior.kernel.right
+        kernel = Surrogate(TASK, 2.5, dynamics=Dynamics(2)).predictive(seen, Situation()).posterior.kernel.right
         same, other = kernel(np.zeros((1, 2)), np.array([[0.0, 0], [0, 1]]))[0]
         return other / same
 

@@ -49,7 +49,7 @@ def test_a_window_is_a_model_of_the_latest_readings():
 def test_a_subset_keeps_the_best_the_latest_and_the_far_away():
     rng = np.random.default_rng(0)
     points = np.vstack([[[1, 1], [0.3, 0.3]], rng.uniform(0.2, 0.5, (500, 2))])
-    kept = Surrogate(SQUARE, 2.5, capacity=16).belief(readings(points), NOW).tried.tolist()
+    kept = Surrogate(SQUARE, 2.5, capacity=16).predictive(readings(points), NOW).tried.tolist()
     assert len(kept) == 16
     assert all(point in kept for point in points[[0, 1, -1]].tolist())
 
@@ -58,8 +58,8 @@ def test_low_rank_learns_from_the_readings_that_a_subset_drops():
     points = SQUARE.space.sample(np.random.default_rng(0), 1500)
 
     def error(memory):
-        belief = Surrogate(SQUARE, 2.5, memory, 48).belief(readings(points, 0.1), NOW)
-        return np.std(belief.scale.inverse(belief.at(points)[0]) - hill(points))
+        predictive = Surrogate(SQUARE, 2.5, memory, 48).predictive(readings(points, 0.1), NOW)
+        return np.std(predictive.scale.inverse(predictive.at(points)[0]) - hill(points))
 
     assert error("low-rank") < min(0.02, error("subset") / 2)
 

@@ -13,13 +13,13 @@ def test_a_setting_is_chosen_as_often_as_it_is_likely_to_be_the_best():
     controller = make_controller("bo", task, acquisition="thompson")
     for a, value in ((0, 1.0), (2, 0.0), (4, 0.3)):
         controller.tell(Observation({"a": a}, value, noise_sd=0.05))
-    belief = Surrogate(task, 2.5).belief(controller.observations, Situation())
-    (mean, sd), rng = belief.at(task.space.points), np.random.default_rng(0)
+    predictive = Surrogate(task, 2.5).predictive(controller.observations, Situation())
+    (mean, sd), rng = predictive.at(task.space.points), np.random.default_rng(0)
 
     def shares(winners):
         return np.bincount(np.asarray(winners, int), minlength=12) / len(winners)
 
-    joint = shares(rng.multivariate_normal(mean, belief.covariance(task.space.points), 100_000).argmax(axis=1))
+    joint = shares(rng.multivariate_normal(mean, predictive.covariance(task.space.points), 100_000).argmax(axis=1))
     independent = shares(rng.normal(mean, sd, (100_000, 12)).argmax(axis=1))
     chosen = shares([controller.ask(Situation(period))["a"] for period in range(1, 1501)])
     assert np.abs(chosen - joint).max() < 0.035 < np.abs(chosen - independent).max()

@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime, minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
-from controllers.gp import Matern, Readings, fit
+from controllers.gp import Matern, SufficientStatistics, fit
 from controllers.gp.fitting import Likelihood
 
 KERNEL = 1.0 * Matern((0.3, 0.3))
@@ -30,7 +30,7 @@ def fitted_theta(result):
 
 def test_pooled_likelihood_matches_scikit_learn_on_the_raw_readings():
     x, y = sample(0)
-    ours, theirs = Likelihood(KERNEL, Readings.pool(x, y)), reference(x, y)
+    ours, theirs = Likelihood(KERNEL, SufficientStatistics.pool(x, y)), reference(x, y)
     for theta in CENTRE + np.random.default_rng(0).normal(size=(5, 4)):
         value, gradient = theirs(theta, eval_gradient=True)
         assert ours(theta).value - ours(CENTRE).value == pytest.approx(theirs(CENTRE) - value, abs=1e-8)
@@ -39,7 +39,7 @@ def test_pooled_likelihood_matches_scikit_learn_on_the_raw_readings():
 
 def test_gradient_matches_finite_differences_where_some_noise_is_known():
     x, y = sample(1)
-    likelihood = Likelihood(KERNEL, Readings.pool(x, y, np.where(np.arange(40) % 2, 0.03, np.nan)))
+    likelihood = Likelihood(KERNEL, SufficientStatistics.pool(x, y, np.where(np.arange(40) % 2, 0.03, np.nan)))
     expected = approx_fprime(CENTRE, lambda theta: likelihood(theta).value, 1e-6)
     np.testing.assert_allclose(likelihood(CENTRE).gradient, expected, atol=1e-3)
 
@@ -55,11 +55,13 @@ def test_fit_is_as_good_as_l_bfgs_b_on_scikit_learns_likelihood(seed, size):
         return np.sum((theta - CENTRE) ** 2) / 8 - value, (theta - CENTRE) / 4 - gradient
 
     best = minimize(cost, CENTRE, jac=True, bounds=np.column_stack([CENTRE - 10, CENTRE + 10]))
-    assert cost(fitted_theta(fit(KERNEL, Readings.pool(x, size * y), 0.01, spread=2.0)))[0] < best.fun + 0.02
+    assert (
+        cost(fitted_theta(fit(KERNEL, SufficientStatistics.pool(x, size * y), 0.01, spread=2.0)))[0] < best.fun + 0.02
+    )
 
 
 def test_fit_finds_the_noise_and_the_coordinate_that_matters():
-    result = fit(KERNEL, Readings.pool(*sample(0, points=80, count=300)), 0.01)
+    result = fit(KERNEL, SufficientStatistics.pool(*sample(0, points=80, count=300)), 0.01)
     _, fast, slow = result.posterior.kernel.theta
     assert np.sqrt(result.noise) == pytest.approx(0.2, rel=0.15)
     assert slow - fast > 1
@@ -69,6 +71,6 @@ def test_fit_finds_the_noise_and_the_coordinate_that_matters():
 def test_any_readings_give_a_bounded_fit(rows):
     u, y = np.array(rows).T
     x = np.column_stack([u, u])
-    result = fit(KERNEL, Readings.pool(x, y), 0.01, spread=1.0)
+    result = fit(KERNEL, SufficientStatistics.pool(x, y), 0.01, spread=1.0)
     assert np.abs(fitted_theta(result) - CENTRE).max() <= 5 + 1e-9
     assert np.isfinite(result.posterior.predict(x)).all()

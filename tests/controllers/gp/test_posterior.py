@@ -3,7 +3,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
-from controllers.gp import RBF, Matern, Readings, condition, condition_low_rank
+from controllers.gp import RBF, Matern, SufficientStatistics, condition, condition_low_rank
 from controllers.gp.fitting import MAX_POINTS, fit
 
 rng = np.random.default_rng(1)
@@ -22,7 +22,7 @@ def test_posterior_matches_scikit_learn(nu):
 
 def test_pooling_repeats_leaves_the_posterior_unchanged():
     kernel, unknown = Matern((0.3, 0.6)), np.arange(30) % 3 > 0
-    pooled = Readings.pool(X, Y, np.where(unknown, np.nan, NOISE))
+    pooled = SufficientStatistics.pool(X, Y, np.where(unknown, np.nan, NOISE))
     assert len(pooled.y) < 30
     np.testing.assert_allclose(
         condition(kernel, pooled.x, pooled.y, pooled.noise(0.05)).predict(POINTS),
@@ -56,7 +56,9 @@ def test_bad_readings_are_refused(y, noise, cause):
 
 def test_too_many_distinct_points_are_refused():
     with pytest.raises(ValueError, match="distinct points"):
-        fit(RBF((1.0,)), Readings.pool(np.arange(MAX_POINTS + 1.0)[:, None], np.zeros(MAX_POINTS + 1)), 0.01)
+        fit(
+            RBF((1.0,)), SufficientStatistics.pool(np.arange(MAX_POINTS + 1.0)[:, None], np.zeros(MAX_POINTS + 1)), 0.01
+        )
 
 
 def test_full_rank_is_exact():

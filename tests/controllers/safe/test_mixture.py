@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from controllers.safe import mixture
-from controllers.safe.evidence import Readings
+from controllers.safe.training_data import LogTargets
 
 X = np.arange(61.0)[:, None]
 
@@ -15,7 +15,7 @@ def hill(peak):
 
 def readings(rows, logs):
     count = len(rows)
-    return Readings(
+    return LogTargets(
         np.array(rows), np.arange(count) + 1.0, np.empty((count, 0)), np.array(logs), np.zeros(count), np.ones(count)
     )
 
@@ -23,17 +23,17 @@ def readings(rows, logs):
 @pytest.fixture
 def narrowed(monkeypatch):
     def to(**constants):
-        for name, value in ({"ROUGHNESS": 0, "MOODS": {(0, 0): 1}, "NOISES": {0.05: 1}} | constants).items():
+        for name, value in ({"NUGGET_SD": 0, "TEMPORAL_SDS": {(0, 0): 1}, "NOISE_SDS": {0.05: 1}} | constants).items():
             monkeypatch.setattr(mixture, name, value)
 
     return to
 
 
 def test_draws_of_one_hypothesis_follow_scikit_learns_posterior(narrowed):
-    narrowed(RESIDUALS={0.3: (1, 1)})
+    narrowed(RESIDUAL_SDS={0.3: (1, 1)})
     rows, y, wanted = [5, 20, 20, 33], np.array([0.1, 0.4, 0.5, 0.2]), np.array([0, 20, 27, 60])
-    belief = mixture.Mixture(X / 12, None, readings(rows, y), bad_days=False)
-    draws = belief.draw(wanted, np.empty(0), np.random.default_rng(0).standard_normal((200_000, 29)))
+    posterior = mixture.Mixture(X / 12, None, readings(rows, y), bad_days=False)
+    draws = posterior.draw(wanted, np.empty(0), np.random.default_rng(0).standard_normal((200_000, 29)))
     kernel = kernels.ConstantKernel(9) + 0.09 * kernels.Matern(12, nu=2.5)
     peer = GaussianProcessRegressor(kernel, alpha=0.05**2, optimizer=None).fit(X[rows], y - np.median(y))
     mean, covariance = peer.predict(X[wanted], return_cov=True)
@@ -43,10 +43,10 @@ def test_draws_of_one_hypothesis_follow_scikit_learns_posterior(narrowed):
 
 def test_hypotheses_and_their_draws_follow_bayes_rule(narrowed):
     """Each is conditioned by itself here, with dense matrices."""
-    narrowed(RESIDUALS={0.05: (1, 1e-30), 0.3: (1e-30, 1)}, MOODS={(0.04, 0.03): 1})
+    narrowed(RESIDUAL_SDS={0.05: (1, 1e-30), 0.3: (1e-30, 1)}, TEMPORAL_SDS={(0.04, 0.03): 1})
     rows, y = [20, 30, 31, 40], np.array([0.05, -0.28, 0.06, 0.12])
-    belief = mixture.Mixture(
-        X / 12, mixture.Guide(np.array([hill(25), hill(40)]), np.array([0.25, 0.75]), 0.005), readings(rows, y)
+    posterior = mixture.Mixture(
+        X / 12, mixture.LibraryPrior(np.array([hill(25), hill(40)]), np.array([0.25, 0.75]), 0.005), readings(rows, y)
     )
     gaps = np.abs(np.subtract.outer(range(4), range(4)))
     daily = (
@@ -66,9 +66,9 @@ def test_hypotheses_and_their_draws_follow_bayes_rule(narrowed):
             )
             means[index, day] = surface[30] + level + lasting[1] @ np.linalg.solve(covariance, misfit)
     weights /= weights.sum()
-    draws = belief.draw(np.array([30]), np.empty(0), np.random.default_rng(0).standard_normal((100_000, 23)))
-    assert belief.library_fit == pytest.approx(weights[1:].sum(), rel=1e-3)
-    np.testing.assert_allclose(belief.bad_days, weights.sum(axis=0)[1:], atol=1e-3)
+    draws = posterior.draw(np.array([30]), np.empty(0), np.random.default_rng(0).standard_normal((100_000, 23)))
+    assert posterior.library_fit == pytest.approx(weights[1:].sum(), rel=1e-3)
+    np.testing.assert_allclose(posterior.bad_days, weights.sum(axis=0)[1:], atol=1e-3)
     assert draws.logs.mean() == pytest.approx((weights * means).sum(), abs=0.002)
 
 

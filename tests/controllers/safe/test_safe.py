@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from controllers import Constraint, Grid, Library, Observation, Situation, Task, make_controller
 from controllers.interface import Cost, Signal
 from controllers.safe import mixture
-from controllers.safe.lookahead import knowledge_gain
+from controllers.safe.knowledge_gradient import knowledge_gradient
 
 GRID = Grid({"x": range(61)})
 X = GRID.points[:, 0]
@@ -37,9 +37,9 @@ def drive(controller, logs, periods=15, noise=0.01, readings=lambda x: {}):
     return [x for x, _ in steps], [reason for _, reason in steps]
 
 
-def test_the_knowledge_gain_is_near_its_closed_form():
+def test_the_knowledge_gradient_is_near_its_closed_form():
     logs = np.column_stack([np.random.default_rng(0).normal(0, 0.1, 20_000), np.zeros(20_000)])
-    gains = knowledge_gain(mixture.Draws(logs, np.full(20_000, 0.02)), logs, np.array([0, 1]))
+    gains = knowledge_gradient(mixture.Draws(logs, np.full(20_000, 0.02)), logs, np.array([0, 1]))
     assert gains == pytest.approx([0.1**2 / np.hypot(0.1, 0.02) / np.sqrt(2 * np.pi), 0], abs=0.004)
 
 

@@ -1,4 +1,4 @@
-"""What a fitted model holds of every setting in one situation."""
+"""The posterior predictive distribution of the objective at every setting, in one situation."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ DIP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class Predictive:
     """The objective without noise. All but `prediction` is on the model's scale, and takes points (m, parameters)."""
 
     posterior: gp.Posterior
@@ -55,10 +55,10 @@ class Belief:
         return self.at(self.tried)[0]
 
     def prediction(self, point: Array, reference: Array) -> Prediction:
-        """The belief about a point in the objective's units, with the risk of a dip against the point `reference`."""
+        """The prediction at a point in the objective's units, with the risk of a dip against the point `reference`."""
         pair = np.array([point, reference])
         mean, sd = self.at(pair)
-        with np.errstate(over="ignore"):  # A vague belief about a logarithm has moments beyond any float.
+        with np.errstate(over="ignore"):  # A vague posterior of a logarithm has moments beyond any float.
             low, high = self.scale.inverse(mean[0] + sd[0] * ndtri([0.05, 0.95])).tolist()
             moments = self.scale.moments(float(mean[0]), float(sd[0]))
         return Prediction(*moments, low, high, self._risk(mean, self.covariance(pair)))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import gp
-from controllers.bo.belief import Belief
+from controllers.bo.predictive import Predictive
 from controllers.bo.surrogate import NOISE_VARIANCE, first_kernel
 from controllers.interface import Observation
 from controllers.maximise import first_best
@@ -25,56 +25,56 @@ TIE = 0.2
 SLOPE_DEPTH = 1.0
 TIED_PER_SLOPE = 3
 PLATEAU_WIDTH = 0.1
-OPENING_PER_COORDINATE = 15
+INITIAL_DESIGN_PER_COORDINATE = 15
 _SAME_PLACE = 0.03
 
-# Around a trusted prior, mean - CAUTION × doubt may lie TOLERANCE under the best. The doubt is the deviation that an
-# unfitted process of this variance leaves: readings near the peak fit a model that is too sure of the far flanks.
-DOUBT_VARIANCE = 0.06
-CAUTION = 1.5
+# Around a trusted prior, mean - LOWER_BOUND_SDS × sd may lie TOLERANCE under the best. The sd is that of an unfitted
+# process of this variance, because readings near the peak fit a model that is too sure of the far flanks.
+UNFITTED_VARIANCE = 0.06
+LOWER_BOUND_SDS = 1.5
 TOLERANCE = 0.2
-OPENING_TOLERANCE = 0.35  # While few settings are known, and nothing safer would repay its trial.
+INITIAL_TOLERANCE = 0.35  # While few settings are known, and nothing safer would repay its trial.
 TOLERANCE_READINGS = 100  # The tolerance grows by itself over as many, so that no setting is barred for good.
 
-DOUBT_SHARE = 0.5
-"""The least deviation of a new setting, as a share of the doubt: a plateau makes a parameter seem to have no effect."""
+MIN_SD_SHARE = 0.5
+"""The least sd of a new setting, as a share of the unfitted sd: a plateau makes a parameter seem irrelevant."""
 
 EXACT_REPEATS = 2  # Rounded readings may agree once by chance.
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class ConservativeEI:
     """What a trial of each point of a listed space is worth. `exact` says that the readings have no noise."""
 
-    belief: Belief
+    predictive: Predictive
     points: Array
     tried: NDArray[np.intp]
-    """The rows of `points` that the belief remembers."""
+    """The rows of `points` that the model remembers."""
     exact: bool
 
     def best(self) -> Array:
         """The point to try next."""
-        if self._untried.any() and on_plateau(self.belief):
-            return filling(self.belief, self.points)
+        if self._untried.any() and on_plateau(self.predictive):
+            return max_projection_point(self.predictive, self.points)
         allowed = self._allowed() & (self._untried if self.exact else True)
-        return np.asarray(self.points[first_best(np.where(allowed, self._worth, -np.inf))])
+        return np.asarray(self.points[first_best(np.where(allowed, self._acquisition, -np.inf))])
 
     def exhausted(self) -> bool:
         """Whether nothing is left to learn: a repeat tells nothing, and no new setting would repay its trial."""
         if not self.exact:
             return False
-        return not self._untried.any() or not (on_plateau(self.belief) or self._promising.any())
+        return not self._untried.any() or not (on_plateau(self.predictive) or self._promising.any())
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
         """The mean gain over the best setting tried, and the deviation."""
-        mean, sd = self.belief.at(self.points)
-        return mean - self.belief.tried_mean.max(), np.where(
-            self._untried, np.maximum(sd, DOUBT_SHARE * self._doubt), sd
+        mean, sd = self.predictive.at(self.points)
+        return mean - self.predictive.tried_mean.max(), np.where(
+            self._untried, np.maximum(sd, MIN_SD_SHARE * self._unfitted_sd), sd
         )
 
     @cached_property
-    def _worth(self) -> Array:
+    def _acquisition(self) -> Array:
         """The trial's own gain or loss, and the improvement that all later periods keep."""
         gain, sd = self._moments
         return gain + (HORIZON - 1) * np.exp(gp.log_expected_improvement(gain, sd, 0.0))
@@ -85,47 +85,47 @@ class Trials:
 
     @property
     def _promising(self) -> NDArray[np.bool_]:
-        return self._untried & (self._worth > 0)
+        return self._untried & (self._acquisition > 0)
 
     @cached_property
-    def _doubt(self) -> Array:
-        seen, everywhere = self.belief.coordinates(self.belief.tried), self.belief.coordinates(self.points)
-        kernel = first_kernel(seen.shape[1], DOUBT_VARIANCE)
+    def _unfitted_sd(self) -> Array:
+        seen, everywhere = self.predictive.coordinates(self.predictive.tried), self.predictive.coordinates(self.points)
+        kernel = first_kernel(seen.shape[1], UNFITTED_VARIANCE)
         return gp.condition(kernel, seen, np.zeros(len(seen)), NOISE_VARIANCE).predict(everywhere)[1]
 
     def _allowed(self) -> NDArray[np.bool_]:
         """Around a trusted prior, the points that are unlikely to be much worse than the best."""
-        if not self.belief.trusts_prior:
+        if not self.predictive.trusts_prior:
             return np.ones(len(self.points), bool)
-        low = self._moments[0] - CAUTION * self._doubt
-        safe = low >= -TOLERANCE * (1 + self.belief.readings / TOLERANCE_READINGS)
+        low = self._moments[0] - LOWER_BOUND_SDS * self._unfitted_sd
+        safe = low >= -TOLERANCE * (1 + self.predictive.readings / TOLERANCE_READINGS)
         # On a coarse grid every step is a long one. Caution must not end the search there, so the least risky is taken.
-        few = len(self.belief.tried) <= 2 * self.points.shape[1]
-        must_move = self.exact or (few and (self._promising & (low >= -OPENING_TOLERANCE)).any())
+        few = len(self.predictive.tried) <= 2 * self.points.shape[1]
+        must_move = self.exact or (few and (self._promising & (low >= -INITIAL_TOLERANCE)).any())
         if self._promising.any() and not (safe & (self._promising if must_move else self._untried)).any():
             safe[first_best(np.where(self._promising, low, -np.inf))] = True
         return safe | ~self._untried
 
 
-def on_plateau(belief: Belief) -> bool:
+def on_plateau(predictive: Predictive) -> bool:
     """Whether the first readings show no way up. A fit then expects a smooth objective, and misses a narrow peak."""
-    seen = belief.coordinates(belief.tried)
-    if belief.trusts_prior or len(seen) >= OPENING_PER_COORDINATE * seen.shape[1]:
+    seen = predictive.coordinates(predictive.tried)
+    if predictive.trusts_prior or len(seen) >= INITIAL_DESIGN_PER_COORDINATE * seen.shape[1]:
         return False
-    depth = belief.tried_mean.max() - belief.tried_mean
+    depth = predictive.tried_mean.max() - predictive.tried_mean
     tied, sloping = seen[depth < TIE], np.count_nonzero((depth >= TIE) & (depth < SLOPE_DEPTH))
     wide = np.ptp(tied, axis=0).min() > PLATEAU_WIDTH
     return len(tied) == len(seen) or bool(wide and len(tied) >= TIED_PER_SLOPE * sloping)
 
 
-def filling(belief: Belief, points: Array) -> Array:
+def max_projection_point(predictive: Predictive, points: Array) -> Array:
     """The point that fills the widest gaps in each coordinate alone, since a ridge may lie across any one of them.
 
     This is the criterion of maximum projection designs, the sum over the points tried of 1 / Π (difference² + ε).
     """
-    places, crowding = belief.coordinates(points), np.full(len(points), -np.inf)
+    places, crowding = predictive.coordinates(points), np.full(len(points), -np.inf)
     new = np.ones(len(points), bool)
-    for point, seen in zip(belief.tried, belief.coordinates(belief.tried), strict=True):
+    for point, seen in zip(predictive.tried, predictive.coordinates(predictive.tried), strict=True):
         crowding = np.logaddexp(crowding, -np.log(np.square(places - seen) + _SAME_PLACE**2).sum(axis=1))
         new &= (points != point).any(axis=1)
     return np.asarray(points[first_best(np.where(new, -crowding, -np.inf))])

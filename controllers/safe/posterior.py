@@ -1,4 +1,4 @@
-"""What `safe-bo` believes of the settings within its reach, after some observations."""
+"""The surrogate models of `safe-bo`, and joint samples of their posterior at the settings within its reach."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.interface import Library, Observation, Prediction, Situation, Task
-from controllers.safe.evidence import POOLED, RECENT, Evidence, Rows
-from controllers.safe.mixture import Guide, Mixture, normals_for
-from controllers.safe.signals import Likeness, likeness
+from controllers.safe.mixture import LibraryPrior, Mixture, normals_for
+from controllers.safe.signals import SignalMatch, signal_match
+from controllers.safe.training_data import POOLED, RECENT, Rows, TrainingData
 from controllers.space import Array, Grid
 
 DRAWS = 1600
 MAX_ROWS = 130
-DOUBT, PROVEN_DOUBT, MISLED_DOUBT = 0.3, 0.005, 0.98
+MISMATCH_PRIOR, PROVEN_MISMATCH_PRIOR, MISLED_MISMATCH_PRIOR = 0.3, 0.005, 0.98
 """The chance beforehand that a library holds nothing like the system; the last, once it has led down or nowhere."""
 _FAR_DOWN, _PATIENCE = 0.85, 3
 
@@ -30,7 +30,7 @@ def _normals(seed: int) -> NDArray:
     return np.random.default_rng(seed).standard_normal((DRAWS, normals_for(RECENT + POOLED, MAX_ROWS)), np.float32)
 
 
-class Model:
+class Surrogates:
     """The mixtures of the objective and of each constrained quantity that has been read."""
 
     def __init__(
@@ -38,30 +38,34 @@ class Model:
     ) -> None:
         assert isinstance(task.space, Grid)
         self.task, self.points = task, task.space.points
-        library = task.library and _plausible(task.library, task.space.index(task.start) if task.start else None)
-        self.evidence = Evidence(observations, rows)
-        self.readings, self.logs, self.unit = self.evidence.objective(task.positive)
-        self.likeness = likeness(library, inputs, observations, rows) if library else Likeness(np.ones(0), 0, [])
-        alike = self.logs[~self.evidence.contexts.any(axis=1)]
+        library = task.library and _weighted_by_start(
+            task.library, task.space.index(task.start) if task.start else None
+        )
+        self.training = TrainingData(observations, rows)
+        self.readings, self.logs, self.unit = self.training.objective(task.positive)
+        self.signal_match = (
+            signal_match(library, inputs, observations, rows) if library else SignalMatch(np.ones(0), 0, [])
+        )
+        alike = self.logs[~self.training.contexts.any(axis=1)]
         misled = len(alike) > 1 and bool(self.ratio(alike, alike[:1]).min() < _FAR_DOWN)
         misled |= len(rows) >= _PATIENCE and len(set(rows.tolist())) == 1
         self.objective = Mixture(
-            inputs, _guide(library, self.likeness.weights, misled), self.readings, bad_days=bad_days
+            inputs, _library_prior(library, self.signal_match.weights, misled), self.readings, bad_days=bad_days
         )
         self.constraints = [
-            (bound, Mixture(inputs, _guide(bound.library), read, bad_days=False))
+            (bound, Mixture(inputs, _library_prior(bound.library), read, bad_days=False))
             for bound in task.constraints
-            if (read := self.evidence.excess(bound))
+            if (read := self.training.excess(bound))
         ]
 
     def objective_logs(self) -> Array:
         """Each observation's logarithm, as the objective's where it is of another quantity."""
-        rows, which = np.unique(self.evidence.rows, return_inverse=True)
+        rows, which = np.unique(self.training.rows, return_inverse=True)
         return self.logs - self.objective.expected_gaps(rows)[which]
 
-    def levelled(self, start: int, count: int) -> Array:
+    def logs_over_start(self, start: int, count: int) -> Array:
         """The last `count` logarithms, each less what the start is expected to give in its context."""
-        contexts, which = np.unique(self.evidence.contexts[-count:], axis=0, return_inverse=True)
+        contexts, which = np.unique(self.training.contexts[-count:], axis=0, return_inverse=True)
         draws = self.objective.draw(np.full(len(contexts), start), contexts, _normals(self.task.seed)[: DRAWS // 8])
         expected = np.median(draws.logs, axis=0)[which.ravel()]
         return np.log(np.maximum(self.ratio(self.objective_logs()[-count:], expected), 1e-9))
@@ -72,7 +76,7 @@ class Model:
         return np.asarray(1 + (logs - start) / (abs(start.mean()) or 1.0))
 
 
-def _plausible(library: Library, start: int | None) -> Library:
+def _weighted_by_start(library: Library, start: int | None) -> Library:
     """Somebody has run the system at its start, which is the likelier the better that works."""
     if start is None:
         return library
@@ -80,20 +84,20 @@ def _plausible(library: Library, start: int | None) -> Library:
     return replace(library, weights=library.weights * scores.clip(0.05))
 
 
-def _guide(library: Library | None, weights: Array | None = None, misled: bool = False) -> Guide | None:
+def _library_prior(library: Library | None, weights: Array | None = None, misled: bool = False) -> LibraryPrior | None:
     if library is None:
         return None
     weights = library.weights if weights is None else weights
-    doubt = PROVEN_DOUBT if library.proven else MISLED_DOUBT if misled else DOUBT
-    return Guide(library.log_values, weights / weights.sum(), doubt, library.misfit, library.gaps)
+    mismatch_prior = PROVEN_MISMATCH_PRIOR if library.proven else MISLED_MISMATCH_PRIOR if misled else MISMATCH_PRIOR
+    return LibraryPrior(library.log_values, weights / weights.sum(), mismatch_prior, library.misfit, library.gaps)
 
 
-class Outlook:
+class PosteriorSamples:
     """Joint draws at some rows of the grid, of which the first is the start. Arrays have one column a row."""
 
-    def __init__(self, model: Model, rows: Rows, situation: Situation) -> None:
+    def __init__(self, model: Surrogates, rows: Rows, situation: Situation) -> None:
         self.rows, self._model = rows, model
-        context = model.evidence.context(situation)
+        context = model.training.context(situation)
         self.draws = model.objective.draw(rows, context, _normals(model.task.seed))
         self.feasible = np.ones(self.draws.logs.shape, bool)
         self.shortfall = np.zeros(len(rows))
@@ -111,7 +115,7 @@ class Outlook:
         return self._model.ratio(self.draws.logs, self.draws.logs[:, :1])
 
     @cached_property
-    def merits(self) -> Array:
+    def utilities(self) -> Array:
         """Each draw's values as shares of its best, so that no one wild draw decides a mean."""
         return np.asarray(self.ratios / self.ratios.max(axis=1, keepdims=True), np.float32)
 
@@ -155,7 +159,7 @@ def objective_values(task: Task, observations: Sequence[Observation]) -> Array:
     """What the objective is likely to have been at each reading of another quantity, by the library's `gaps`."""
     assert isinstance(task.space, Grid)
     rows = np.array([task.space.index(seen.setting) for seen in observations])
-    model = Model(task, grid_inputs(task, task.space), observations, rows)
+    model = Surrogates(task, grid_inputs(task, task.space), observations, rows)
     return model.unit * np.exp(model.objective_logs())
 
 
@@ -164,6 +168,6 @@ def surfaces_like(task: Task, observations: Sequence[Observation], count: int = 
     if not isinstance(task.space, Grid) or not observations:
         raise ValueError("surfaces need a grid and at least one reading")
     rows = np.array([task.space.index(seen.setting) for seen in observations])
-    model = Model(task, grid_inputs(task, task.space), observations, rows, bad_days=bad_days)
+    model = Surrogates(task, grid_inputs(task, task.space), observations, rows, bad_days=bad_days)
     normals = np.random.default_rng(task.seed).standard_normal((count, normals_for(RECENT + POOLED, task.space.size)))
-    return model.objective.draw(np.arange(task.space.size), model.evidence.context(Situation()), normals).logs
+    return model.objective.draw(np.arange(task.space.size), model.training.context(Situation()), normals).logs

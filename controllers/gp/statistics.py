@@ -11,7 +11,7 @@ from controllers.gp.linalg import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class SufficientStatistics:
     """Sufficient statistics: pooling changes neither the posterior nor the best hyperparameters.
 
     Readings of unknown noise share one variance σ², which is fitted. Row i has the noise `known[i] + share[i]` σ².
@@ -27,7 +27,9 @@ class Readings:
     """The degrees of freedom of `scatter`."""
 
     @classmethod
-    def pool(cls, x: Array, y: Array, noise: Array | None = None, row: NDArray[np.intp] | None = None) -> Readings:
+    def pool(
+        cls, x: Array, y: Array, noise: Array | None = None, row: NDArray[np.intp] | None = None
+    ) -> SufficientStatistics:
         """Pools readings `y` at `x`. `noise` holds positive variances, and NaN (the default) where one is unknown.
 
         A caller that knows which readings are repeats gives each one's `row`, numbered from 0 without gaps; `x` then

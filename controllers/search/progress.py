@@ -19,7 +19,7 @@ class FirstReading:
     """How many readings of earlier periods had not come when this one did."""
 
 
-class Tally:
+class SearchProgress:
     """A controller's history as of one period. Repeats leave `first` alone, so they cannot undo a search's path."""
 
     def __init__(self, controller: Controller, situation: Situation) -> None:

@@ -17,22 +17,22 @@ RECENT, POOLED = 24, 24
 """Of a long history, the latest readings stay as they are, and earlier ones are pooled by setting and context."""
 _OUTAGE_SHARE = 0.01
 _KNOWN_SD_RANGE = (1e-3, 1e3)
-_GROSS = 0.35  # from a pool's median, in the logarithm
+_OUTLIER_LOG = 0.35  # from a pool's median, in the logarithm
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
-    """One entry a reading or a pool of them. Its noise has the variance `known` + `share` x that of a reading."""
+class LogTargets:
+    """One entry for each reading or pool of them. Its noise variance is `known_variance` + `share` x a reading's."""
 
     rows: Rows
     periods: Array
     contexts: Array
     logs: Array
-    known: Array
+    known_variance: Array
     share: Array
 
 
-class Evidence:
+class TrainingData:
     """Observations with their rows of the grid. Contexts count from the first observation's, and by ratios above 1."""
 
     def __init__(self, observations: Sequence[Observation], rows: Rows) -> None:
@@ -47,7 +47,7 @@ class Evidence:
         """What a situation leaves unsaid is taken to be as at first."""
         return self._centred(np.array(self._stated(situation)))
 
-    def objective(self, positive: bool) -> tuple[Readings, Array, float]:
+    def objective(self, positive: bool) -> tuple[LogTargets, Array, float]:
         """The readings, each observation's logarithm, and the unit: value = unit x exp(log) where `positive`.
 
         An objective that may be negative has no ratios, and is taken as it is: value = unit x log.
@@ -62,7 +62,7 @@ class Evidence:
         logs = np.log(np.maximum(shares, 1e-30))
         return self._pooled(logs, known_sd / unit / np.exp(logs)), logs, unit
 
-    def excess(self, constraint: Constraint) -> Readings | None:
+    def excess(self, constraint: Constraint) -> LogTargets | None:
         """How far the readings of a constrained quantity lie above its bound, as log ratios where that is positive."""
         values = np.array([seen.readings.get(constraint.name, np.nan) for seen in self._observations], float)
         if not np.isfinite(values).any():
@@ -80,14 +80,16 @@ class Evidence:
     def _centred(self, stated: Array) -> Array:
         return np.asarray(np.nan_to_num(stated - self._origin, posinf=0, neginf=0))
 
-    def _pooled(self, logs: Array, known_sd: Array) -> Readings:
+    def _pooled(self, logs: Array, known_sd: Array) -> LogTargets:
         read = np.flatnonzero(np.isfinite(logs))
         groups = [*self._pools(read[:-RECENT], logs), *read[-RECENT:, None]]
         firsts, variance = np.array([group[0] for group in groups]), np.clip(known_sd, *_KNOWN_SD_RANGE) ** 2
-        periods, means, known = np.array([[part[g].mean() for g in groups] for part in (self.periods, logs, variance)])
+        periods, means, known_variance = np.array(
+            [[part[g].mean() for g in groups] for part in (self.periods, logs, variance)]
+        )
         share = 1 / np.array([len(group) for group in groups])
-        noises = np.nan_to_num(known) * share, np.isnan(known) * share
-        return Readings(self.rows[firsts], periods, self.contexts[firsts], means, *noises)
+        noises = np.nan_to_num(known_variance) * share, np.isnan(known_variance) * share
+        return LogTargets(self.rows[firsts], periods, self.contexts[firsts], means, *noises)
 
     def _pools(self, early: Rows, logs: Array) -> list[Rows]:
         """The first pairing of setting and context and the latest ones, each without its gross outliers."""
@@ -96,4 +98,4 @@ class Evidence:
             sites.setdefault((self.rows[index], *self.contexts[index].tolist()), []).append(index)
         first, *others = [*sites.values()] or [[]]
         pools = [np.array(pool) for pool in (first, *sorted(others, key=max)[1 - POOLED :]) if pool]
-        return [pool[np.abs(logs[pool] - np.sort(logs[pool])[len(pool) // 2]) < _GROSS] for pool in pools]
+        return [pool[np.abs(logs[pool] - np.sort(logs[pool])[len(pool) // 2]) < _OUTLIER_LOG] for pool in pools]

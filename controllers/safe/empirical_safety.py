@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.safe.evidence import Rows
+from controllers.safe.training_data import Rows
 from controllers.space import Array
 
 MOST_FAULTS = 3
 """After so many clear dips, no new setting is tried."""
 FAULT_MEMORY = 90
 """In readings: after so many, exploring may begin again."""
-_EXACT, _MOST_SCATTER, _GROSS = 0.003, 0.15, 0.3  # in the logarithm
+_EXACT, _MOST_SCATTER, _OUTLIER_LOG = 0.003, 0.15, 0.3  # in the logarithm
 
 
-class Record:
+class EmpiricalSafety:
     """`logs` are the readings' logarithms, less the start's expected one, and `rows` their settings."""
 
     def __init__(self, rows: Rows, logs: Array, start: int, floor: float, noise_sd: float) -> None:
@@ -39,7 +39,7 @@ class Record:
         """The last reading calls for a fall-back: only a setting with a good record is forgiven what noise explains."""
         self.good = [row for row in self.typical if row not in self.failed]
 
-    def shadowed(self, inputs: Array, rows: Rows) -> NDArray[np.bool_]:
+    def beyond_fault(self, inputs: Array, rows: Rows) -> NDArray[np.bool_]:
         """Which rows may lie beyond a cliff: those about as near to a fault as to any good setting, or nearer."""
         if not self.faults:
             return np.zeros(len(rows), bool)
@@ -57,7 +57,7 @@ def _references(logs: Array, starts: Rows) -> Array:
         return np.zeros(len(logs))
     nearest = np.argsort(np.abs(np.arange(len(logs))[:, None] - starts), axis=1, kind="stable")[:, :5]
     read = np.sort(logs[starts[nearest]], axis=1)
-    return np.asarray(read.mean(axis=1, where=np.abs(read - read[:, [read.shape[1] // 2]]) < _GROSS))
+    return np.asarray(read.mean(axis=1, where=np.abs(read - read[:, [read.shape[1] // 2]]) < _OUTLIER_LOG))
 
 
 def _upper_median(values: Array) -> float:

@@ -38,17 +38,22 @@ def optimised(task, function, periods, **options):
     return function(task.space.point(controller.recommend(Situation(periods + 1))))
 
 
-@pytest.mark.parametrize("acquisition", ["ei", "ucb"])
 @pytest.mark.slow
-def test_branin_is_solved(acquisition):
-    assert optimised(Task(PLANE), branin, 40, acquisition=acquisition) == pytest.approx(-0.397887, abs=0.02)
+def test_branin_is_solved_by_the_upper_confidence_bound():
+    assert optimised(Task(PLANE), branin, 40, acquisition="ucb") == pytest.approx(-0.397887, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.slow
-def test_hartmann_6_is_solved():
-    # Its second peak, 3.203, can hold a run of any optimiser, so it gets a second try.
-    found = (optimised(Task(Box(dict.fromkeys("abcdef", (0, 1))), seed), hartmann, 60) for seed in range(2))
-    assert any(value == pytest.approx(3.32237, abs=0.01) for value in found)
+def test_branin_is_solved_as_closely_as_the_manual_says(seed):
+    assert optimised(Task(PLANE, seed), branin, 40) == pytest.approx(-0.397887, abs=0.0002)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
+def test_hartmann_6_is_solved_as_closely_as_the_manual_says(seed):
+    found = optimised(Task(Box(dict.fromkeys("abcdef", (0, 1))), seed), hartmann, 70)
+    assert found == pytest.approx(3.32237, abs=0.0001)
 
 
 @pytest.mark.slow

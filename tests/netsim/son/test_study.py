@@ -37,7 +37,11 @@ def test_a_study_suggests_what_one_long_lived_controller_would(tmp_path):
         netsim.Study(tmp_path / "s").observe(ridge(setting))
     status = netsim.Study(tmp_path / "s").status(at="alpha=1,p0_dbm=24")
     assert status.gain == pytest.approx(ridge(status.recommendation.setting) / ridge(START) - 1, abs=0.04)
-    assert status.at.prediction.risk > 0.5  # of the library's networks, those with a plateau do well at full power
+    # No reading is near full power, so the risk there is the library's: its networks with a plateau do well.
+    logs = task.library.log_values[:, [netsim.GRID.index(START), netsim.GRID.index({"alpha": 1, "p0_dbm": 24})]]
+    dipping = np.average(logs[:, 1] - logs[:, 0] < np.log(0.9), weights=task.library.weights)
+    assert status.at.prediction.risk == pytest.approx(dipping, abs=0.05)
+    assert netsim.Study(tmp_path / "s").status(at="alpha=0.8,p0_dbm=-100").at.prediction.risk > 0.9
 
 
 @pytest.mark.parametrize("controller", ["safe-bo", "bo", "dynamic-bo", "cd-gss", "random", "fixed"])

@@ -15,10 +15,10 @@ def library_from(*sources):
 
 @pytest.mark.slow
 def test_safe_bo_meets_its_targets_on_networks_outside_the_library():
-    runs = [netsim.run(recipe.random_network(3, number), controller="safe-bo", periods=10) for number in range(5)]
+    runs = [netsim.run(recipe.random_network(3, number), controller="safe-bo", periods=10) for number in range(8)]
     scores = np.array([run.periods.score for run in runs])
     assert scores[:, 9].mean() > 0.96 > 0.92 > scores[:, 0].mean()
-    assert (scores / scores[:, :1]).min() > 0.7
+    assert (scores / scores[:, :1]).min() > 0.9  # the default floor
 
 
 def test_own_sources_weigh_as_much_as_the_shipped_library(tmp_path):

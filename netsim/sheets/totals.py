@@ -12,10 +12,10 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.common.quick import Reals
 from netsim.sheets.cells import GAPS, fold, is_value, plain, split_suffix, to_number
 from netsim.sheets.store import Store
 
-Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
@@ -44,7 +44,7 @@ def find_totals(store: Store, names: Sequence[str], wanted: Collection[str], by_
     measured = measured[: min(12, max(1, _MAX_VALUES // max(len(store), 1)))]
     spared = {word for word in asked if not any(word in fold(name) for name in names)}
     labels = {at: _labels(store, at) for at in keys}
-    columns: list[tuple[Floats, Floats]] = []
+    columns: list[tuple[Reals, Reals]] = []
     for at in keys:
         priors = _priors(labels[at], spared, by_numbers, len(store) > _LARGE_ROWS)
         if not np.isfinite(priors).any() or _COUNTER_NAMES.fullmatch(fold(names[at])):
@@ -75,7 +75,7 @@ def _codes(store: Store, column: int, labels: dict[str, int]) -> Ints:
     return np.fromiter(map(labels.__getitem__, store.cells(column)), np.int32, len(store))
 
 
-def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, is_large: bool) -> Floats:
+def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, is_large: bool) -> Reals:
     """What each label says: East3 has siblings in East1 and East2, and a label of another shape stands out."""
     texts = [fold(label) for label in labels]
     stems = [re.sub(r"[\d.]+|\b[a-z]$", "#", text) for text in texts]
@@ -96,7 +96,7 @@ def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, 
     return np.array(list(map(prior, texts, stems)))
 
 
-def _values(store: Store, column: int) -> tuple[Floats, Floats]:
+def _values(store: Store, column: int) -> tuple[Reals, Reals]:
     """A column's numbers, NaN for anything else, and how far a rounded mean may be off."""
     texts = [split_suffix(plain(cell))[0] for cell in islice(store.cells(column), 2000)]
     mark = "," if any(to_number(text, ".") is None and to_number(text, ",") is not None for text in texts) else "."
@@ -125,7 +125,7 @@ def _groupings(keys: Sequence[Ints], marked: Mask) -> Iterator[Ints]:
             yield np.cumsum(marked)
 
 
-def _borne_out(columns: Sequence[tuple[Floats, Floats]], codes: Ints, priors: Floats, groups: Ints, base: Mask) -> Mask:
+def _borne_out(columns: Sequence[tuple[Reals, Reals]], codes: Ints, priors: Reals, groups: Ints, base: Mask) -> Mask:
     """The labels whose rows are the sum or the mean of the other `base` rows of their groups."""
     rows = np.flatnonzero(np.isfinite(priors)[codes])
     if len(rows) > _MAX_VALUES // 4:
@@ -148,7 +148,7 @@ def _borne_out(columns: Sequence[tuple[Floats, Floats]], codes: Ints, priors: Fl
     return (matches >= np.maximum(0.8 * tests, 0.5 * seen)) & (matches > 0) & (evidence + priors - penalty >= _SURE)
 
 
-def _strength(values: Floats, slack: Floats, rows: Ints, groups: Ints, base: Mask, prior: Floats) -> Floats:
+def _strength(values: Reals, slack: Reals, rows: Ints, groups: Ints, base: Mask, prior: Reals) -> Reals:
     """The evidence of each of `rows` in one column: negative without a match, and NaN where nothing can be said."""
     counted = base & ~np.isnan(values)
     clean = np.where(counted, values, 0)
@@ -175,10 +175,10 @@ def _strength(values: Floats, slack: Floats, rows: Ints, groups: Ints, base: Mas
 
 
 def _labelled(
-    columns: Sequence[tuple[Floats, Floats]],
+    columns: Sequence[tuple[Reals, Reals]],
     codes: Ints,
     labels: Collection[str],
-    priors: Floats,
+    priors: Reals,
     keys: Sequence[Ints],
     totals: Mask,
 ) -> Mask:
@@ -208,7 +208,7 @@ def _labelled(
     return found
 
 
-def _extremes(values: Floats | Ints, groups: Ints, of: Ints) -> tuple[Floats, Floats]:
+def _extremes(values: Reals | Ints, groups: Ints, of: Ints) -> tuple[Reals, Reals]:
     """The least and the greatest value in each of the groups `of`, or NaN."""
     least, most = np.full((2, max(groups.max(), of.max()) + 1), np.nan)
     np.fmin.at(least, groups, values)

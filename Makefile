@@ -7,7 +7,7 @@ INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check --con
 # Most modules of the tools and peers are never imported, so pip compiles none and Python keeps the bytecode of the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all pytest docs lint kernels kernels-snapshots kernels-slots bench
+.PHONY: demo test test-slow test-all pytest docs lint kernels kernels-snapshots kernels-slots bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netsim run paper
@@ -16,6 +16,9 @@ test: CHOSEN := -m "not slow"
 test test-all: $(VENV)/.installed
 	$(MAKE) --no-print-directory --jobs 3 $(VENV)/.installed-dev kernels
 	$(MAKE) --no-print-directory --jobs 2 lint pytest CHOSEN='$(CHOSEN)'
+
+test-slow: kernels
+	$(MAKE) --no-print-directory pytest CHOSEN='-m slow'
 
 pytest: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(CHOSEN)

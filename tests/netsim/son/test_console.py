@@ -5,15 +5,17 @@ import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from importlib import import_module
 
 import pytest
 from netsim_serving import untouched
 
 import netsim
 
-webdriver = pytest.importorskip("selenium.webdriver")
-waits = pytest.importorskip("selenium.webdriver.support.wait")
-errors = pytest.importorskip("selenium.common")
+needed = import_module if os.environ.get("CI") else pytest.importorskip
+webdriver = needed("selenium.webdriver")
+waits = needed("selenium.webdriver.support.wait")
+errors = needed("selenium.common")
 KEYS = webdriver.Keys
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -22,7 +24,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 def chromium():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not program or not shutil.which("chromedriver"):
-        pytest.skip("no Chromium and chromedriver on PATH")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium and chromedriver on PATH")
     options = webdriver.ChromeOptions()
     options.binary_location = program
     flags = ["--headless=new", "--disable-gpu", "--disable-background-networking", "--no-proxy-server"]

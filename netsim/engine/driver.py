@@ -71,9 +71,7 @@ class Driver:
     def predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
         """At once, where the controller can: one by one, a map of settings would take seconds."""
         with self._blamed(situation):
-            if at_once := getattr(self.controller, "_predict_all", None):
-                return list(at_once(settings, situation))
-            return [self.controller.predict(setting, situation) for setting in settings]
+            return list(self.controller.predict_all(settings, situation))
 
     def finished(self, situation: Situation) -> bool:
         with self._blamed(situation):

@@ -1,7 +1,11 @@
 """The rays of a large hexagonal grid: `draw_paths`, `sightlines` and `rays_of` in one compiled pass.
 
-Those are the definition, and a test holds the two equal to rounding. Small networks do without, and compile nothing.
-Everything is float32 and free of calls, so that the loop over sites runs on the processor's vector registers.
+Those are the definition, and `test_fused.py` holds the two equal to rounding under every option. Small networks do
+without, and compile nothing. Everything is float32 and free of calls, so that the loop over sites runs on the
+processor's vector registers.
+
+The formulas are repeated here for speed. Building 3,081 cells with 10,000 UEs takes 50% more CPU time by NumPy alone,
+and 30% more if this pass calls the library's logarithm and exponential, as formulas shared with NumPy would.
 """
 
 from __future__ import annotations
@@ -62,16 +66,16 @@ def grid_rays(scenario: Scenario, sites_m: Floats, bs_height_m: float, ues: Ues,
         raise InputError("NUMBA_DISABLE_JIT is set, but a network of this size is only built compiled; unset it")
     radio, shape = scenario.radio, (len(sites_m), len(ues))
     rooftops, legacy = propagation.ENVIRONMENTS[radio.model].above_rooftops, radio.penetration == "legacy"
-    luck = np.empty((len(ues), 5, len(sites_m)), F)
-    luck[:, 0], luck[:, 1] = rng.random(shape, F).T, rng.standard_normal(shape, F).T
+    draws = np.empty((len(ues), 5, len(sites_m)), F)
+    draws[:, 0], draws[:, 1] = rng.random(shape, F).T, rng.standard_normal(shape, F).T
     if rooftops:
-        luck[:, 2:4] = rng.random((2, *shape), F).transpose(2, 0, 1)
-    luck[:, 4] = (propagation.MAX_DEPTH_M * rng.random(shape, F)).T if legacy else depth_m[:, None]
+        draws[:, 2:4] = rng.random((2, *shape), F).transpose(2, 0, 1)
+    draws[:, 4] = (propagation.MAX_DEPTH_M * rng.random(shape, F)).T if legacy else depth_m[:, None]
     own = np.column_stack([ues.x_m, ues.y_m, ues.height_m, ues.indoor, depth_m, draw_wall_db(radio, len(ues), rng)])
     shifts_m, rays = copy_shifts_m(scenario.network), np.empty((3, len(ues), 3 * len(sites_m)), F)
     axes_m = shifts_m[[1, 3]] if len(shifts_m) > 1 else np.zeros((2, 2))
     aims = tuple((F(aim), F(math.cos(math.radians(aim))), F(math.sin(math.radians(aim)))) for aim in BORESIGHTS_DEG)
-    _fill(_model(scenario, bs_height_m), rooftops, aims, axes_m, np.ascontiguousarray(sites_m.T), own, luck, rays)
+    _fill(_model(scenario, bs_height_m), rooftops, aims, axes_m, np.ascontiguousarray(sites_m.T), own, draws, rays)
     return rays
 
 
@@ -141,7 +145,7 @@ def _offsets(axes_m: Floats, sites_m: Floats, x_m: float, y_m: float, work: Real
 
 
 @_inlined
-def _losses(model: _Model, rooftops: bool, ue: Floats, luck: Reals, work: Reals) -> None:
+def _losses(model: _Model, rooftops: bool, ue: Floats, draws: Reals, work: Reals) -> None:
     """Row 3 of `work`: path loss, penetration and shadowing."""
     height_m, indoor, nearest_m = F(ue[2]), F(ue[3]), F(1e30)
     own_depth_m, wall_db, drop_m = F(ue[4]), F(ue[5]), model.bs_height_m - height_m
@@ -152,7 +156,7 @@ def _losses(model: _Model, rooftops: bool, ue: Floats, luck: Reals, work: Reals)
     floors = max(ue[2] - 13, 0.0) / 10
     by_height, choices = F(1.25e-6 * floors * np.sqrt(floors)), F(max(np.floor((ue[2] - 13.5) / 3) + 1, 1.0))
     for site in range(work.shape[1]):
-        ground_m, depth_m, clutter_m = work[2, site], luck[4, site], _1
+        ground_m, depth_m, clutter_m = work[2, site], draws[4, site], _1
         depth_m = own_depth_m if ground_m == nearest_m else depth_m
         depth_m = min(depth_m, max(ground_m - model.least_distance_m, _0)) * indoor
         outdoor_m = ground_m - depth_m
@@ -160,8 +164,8 @@ def _losses(model: _Model, rooftops: bool, ue: Floats, luck: Reals, work: Reals)
         chance = near + (_1 - near) * _exp(max(outdoor_m * (-_1 / model.los_decay_m), F(-50)))
         if rooftops:
             chance *= _1 + _high_floor_term(model, outdoor_m, by_height)
-            raised_m = F(12) + F(3) * np.floor(luck[3, site] * choices)
-            raised = luck[2, site] * (_1 + _high_floor_term(model, ground_m, by_height)) > _1
+            raised_m = F(12) + F(3) * np.floor(draws[3, site] * choices)
+            raised = draws[2, site] * (_1 + _high_floor_term(model, ground_m, by_height)) > _1
             clutter_m = raised_m if raised & (raised_m < model.bs_height_m) else _1
         breakpoint_m = (model.bs_height_m - clutter_m) * (height_m - clutter_m) * model.breakpoint_per_m
         ln_distance = _log(ground_m * ground_m + drop_m * drop_m)
@@ -170,8 +174,8 @@ def _losses(model: _Model, rooftops: bool, ue: Floats, luck: Reals, work: Reals)
         nlos_db = max(
             model.nlos_db + model.nlos_slope * ln_distance - model.nlos_db_per_m * (height_m - F(1.5)), los_db
         )
-        shadow = luck[1, site]
-        loss_db = los_db + shadow * los_sigma_db if luck[0, site] < chance else nlos_db + shadow * nlos_sigma_db
+        shadow = draws[1, site]
+        loss_db = los_db + shadow * los_sigma_db if draws[0, site] < chance else nlos_db + shadow * nlos_sigma_db
         work[3, site] = loss_db + wall_db * indoor + model.indoor_db_per_m * depth_m
 
 
@@ -211,12 +215,12 @@ def _cached(function: Callable[..., None]) -> Callable[..., None]:
 
 @_cached
 def _fill(
-    model: _Model, rooftops: bool, aims: Any, axes_m: Floats, sites_m: Floats, ues: Floats, luck: Reals, rays: Reals
+    model: _Model, rooftops: bool, aims: Any, axes_m: Floats, sites_m: Floats, ues: Floats, draws: Reals, rays: Reals
 ) -> None:
     work = np.empty((8, sites_m.shape[1]), np.float32)
     for ue in range(len(ues)):
         _offsets(axes_m, sites_m, ues[ue, 0], ues[ue, 1], work)
-        _losses(model, rooftops, ues[ue], luck[ue], work)
+        _losses(model, rooftops, ues[ue], draws[ue], work)
         _directions(model, model.bs_height_m - F(ues[ue, 2]), work)
         for sector in range(3):
             _sector(model, aims[sector], work)

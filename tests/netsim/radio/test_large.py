@@ -1,45 +1,9 @@
-from unittest import mock
-
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from netsim import build_network, load_scenario
 from netsim.common import quick
-from netsim.radio import build
-
-
-@settings(max_examples=30, deadline=None)
-@given(
-    network=st.fixed_dictionaries(
-        {
-            "rings": st.integers(1, 3),
-            "ues": st.integers(1, 150),
-            "links": st.integers(1, 20),
-            "isd_m": st.sampled_from([70, 200, 5000]),
-            "bs_height_m": st.sampled_from([2, 12, 22.5, 150]),
-            "wrap_around": st.booleans(),
-        }
-    ),
-    radio=st.fixed_dictionaries(
-        {
-            "model": st.sampled_from(["umi", "uma"]),
-            "carrier_ghz": st.sampled_from([0.5, 3.5, 5]),
-            "penetration": st.sampled_from(["legacy", "low", "mixed"]),
-            "shadowing": st.booleans(),
-        }
-    ),
-    tilt_deg=st.sampled_from([0, 12]),
-)
-def test_the_compiled_pass_gives_the_rays_of_the_plain_formulas(network, radio, tilt_deg):
-    scenario = load_scenario("paper", {"network": network, "radio": radio, "antenna": {"tilt_deg": tilt_deg}})
-    plain = build_network(scenario).gains
-    with mock.patch.object(build, "FUSED_FROM_LINKS", 0):
-        fused = build_network(scenario).gains
-    assert_allclose(fused.probes[0], plain.probes[0], rtol=1e-4)
-    assert_allclose(fused.probes[1:], plain.probes[1:], atol=3e-6)
 
 
 @pytest.mark.parametrize("links", [1, 7, 28, 29, 56])

@@ -9,11 +9,12 @@ import numpy as np
 
 import netsim
 from controllers.space import Array
+from netsim.cells import CellSettings
 from netsim.engine.simulation import Simulation
-from netsim.scenario.settings import GRID, TYPICAL_LOSS_DB, cluster_grid
+from netsim.scenario.settings import GRID, TYPICAL_LOSS_DB
 from netsim.tasks.build import build_driver
-from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
 
 RULES = (1, 3, "cell")
 SEARCH_SNAPSHOTS, FRESH_SNAPSHOTS, MAX_PASSES = 128, 2048, 6
@@ -34,25 +35,28 @@ def neighbours(alpha: float, p0_dbm: float) -> Array:
 def attainable(truth: Truth) -> float:
     """Coordinate search from the best single setting; the ratio of the two on snapshots that it never saw."""
     scenario, best = truth.scenario, GRID.points[truth.values().argmax()]
-    load, space = scenario.traffic.peak, cluster_grid(int(truth.cluster_of_cell.max()) + 1)
-    seen, fresh = (
-        partial(replace(truth.episodes, seed=seed).value, fairness=scenario.objective.fairness)
-        for seed in (scenario.seed, scenario.seed + 1000)
-    )
-    pairs = np.tile(best, (len(space.names) // 2, 1))
-    height = seen(space.setting(pairs.ravel()), load, SEARCH_SNAPSHOTS)["rate"]
+    (demand,), clusters = truth.demands(), truth.clusters
+
+    def rate_bps(pairs: Array, snapshots: int, seed: int) -> float:
+        settings = CellSettings(clusters.cell_names, *pairs[clusters.of_cell].T)
+        evaluator = replace(truth.evaluator, seed=seed)
+        return evaluator.value(settings, demand, snapshots, scenario.objective.fairness)["rate"]
+
+    seen = partial(rate_bps, snapshots=SEARCH_SNAPSHOTS, seed=scenario.seed)
+    fresh = partial(rate_bps, snapshots=FRESH_SNAPSHOTS, seed=scenario.seed + 1000)
+    pairs = single = np.tile(best, (len(clusters), 1))
+    height = seen(pairs)
     for _ in range(MAX_PASSES if len(pairs) > 1 else 0):
         before = height
         for cluster in range(len(pairs)):
             for move in neighbours(*pairs[cluster]):
                 moved = pairs.copy()
                 moved[cluster] = move
-                if (value := seen(space.setting(moved.ravel()), load, SEARCH_SNAPSHOTS)["rate"]) > height:
+                if (value := seen(moved)) > height:
                     pairs, height = moved, value
         if height == before:
             break
-    found, single = space.setting(pairs.ravel()), GRID.setting(best)
-    return fresh(found, load, FRESH_SNAPSHOTS)["rate"] / fresh(single, load, FRESH_SNAPSHOTS)["rate"]
+    return fresh(pairs) / fresh(single)
 
 
 def deployed(truth: Truth, periods: int) -> list[float]:

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 import netsim
+from netsim.uplink import Demand
 from netsim.uplink.snapshots import SnapshotModel
 
 TURNS = 8
@@ -23,17 +24,21 @@ def _best_ns(work: Callable[[], object]) -> float:
     return min(timeit.repeat(work, number=1, repeat=5)) * 1e9
 
 
+def _samples(model: SnapshotModel, load: int) -> int:
+    return model.samples_per_snapshot(Demand.even(len(model.network.cells), load))
+
+
 def sweep_ns(model: SnapshotModel, load: int, threads: int) -> float:
     snapshots = 1024 // load
     elapsed_ns = _best_ns(lambda: list(model.sweep(load, snapshots, np.random.default_rng(0), 1.0, threads=threads)))
-    return elapsed_ns / (snapshots * model.samples_per_snapshot(load) * netsim.GRID.size)
+    return elapsed_ns / (snapshots * _samples(model, load) * netsim.GRID.size)
 
 
 def one_setting_ns(model: SnapshotModel, load: int) -> float:
     """With power control and the random draws, at the setting that the yardstick takes."""
     rng = np.random.default_rng(0)
     elapsed_ns = _best_ns(lambda: model.evaluate(model.power(0.8, -80), model.draw(load, 256, rng)))
-    return elapsed_ns / (256 * model.samples_per_snapshot(load))
+    return elapsed_ns / (256 * _samples(model, load))
 
 
 def main() -> None:

@@ -22,8 +22,8 @@ from netsim.scenario.settings import GRID, USUAL_START, ridge_coordinates
 from netsim.scenario.signals import SIGNALS
 from netsim.tasks.library import LENGTHS, guided, read_as_cell_means, shipped_library
 from netsim.tasks.library_file import StoredLibrary, read_surfaces
-from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
 from scenarios.library import random_network
 
 SEED = 2

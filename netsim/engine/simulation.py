@@ -14,7 +14,7 @@ from controllers import Setting, Situation
 from netsim.common.seeds import Stream, generator
 from netsim.engine import traffic
 from netsim.engine.clock import Clock, Phase, tick
-from netsim.engine.clusters import cluster_of_cells
+from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
 from netsim.engine.tuner import Tuner
@@ -24,9 +24,9 @@ from netsim.uplink import Batch, Counters, UplinkModel
 Process = Generator[simpy.Event, None, None]
 
 
-def keeps_histograms(scenario: Scenario) -> bool:
-    """They are most of a report's size, so the snapshot model keeps them only for its PM files."""
-    return scenario.uplink.model == "slots" or scenario.output.pm_xml
+def keeps_histograms(scenario: Scenario, model: UplinkModel) -> bool:
+    """They are most of a report's size, so they are kept only for PM files, unless the model always counts them."""
+    return model.always_counts_histograms or scenario.output.pm_xml
 
 
 @dataclass
@@ -49,11 +49,12 @@ class Simulation:
         """Reports with their times of arrival."""
         self.samples: list[tuple[int, int, Batch]] = []
         """Snapshots with the period whose setting was in force and their time, if they are kept."""
-        self.histograms = keeps_histograms(scenario)
+        self.histograms = keeps_histograms(scenario, model)
         self._scenario, self._timing, self.model, self._keep_samples = scenario, scenario.timing, model, keep_samples
-        self._load, self._load_at = 0, partial(traffic.load_at, scenario.traffic, scenario.timing, scenario.seed)
-        self.cluster_of_cell = cluster_of_cells(scenario.control.clusters, model.network)
-        self._air = model.start(self.cluster_of_cell)
+        self._demand_at = partial(traffic.demand_at, scenario, len(model.network.cells))
+        self._demand = self._demand_at(0)
+        self.clusters = Clusters.of(scenario.control.clusters, model.network)
+        self._uplink = model.start()
         self._stretches: list[_Stretch] = []
         self._clock = Clock()
         for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
@@ -68,8 +69,8 @@ class Simulation:
         """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
         if not self._scenario.control.context:
             return Situation(period)
-        load = self._load_at((period - 1) * self._timing.period_s)
-        return Situation(period, {"load": self.model.samples_per_snapshot(load) / len(self.model.network.cells)})
+        demand = self._demand_at((period - 1) * self._timing.period_s)
+        return Situation(period, {"load": self.model.samples_per_snapshot(demand) / len(self.model.network.cells)})
 
     def count(self, batches: list[Batch]) -> Counters:
         """What the cells of this run would report of some batches."""
@@ -92,20 +93,20 @@ class Simulation:
 
     def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
-        self._air.apply(setting)
+        self._uplink.apply(self.clusters.cell_settings(setting))
         self._stretches.append(_Stretch(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
         for time_s in traffic.change_times_s(self._scenario.traffic, self._timing):
             yield self._clock.at(time_s, Phase.CHANGE)
-            self._load = self._load_at(time_s)
+            self._demand = self._demand_at(time_s)
 
     def _snapshots(self) -> Process:
         for period in count(1):
             rng = self._rng(Stream.SNAPSHOTS, period)
             for time_s in traffic.snapshot_times_s(self._timing, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
-                (samples,) = self._air.advance(self._load, 1, rng)
+                (samples,) = self._uplink.advance(self._demand, 1, rng)
                 self._stretches[-1].snapshots.append(samples)
                 if self._keep_samples:
                     self.samples.append((self._stretches[-1].period, time_s, samples))

@@ -5,13 +5,24 @@ from functools import lru_cache
 from itertools import count
 
 from netsim.common.seeds import Stream, generator
-from netsim.scenario.schema import DAY_S, Timing, Traffic
+from netsim.scenario.schema import DAY_S, Scenario, Timing, Traffic
+from netsim.uplink import Demand
 
 
 def snapshot_times_s(timing: Timing, period: int) -> list[int]:
     """The middles of equal parts of a sampling period; periods count from 1."""
     start_s = (period - 1) * timing.period_s
     return [start_s + (2 * part + 1) * timing.period_s // (2 * timing.snapshots) for part in range(timing.snapshots)]
+
+
+def demand_at(scenario: Scenario, cells: int, time_s: int) -> Demand:
+    """At a time on the run's clock."""
+    return Demand.even(cells, load_at(scenario.traffic, scenario.timing, scenario.seed, time_s))
+
+
+def demand_cycle(traffic: Traffic, cells: int) -> list[Demand]:
+    """The demands of the traffic's whole cycle, which last equally long."""
+    return [Demand.even(cells, load) for load in traffic.daily_profile or traffic.active_ues]
 
 
 def load_at(traffic: Traffic, timing: Timing, seed: int, time_s: int) -> int:

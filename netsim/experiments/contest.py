@@ -19,8 +19,8 @@ from netsim.experiments.run_tables import trial_columns
 from netsim.scenario import Scenario, load_scenario
 from netsim.tasks.build import as_labelled, build_driver
 from netsim.tasks.recorded import Recorded
-from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
 
 
 @dataclass

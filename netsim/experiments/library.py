@@ -14,7 +14,7 @@ from netsim.common.progress import Progress, silent
 from netsim.parallel.executors import open_executor
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.tasks.library_file import MAX_SURFACES, SIGNAL_STEPS, StoredLibrary, write_surfaces
-from netsim.truth.portrait import Portrait, portrait
+from netsim.truth.library_entry import LibraryEntry, library_entry
 
 
 def build_library(
@@ -39,24 +39,24 @@ def build_library(
     sources = [scenarios] if isinstance(scenarios, str | Path) else list(islice(scenarios, most + 1))
     if not 1 <= len(sources) <= most:
         raise InputError(f"a library holds 1 to {most:,} networks at {len(orders)} values of fairness")
-    loaded, portraits = [load_scenario(source) for source in sources], list[Portrait]()
+    loaded, entries = [load_scenario(source) for source in sources], list[LibraryEntry]()
     with open_executor(jobs, scheduler) as executor:
         progress("Simulating networks", 0, len(loaded))
-        for each in executor.map(partial(portrait, fairness=orders, signals=tuple(SIGNAL_STEPS)), loaded):
-            portraits.append(each)
-            progress("Simulating networks", len(portraits), len(loaded))
-    write_surfaces(path, _library(portraits, orders))
+        for each in executor.map(partial(library_entry, fairness=orders, signals=tuple(SIGNAL_STEPS)), loaded):
+            entries.append(each)
+            progress("Simulating networks", len(entries), len(loaded))
+    write_surfaces(path, _library(entries, orders))
 
 
-def _library(portraits: Sequence[Portrait], fairness: Sequence[float]) -> StoredLibrary:
-    ues = np.log(np.concatenate([each.ue_bps for each in portraits]))
-    cells = np.log(np.concatenate([each.cell_bps for each in portraits]))
+def _library(entries: Sequence[LibraryEntry], fairness: Sequence[float]) -> StoredLibrary:
+    ues = np.log(np.concatenate([each.ue_bps for each in entries]))
+    cells = np.log(np.concatenate([each.cell_bps for each in entries]))
     best = ues.max(axis=1, keepdims=True)
     return StoredLibrary(
         log_scores=(ues - best).astype(np.float32),
-        fairness=np.tile(fairness, len(portraits)),
-        network=np.arange(len(portraits)).repeat(len(fairness)),
-        signals={name: np.array([each.signals[name] for each in portraits], np.float32) for name in SIGNAL_STEPS},
+        fairness=np.tile(fairness, len(entries)),
+        network=np.arange(len(entries)).repeat(len(fairness)),
+        signals={name: np.array([each.signals[name] for each in entries], np.float32) for name in SIGNAL_STEPS},
         cell_log_scores=(cells - best).astype(np.float32),
-        kinds=tuple(each.kind for each in portraits),
+        kinds=tuple(each.kind for each in entries),
     )

@@ -22,9 +22,9 @@ from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
 from netsim.tasks.build import as_labelled, build_driver
-from netsim.truth.effort import files_per_s
-from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
+from netsim.uplink.demand import Demand, files_per_s
 
 MAX_ROWS = 50_000_000
 _ROWS_A_HISTOGRAM_ROW = 6  # by their size in memory
@@ -65,7 +65,7 @@ class RunResult(Result):
             "lost_periods": float((1 - self.periods["score"]).sum(skipna=False)),
             **(self._truth.method() if self._scored else {}),
             **self._violations(),
-            **({"cluster_of_cell": clusters.tolist()} if (clusters := self._truth.cluster_of_cell).any() else {}),
+            **({"cluster_of_cell": clusters.tolist()} if (clusters := self._truth.clusters.of_cell).any() else {}),
         }
 
     def _violations(self) -> dict[str, Any]:
@@ -145,11 +145,12 @@ def _samples_a_period(scenario: Scenario, truth: Truth) -> int:
     """Refuses a period that would not fit in memory. A record of few samples costs about as much as one of 100."""
     timing = scenario.timing
     if scenario.traffic.model == "full-buffer":
-        count = timing.snapshots * max(truth.model.samples_per_snapshot(scenario.traffic.peak), 100)
+        peak = Demand.even(len(truth.model.network.cells), scenario.traffic.peak)
+        count = timing.snapshots * max(truth.model.samples_per_snapshot(peak), 100)
         key, value = "snapshots", timing.snapshots
     else:
         period_s = timing.slots / 1000 / 2**scenario.uplink.numerology
-        count = max(math.ceil(files_per_s(scenario, truth.model.network) * period_s), 100 * timing.snapshots)
+        count = max(math.ceil(files_per_s(scenario.traffic, truth.model.network) * period_s), 100 * timing.snapshots)
         key, value = "slots", timing.slots
     if count > MAX_ROWS:
         raise InputError(
@@ -160,11 +161,11 @@ def _samples_a_period(scenario: Scenario, truth: Truth) -> int:
 
 def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
     timing, periods = scenario.timing, scenario.control.periods
-    cells = len(truth.model.network.cells) * (_ROWS_A_HISTOGRAM_ROW if keeps_histograms(scenario) else 1)
+    cells = len(truth.model.network.cells) * (_ROWS_A_HISTOGRAM_ROW if keeps_histograms(scenario, truth.model) else 1)
     # A record of few cells costs about as much memory as one of a hundred.
     rows = {"counters": -(-timing.period_s // timing.granularity_s) * max(cells, 100)}
     per_period = _samples_a_period(scenario, truth)
-    rows["settings"] = 2 * (int(truth.cluster_of_cell.max()) + 1)
+    rows["settings"] = 2 * (len(truth.clusters))
     if samples:
         rows["samples"] = per_period
     for name, count in rows.items():
@@ -190,5 +191,5 @@ def _result(simulation: Simulation, driver: Driver, truth: Truth, scored: bool) 
         truth.score(recommended, following) if scored else math.nan,
         truth,
         run_tables.signals_table(simulation),
-        run_tables.ues_table(samples) if samples is not None and truth.slots else None,
+        run_tables.ues_table(samples) if samples is not None and truth.scoring.slots else None,
     )

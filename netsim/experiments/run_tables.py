@@ -15,7 +15,7 @@ from netsim.engine.quantities import signals
 from netsim.engine.reports import Report
 from netsim.engine.simulation import Simulation
 from netsim.engine.tuner import Trial
-from netsim.scenario.settings import GRID, by_cluster
+from netsim.scenario.settings import GRID
 from netsim.truth.values import Truth
 from netsim.uplink import Counters
 
@@ -85,10 +85,11 @@ def _flat(counters: Counters) -> Counters:
 
 def _of_cells(setting: Setting, simulation: Simulation, cells: NDArray) -> Mapping[str, Any]:
     """The setting that each of these cells ran, with its cluster where there are several."""
-    if "alpha" in setting:
+    if len(simulation.clusters) == 1:
         return setting
-    clusters = simulation.cluster_of_cell[cells]
-    return {"cluster": clusters, **dict(zip(GRID.names, by_cluster(setting)[clusters].T, strict=True))}
+    clusters = simulation.clusters.of_cell[cells]
+    pairs = simulation.clusters.pairs(setting)[clusters]
+    return {"cluster": clusters, **dict(zip(GRID.names, pairs.T, strict=True))}
 
 
 def samples_table(simulation: Simulation) -> pd.DataFrame:

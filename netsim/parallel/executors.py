@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from netsim.common.errors import InputError
 from netsim.parallel.processes import mapped
-from netsim.truth.surface import Workers
+from netsim.truth.workers import Workers
 
 if TYPE_CHECKING:
     from netsim.parallel.dask_cluster import DaskCluster

@@ -100,6 +100,10 @@ class Network:
     def ues_per_cell(self) -> Ints:
         return np.bincount(self.serving_cell, minlength=len(self.cells)).astype(np.int32)
 
+    @cached_property
+    def cell_names(self) -> tuple[str, ...]:
+        return tuple(map(str, range(len(self.cells))))
+
     @property
     def has_positions(self) -> bool:
         """False for imported gains, where positions, heights and angles are NaN."""

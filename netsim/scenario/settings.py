@@ -65,18 +65,19 @@ def ridge_coordinates(points: Array) -> Array:
     return coordinates
 
 
+def cluster_parameters(clusters: int) -> list[tuple[str, ...]]:
+    """The names of each cluster's alpha and P0: alpha_0 and p0_dbm_0, and so on. A single cluster has no number."""
+    if clusters == 1:
+        return [GRID.names]
+    return [tuple(f"{name}_{cluster}" for name in GRID.names) for cluster in range(clusters)]
+
+
 def cluster_grid(clusters: int) -> Grid:
-    """`GRID` for each cluster: alpha_0, p0_dbm_0, alpha_1 and so on. For one cluster, `GRID` itself."""
+    """`GRID` for each cluster. For one cluster, `GRID` itself."""
     if clusters == 1:
         return GRID
-    axes = dict(zip(GRID.names, GRID.axes, strict=True))
-    return Grid({f"{name}_{cluster}": axis.tolist() for cluster in range(clusters) for name, axis in axes.items()})
-
-
-def by_cluster(setting: Mapping[str, float]) -> Array:
-    """A row of (alpha, P0) for each cluster of a setting of any `cluster_grid`."""
-    suffixes = [""] if "alpha" in setting else [f"_{cluster}" for cluster in range(len(setting) // 2)]
-    return np.array([[setting[name + suffix] for name in GRID.names] for suffix in suffixes], float)
+    axes = [axis.tolist() for axis in GRID.axes]
+    return Grid({name: axis for names in cluster_parameters(clusters) for name, axis in zip(names, axes, strict=True)})
 
 
 def parse_for_clusters(given: str | Mapping[str, float], space: Grid) -> Setting:

@@ -6,12 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from controllers import Grid, Prior, Task, controller_names
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.seeds import Stream, derived_seed
-from netsim.engine.clusters import cluster_of_cells
+from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver, needs
 from netsim.radio import build_network
 from netsim.scenario import Scenario, load_scenario
@@ -51,7 +49,7 @@ def build_driver(
         )
     task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
     if control.clusters != 1:
-        sizes = np.bincount(cluster_of_cells(control.clusters, build_network(scenario)))
+        sizes = Clusters.of(control.clusters, build_network(scenario)).sizes
         if len(sizes) > 1:
             return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
     if wants.library:

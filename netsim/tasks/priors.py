@@ -15,8 +15,8 @@ from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, ridge_coordinates
 from netsim.tasks.recorded import read_recorded
-from netsim.truth.surface import Workers
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
 
 
 def build_prior(scenario: Scenario) -> Prior | None:

@@ -13,7 +13,8 @@ def method_text(summary: Mapping[str, Any]) -> str:
         return f"True values: the far field errs by up to {error_db:.1f} dB in SINR; raise network.links."
     if "simulated_settings" not in summary:
         return ""
+    length = f" for {summary['scoring_slots']:,} slots each" if "scoring_slots" in summary else ""
     return (
-        f"True values: {summary['simulated_settings']} of {GRID.size} settings were simulated for "
-        f"{summary['scoring_slots']:,} slots each, and the rest interpolated."
+        f"True values: {summary['simulated_settings']} of {GRID.size} settings were simulated{length}, "
+        "and the rest interpolated."
     )

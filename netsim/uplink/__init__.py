@@ -4,9 +4,10 @@ from importlib import import_module
 
 from netsim.radio import build_network
 from netsim.scenario import Scenario
-from netsim.uplink.seam import Air, Batch, Counters, UplinkModel
+from netsim.uplink.demand import Demand
+from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel, UplinkState
 
-__all__ = ["Air", "Batch", "Counters", "UplinkModel", "build_uplink"]
+__all__ = ["Batch", "Counters", "Demand", "Scoring", "UplinkModel", "UplinkState", "build_uplink"]
 
 _MODELS = {"snapshot": ("snapshots", "SnapshotModel"), "slots": ("slots", "SlotModel")}
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.space import Array, Setting
+from controllers.space import Array
+from netsim.cells import CellSettings
 from netsim.radio import Network
 from netsim.scenario import Scenario
+from netsim.uplink.demand import Demand
 
 Counters = dict[str, NDArray]
 """PM counters by name, with one entry a cell in each. Means over nothing are NaN. Every model gives:
@@ -44,14 +48,32 @@ class Batch(Protocol):
         """The same samples as rows of a table, with `cell` and `ue` among the columns."""
 
 
-class Air(Protocol):
+class UplinkState(Protocol):
     """A network at work. It holds whatever lasts from one snapshot to the next, such as closed loops and queues."""
 
-    def apply(self, setting: Setting) -> None:
-        """Provision one setting for all cells, or one for each cluster."""
+    def apply(self, settings: CellSettings) -> None:
+        """Provision each cell's setting. The cells are in the network's order."""
 
-    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> Sequence[Batch]:
-        """Run with `load` active UEs a cell. No setting changes what is drawn, so all can meet the same luck."""
+    def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> Sequence[Batch]:
+        """Run under this demand. No setting changes what is drawn, so all can meet the same random numbers."""
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How a model's true values are found."""
+
+    method: Literal["all-at-once", "each-setting", "interpolated"]
+    """The model's `sweep_means` gives all settings; or each is run by itself; or only some tens of them are."""
+    snapshots: int
+    """Behind a true value. A model without chance needs 1."""
+    counter_snapshots: int
+    """Behind the true value of a constrained quantity or a signal."""
+    slots: int | None = None
+    """Behind a true value, in a model that has slots."""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    """Keys of the scenario that have other values while a setting is scored."""
+    least_rate_bps: float = sys.float_info.min
+    """What a bitrate of 0 counts as."""
 
 
 class UplinkModel(ABC):
@@ -60,17 +82,22 @@ class UplinkModel(ABC):
     network: Network
     far_error_db: float | None = None
     """Where a mean field stands for some links and the model has measured it: the SINR's error at its worst."""
+    always_counts_histograms = False
+    """Whether `count` gives all histograms unasked, so that a run keeps them."""
+    scheduler = ""
+    """Its name, in a model that has a choice of them."""
 
     @classmethod
     @abstractmethod
     def of(cls, network: Network, scenario: Scenario) -> UplinkModel:
         """The model of a network, from the tables of a scenario that concern it."""
 
-    sweeps_at_once = False
-    """Whether `sweep_means` serves. Otherwise each setting is run by itself."""
+    @abstractmethod
+    def scoring(self, scenario: Scenario) -> Scoring:
+        """How its true values are found under a scenario's objective."""
 
     @abstractmethod
-    def start(self, cluster_of_cell: NDArray[np.intp]) -> Air:
+    def start(self) -> UplinkState:
         """A network at rest, which needs a setting before it can advance."""
 
     @abstractmethod
@@ -83,10 +110,16 @@ class UplinkModel(ABC):
         """
 
     def sweep_means(
-        self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None
+        self,
+        demand: Demand,
+        snapshots: int,
+        rng: np.random.Generator,
+        fairness: float,
+        metric: str,
+        threads: int | None,
     ) -> Array:
-        """The fair mean under each setting of the grid, on the same snapshots."""
+        """The fair mean under each setting of the grid, on the same snapshots. Only "all-at-once" scoring needs it."""
         raise NotImplementedError
 
-    def samples_per_snapshot(self, load: int) -> int:
-        return int(np.minimum(self.network.ues_per_cell, load).sum())
+    def samples_per_snapshot(self, demand: Demand) -> int:
+        return int(np.minimum(self.network.ues_per_cell, demand.loads).sum())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from markupsafe import Markup
 
 from controllers import Setting
 from netsim.common.units import rate_text
+from netsim.engine.clusters import Clusters
 from netsim.experiments.pages.ties import TIE, plateau
 from netsim.experiments.pages.wording import setting_label
 from netsim.report.charts import Marker, Place, Tile, setting_map
 from netsim.report.page import Panel
-from netsim.scenario.settings import GRID, by_cluster
+from netsim.scenario.settings import GRID
 from netsim.truth.values import Truth
 
 _FIRST, _RECOMMENDED = Marker("first", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")
@@ -35,16 +37,17 @@ def sweep_map(surface: pd.DataFrame, best: Setting) -> Markup:
         text += ", interpolated" * (not row.get("simulated", True))
         tiles[place] = Tile(row["score"] if feasible else _INFEASIBLE_SHADE, text, tied)
         simulated += [place] * row.get("simulated", False)
-    marks = {_BEST: _places(best)}
+    marks = {_BEST: [(best["alpha"], best["p0_dbm"])]}
     return setting_map(_cropped(tiles, marks), marks | {_SIMULATED: simulated}, ("", "1"), _TIED, grow=True)
 
 
 def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
     scores, best = truth.values() / truth.values().max(), truth.best()
-    constrained, clustered = bool(truth.scenario.objective.constraints), truth.cluster_of_cell.any()
-    marks = {_FIRST: _places({name: periods[name].iloc[0] for name in recommended}), _RECOMMENDED: _places(recommended)}
-    marks[Marker("best feasible", _BEST.shape, _BEST.colour) if constrained else _BEST] = _places(best) if best else []
-    notes = _cluster_notes(recommended) if clustered else _period_notes(periods)
+    constrained, clustered = bool(truth.scenario.objective.constraints), len(truth.clusters) > 1
+    first, places = {name: periods[name].iloc[0] for name in recommended}, partial(_places, truth.clusters)
+    marks = {_FIRST: places(first), _RECOMMENDED: places(recommended)}
+    marks[Marker("best feasible", _BEST.shape, _BEST.colour) if constrained else _BEST] = places(best) if best else []
+    notes = _cluster_notes(truth.clusters, recommended) if clustered else _period_notes(periods)
     if not clustered:
         marks[_DEPLOYED] = sorted(set(notes) - set(marks[_FIRST]))
     worth = "{:.3f} of the highest" if constrained else "score {:.3f}"
@@ -66,9 +69,9 @@ def _period_notes(periods: pd.DataFrame) -> dict[Place, str]:
     return {place: f"; deployed in {_listed('period', each)}" for place, each in numbers.items()}
 
 
-def _cluster_notes(recommended: Setting) -> dict[Place, str]:
+def _cluster_notes(clusters: Clusters, recommended: Setting) -> dict[Place, str]:
     numbers = defaultdict(list)
-    for cluster, (alpha, p0_dbm) in enumerate(by_cluster(recommended).tolist()):
+    for cluster, (alpha, p0_dbm) in enumerate(clusters.pairs(recommended).tolist()):
         numbers[alpha, p0_dbm].append(cluster)
     return {place: f"; recommended for {_listed('cluster', each)}" for place, each in numbers.items()}
 
@@ -85,8 +88,8 @@ def _cropped(tiles: dict[Place, Tile], marks: Mapping[Marker, Sequence[Place]]) 
     return {place: tile for place, tile in tiles.items() if place[1] >= lowest_dbm}
 
 
-def _places(setting: Setting) -> list[Place]:
-    return [(alpha, p0_dbm) for alpha, p0_dbm in np.unique(by_cluster(setting), axis=0).tolist()]
+def _places(clusters: Clusters, setting: Setting) -> list[Place]:
+    return [(alpha, p0_dbm) for alpha, p0_dbm in np.unique(clusters.pairs(setting), axis=0).tolist()]
 
 
 def _name(place: Place) -> str:

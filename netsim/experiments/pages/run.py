@@ -15,7 +15,7 @@ from netsim.experiments.pages.wording import describe, layout_panel, rate_label,
 from netsim.report.curves import Line, by_period, distribution_chart, line_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import dump_scenario
-from netsim.scenario.settings import GRID, by_cluster
+from netsim.scenario.settings import GRID
 from netsim.truth.method import method_text
 from netsim.truth.values import Truth
 
@@ -33,8 +33,8 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
         periods = periods.drop(columns=["score", "feasible"], errors="ignore")
     panels = [
         *(_scored_panels(periods, recommended, truth) if scored else []),
-        *([_measured_panel(periods, truth)] if truth.slots or not scored else []),
-        *(slot_panels(settings, signals, truth) if truth.slots else [_bitrate_panel(settings, truth)]),
+        *([_measured_panel(periods, truth)] if truth.scoring.slots or not scored else []),
+        *(slot_panels(settings, signals, truth) if truth.scoring.slots else [_bitrate_panel(settings, truth)]),
         layout_panel(truth.model.network),
         Panel(
             "Periods",
@@ -48,7 +48,7 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
         panels.insert(
             2, Panel("Reasons", "What the controller said before each period.", table=titled(reasons), wide=True)
         )
-    if truth.cluster_of_cell.any():
+    if len(truth.clusters) > 1:
         panels.insert(
             -1, Panel("Clusters", "The recommended settings.", table=_clusters(recommended, truth), wide=True)
         )
@@ -96,13 +96,13 @@ def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
     period, scores = periods["period"], periods["score"]
     lines = [Line("deployed", period, scores, dotted=True), Line("best so far", period, scores.cummax())]
     chart = line_chart(lines, "sampling period", "score", y_span=(0, max(1, scores.max())))
-    caption = score_text(truth.scenario) + f" {CLUSTER_SCORE}" * bool(truth.cluster_of_cell.any())
+    caption = score_text(truth.scenario) + f" {CLUSTER_SCORE}" * (len(truth.clusters) > 1)
     return Panel("Convergence", f"{caption} The periods lost to tuning are the sum of 1 − score.", chart=chart)
 
 
 def _clusters(recommended: Setting, truth: Truth) -> pd.DataFrame:
-    table = pd.DataFrame(by_cluster(recommended), columns=list(GRID.names))
-    cells = [", ".join(map(str, np.flatnonzero(truth.cluster_of_cell == cluster))) for cluster in table.index]
+    table = pd.DataFrame(truth.clusters.pairs(recommended), columns=list(GRID.names))
+    cells = [", ".join(map(str, np.flatnonzero(truth.clusters.of_cell == cluster))) for cluster in table.index]
     return titled(table.assign(cells=cells).reset_index(names="cluster"))
 
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers import Setting
+from netsim.cells import CellSettings
 from netsim.cells.histograms import EDGES
-from netsim.scenario.settings import by_cluster
+from netsim.uplink.demand import Demand
 from netsim.uplink.simd.lanes import WIDTH
 from netsim.uplink.slots import decoder, fading, receiver, state
 from netsim.uplink.slots.counting import Stint
@@ -25,8 +25,8 @@ _NOBODY = np.empty((0, 2), np.int64)
 class SlotAir:
     """Full buffers start anew in each snapshot. Queues of files last, until the setting changes."""
 
-    def __init__(self, plan: Plan, cluster_of_cell: NDArray[np.intp], slots_per_snapshot: float) -> None:
-        self._plan, self._cluster = plan, cluster_of_cell[plan.network.serving_cell]
+    def __init__(self, plan: Plan, slots_per_snapshot: float) -> None:
+        self._plan = plan
         self._slots_per_snapshot, self._snapshots = slots_per_snapshot, 0
         self._pattern = np.array([kind == "U" for kind in plan.slots.tdd_pattern])
         self._pairs, self._settled = np.empty((0, 2)), False
@@ -35,55 +35,60 @@ class SlotAir:
         self.paths, self.channel, self.seats, self.slot = _paths(plan), _channel(plan), _seats(plan), _slot(plan)
         self._running = np.zeros(self.seats.seats.shape, state.SAMPLE)
 
-    def apply(self, setting: Setting) -> None:
-        if not np.array_equal(pairs := by_cluster(setting), self._pairs):
+    def apply(self, settings: CellSettings) -> None:
+        if not np.array_equal(pairs := np.column_stack([settings.alpha, settings.p0_dbm]), self._pairs):
             self._pairs, self._settled, uplink = pairs, False, self._plan.uplink
-            alpha, p0_dbm = pairs.T.take(self._cluster, axis=1, mode="clip")
+            alpha, p0_dbm = pairs[self._plan.network.serving_cell].T
             wanted_dbm = p0_dbm + 10 * math.log10(2**uplink.numerology) + alpha * self._plan.network.coupling_loss_db
             self.radio.ues["open_db"] = wanted_dbm - uplink.max_power_dbm
 
-    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> list[Stint]:
+    def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> list[Stint]:
+        demand.check(self._plan.network, demand.peak if self._plan.files_per_slot else self._plan.seats)
         stints = []
         for _ in range(snapshots):
             begin, end = (round(self._slots_per_snapshot * count) for count in (self._snapshots, self._snapshots + 1))
             self._snapshots += 1
-            stints.append(self._snapshot(load, end - begin, rng))
+            stints.append(self._snapshot(demand, end - begin, rng))
         return stints
 
-    def _snapshot(self, load: int, slots: int, rng: np.random.Generator) -> Stint:
+    def _snapshot(self, demand: Demand, slots: int, rng: np.random.Generator) -> Stint:
         origin, warm_up_seed = rng.integers(fading.STEPS), rng.integers(2**63)
         if not self._plan.files_per_slot:
             self._restart(origin)
-            return self._run(slots, rng, self._drawn(load, rng))
+            return self._run(demand, slots, rng, self._drawn(demand, rng))
         if not self._settled:
             # A trial lasts a day, so queues are steady for nearly all of it. By then a file has had time to fail.
             self._restart(origin)
-            self._run(int(self._plan.rules["patience"][0]), np.random.default_rng(warm_up_seed), _NOBODY)
-        return self._run(slots, rng, _NOBODY)
+            self._run(demand, int(self._plan.rules["patience"][0]), np.random.default_rng(warm_up_seed), _NOBODY)
+        return self._run(demand, slots, rng, _NOBODY)
 
     def _restart(self, origin: int | np.integer) -> None:
         self.clock[:], self._running[:], self._settled = 0, 0, True
         self.clock["origin"], self.clock["step"], self.seats.cells["heard"] = origin, -1, 1
         self.seats.cells[["seated", "steady"]], self.seats.order[:] = 0, np.arange(self._plan.seats)
 
-    def _drawn(self, load: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """`load` UEs of each cell in random order, arriving in the first slot."""
+    def _drawn(self, demand: Demand, rng: np.random.Generator) -> NDArray[np.int64]:
+        """Each cell's active UEs in random order, arriving in the first slot."""
         cell, sizes = self._plan.network.serving_cell, self._plan.network.ues_per_cell
         shuffled = np.argsort(cell + rng.random(len(cell)), kind="stable")
-        ues = shuffled[np.arange(len(cell)) - (sizes.cumsum() - sizes)[cell[shuffled]] < load]
+        ues = shuffled[np.arange(len(cell)) - (sizes.cumsum() - sizes)[cell[shuffled]] < demand.loads[cell[shuffled]]]
         return np.column_stack([np.zeros_like(ues), ues]).astype(np.int64)
 
-    def _files(self, slots: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """One Poisson process for the network, whose next file is as likely to be at one UE as at any other."""
-        count = rng.poisson(self._plan.files_per_slot * slots)
-        return np.column_stack([np.sort(rng.integers(slots, size=count)), rng.integers(len(self._cluster), size=count)])
+    def _files(self, demand: Demand, slots: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """One Poisson process for the network, whose next file falls to a UE in proportion to its cell's factor."""
+        weights = demand.arrival_weights(self._plan.network)
+        count = rng.poisson(self._plan.files_per_slot * slots * weights.mean())
+        times = np.sort(rng.integers(slots, size=count))
+        if weights.min() == weights.max():  # these draws are part of what a seed means
+            return np.column_stack([times, rng.integers(len(weights), size=count)])
+        return np.column_stack([times, rng.choice(len(weights), count, p=weights / weights.sum())])
 
-    def _run(self, slots: int, rng: np.random.Generator, full_buffers: NDArray[np.int64]) -> Stint:
+    def _run(self, demand: Demand, slots: int, rng: np.random.Generator, full_buffers: NDArray[np.int64]) -> Stint:
         plan, cells, samples, uplink_slots = self._plan, len(self.seats.cells), [], 0
         tally, bins = np.zeros(cells, state.TALLY), np.zeros((len(EDGES), cells, _BINS), np.int64)
         for done in range(0, slots, _CALL_SLOTS):
             count = min(_CALL_SLOTS, slots - done)
-            arrivals = self._files(count, rng) if plan.files_per_slot else _NOBODY if done else full_buffers
+            arrivals = self._files(demand, count, rng) if plan.files_per_slot else _NOBODY if done else full_buffers
             is_uplink = self._pattern[(self.clock["now"] + np.arange(count)) % len(self._pattern)]
             room = len(arrivals) + int(self.seats.seats["files"].sum()) + 1
             books = state.Books(tally, bins, _EDGES, self._running, np.zeros(room, state.SAMPLE))

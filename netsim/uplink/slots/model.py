@@ -6,21 +6,23 @@ import logging
 from collections.abc import Sequence
 from typing import cast
 
-import numpy as np
-from numpy.typing import NDArray
-
 from netsim.common.errors import InputError
 from netsim.radio import Network
 from netsim.scenario import Scenario
-from netsim.uplink.seam import Batch, Counters, UplinkModel
+from netsim.uplink.demand import Demand
+from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel
 from netsim.uplink.slots import counting
 from netsim.uplink.slots.air import SlotAir
 from netsim.uplink.slots.plan import MAX_FILES, Plan, make_plan
+from netsim.uplink.slots.scoring import scoring_of
 
 
 class SlotModel(UplinkModel):
+    always_counts_histograms = True
+
     def __init__(self, plan: Plan, slots_per_snapshot: float) -> None:
         self.network, self.plan, self._slots_per_snapshot = plan.network, plan, slots_per_snapshot
+        self.scheduler = plan.slots.scheduler
 
     @classmethod
     def of(cls, network: Network, scenario: Scenario) -> SlotModel:
@@ -39,15 +41,19 @@ class SlotModel(UplinkModel):
             )
         return cls(plan, timing.slots / timing.snapshots)
 
-    def start(self, cluster_of_cell: NDArray[np.intp]) -> SlotAir:
-        return SlotAir(self.plan, cluster_of_cell, self._slots_per_snapshot)
+    def scoring(self, scenario: Scenario) -> Scoring:
+        return scoring_of(scenario, self.network)
+
+    def start(self) -> SlotAir:
+        return SlotAir(self.plan, self._slots_per_snapshot)
 
     def count(
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
     ) -> Counters:
         return counting.count(cast("Sequence[counting.Stint]", batches), self.plan, fairness, binned)
 
-    def samples_per_snapshot(self, load: int) -> int:
+    def samples_per_snapshot(self, demand: Demand) -> int:
         if self.plan.files_per_slot:
-            return max(round(self.plan.files_per_slot * self._slots_per_snapshot), 1)
-        return super().samples_per_snapshot(load)
+            factor = float(demand.arrival_weights(self.network).mean())
+            return max(round(factor * self.plan.files_per_slot * self._slots_per_snapshot), 1)
+        return super().samples_per_snapshot(demand)

@@ -23,12 +23,14 @@ class Snapshots:
     """Active UEs by cell."""
 
 
-def draw(members: Ints, sizes: Ints, load: int, count: int, rng: np.random.Generator) -> Snapshots:
+def draw(members: Ints, sizes: Ints, load: int | Ints, count: int, rng: np.random.Generator) -> Snapshots:
     """Pick `load` distinct UEs in each cell, `count` times. `members` lists UEs cell by cell, `sizes` how many each."""
+    counts, load = np.minimum(sizes, load, dtype=np.int32), max(int(np.max(load)), 1)
     uniforms = rng.random((count, len(sizes), load + 1), np.float32)
-    counts = np.minimum(sizes, np.int32(load))
     active = np.full((count, len(sizes), load), -1, np.int32)
     _pick(members, sizes, uniforms, members.copy(), np.empty(load, np.intp), active)
+    if counts.min() < load:
+        active[:, np.arange(load) >= counts[:, None]] = -1
     return Snapshots(active, np.ascontiguousarray(uniforms[..., load]), counts)
 
 

@@ -19,13 +19,15 @@ from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.scenario.uplink import Uplink
 from netsim.uplink import budget
-from netsim.uplink.seam import Batch, Counters, UplinkModel
+from netsim.uplink.demand import Demand
+from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel
 from netsim.uplink.snapshots import all_settings, counting, draws, far_check, one_setting
 from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.far import Far, far_of
 from netsim.uplink.snapshots.physics import Floats, Links, RateCurve
 from netsim.uplink.snapshots.power import PowerControl
 from netsim.uplink.snapshots.samples import Deferred, Samples, worked_out
+from netsim.uplink.snapshots.scoring import scoring_of
 
 _BATCH_SNAPSHOTS = 512
 _PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
@@ -38,7 +40,6 @@ class SnapshotModel(UplinkModel):
     def __init__(self, network: Network, config: Uplink) -> None:
         self.network = network
         self.config = config
-        self.sweeps_at_once = config.closed_loop == "off"
         self.links, self.far = _links(network, config)
         self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
 
@@ -49,8 +50,11 @@ class SnapshotModel(UplinkModel):
             model.far_error_db = far_check.checked(model, min(traffic.daily_profile or traffic.active_ues))
         return model
 
-    def start(self, cluster_of_cell: NDArray[np.intp]) -> PowerControl:
-        return PowerControl(self, cluster_of_cell)
+    def scoring(self, scenario: Scenario) -> Scoring:
+        return scoring_of(scenario, len(self.network.cells))
+
+    def start(self) -> PowerControl:
+        return PowerControl(self)
 
     def count(
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False
@@ -59,13 +63,20 @@ class SnapshotModel(UplinkModel):
         return counting.count(own, self.network, self.config, fairness, binned=binned, histograms=histograms)
 
     def sweep_means(
-        self, load: int, snapshots: int, rng: np.random.Generator, fairness: float, metric: str, threads: int | None
+        self,
+        demand: Demand,
+        snapshots: int,
+        rng: np.random.Generator,
+        fairness: float,
+        metric: str,
+        threads: int | None,
     ) -> Array:
-        parts = self.sweep(load, snapshots, rng, fairness, on_sinr=metric == "sinr", threads=threads)
+        demand.check(self.network, self.config.prbs)
+        parts = self.sweep(demand.loads, snapshots, rng, fairness, on_sinr=metric == "sinr", threads=threads)
         return fair_mean(np.concatenate(list(parts)), fairness)
 
-    def draw(self, load: int, count: int, rng: np.random.Generator) -> Snapshots:
-        """`count` snapshots with `load` active UEs in each cell that has as many."""
+    def draw(self, load: int | NDArray, count: int, rng: np.random.Generator) -> Snapshots:
+        """`count` snapshots with `load` active UEs in each cell that has as many. `load` may be by cell."""
         return draws.draw(self._members, self.network.ues_per_cell, load, count, rng)
 
     def power(self, alpha: float | NDArray, p0_dbm: float | NDArray) -> Floats:
@@ -84,7 +95,7 @@ class SnapshotModel(UplinkModel):
 
     def sweep(
         self,
-        load: int,
+        load: int | NDArray,
         count: int,
         rng: np.random.Generator,
         fairness: float,
@@ -99,7 +110,7 @@ class SnapshotModel(UplinkModel):
             for done in range(0, count, _BATCH_SNAPSHOTS):
                 drawn = self.draw(load, min(_BATCH_SNAPSHOTS, count - done), rng)
                 out = np.empty((len(drawn.active), *GRID.shape))
-                pieces = _pieces(len(out), _PIECE_SAMPLES // int(drawn.counts.sum()), threads)
+                pieces = _pieces(len(out), _PIECE_SAMPLES // max(int(drawn.counts.sum()), 1), threads)
                 if not done:  # compile on this thread, where Ctrl-C reaches
                     self._fill(request, drawn, out, slice(0))
                 list((pool.map if threads > 1 else map)(partial(self._fill, request, drawn, out), pieces))

@@ -1,4 +1,4 @@
-"""The UEs' power: the open loop of their cluster's setting, plus the closed-loop term CL (TS 38.213 7.1.1)."""
+"""The UEs' power: the open loop of their cell's setting, plus the closed-loop term CL (TS 38.213 7.1.1)."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers import Setting
 from controllers.space import Array
-from netsim.scenario.settings import by_cluster
+from netsim.cells import CellSettings
 from netsim.uplink.budget import TPC_STEPS_DB
+from netsim.uplink.demand import Demand
 from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.samples import Deferred, Samples
 
@@ -34,23 +34,23 @@ def commanded_db(mode: str, correction_db: Array, shortfall_db: Array, at_pcmax:
 class PowerControl:
     """The state of every UE's power control. The engine and the true values both transmit through it."""
 
-    def __init__(self, model: SnapshotModel, cluster_of_cell: NDArray[np.intp]) -> None:
-        self._model, self._cluster = model, cluster_of_cell[model.network.serving_cell]
-        self._alpha = self._p0_dbm = np.full(len(self._cluster), np.nan)
+    def __init__(self, model: SnapshotModel) -> None:
+        self._model, self._cell = model, model.network.serving_cell
+        self._alpha = self._p0_dbm = np.full(len(self._cell), np.nan)
         self._power = np.empty(0, np.float32)
-        self.correction_db = np.zeros(len(self._cluster))
+        self.correction_db = np.zeros(len(self._cell))
         """CL, by UE."""
 
-    def apply(self, setting: Setting) -> None:
-        """Provision one setting for all cells, or one for each cluster. CL restarts at 0 wherever it is a change."""
-        pairs = by_cluster(setting)
-        alpha, p0_dbm = pairs.T.take(self._cluster, axis=1, mode="clip")
+    def apply(self, settings: CellSettings) -> None:
+        """Provision each cell's setting. CL restarts at 0 wherever it is a change."""
+        alpha, p0_dbm = settings.alpha[self._cell], settings.p0_dbm[self._cell]
         self.correction_db[(alpha != self._alpha) | (p0_dbm != self._p0_dbm)] = 0
         self._alpha, self._p0_dbm = alpha, p0_dbm
         self._update()
 
-    def advance(self, load: int, snapshots: int, rng: np.random.Generator) -> Sequence[Samples | Deferred]:
-        drawn = self._model.draw(load, snapshots, rng)
+    def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> Sequence[Samples | Deferred]:
+        demand.check(self._model.network, self._model.config.prbs)
+        drawn = self._model.draw(demand.loads, snapshots, rng)
         if self._model.far and self._model.config.closed_loop == "off":
             return [Deferred(partial(self._model.evaluate, self._power, drawn))]
         return self.transmit(drawn)

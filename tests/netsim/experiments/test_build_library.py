@@ -5,9 +5,9 @@ import pytest
 
 import netsim
 from netsim.tasks.library_file import read_surfaces
-from netsim.truth.one_by_one import setting_of
-from netsim.truth.surface import Workers
+from netsim.truth.sweeps import setting_of
 from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
 
 SNAPSHOTS = {"objective.scoring_snapshots": 16, "uplink.allocation": "equal"}
 FILES = {
@@ -45,7 +45,8 @@ def test_surfaces_are_those_of_a_sweep(built):
 def test_signals_and_cell_means_are_near_those_of_the_setting_run_by_itself(built, network, counter):
     stored, truth = built[0], built[1][network]
     for row in np.flatnonzero(stored.log_scores[2 * network] > np.log(0.6))[::40]:
-        counters = truth.episodes.counters(setting_of(row), ((4, truth.snapshots),), truth.scenario.objective)
+        settings, counts = truth.clusters.cell_settings(setting_of(row)), ((*truth.demands(), truth.snapshots),)
+        counters = truth.evaluator.counters(settings, counts, truth.scenario.objective)
         cells = np.log(counters[counter]).mean() - np.log(truth.values().max())
         assert stored.cell_log_scores[2 * network, row] == pytest.approx(cells, abs=0.15)
         signals = truth.signals(setting_of(row))

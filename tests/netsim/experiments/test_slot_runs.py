@@ -10,8 +10,8 @@ import pytest
 import netsim
 from netsim.scenario.load import dump_scenario
 from netsim.tasks.priors import build_prior
-from netsim.truth.effort import slot_effort
 from netsim.truth.values import Truth
+from netsim.uplink.slots.scoring import scoring_of
 
 START = {"alpha": 0.8, "p0_dbm": -80.0}
 FIXED = {"control.controller": "fixed", "control.start": START, "control.periods": 2}
@@ -123,7 +123,8 @@ def test_clusters_compare_and_gym_take_slots():
 
 def test_the_effort_of_a_true_value_is_bounded():
     def effort(keys):
-        return slot_effort(scenario := small(keys), netsim.build_network(scenario))
+        scoring = scoring_of(scenario := small(keys), netsim.build_network(scenario))
+        return scoring.snapshots, scoring.slots / scoring.snapshots
 
     assert effort(SLOTS) == (2, 60)
     assert effort(SLOTS | {"timing.slots": 10**6, "timing.snapshots": 1000}) == (14, 1000)

@@ -19,14 +19,14 @@ from scenarios.library import random_network
 
 def test_batches_have_their_own_generators_and_pool_to_the_plain_mean():
     truth = Truth(netsim.load_scenario("three-cell", {"objective.scoring_snapshots": 520}))
-    (load,), seed = truth.loads(), truth.scenario.seed
+    load, seed = truth.scenario.traffic.peak, truth.scenario.seed
     (first,) = truth.model.sweep(load, 512, generator(seed, Stream.SWEEP, load), 1)
     (second,) = truth.model.sweep(load, 8, generator(seed, Stream.SWEEP, load, 1), 1)
     np.testing.assert_allclose(truth.values(), np.exp(np.log([*first, *second]).mean(axis=0)), rtol=1e-10)
 
 
 def test_processes_give_the_closed_loop_surface_of_one_core(monkeypatch):
-    monkeypatch.setattr("netsim.truth.one_by_one._WORTH_PROCESSES", 0)
+    monkeypatch.setattr("netsim.truth.sweeps._WORTH_PROCESSES", 0)
     scenario = netsim.load_scenario("three-cell", {"uplink.closed_loop": "absolute", "objective.scoring_snapshots": 2})
     one, two = (netsim.sweep(scenario, jobs=jobs).surface for jobs in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)

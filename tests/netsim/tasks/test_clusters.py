@@ -3,7 +3,7 @@ import pytest
 
 import netsim
 from netsim.common.errors import InputError
-from netsim.engine.clusters import cluster_of_cells
+from netsim.engine.clusters import Clusters
 from netsim.tasks.build import build_driver
 from netsim.truth.values import Truth
 
@@ -16,9 +16,9 @@ def clustered(rule, **others):
 def test_rules():
     network = netsim.build_network(netsim.load_scenario("paper", {"network.ues": 420}))
     loss_db = np.array([network.coupling_loss_db[network.serving_cell == cell].mean() for cell in range(21)])
-    assert cluster_of_cells(3, network)[loss_db.argsort()].tolist() == [0] * 7 + [1] * 7 + [2] * 7
-    assert cluster_of_cells("site", network).tolist() == network.cells.site.tolist()
-    assert cluster_of_cells("cell", network).tolist() == list(range(21))
+    assert Clusters.of(3, network).of_cell[loss_db.argsort()].tolist() == [0] * 7 + [1] * 7 + [2] * 7
+    assert Clusters.of("site", network).of_cell.tolist() == network.cells.site.tolist()
+    assert Clusters.of("cell", network).of_cell.tolist() == list(range(21))
 
 
 def test_each_cell_runs_its_clusters_setting(tmp_path):
@@ -35,7 +35,7 @@ def test_each_cell_runs_its_clusters_setting(tmp_path):
 def test_clusters_are_scored_on_the_snapshots_of_the_sweep(metric):
     truth = Truth(clustered("cell", objective__fairness=2, objective__scoring_snapshots=600))
     setting = {"alpha": 0.8, "p0_dbm": -80}
-    value = truth.episodes.value(setting, 4, 600, 2)[metric]
+    value = truth.evaluator.value(truth.clusters.cell_settings(setting), *truth.demands(), 600, 2)[metric]
     assert value == pytest.approx(truth.value(setting, metric=metric), rel=2e-4)
 
 

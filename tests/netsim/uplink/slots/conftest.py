@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from netsim import load_scenario
-from netsim.uplink import build_uplink
+from netsim.cells import CellSettings
+from netsim.uplink import Demand, build_uplink
 
 NOISE_DBM = -174 + 10 * np.log10(180e3) + 5
 
@@ -12,16 +13,26 @@ NOISE_DBM = -174 + 10 * np.log10(180e3) + 5
 def _start(name, alpha, p0_dbm, seed=0, **keys):
     scenario = load_scenario(name, {key.replace("__", "."): value for key, value in keys.items()}, seed=seed)
     model = build_uplink(scenario)
-    air, rng = model.start(np.zeros(len(model.network.cells), np.intp)), np.random.default_rng(seed)
-    air.apply({"alpha": alpha, "p0_dbm": p0_dbm})
+    air, rng = model.start(), np.random.default_rng(seed)
+    demand = Demand.even(len(model.network.cells), scenario.traffic.peak)
+
+    def apply(setting):
+        air.apply(CellSettings.common(model.network.cell_names, setting))
+
+    def advance(load, snapshots, rng):
+        return air.advance(Demand.even(len(model.network.cells), load), snapshots, rng)
+
+    apply({"alpha": alpha, "p0_dbm": p0_dbm})
 
     def period():
-        stints = air.advance(scenario.traffic.peak, scenario.timing.snapshots, rng)
+        stints = air.advance(demand, scenario.timing.snapshots, rng)
         tables = [stint.columns() for stint in stints]
         ues = {column: np.concatenate([table[column] for table in tables]) for column in tables[0]}
         return SimpleNamespace(ues=ues, cells=model.count(stints, 1), stints=stints)
 
-    return SimpleNamespace(scenario=scenario, model=model, air=air, rng=rng, period=period)
+    return SimpleNamespace(
+        scenario=scenario, model=model, air=air, rng=rng, period=period, apply=apply, advance=advance
+    )
 
 
 @pytest.fixture(scope="session")

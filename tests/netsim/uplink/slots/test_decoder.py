@@ -33,7 +33,7 @@ def test_the_receiver_is_as_good_as_ts_38_104_demands_and_not_far_better(lab, ch
     snr_db, shares = REQUIRED_DB[channel][column], []
     run = lab(snr_db, 3000 if doppler_hz < 100 else 400, **keys)
     for less_db in (0, 6):
-        run.air.apply({"alpha": 1, "p0_dbm": -116.45 + snr_db - less_db})
+        run.apply({"alpha": 1, "p0_dbm": -116.45 + snr_db - less_db})
         shares.append(run.period().ues["rate_bps"][0] / (1000 * run.model.plan.table[52, mcs]["bits"]))
     assert shares[0] >= 0.7 > shares[1]
 

@@ -10,7 +10,7 @@ def channels(run, slots, prbs=50):
     """Shape (slots, traces, antennas, PRBs). Files keep the clock running from one period to the next."""
     banks = []
     for _ in range(slots):
-        run.air.advance(1, 1, run.rng)
+        run.advance(1, 1, run.rng)
         banks.append(run.air.channel.bank[..., :prbs].copy())
     return np.array(banks)[:, :, 0::2] + 1j * np.array(banks)[:, :, 1::2]
 

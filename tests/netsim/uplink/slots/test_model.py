@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 import scenarios
+from netsim.cells import CellSettings
+from netsim.uplink import Demand
 
 CURVES = pd.read_csv(Path(scenarios.__file__).parent / "data" / "tr36814_cdfs.csv", comment="#")
 
@@ -34,9 +36,9 @@ def test_threads_and_the_size_of_a_request_change_nothing(start, name, keys):
     model = start(name, 0.8, -80, network__ues=300, timing__slots=400, **keys).model
 
     def counters(requests, seed=1):
-        air, rng = model.start(np.zeros(21, np.intp)), np.random.default_rng(seed)
-        air.apply({"alpha": 0.8, "p0_dbm": -80})
-        return model.count([stint for count in requests for stint in air.advance(10, count, rng)], 1)
+        air, rng = model.start(), np.random.default_rng(seed)
+        air.apply(CellSettings.common(model.network.cell_names, {"alpha": 0.8, "p0_dbm": -80}))
+        return model.count([stint for count in requests for stint in air.advance(Demand.even(21, 10), count, rng)], 1)
 
     alone = counters([4])
     with ThreadPoolExecutor(3) as pool:
@@ -55,8 +57,8 @@ def test_the_length_of_a_kernel_call_changes_nothing_where_no_block_fails(lab, m
 @pytest.mark.parametrize(("name", "keys"), [("slots", {}), ("bursty", {"traffic__drop_after_s": 0.2})])
 def test_a_setting_leaves_no_trace_in_the_next(start, name, keys):
     fresh, used = (start(name, 1, p0_dbm, network__ues=300, timing__slots=200, **keys) for p0_dbm in (-100, -60))
-    used.air.advance(10, 1, np.random.default_rng(5))
-    used.air.apply({"alpha": 1, "p0_dbm": -100})
+    used.advance(10, 1, np.random.default_rng(5))
+    used.apply({"alpha": 1, "p0_dbm": -100})
     assert_equal(used.period().cells, fresh.period().cells)
 
 

@@ -65,7 +65,7 @@ def test_eesm_tends_to_the_least_and_to_the_mean(lab, sinrs_db, expected_db):
 def first_sinrs(lab, gain_db, **keys):
     """Of cell 0 on one PRB, in snapshots of one slot, each with fading of its own."""
     run = lab(10, 600, gain_db, uplink__prbs=1, timing__snapshots=600, traffic__active_ues=1, **keys)
-    samples = np.concatenate([stint.samples for stint in run.air.advance(1, 600, run.rng)])
+    samples = np.concatenate([stint.samples for stint in run.advance(1, 600, run.rng)])
     return (samples["signal"] / samples["heard"])[samples["cell"] == 0]
 
 

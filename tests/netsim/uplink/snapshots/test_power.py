@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import netsim
+from netsim.cells import CellSettings
+from netsim.engine.clusters import Clusters
 from netsim.truth.values import Truth
+from netsim.uplink import Demand
 from netsim.uplink.snapshots.power import PowerControl, commanded_db
 
 SETTING = {"alpha": 0.8, "p0_dbm": -90.0}
@@ -44,23 +47,24 @@ def test_the_loop_stops_climbing_where_more_power_per_prb_cannot_be_had(allocati
         uplink__noise_rise_db=40,
         uplink__noise_figure_db=30,
     )
-    control = Truth(scenario).model.start(np.zeros(3, np.intp))
-    control.apply({"alpha": 0, "p0_dbm": 12})
-    control.advance(1, 200, np.random.default_rng(0))
+    control = Truth(scenario).model.start()
+    control.apply(CellSettings.common("012", {"alpha": 0, "p0_dbm": 12}))
+    control.advance(Demand.even(3, 1), 200, np.random.default_rng(0))
     assert set(control.correction_db) == {expected_db}
 
 
 def test_only_active_ues_are_commanded_and_only_a_changed_cluster_restarts():
     model = Truth(closed("accumulated", uplink__target_sinr_db=50)).model
-    control, cell = PowerControl(model, np.array([0, 1, 1])), model.network.serving_cell
+    control, cell = PowerControl(model), model.network.serving_cell
+    clusters = Clusters.of([0, 1, 1], model.network)
     setting = {"alpha_0": 0.8, "p0_dbm_0": -120, "alpha_1": 0.8, "p0_dbm_1": -120}
-    control.apply(setting)
+    control.apply(clusters.cell_settings(setting))
     drawn = model.draw(1, 1, np.random.default_rng(0))
     control.transmit(drawn)
     expected_db = 3.0 * np.isin(range(len(cell)), drawn.active)
-    control.apply(setting)
+    control.apply(clusters.cell_settings(setting))
     assert control.correction_db.tolist() == expected_db.tolist()
-    control.apply(setting | {"p0_dbm_0": -118})
+    control.apply(clusters.cell_settings(setting | {"p0_dbm_0": -118}))
     assert expected_db[cell == 0].any()
     assert control.correction_db.tolist() == np.where(cell == 0, 0, expected_db).tolist()
 
@@ -68,9 +72,8 @@ def test_only_active_ues_are_commanded_and_only_a_changed_cluster_restarts():
 @pytest.mark.parametrize("p0_dbm", [-130, -80])
 def test_a_warm_loop_holds_the_target_whatever_p0(p0_dbm):
     truth = Truth(closed("accumulated", uplink__target_sinr_db=0, objective__warm_up_snapshots=200))
-    assert 10 * np.log10(truth.episodes.value(SETTING | {"p0_dbm": p0_dbm}, 4, 100, 1)["sinr"]) == pytest.approx(
-        0, abs=1
-    )
+    settings = truth.clusters.cell_settings(SETTING | {"p0_dbm": p0_dbm})
+    assert 10 * np.log10(truth.evaluator.value(settings, Demand.even(3, 4), 100, 1)["sinr"]) == pytest.approx(0, abs=1)
 
 
 def test_the_sweep_gives_what_the_engine_reads_after_a_change():

@@ -1,4 +1,4 @@
-"""How long each setting is run for its true value."""
+"""How the slot model's true values are found, and how long each setting is run for them."""
 
 from __future__ import annotations
 
@@ -8,28 +8,25 @@ from netsim.common.errors import InputError
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.scenario.schema import MAX_SLOTS
+from netsim.uplink.demand import files_per_s
+from netsim.uplink.seam import LEAST_RATE_BPS, Scoring
 
-_CELL_SNAPSHOTS = 21 * 512
-_CLOSED_LOOP_THINNING = 8  # its snapshots run one by one, for each setting apart
 _FULL_BUFFER_CELL_SLOTS = 21 * 2000
 _FILE_CELL_SLOTS = 21 * 6000  # a cell with files has few UEs in a slot, and needs seconds to finish some
 _LEAST_FILES = 100
 
 
-def usual_snapshots(scenario: Scenario, cells: int) -> int:
-    """In the snapshot model, the default of `objective.scoring_snapshots`."""
-    thinning = 1 if scenario.uplink.closed_loop == "off" else _CLOSED_LOOP_THINNING
-    return max(16, min(512, _CELL_SNAPSHOTS // cells) // thinning)
+def scoring_of(scenario: Scenario, network: Network) -> Scoring:
+    """A setting takes seconds, so most are interpolated."""
+    timing, (snapshots, each) = scenario.timing, _snapshots_and_slots(scenario, network)
+    shortened = {"timing.slots": each * timing.snapshots} if each < timing.slots // timing.snapshots else {}
+    return Scoring(
+        "interpolated", snapshots, snapshots, slots=snapshots * each, overrides=shortened, least_rate_bps=LEAST_RATE_BPS
+    )
 
 
-def files_per_s(scenario: Scenario, network: Network) -> float:
-    """The files that arrive in the whole network."""
-    sources = network.ues_per_cell if scenario.traffic.model == "ftp3" else network.ues_per_cell > 0
-    return scenario.traffic.files_per_s * int(sources.sum())
-
-
-def slot_effort(scenario: Scenario, network: Network) -> tuple[int, int]:
-    """In the slot model, the snapshots of a true value and the slots of each.
+def _snapshots_and_slots(scenario: Scenario, network: Network) -> tuple[int, int]:
+    """The snapshots of a true value and the slots of each.
 
     By default that is a period, or as long as a hundred files take to arrive, but bounded in cells times slots.
     Snapshots keep their length unless a single one passes the bound.
@@ -45,7 +42,8 @@ def slot_effort(scenario: Scenario, network: Network) -> tuple[int, int]:
         return given, each
     wanted, most = timing.slots, _FULL_BUFFER_CELL_SLOTS // len(network.cells)
     if scenario.traffic.model != "full-buffer":
-        arrivals = math.ceil(_LEAST_FILES / files_per_s(scenario, network) * 1000 * 2**scenario.uplink.numerology)
+        arrivals_s = _LEAST_FILES / files_per_s(scenario.traffic, network)
+        arrivals = math.ceil(arrivals_s * 1000 * 2**scenario.uplink.numerology)
         wanted, most = max(wanted, arrivals), _FILE_CELL_SLOTS // len(network.cells)
     # Link adaptation and retransmissions take some hundreds of uplink slots to settle.
     pattern = scenario.slots.tdd_pattern

@@ -17,10 +17,9 @@ from netsim.engine import quantities
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.settings import GRID
 from netsim.truth.coarse import coarse_surface
-from netsim.truth.one_by_one import setting_of
-from netsim.truth.surface import Order, Workers, swept
+from netsim.truth.sweeps import SweepJob, all_at_once, common_settings
 from netsim.truth.values import Truth
-from netsim.uplink.seam import LEAST_RATE_BPS
+from netsim.truth.workers import Workers
 
 _SAMPLES_A_CELL = 64  # behind the counters of a snapshot network, which vary far less than its objective
 _STRIDE = 3  # steps of P0 between the settings at which those are counted
@@ -29,7 +28,7 @@ _FOLLOW_POWER = ("sinr_db", "tx_power_dbm")
 
 
 @dataclass(frozen=True, eq=False)
-class Portrait:
+class LibraryEntry:
     """Tables have a column for each of `GRID.points`."""
 
     ue_bps: Array
@@ -40,11 +39,11 @@ class Portrait:
     kind: str
 
 
-def portrait(scenario: Scenario, fairness: Sequence[float], signals: Sequence[str]) -> Portrait:
-    """On one thread. Every setting meets the same luck. The scenario's metric and constraints play no part."""
+def library_entry(scenario: Scenario, fairness: Sequence[float], signals: Sequence[str]) -> LibraryEntry:
+    """On one thread. Every setting meets the same draws. The scenario's metric and constraints play no part."""
     truth = Truth(load_scenario(scenario, {"objective.metric": "rate", "objective.constraints": []}), Workers(1))
     probe = _Probe(truth, fairness, signals)
-    tables = _by_sweep(probe) if truth.model.sweeps_at_once else _by_search(probe)
+    tables = _by_sweep(probe) if truth.scoring.method == "all-at-once" else _by_search(probe)
     if not all(np.isfinite(table).all() for table in tables.values()):
         raise InputError(
             f"too few files end in {scenario.name}; raise objective.scoring_snapshots or traffic.files_per_s"
@@ -55,7 +54,7 @@ def portrait(scenario: Scenario, fairness: Sequence[float], signals: Sequence[st
         found[name] = found[name].clip(0, 1)
     if "active_ues" in found:
         found["active_ues"] = np.exp(found["active_ues"])
-    return Portrait(np.maximum(ue_bps, probe.least_bps), np.maximum(cell_bps, probe.least_bps), found, _kind(scenario))
+    return LibraryEntry(np.maximum(ue_bps, probe.least_bps), np.maximum(cell_bps, probe.least_bps), found, _kind(truth))
 
 
 class _Probe:
@@ -63,17 +62,18 @@ class _Probe:
 
     def __init__(self, truth: Truth, fairness: Sequence[float], signals: Sequence[str]) -> None:
         self.truth, self.fairness, self._signals = truth, sorted({0, *fairness}), signals
-        self.least_bps = LEAST_RATE_BPS if truth.slots else np.finfo(float).tiny
+        self.least_bps = truth.scoring.least_rate_bps
         self.loss_db, uplink = truth.model.network.coupling_loss_db, truth.scenario.uplink
         asked_dbm = GRID.points[:, 1:] + GRID.points[:, :1] * np.percentile(self.loss_db, np.arange(5, 100, 10))
         self.power_dbm = np.minimum(asked_dbm, uplink.max_power_dbm - 10 * math.log10(uplink.prbs)).mean(axis=1)
         """Roughly what UEs send on a PRB at each setting."""
 
     def figures(self, row: int, snapshots: int) -> dict[str, float]:
-        episodes, loads = self.truth.episodes, self.truth.loads()
-        counts = {load: math.ceil(snapshots * times / loads.total()) for load, times in loads.items()}
-        batches = [batch for load in counts for batch in episodes.batches(setting_of(row), load, counts[load])]
-        counters = episodes.model.count(batches, self.truth.scenario.objective.fairness)
+        evaluator, demands = self.truth.evaluator, self.truth.demands()
+        counts = {demand: math.ceil(snapshots * times / demands.total()) for demand, times in demands.items()}
+        settings = common_settings(evaluator.model.network, row)
+        batches = [batch for demand in counts for batch in evaluator.batches(settings, demand, counts[demand])]
+        counters = evaluator.model.count(batches, self.truth.scenario.objective.fairness)
         signals = quantities.signals(counters)
         found = {name: signals[name] - self.power_dbm[row] * (name in _FOLLOW_POWER) for name in self._signals}
         if "active_ues" in found:
@@ -98,7 +98,7 @@ def _by_search(probe: _Probe) -> dict[str, Array]:
 def _by_sweep(probe: _Probe) -> dict[str, Array]:
     """The UEs' fair means are swept. The cells' follow from their ratio to the mean bitrate on fewer snapshots."""
     truth, lines = probe.truth, []
-    snapshots = min(truth.snapshots, math.ceil(_SAMPLES_A_CELL / min(truth.loads())))
+    snapshots = min(truth.snapshots, math.ceil(_SAMPLES_A_CELL / min(truth.demands()).peak))
     cells, mean = [_name("cell", r) for r in probe.fairness], _name("ue", 0)
     for row, alpha in enumerate(GRID.axes[0]):
         steps = _counted_steps(alpha, probe.loss_db, truth.scenario.uplink.max_power_dbm)
@@ -119,12 +119,13 @@ def _counted_steps(alpha: float, loss_db: Array, max_power_dbm: float) -> list[i
 
 
 def _swept_bps(truth: Truth, fairness: float) -> Array:
-    scenario, loads = load_scenario(truth.scenario, {"objective.fairness": fairness}), truth.loads()
+    scenario, demands = load_scenario(truth.scenario, {"objective.fairness": fairness}), truth.demands()
     means = [
-        swept(Order(scenario, load, "rate", truth.snapshots), truth.model, truth.workers, silent) for load in loads
+        all_at_once(SweepJob(scenario, demand, truth.snapshots), "rate", truth.model, truth.workers, silent)
+        for demand in demands
     ]
     return fair_mean(
-        means, fairness, [[times * truth.model.samples_per_snapshot(load)] for load, times in loads.items()]
+        means, fairness, [[times * truth.model.samples_per_snapshot(demand)] for demand, times in demands.items()]
     )
 
 
@@ -132,6 +133,6 @@ def _name(who: str, fairness: float) -> str:
     return f"{who}_{float(fairness)}_bps"
 
 
-def _kind(scenario: Scenario) -> str:
-    words = [scenario.uplink.model, scenario.traffic.model, scenario.uplink.allocation]
-    return " ".join([*words, scenario.slots.scheduler] if scenario.uplink.model == "slots" else words)
+def _kind(truth: Truth) -> str:
+    uplink, traffic = truth.scenario.uplink, truth.scenario.traffic
+    return f"{uplink.model} {traffic.model} {uplink.allocation} {truth.model.scheduler}".strip()

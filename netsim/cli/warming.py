@@ -12,7 +12,7 @@ _ONE_SETTING = "import gc, netsim; gc.disable(); netsim.run('three-cell', contro
 @contextmanager
 def compiling_ahead(jobs: int | None) -> Iterator[None]:
     """While this process compiles the sweep, another puts the kernel for one setting into the cache."""
-    from netsim.uplink.simd.jit import MEANWHILE
+    from netsim.uplink.simd.jit import ON_COMPILE
 
     with ExitStack() as stack:
 
@@ -24,6 +24,6 @@ def compiling_ahead(jobs: int | None) -> Iterator[None]:
                 stack.callback(helper.kill)
 
         if (jobs or os.cpu_count() or 1) > 1:
-            MEANWHILE["log2_fair_means"] = start
-            stack.callback(MEANWHILE.pop, "log2_fair_means", None)
+            ON_COMPILE["log2_fair_means"] = start
+            stack.callback(ON_COMPILE.pop, "log2_fair_means", None)
         yield

@@ -4,47 +4,70 @@ import functools
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
 
 from netsim.common.errors import InputError
-from netsim.uplink.simd.parts import COMPILER
 
-# No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": COMPILER}
-
-MEANWHILE: dict[str, Callable[[], None]] = {}
+ON_COMPILE: dict[str, Callable[[], None]] = {}
 """By a kernel's name, what to start once if it has to be compiled."""
 
 
-class _CompileNotice(event.Listener):
+def known_options(**options: bool) -> dict[str, Any]:
+    """Those of `options` that this release of Numba knows. It does not promise them, and they only save time."""
+    try:
+        known = numba.njit(lambda: None).targetdescr.options
+    except AttributeError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+# No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | known_options(no_cfunc_wrapper=True)
+_INNER = _OPTIONS | known_options(no_cpython_wrapper=True)
+_LEAN = _INNER | known_options(_nrt=False)
+_INLINED = _LEAN | known_options(forceinline=True)
+_UNCACHED: list[str] = []
+"""The kernels for which no cache can be written."""
+
+
+def _on_compile(started: Any) -> None:
     """Compiling takes long enough to look like a hang, so say once that it is happening."""
-
-    cached = True
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("netsim."):
-            _announce(self.cached)
-            name = started.data["dispatcher"].py_func.__name__
-            if self.cached and (meanwhile := MEANWHILE.pop(name, None)):
-                meanwhile()
-
-    def on_end(self, ended: Any) -> None:
-        pass
+    try:
+        function = started.data["dispatcher"].py_func
+    except (AttributeError, KeyError, TypeError):
+        return
+    if (function.__module__ or "").startswith("netsim."):
+        _announce(cached=not _UNCACHED)
+        if not _UNCACHED and (start := ON_COMPILE.pop(function.__name__, None)):
+            start()
 
 
 @functools.cache
 def _announce(cached: bool) -> None:
     later = "Later runs reuse them." if cached else "No cache can be written: set NUMBA_CACHE_DIR to keep them."
-    logging.getLogger("netsim").info("Compiling the kernels for this processor, which takes 10 to 20 s. %s", later)
+    logging.getLogger("netsim").info("Compiling the kernels for this processor, which can take a minute. %s", later)
 
 
-_NOTICE = _CompileNotice()
-event.register("numba:compile", _NOTICE)
+def _listen_for_compilation() -> None:
+    """The events belong to Numba's core. Without them the kernels compile unannounced, and one after the other."""
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
+        from numba.core.event import Listener, register
+
+        class CompileListener(Listener):
+            def on_start(self, started: Any) -> None:
+                _on_compile(started)
+
+            def on_end(self, ended: Any) -> None:
+                pass
+
+        register("numba:compile", CompileListener())
+
+
+_listen_for_compilation()
 
 
 @functools.cache
@@ -63,7 +86,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        _NOTICE.cached = False
+        _UNCACHED.append(function.__name__)
         return numba.njit(**_OPTIONS)(function)
 
 
@@ -80,9 +103,9 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def lean(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `inner`, for a function that allocates nothing: it is spared the counting of references to its arrays."""
-    return numba.njit(_nrt=False, **_INNER)(function)
+    return numba.njit(**_LEAN)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `lean`, for a function so short that a call would cost more than its work."""
-    return numba.njit(_nrt=False, forceinline=True, **_INNER)(function)
+    return numba.njit(**_INLINED)(function)

@@ -3,6 +3,8 @@
 Numba's own vectoriser neither keeps accumulators in registers across loops nor uses 512-bit registers. This type is
 LLVM's `<16 x float>`, which LLVM splits into whatever the processor has: one AVX-512, two AVX2 or four NEON registers.
 Arithmetic operators work on it, and a plain number on either side is spread over the lanes.
+
+It is built on `numba.extending` and llvmlite's IR builder, and imports nothing from Numba's core.
 """
 
 import operator
@@ -11,15 +13,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 Lanes = Any
 """For annotations: the value exists only inside compiled code."""
 
+_INT, _BYTE_POINTER = ir.IntType(32), ir.IntType(8).as_pointer()
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+_INTS = ir.VectorType(_INT, WIDTH)
 _MANTISSA_BITS = ir.Constant(_INTS, [23] * WIDTH)
 
 
@@ -40,8 +42,13 @@ def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     if numba_type == _LANES:
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
-    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
+    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, _INT(0))
     return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+def _declare(builder: Any, name: str, returns: Any, *takes: Any) -> Any:
+    """One of LLVM's intrinsics, declared once in each module."""
+    return builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(returns, takes), name)
 
 
 def _lanewise(emit: Callable[..., Any], *argument_types: Any) -> tuple[Any, Any]:
@@ -95,16 +102,14 @@ def greater(_: Any, a: Any, b: Any) -> Lanes:
 @intrinsic
 def floor(_: Any, x: Any) -> Lanes:
     def emit(builder: Any, lanes: Any) -> Any:
-        signature = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.floor.v16f32"), [lanes])
+        return builder.call(_declare(builder, "llvm.floor.v16f32", _FLOATS, _FLOATS), [lanes])
 
     return _lanewise(emit, x)
 
 
 def _reduction(name: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [_FLOATS])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.{name}.v16f32")
+        function = _declare(builder, f"llvm.vector.reduce.{name}.v16f32", ir.FloatType(), _FLOATS)
         return builder.call(function, values, fastmath=["nnan"])
 
     return intrinsic(lambda _, lanes: (types.float32(_LANES), generate))
@@ -171,10 +176,10 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
     """Start bringing 64 bytes of any C-contiguous array into the cache. A row past the end does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_row_address(context, builder, signature, values), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # for reading, to keep, as data
+        address = builder.bitcast(_row_address(context, builder, signature, values), _BYTE_POINTER)
+        kind = ir.FunctionType(ir.VoidType(), [_BYTE_POINTER, *[_INT] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [_BYTE_POINTER], kind)
+        builder.call(function, [address, *map(_INT, (0, 3, 1))])  # for reading, to keep, as data
         return context.get_dummy_value()
 
     return types.none(array, row), generate
@@ -226,9 +231,9 @@ def lane_sum(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
         for half in (8, 4, 2, 1):
-            kind = ir.VectorType(ir.IntType(32), half)
+            kind = ir.VectorType(_INT, half)
             picks = (ir.Constant(kind, list(range(first, first + half))) for first in (0, half))
             total = builder.fadd(*(builder.shuffle_vector(total, total, pick) for pick in picks))
-        return builder.extract_element(total, ir.IntType(32)(0))
+        return builder.extract_element(total, _INT(0))
 
     return types.float32(_LANES), generate

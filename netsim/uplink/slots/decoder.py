@@ -1,4 +1,4 @@
-"""What becomes of a cell's grants: block errors, HARQ with chase combining, the two loops, and the counts."""
+"""What becomes of a cell's grants: effective SINRs, block errors, HARQ with chase combining, and the counts."""
 
 import math
 from statistics import NormalDist
@@ -6,103 +6,103 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.budget import TPC_STEPS_DB
 from netsim.uplink.simd.jit import inlined, lean
 from netsim.uplink.simd.lanemath import log2
 from netsim.uplink.simd.lanes import WIDTH, Lanes, between, greater, lane_sum, lesser, load_at, spread, store_at
-from netsim.uplink.slots.interference import lay_floor, list_hits
+from netsim.uplink.slots.interference import fill_noise_floor, list_interferers
+from netsim.uplink.slots.link_adaptation import update_olla
+from netsim.uplink.slots.power_control import update_closed_loop
 from netsim.uplink.slots.queues import uniform
 from netsim.uplink.slots.receiver import (
-    BEATEN,
-    COMBINED,
-    FLOOR,
+    ANTENNA_IPN,
+    COMBINED_IPN,
+    ESM_TERM,
     GAIN,
     LEAST_SINR,
-    PLAIN,
+    NOISE_FLOOR,
     SINR,
-    TERM,
+    SOFT_SINR,
     combine,
-    effective,
-    lay_own,
+    effective_sinr,
+    fill_serving_channel,
 )
-from netsim.uplink.slots.scheduler import FAIR_WINDOW_SLOTS, set_power
-from netsim.uplink.slots.state import RING, Books, Paths, Record, Seats, Slot
+from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS
+from netsim.uplink.slots.state import CSI_RING_SLOTS, Interference, Mac, Phy, Statistics, Struct
 
-TPC_TRANSMISSIONS = 20
-"""The closed loop commands a UE after so many, on their mean SINR in dB."""
-_TPC_DB = np.array([TPC_STEPS_DB["absolute"], TPC_STEPS_DB["accumulated"]])
 _QUANTILES = np.array([NormalDist().inv_cdf((rank + 0.5) / 2048) for rank in range(2048)], np.float32)
-_WIDTH_DB = 10 * np.log10(np.arange(276).clip(1), dtype=np.float32)
-_HEARD_MEMORY = 0.1
-_SIGNAL, _BEATEN, _PLAIN, _TERM, _BETA, _EFFECTIVE, _EFFECTIVE_DB, _SINR_DB, _HEADROOM_DB, _LOSS_DB, _BINS = range(11)
-"""The rows of `Slot.levels`, which has a grant in each lane, since one scalar logarithm costs as much as sixteen."""
-LEVELS = _BINS + 4
+_PRBS_DB = 10 * np.log10(np.arange(276).clip(1), dtype=np.float32)
+_IPN_FILTER_WEIGHT = 0.1
+_SIGNAL, _COMBINED_IPN, _ANTENNA_IPN, _ESM_TERM, _BETA = range(5)
+_EFFECTIVE, _EFFECTIVE_DB, _SINR_DB, _HEADROOM_DB, _LOSS_DB, _BINS = range(5, 11)
+"""The rows of `Phy.by_grant`, which has a grant in each lane, since one scalar logarithm costs as much as sixteen."""
+GRANT_ROWS = _BINS + 4
 _DB_PER_OCTAVE = 10 * math.log10(2)
 
 
 @lean
 def receive(
-    rules: Record,
-    clock: Record,
-    paths: Paths,
-    bank: NDArray,
-    table: NDArray,
-    state: Seats,
-    slot: Slot,
-    books: Books,
+    params: Struct,
+    clock: Struct,
+    interference: Interference,
+    traces: NDArray,
+    tb_table: NDArray,
+    mac: Mac,
+    phy: Phy,
+    stats: Statistics,
     cell: int,
 ) -> None:
-    grants, seats, rows = slot.grants[cell, : state.cells[cell].granted], state.seats[cell], slot.rows
-    if rules.has_far:
-        lay_floor(paths.field, cell, rows[FLOOR])
+    grants, contexts, by_prb = phy.grants[cell, : mac.cells[cell].grant_count], mac.contexts[cell], phy.by_prb
+    if params.has_far_cells:
+        fill_noise_floor(interference.far_power_steps, cell, by_prb[NOISE_FLOOR])
     for index, grant in enumerate(grants):
-        beta = table[1, np.uintp(state.blocks[cell, grant.seat, np.uintp(clock.process)].mcs)].beta
-        slot.levels[_BETA, np.uintp(index)] = beta
-        lay_own(bank, rows, seats[grant.seat], grant, beta)
-    hits = slot.hits[: list_hits(paths, state, slot, bank.shape[1] * bank.shape[2], cell)]
-    for prb in range(grants[0].start // WIDTH * WIDTH, grants[len(grants) - 1].end, WIDTH):
-        combine(rules, bank, paths.heard[cell], slot, hits, prb)
+        beta = tb_table[1, np.uintp(mac.harq[cell, grant.context_id, np.uintp(clock.harq_id)].mcs)].beta
+        phy.by_grant[_BETA, np.uintp(index)] = beta
+        fill_serving_channel(traces, by_prb, contexts[grant.context_id], grant, beta)
+    interferers = phy.interferers[: list_interferers(interference, mac, phy, traces.shape[1] * traces.shape[2], cell)]
+    for prb in range(grants[0].start_prb // WIDTH * WIDTH, grants[len(grants) - 1].end_prb, WIDTH):
+        combine(params, traces, interference.near_power[cell], phy, interferers, prb)
     for index, grant in enumerate(grants):
-        _average(rows, seats[grant.seat], grant, slot.levels, np.uintp(index))
+        _average_over_prbs(by_prb, contexts[grant.context_id], grant, phy.by_grant, np.uintp(index))
     for first in range(0, len(grants), WIDTH):
-        _take_logarithms(rules, books.edges, slot.levels, first)
-    _decode_all(rules, clock, table, state, slot, books, cell)
+        _take_logarithms(params, stats.bin_edges, phy.by_grant, first)
+    _decode_all(params, clock, tb_table, mac, phy, stats, cell)
 
 
 @inlined
-def _average(rows: NDArray, seat: Record, grant: Record, levels: NDArray, index: int) -> None:
-    row, per_prb = rows.shape[1], grant.per_prb
-    gain = beaten = plain = term = spread(0)
-    prb = np.intp(grant.start)
-    while prb < grant.end:
-        left = grant.end - prb
-        gain += between(0, left, load_at(rows, GAIN * row + prb))
-        beaten += between(0, left, load_at(rows, BEATEN * row + prb))
-        plain += between(0, left, load_at(rows, PLAIN * row + prb))
-        term += between(0, left, load_at(rows, TERM * row + prb))
+def _average_over_prbs(by_prb: NDArray, context: Struct, grant: Struct, by_grant: NDArray, index: int) -> None:
+    row, inverse_prbs = by_prb.shape[1], grant.inverse_prbs
+    gain = combined_ipn = antenna_ipn = term = spread(0)
+    prb = np.intp(grant.start_prb)
+    while prb < grant.end_prb:
+        left = grant.end_prb - prb
+        gain += between(0, left, load_at(by_prb, GAIN * row + prb))
+        combined_ipn += between(0, left, load_at(by_prb, COMBINED_IPN * row + prb))
+        antenna_ipn += between(0, left, load_at(by_prb, ANTENNA_IPN * row + prb))
+        term += between(0, left, load_at(by_prb, ESM_TERM * row + prb))
         prb += WIDTH
-    levels[_SIGNAL, index] = seat.snr * grant.power * lane_sum(gain) * per_prb
-    levels[_BEATEN, index], levels[_PLAIN, index] = lane_sum(beaten) * per_prb, lane_sum(plain) * per_prb
-    levels[_TERM, index], levels[_LOSS_DB, index] = lane_sum(term) * per_prb, seat.loss_db
-    levels[_HEADROOM_DB, index] = -(seat.open_db + seat.correction_db + _WIDTH_DB[np.uintp(grant.width)])
+    by_grant[_SIGNAL, index] = context.snr_at_pcmax * grant.prb_power * lane_sum(gain) * inverse_prbs
+    by_grant[_COMBINED_IPN, index] = lane_sum(combined_ipn) * inverse_prbs
+    by_grant[_ANTENNA_IPN, index] = lane_sum(antenna_ipn) * inverse_prbs
+    by_grant[_ESM_TERM, index], by_grant[_LOSS_DB, index] = lane_sum(term) * inverse_prbs, context.coupling_loss_db
+    by_grant[_HEADROOM_DB, index] = -(context.open_loop_db + context.closed_loop_db + _PRBS_DB[np.uintp(grant.prbs)])
 
 
 @inlined
-def _take_logarithms(rules: Record, edges: NDArray, levels: NDArray, first: int) -> None:
+def _take_logarithms(params: Struct, edges: NDArray, by_grant: NDArray, first: int) -> None:
     """Also finds the bins of headroom, SINR, interference and path loss, whose edges are evenly spaced."""
-    row = levels.shape[1]
-    term = load_at(levels, _TERM * row + first)
-    sinr = 1 / term - 1 if rules.equalises else load_at(levels, _BETA * row + first) * log2(term) * -math.log(2)
-    sinr_db = _db(load_at(levels, _SIGNAL * row + first) / load_at(levels, _BEATEN * row + first))
-    store_at(levels, _EFFECTIVE * row + first, sinr)
-    store_at(levels, _EFFECTIVE_DB * row + first, _db(sinr))
-    store_at(levels, _SINR_DB * row + first, sinr_db)
-    heard_dbm = _db(load_at(levels, _PLAIN * row + first)) + rules.noise_dbm
-    binned = load_at(levels, _HEADROOM_DB * row + first), sinr_db, heard_dbm, load_at(levels, _LOSS_DB * row + first)
+    row = by_grant.shape[1]
+    term = load_at(by_grant, _ESM_TERM * row + first)
+    sinr = 1 / term - 1 if params.dft_s_ofdm else load_at(by_grant, _BETA * row + first) * log2(term) * -math.log(2)
+    sinr_db = _db(load_at(by_grant, _SIGNAL * row + first) / load_at(by_grant, _COMBINED_IPN * row + first))
+    store_at(by_grant, _EFFECTIVE * row + first, sinr)
+    store_at(by_grant, _EFFECTIVE_DB * row + first, _db(sinr))
+    store_at(by_grant, _SINR_DB * row + first, sinr_db)
+    ipn_dbm = _db(load_at(by_grant, _ANTENNA_IPN * row + first)) + params.noise_dbm
+    binned = load_at(by_grant, _HEADROOM_DB * row + first), sinr_db, ipn_dbm, load_at(by_grant, _LOSS_DB * row + first)
     for which in range(4):
         low, step = edges[which + 1, 0], edges[which + 1, 1] - edges[which + 1, 0]
         place = lesser(greater((binned[which] - low) / step + 1, 0), edges.shape[1] - 1)
-        store_at(levels, (_BINS + which) * row + first, place)
+        store_at(by_grant, (_BINS + which) * row + first, place)
 
 
 @inlined
@@ -112,126 +112,115 @@ def _db(ratio: Lanes) -> Lanes:
 
 @inlined
 def _decode_all(
-    rules: Record, clock: Record, table: NDArray, state: Seats, slot: Slot, books: Books, cell: int
+    params: Struct, clock: Struct, tb_table: NDArray, mac: Mac, phy: Phy, stats: Statistics, cell: int
 ) -> None:
-    own, tally, levels, process = state.cells[cell], books.tally[cell], slot.levels, np.uintp(clock.process)
-    rows, soft, erred = slot.rows, slot.soft[cell, process], False
-    for index in range(np.uintp(own.granted)):
-        grant = slot.grants[cell, index]
-        seat, block = state.seats[cell, grant.seat], state.blocks[cell, grant.seat, process]
-        running, entry = books.running[cell, grant.seat], table[np.uintp(grant.width), np.uintp(block.mcs)]
-        signal, sinr, sinr_db = levels[_SIGNAL, index], levels[_EFFECTIVE, index], levels[_EFFECTIVE_DB, index]
-        if not 1e-25 < levels[_TERM, index] < 0.999:  # the plain mean has run out of float32's range or precision
-            sinr = np.float32(effective(rules, rows[SINR], grant, entry.beta))
+    cell_state = mac.cells[cell]
+    cell_sums = stats.cell_sums[cell]
+    by_grant = phy.by_grant
+    harq_id = np.uintp(clock.harq_id)
+    by_prb, soft_sinr, any_nack = phy.by_prb, phy.soft_sinr[cell, harq_id], False
+    for index in range(np.uintp(cell_state.grant_count)):
+        grant = phy.grants[cell, index]
+        context, harq = mac.contexts[cell, grant.context_id], mac.harq[cell, grant.context_id, harq_id]
+        sample, tb = stats.open_samples[cell, grant.context_id], tb_table[np.uintp(grant.prbs), np.uintp(harq.mcs)]
+        signal, sinr, sinr_db = by_grant[_SIGNAL, index], by_grant[_EFFECTIVE, index], by_grant[_EFFECTIVE_DB, index]
+        if not 1e-25 < by_grant[_ESM_TERM, index] < 0.999:  # the plain mean has run out of float32's range or precision
+            sinr = np.float32(effective_sinr(params, by_prb[SINR], grant, tb.beta))
             sinr_db = np.float32(10) * np.log10(sinr)
-        state.measured[cell, grant.seat, np.uintp(clock.now & (RING - 1))] = sinr / max(signal, np.float32(LEAST_SINR))
-        if grant.again:
-            _chase(rows, soft, block, grant)
-            sinr_db = np.float32(10) * np.log10(np.float32(effective(rules, rows[COMBINED], grant, entry.beta)))
-        decoded = _decodes(clock, entry, sinr_db)
-        if not decoded:
-            erred = True
-            _chase(rows, soft, block, grant)
-        _count(levels, index, grant, decoded, tally, running)
+        csi_index = np.uintp(clock.slot & (CSI_RING_SLOTS - 1))
+        mac.pending_csi[cell, grant.context_id, csi_index] = sinr / max(signal, np.float32(LEAST_SINR))
+        if grant.retransmission:
+            _chase_combine(by_prb, soft_sinr, harq, grant)
+            sinr_db = np.float32(10) * np.log10(np.float32(effective_sinr(params, by_prb[SOFT_SINR], grant, tb.beta)))
+        ack = _decodes(clock, tb, sinr_db)
+        if not ack:
+            any_nack = True
+            _chase_combine(by_prb, soft_sinr, harq, grant)
+        _count(by_grant, index, grant, ack, cell_sums, sample)
         for which in range(4):
-            books.bins[which + 1, cell, np.uintp(np.int32(levels[_BINS + which, index]))] += 1
-        if not grant.again and seat.quality:
-            _adapt(rules, seat, block.mcs, table.shape[1], decoded)
-        if rules.steers:
-            _steer(rules, seat, grant, levels[_SINR_DB, index])
-        _settle(rules, clock.now, seat, block, grant, decoded, tally, running)
-    own.heard += _HEARD_MEMORY * (levels[_BEATEN, 0] - own.heard)
-    for prb in range(0, rules.prbs * erred, WIDTH):
-        store_at(soft, prb, load_at(rows[COMBINED], prb))
+            stats.histograms[which + 1, cell, np.uintp(np.int32(by_grant[_BINS + which, index]))] += 1
+        if not grant.retransmission and context.sinr_per_snr:
+            update_olla(params, context, harq.mcs, tb_table.shape[1], ack)
+        if params.closed_loop:
+            update_closed_loop(params, context, grant, by_grant[_SINR_DB, index])
+        _update_harq(params, clock.slot, context, harq, grant, ack, cell_sums, sample)
+    cell_state.recent_ipn += _IPN_FILTER_WEIGHT * (by_grant[_COMBINED_IPN, 0] - cell_state.recent_ipn)
+    for prb in range(0, params.data_prbs * any_nack, WIDTH):
+        store_at(soft_sinr, prb, load_at(by_prb[SOFT_SINR], prb))
 
 
 @inlined
-def _chase(rows: NDArray, soft: NDArray, block: Record, grant: Record) -> None:
+def _chase_combine(by_prb: NDArray, soft_sinr: NDArray, harq: Struct, grant: Struct) -> None:
     """Chase combining adds SINRs PRB by PRB. Grants come in order, so an overrun spoils nothing."""
-    for offset in range(0, grant.width, WIDTH):
-        sinr = load_at(rows[SINR], grant.start + offset)
-        if grant.again:
-            sinr += load_at(soft, block.start + offset)
-        store_at(rows[COMBINED], grant.start + offset, sinr)
+    for offset in range(0, grant.prbs, WIDTH):
+        sinr = load_at(by_prb[SINR], grant.start_prb + offset)
+        if grant.retransmission:
+            sinr += load_at(soft_sinr, harq.start_prb + offset)
+        store_at(by_prb[SOFT_SINR], grant.start_prb + offset, sinr)
 
 
 @inlined
-def _decodes(clock: Record, entry: Record, sinr_db: float) -> bool:
-    """Each code block fails with the probability Q((SINR - half) / sigma), so the unluckiest decides."""
+def _decodes(clock: Struct, tb: Struct, sinr_db: float) -> bool:
+    """Each code block fails with the probability Q((SINR - bler50) / sigma), so the worst draw decides."""
     worst = uniform(clock)
-    for _ in range(1, entry.code_blocks):
+    for _ in range(1, tb.code_blocks):
         worst = max(worst, uniform(clock))
-    return bool(sinr_db > entry.half_db + entry.sigma_db * _QUANTILES[np.uintp(np.int32(worst * len(_QUANTILES)))])
+    return bool(sinr_db > tb.bler50_db + tb.sigma_db * _QUANTILES[np.uintp(np.int32(worst * len(_QUANTILES)))])
 
 
 @inlined
-def _adapt(rules: Record, seat: Record, mcs: int, choices: int, decoded: bool) -> None:
-    """The outer loop. It rests at either end of the table, where it would only wind up."""
-    if decoded and mcs < choices - 1:
-        seat.margin *= rules.on_ack
-    elif not decoded and mcs > 0:
-        seat.margin *= rules.on_nack
-
-
-@lean
-def _steer(rules: Record, seat: Record, grant: Record, sinr_db: float) -> None:
-    """The TPC command that best makes up the shortfall. Nothing accumulates upwards while more power cannot come."""
-    seat.tpc_sum_db, seat.tpc_count = seat.tpc_sum_db + sinr_db, seat.tpc_count + 1
-    if seat.tpc_count < TPC_TRANSMISSIONS:
-        return
-    goal_db = seat.correction_db + rules.target_db - seat.tpc_sum_db / seat.tpc_count
-    base_db, steps_db = seat.correction_db * rules.accumulates, _TPC_DB[int(rules.accumulates)]
-    step_db = steps_db[0]
-    for other_db in steps_db:
-        step_db = other_db if abs(base_db + other_db - goal_db) < abs(base_db + step_db - goal_db) else step_db
-    if not (rules.accumulates and step_db > 0 and grant.power < seat.wanted):
-        seat.correction_db = base_db + step_db
-    set_power(rules, seat)
-
-
-@inlined
-def _settle(
-    rules: Record, now: int, seat: Record, block: Record, grant: Record, decoded: bool, tally: Record, running: Record
+def _update_harq(
+    params: Struct, now: int, context: Struct, harq: Struct, grant: Struct, ack: bool, cell_sums: Struct, sample: Struct
 ) -> None:
     """Deliver a block, or keep it for HARQ. What HARQ gives up goes back into the queue, as under RLC's ARQ."""
-    seat.mark = now if seat.mark < 0 else seat.mark
-    block.start, block.width, block.attempts = grant.start, grant.width, block.attempts + 1
-    tally.short, tally.errors = tally.short + grant.short, tally.errors + (not decoded)
-    if decoded:
-        block.attempts, seat.backlog = 0, seat.backlog - block.payload
-        tally.bits, running.bits = tally.bits + block.payload, running.bits + block.payload
-        seat.average += block.payload / FAIR_WINDOW_SLOTS
-        _count_burst(now, seat, block.payload, tally)
-    elif block.attempts == rules.attempts:
-        block.attempts, seat.unsent, tally.lost = 0, seat.unsent + block.payload, tally.lost + 1
+    context.burst_counted_until = now if context.burst_counted_until < 0 else context.burst_counted_until
+    harq.start_prb = grant.start_prb
+    harq.prbs = grant.prbs
+    harq.transmissions += 1
+    cell_sums.power_limited += grant.power_limited
+    cell_sums.tb_errors += not ack
+    if ack:
+        harq.transmissions = 0
+        context.buffer_bits -= harq.payload_bits
+        cell_sums.bits += harq.payload_bits
+        sample.bits += harq.payload_bits
+        context.pf_mean_bits += harq.payload_bits / PF_WINDOW_SLOTS
+        _count_burst(now, context, harq.payload_bits, cell_sums)
+    elif harq.transmissions == params.max_harq_transmissions:
+        harq.transmissions = 0
+        context.unsent_bits += harq.payload_bits
+        cell_sums.tb_residual_errors += 1
 
 
 @inlined
-def _count_burst(now: int, seat: Record, bits: int, tally: Record) -> None:
+def _count_burst(now: int, context: Struct, bits: int, cell_sums: Struct) -> None:
     """TS 28.552 §5.1.1.3.3: the piece that empties the buffer counts in neither volume nor time."""
-    if seat.backlog:
-        slots, seat.mark = now + 1 - seat.mark, now + 1
-        tally.burst_bits, tally.burst_slots = tally.burst_bits + bits, tally.burst_slots + slots
-        seat.burst_bits, seat.burst_slots = seat.burst_bits + bits, seat.burst_slots + slots
+    if context.buffer_bits:
+        slots, context.burst_counted_until = now + 1 - context.burst_counted_until, now + 1
+        cell_sums.burst_bits += bits
+        cell_sums.burst_slots += slots
+        context.burst_bits += bits
+        context.burst_slots += slots
     else:
-        tally.last_bits, seat.mark = tally.last_bits + bits, -1
+        cell_sums.last_slot_bits += bits
+        context.burst_counted_until = -1
 
 
 @inlined
-def _count(levels: NDArray, index: int, grant: Record, decoded: bool, tally: Record, running: Record) -> None:
-    _count_sent(tally, grant, decoded, levels[_PLAIN, index])
-    _count_sent(running, grant, decoded, levels[_PLAIN, index])
-    running.signal += levels[_SIGNAL, index]
-    running.heard += levels[_BEATEN, index]
-    running.headroom_db += levels[_HEADROOM_DB, index]
-    tally.sinr_db += levels[_SINR_DB, index]
+def _count(by_grant: NDArray, index: int, grant: Struct, ack: bool, cell_sums: Struct, sample: Struct) -> None:
+    _count_transmission(cell_sums, grant, ack, by_grant[_ANTENNA_IPN, index])
+    _count_transmission(sample, grant, ack, by_grant[_ANTENNA_IPN, index])
+    sample.signal += by_grant[_SIGNAL, index]
+    sample.combined_ipn += by_grant[_COMBINED_IPN, index]
+    sample.headroom_db += by_grant[_HEADROOM_DB, index]
+    cell_sums.sinr_db += by_grant[_SINR_DB, index]
 
 
 @inlined
-def _count_sent(sums: Record, grant: Record, decoded: bool, interference: float) -> None:
-    sums.sent += 1
-    sums.prbs += grant.width
-    sums.power += grant.power * grant.width
-    sums.interference += interference * grant.width
-    sums.firsts += not grant.again
-    sums.first_errors += not (grant.again or decoded)
+def _count_transmission(sums: Struct, grant: Struct, ack: bool, antenna_ipn: float) -> None:
+    sums.transmissions += 1
+    sums.prbs += grant.prbs
+    sums.tx_power += grant.prb_power * grant.prbs
+    sums.antenna_ipn += antenna_ipn * grant.prbs
+    sums.tb_initial += not grant.retransmission
+    sums.tb_initial_errors += not (grant.retransmission or ack)

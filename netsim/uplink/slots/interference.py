@@ -1,4 +1,4 @@
-"""The mean power that a cell hears from the others on each PRB, before fading."""
+"""The mean power that a cell receives from the others on each PRB, before fading."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,67 +6,80 @@ from numpy.typing import NDArray
 from netsim.uplink.simd.jit import inlined, lean
 from netsim.uplink.simd.lanes import WIDTH, load_at, spread, store_at
 from netsim.uplink.slots.fading import interfering_trace
-from netsim.uplink.slots.state import Paths, Seats, Slot
+from netsim.uplink.slots.state import Interference, Mac, Phy
 
 
 @lean
-def spread_far(paths: Paths, grants: NDArray, cells: NDArray) -> None:
-    """Fill `paths.field`. Each grant is a step up at its first PRB and a step down past its last."""
-    field, row = paths.field, paths.field.shape[1]
-    for at in range(0, field.size, WIDTH):
-        store_at(field, at, spread(0))
+def sum_far_interference(interference: Interference, grants: NDArray, cells: NDArray) -> None:
+    """Fill `far_power_steps`. Each grant is a step up at its first PRB and a step down past its last."""
+    steps, row = interference.far_power_steps, interference.far_power_steps.shape[1]
+    for at in range(0, steps.size, WIDTH):
+        store_at(steps, at, spread(0))
     for cell in range(len(cells)):
-        for grant in grants[cell, : cells[cell].granted]:
-            gains = paths.far[cell, grant.seat]
+        for grant in grants[cell, : cells[cell].grant_count]:
+            gains = interference.far_gains[cell, grant.context_id]
             for at in range(0, row, WIDTH):
-                heard = load_at(gains, at) * grant.power
-                store_at(field, grant.start * row + at, load_at(field, grant.start * row + at) + heard)
-                store_at(field, grant.end * row + at, load_at(field, grant.end * row + at) - heard)
+                received = load_at(gains, at) * grant.prb_power
+                store_at(steps, grant.start_prb * row + at, load_at(steps, grant.start_prb * row + at) + received)
+                store_at(steps, grant.end_prb * row + at, load_at(steps, grant.end_prb * row + at) - received)
 
 
 @lean
-def lay_floor(field: NDArray, cell: int, floor: NDArray) -> None:
+def fill_noise_floor(steps: NDArray, cell: int, noise_floor: NDArray) -> None:
+    """The noise, which is 1, plus the far cells' interference on each PRB."""
     level = 0.0
-    for prb in range(len(field) - 1):
-        level += field[prb, cell]
-        floor[prb] = 1 + max(level, 0.0)
+    for prb in range(len(steps) - 1):
+        level += steps[prb, cell]
+        noise_floor[prb] = 1 + max(level, 0.0)
 
 
 @inlined
-def list_hits(paths: Paths, state: Seats, slot: Slot, trace_size: int, cell: int) -> int:
-    """Fill `slot.hits` with the near cells that send, and count them. Powers are kept until a schedule changes."""
-    count, (faded, row) = np.uintp(0), paths.heard.shape[1:]
-    for rank in range(faded):
-        other = paths.neighbours[cell, rank]
-        sender, hit = state.cells[other], slot.hits[count]
-        if not sender.granted:
+def list_interferers(interference: Interference, mac: Mac, phy: Phy, trace_size: int, cell: int) -> int:
+    """Fill `phy.interferers` with the near cells that send, and count them. Powers last as long as allocations."""
+    count, (near_cells, row) = np.uintp(0), interference.near_power.shape[1:]
+    for rank in range(near_cells):
+        other = interference.neighbours[cell, rank]
+        sender, interferer = mac.cells[other], phy.interferers[count]
+        if not sender.grant_count:
             continue
-        first, last = slot.grants[other, 0], slot.grants[other, np.uintp(sender.granted - 1)]
-        hit.trace, hit.heard = interfering_trace(cell, rank, first.seat) * trace_size, rank * row
-        hit.start, hit.end, count = first.start, last.end, count + np.uintp(1)
-        if paths.stamps[cell, rank] != sender.layout + state.cells[cell].beams:
-            paths.stamps[cell, rank] = sender.layout + state.cells[cell].beams
-            senders = slot.grants[other, : sender.granted]
-            _lay_powers(paths.near[cell, rank], state.seats[cell], slot.grants[cell], senders, paths.heard[cell, rank])
+        first, last = phy.grants[other, 0], phy.grants[other, np.uintp(sender.grant_count - 1)]
+        interferer.trace_offset = interfering_trace(cell, rank, first.context_id) * trace_size
+        interferer.power_offset = rank * row
+        interferer.start_prb, interferer.end_prb, count = first.start_prb, last.end_prb, count + np.uintp(1)
+        if interference.near_power_hash[cell, rank] != sender.allocation_hash + mac.cells[cell].rx_beam_hash:
+            interference.near_power_hash[cell, rank] = sender.allocation_hash + mac.cells[cell].rx_beam_hash
+            other_grants = phy.grants[other, : sender.grant_count]
+            _fill_near_power(
+                interference.near_gains[cell, rank],
+                mac.contexts[cell],
+                phy.grants[cell],
+                other_grants,
+                interference.near_power[cell, rank],
+            )
     return int(count)
 
 
 @inlined
-def _lay_powers(near: NDArray, seats: NDArray, listeners: NDArray, senders: NDArray, heard: NDArray) -> None:
+def _fill_near_power(
+    near_gains: NDArray, contexts: NDArray, own_grants: NDArray, other_grants: NDArray, near_power: NDArray
+) -> None:
     """Through the beam of whoever has each PRB, or the nearest. Stretches come in order, and each overruns its end."""
-    fill(heard, 0, senders[0].start, 0)
-    place, turn, row, column = np.uintp(0), np.int32(0), np.uint32(0), np.uint32(0)
-    for index in range(np.uintp(len(senders))):
-        sender = senders[index]
-        start = sender.start
-        while start < sender.end:
-            while turn <= start:
-                seat, turn, place = seats[listeners[place].seat], listeners[place].turn, place + np.uintp(1)
-                row, column = seat.row, seat.column
-            end = min(sender.end, turn)
-            fill(heard, start, end, sender.power * near[sender.seat, row] * near[sender.seat, column])
+    fill(near_power, 0, other_grants[0].start_prb, 0)
+    place, beam_switch_prb, row, column = np.uintp(0), np.int32(0), np.uint32(0), np.uint32(0)
+    for index in range(np.uintp(len(other_grants))):
+        sender = other_grants[index]
+        start = sender.start_prb
+        while start < sender.end_prb:
+            while beam_switch_prb <= start:
+                context = contexts[own_grants[place].context_id]
+                beam_switch_prb = own_grants[place].beam_switch_prb
+                place = place + np.uintp(1)
+                row, column = context.beam_row, context.beam_column
+            end = min(sender.end_prb, beam_switch_prb)
+            power = sender.prb_power * near_gains[sender.context_id, row] * near_gains[sender.context_id, column]
+            fill(near_power, start, end, power)
             start = end
-    fill(heard, senders[len(senders) - 1].end, len(heard) - WIDTH, 0)
+    fill(near_power, other_grants[len(other_grants) - 1].end_prb, len(near_power) - WIDTH, 0)
 
 
 @inlined

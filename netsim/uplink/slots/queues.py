@@ -1,159 +1,170 @@
-"""UEs take seats, files queue, and both leave. Every queue is bounded: what does not fit is dropped."""
+"""UEs get contexts, files queue, and both leave. Every queue is bounded: what does not fit is dropped."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inlined, lean
-from netsim.uplink.slots.fading import own_trace
-from netsim.uplink.slots.scheduler import set_power
-from netsim.uplink.slots.state import RING, Books, Paths, Radio, Record, Seats
+from netsim.uplink.slots.fading import serving_trace
+from netsim.uplink.slots.link_adaptation import filter_csi
+from netsim.uplink.slots.power_control import update_target_power
+from netsim.uplink.slots.state import CSI_RING_SLOTS, Interference, Links, Mac, Statistics, Struct
 
-ENDLESS_BITS = 2**62
+FULL_BUFFER_BITS = 2**62
 RATE_BINS = 0
-_NEW_WEIGHT = 1 / 8
 
 
 @inlined
-def uniform(clock: Record) -> float:
+def uniform(clock: Struct) -> float:
     """SplitMix64, seeded by the caller's generator: NumPy's own would cost more than the decoding that it serves."""
-    clock.luck += np.uint64(0x9E3779B97F4A7C15)
-    mixed = (clock.luck ^ (clock.luck >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    clock.rng_state += np.uint64(0x9E3779B97F4A7C15)
+    mixed = (clock.rng_state ^ (clock.rng_state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float(np.int64(mixed >> np.uint64(40))) / 2**24
 
 
 @lean
-def admit(rules: Record, clock: Record, radio: Radio, paths: Paths, state: Seats, books: Books, ue: int) -> None:
+def admit(
+    params: Struct, clock: Struct, links: Links, interference: Interference, mac: Mac, stats: Statistics, ue: int
+) -> None:
     """A file arrives, or a UE with a full buffer."""
-    cell = radio.ues[ue].cell
-    own, place = state.cells[cell], 0
-    while place < own.seated and not (rules.queues and state.seats[cell, state.order[cell, place]].ue == ue):
+    cell = links.ues[ue].cell
+    cell_state, place = mac.cells[cell], 0
+    while place < cell_state.active_ues and not (
+        params.ftp3 and mac.contexts[cell, mac.arrival_order[cell, place]].ue == ue
+    ):
         place += 1
-    if place == own.seated < state.order.shape[1]:
-        own.seated, own.offset = own.seated + 1, uniform(clock)
-        _sit(rules, state, radio.ues[ue], ue, state.order[cell, place])
-        _connect(radio, paths, ue, state.order[cell, place])
-    depth = state.arrived.shape[2]
-    if place == own.seated or state.seats[cell, state.order[cell, place]].files == depth:
-        refused = books.samples[clock.samples]
+    if place == cell_state.active_ues < mac.arrival_order.shape[1]:
+        cell_state.active_ues += 1
+        cell_state.prb_offset_share = uniform(clock)
+        _set_up_context(params, mac, links.ues[ue], ue, mac.arrival_order[cell, place])
+        _copy_gains(links, interference, ue, mac.arrival_order[cell, place])
+    depth = mac.file_arrival_slots.shape[2]
+    if place == cell_state.active_ues or mac.contexts[cell, mac.arrival_order[cell, place]].queued_files == depth:
+        refused = stats.samples[clock.sample_count]
         refused.cell, refused.ue, refused.dropped = cell, ue, True
-        clock.samples += 1
+        clock.sample_count += 1
         return
-    index = state.order[cell, place]
-    seat, bits = state.seats[cell, index], rules.file_bits or ENDLESS_BITS
-    state.arrived[cell, index, (seat.head + seat.files) % depth] = clock.now
-    seat.files, seat.backlog, seat.unsent = seat.files + 1, seat.backlog + bits, seat.unsent + bits
+    context_id = mac.arrival_order[cell, place]
+    context, bits = mac.contexts[cell, context_id], params.file_bits or FULL_BUFFER_BITS
+    mac.file_arrival_slots[cell, context_id, (context.first_file + context.queued_files) % depth] = clock.slot
+    context.queued_files += 1
+    context.buffer_bits += bits
+    context.unsent_bits += bits
 
 
 @lean
-def _sit(rules: Record, state: Seats, given: Record, ue: int, index: int) -> None:
-    seat = state.seats[given.cell, index]
-    seat.ue, seat.row, seat.column, seat.trace = ue, given.row, given.column, own_trace(given.cell, index)
-    seat.snr, seat.loss_db, seat.open_db, seat.correction_db = given.snr, given.loss_db, given.open_db, 0
-    set_power(rules, seat)
-    seat.quality, seat.margin, seat.mcs, seat.average, seat.served = 0, 1, 0, 0, -1
-    seat.backlog, seat.unsent, seat.files, seat.head = 0, 0, 0, 0
-    seat.mark, seat.burst_bits, seat.burst_slots = -1, 0, 0
-    for age in range(RING):
-        state.measured[given.cell, index, age] = 0
-    _flush(state.blocks[given.cell, index])
+def _set_up_context(params: Struct, mac: Mac, ue_links: Struct, ue: int, context_id: int) -> None:
+    context = mac.contexts[ue_links.cell, context_id]
+    context.ue = ue
+    context.beam_row = ue_links.beam_row
+    context.beam_column = ue_links.beam_column
+    context.fading_trace = serving_trace(ue_links.cell, context_id)
+    context.snr_at_pcmax = ue_links.snr_at_pcmax
+    context.coupling_loss_db = ue_links.coupling_loss_db
+    context.open_loop_db = ue_links.open_loop_db
+    context.closed_loop_db = 0
+    update_target_power(params, context)
+    context.sinr_per_snr = 0
+    context.olla_factor = 1
+    context.mcs = 0
+    context.pf_mean_bits = 0
+    context.last_scheduled = -1
+    context.buffer_bits, context.unsent_bits, context.queued_files, context.first_file = 0, 0, 0, 0
+    context.burst_counted_until, context.burst_bits, context.burst_slots = -1, 0, 0
+    for age in range(CSI_RING_SLOTS):
+        mac.pending_csi[ue_links.cell, context_id, age] = 0
+    _flush_harq(mac.harq[ue_links.cell, context_id])
 
 
 @lean
-def _connect(radio: Radio, paths: Paths, ue: int, index: int) -> None:
-    """Copy a UE's gains to where the receivers look for them. A far cell hears it through its average beam."""
-    home, far = radio.ues[ue].cell, paths.far[radio.ues[ue].cell, index]
-    for cell in range(len(radio.rank)):
-        if len(far):
-            far[cell] = radio.ues[ue].far_weight * radio.far_share[cell] * radio.snr_per_gain
-        if radio.rank[cell, home] >= 0:
-            for each in range(radio.factors.shape[2]):
-                paths.near[cell, radio.rank[cell, home], index, each] = 0
-    for link in range(radio.link_cell.shape[1]):
-        cell, rows, columns = radio.link_cell[ue, link], 0.0, 0.0
-        for each in range(radio.factors.shape[2]):
-            is_row = each < radio.beam_rows
-            factor = radio.factors[ue, link, each] * (radio.snr_per_gain if is_row else 1.0)
-            rows += factor * radio.beam_use[cell, each] * is_row
-            columns += factor * radio.beam_use[cell, each] * (not is_row)
-            if radio.rank[cell, home] >= 0:
-                paths.near[cell, radio.rank[cell, home], index, each] = factor
-        if radio.rank[cell, home] < 0 and cell != home:
-            far[cell] += rows * columns
-    for link in range(radio.loud_spans[ue, 0], radio.loud_spans[ue, 1]):
-        far[radio.loud_cell[link]] += radio.loud_gain[link] * radio.snr_per_gain
+def _copy_gains(links: Links, interference: Interference, ue: int, context_id: int) -> None:
+    """Copy a UE's gains to where the receivers look for them. A far cell receives it through its average beam."""
+    serving_cell, far_gains = links.ues[ue].cell, interference.far_gains[links.ues[ue].cell, context_id]
+    for cell in range(len(links.neighbour_rank)):
+        if len(far_gains):
+            far_gains[cell] = links.ues[ue].far_weight * links.far_share[cell] * links.snr_per_gain
+        if links.neighbour_rank[cell, serving_cell] >= 0:
+            for each in range(links.beam_factors.shape[2]):
+                interference.near_gains[cell, links.neighbour_rank[cell, serving_cell], context_id, each] = 0
+    for link in range(links.link_cell.shape[1]):
+        cell, rows, columns = links.link_cell[ue, link], 0.0, 0.0
+        for each in range(links.beam_factors.shape[2]):
+            is_row = each < links.beam_rows
+            factor = links.beam_factors[ue, link, each] * (links.snr_per_gain if is_row else 1.0)
+            rows += factor * links.beam_use[cell, each] * is_row
+            columns += factor * links.beam_use[cell, each] * (not is_row)
+            if links.neighbour_rank[cell, serving_cell] >= 0:
+                interference.near_gains[cell, links.neighbour_rank[cell, serving_cell], context_id, each] = factor
+        if links.neighbour_rank[cell, serving_cell] < 0 and cell != serving_cell:
+            far_gains[cell] += rows * columns
+    for link in range(links.strong_far_spans[ue, 0], links.strong_far_spans[ue, 1]):
+        far_gains[links.strong_far_cell[link]] += links.strong_far_gain[link] * links.snr_per_gain
 
 
 @lean
-def _flush(blocks: NDArray) -> None:
-    for process in range(len(blocks)):
-        blocks[process].attempts = 0
+def _flush_harq(processes: NDArray) -> None:
+    for harq_id in range(len(processes)):
+        processes[harq_id].transmissions = 0
 
 
 @lean
-def tend(rules: Record, clock: Record, state: Seats, books: Books, cell: int) -> None:
-    """At the end of a slot: book the files that are done or overdue, free their seats, and let measurements age."""
-    own, kept = state.cells[cell], 0
-    books.tally[cell].seat_slots += own.seated
-    matured, second_ends = (clock.now + 1 - rules.delay) & (RING - 1), (clock.now + 1) % rules.second == 0
-    for place in range(own.seated):
-        index = state.order[cell, place]
-        seat = state.seats[cell, index]
-        if state.measured[cell, index, matured] > 0:
-            _learn(seat, state.measured[cell, index, matured], own.steady)
-            state.measured[cell, index, matured] = 0
-        if rules.file_bits:
-            _close_files(rules, clock, state, books, cell, index)
-        if second_ends or not seat.files:
-            sample_rate(rules, books, cell, seat)
-        if seat.files:
-            state.order[cell, place], state.order[cell, kept] = state.order[cell, kept], index
+def end_slot(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int) -> None:
+    """Close the files that are done or overdue, release idle contexts, and pass on the CSI whose delay is over."""
+    cell_state, kept = mac.cells[cell], 0
+    stats.cell_sums[cell].active_ue_slots += cell_state.active_ues
+    csi_index = (clock.slot + 1 - params.csi_delay_slots) & (CSI_RING_SLOTS - 1)
+    second_ends = (clock.slot + 1) % params.slots_per_second == 0
+    for place in range(cell_state.active_ues):
+        context_id = mac.arrival_order[cell, place]
+        context = mac.contexts[cell, context_id]
+        if mac.pending_csi[cell, context_id, csi_index] > 0:
+            filter_csi(context, mac.pending_csi[cell, context_id, csi_index], cell_state.keeps_allocation)
+            mac.pending_csi[cell, context_id, csi_index] = 0
+        if params.file_bits:
+            _close_files(params, clock, mac, stats, cell, context_id)
+        if second_ends or not context.queued_files:
+            count_ue_throughput(params, stats, cell, context)
+        if context.queued_files:
+            mac.arrival_order[cell, place], mac.arrival_order[cell, kept] = mac.arrival_order[cell, kept], context_id
             kept += 1
-    own.seated = kept
-
-
-@inlined
-def _learn(seat: Record, quality: float, steady: bool) -> None:
-    """Where schedules change, one slot's interference says little about the next, so the cell averages it."""
-    if steady or not seat.quality:
-        seat.quality = quality
-    else:
-        seat.quality = 1 / ((1 - _NEW_WEIGHT) / seat.quality + _NEW_WEIGHT / quality)
+    cell_state.active_ues = kept
 
 
 @lean
-def _close_files(rules: Record, clock: Record, state: Seats, books: Books, cell: int, index: int) -> None:
-    seat = state.seats[cell, index]
-    while seat.files:
-        waited, behind = clock.now + 1 - state.arrived[cell, index, seat.head], (seat.files - 1) * rules.file_bits
-        missing = max(seat.backlog - behind, 0)
-        if missing and waited < rules.patience:
+def _close_files(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int, context_id: int) -> None:
+    context = mac.contexts[cell, context_id]
+    while context.queued_files:
+        waited = clock.slot + 1 - mac.file_arrival_slots[cell, context_id, context.first_file]
+        behind = (context.queued_files - 1) * params.file_bits
+        missing = max(context.buffer_bits - behind, 0)
+        if missing and waited < params.drop_after_slots:
             return
         if missing:
-            _flush(state.blocks[cell, index])
-            seat.backlog = seat.unsent = behind
-        running = books.running[cell, index]
-        running.bits, running.dropped = rules.file_bits - missing, missing > 0
-        book(clock, books, cell, index, seat.ue, waited)
-        seat.files, seat.head = seat.files - 1, (seat.head + 1) % state.arrived.shape[2]
+            _flush_harq(mac.harq[cell, context_id])
+            context.buffer_bits = context.unsent_bits = behind
+        sample = stats.open_samples[cell, context_id]
+        sample.bits, sample.dropped = params.file_bits - missing, missing > 0
+        close_sample(clock, stats, cell, context_id, context.ue, waited)
+        context.queued_files -= 1
+        context.first_file = (context.first_file + 1) % mac.file_arrival_slots.shape[2]
 
 
 @lean
-def book(clock: Record, books: Books, cell: int, index: int, ue: int, slots: int) -> None:
-    """Close a seat's sample, and begin the next from the spare one, which is all zeros."""
-    running = books.running[cell, index]
-    running.cell, running.ue, running.slots = cell, ue, slots
-    books.samples[clock.samples] = running
-    books.running[cell, index] = books.samples[len(books.samples) - 1]
-    clock.samples += 1
+def close_sample(clock: Struct, stats: Statistics, cell: int, context_id: int, ue: int, slots: int) -> None:
+    """Close a context's sample, and begin the next from the spare one, which is all zeros."""
+    sample = stats.open_samples[cell, context_id]
+    sample.cell, sample.ue, sample.slots = cell, ue, slots
+    stats.samples[clock.sample_count] = sample
+    stats.open_samples[cell, context_id] = stats.samples[len(stats.samples) - 1]
+    clock.sample_count += 1
 
 
 @lean
-def sample_rate(rules: Record, books: Books, cell: int, seat: Record) -> None:
+def count_ue_throughput(params: Struct, stats: Statistics, cell: int, context: Struct) -> None:
     """One count of DRB.UEThpUlDist (TS 28.552 §5.1.1.3.4), for a UE's bursts in the present second."""
-    if seat.burst_slots:
-        rate_bps, place = seat.burst_bits / seat.burst_slots * rules.second, 0
-        while rate_bps >= books.edges[RATE_BINS, place]:
+    if context.burst_slots:
+        rate_bps, place = context.burst_bits / context.burst_slots * params.slots_per_second, 0
+        while rate_bps >= stats.bin_edges[RATE_BINS, place]:
             place += 1
-        books.bins[RATE_BINS, cell, place] += 1
-        seat.burst_bits = seat.burst_slots = 0
+        stats.histograms[RATE_BINS, cell, place] += 1
+        context.burst_bits = context.burst_slots = 0

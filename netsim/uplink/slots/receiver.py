@@ -30,116 +30,125 @@ from netsim.uplink.simd.lanes import (
     store,
     store_at,
 )
-from netsim.uplink.slots.state import Record, Slot
+from netsim.uplink.slots.state import Phy, Struct
 
-FLOOR, SIGNAL, BETA, GAIN, BEATEN, PLAIN, SINR, TERM, COMBINED, OWN = range(10)
-"""The rows of `Slot.rows`: N; S; EESM's β; |h|²; S |h|² over the SINR; N + Σ P_i; the SINR; its term in the mean that
-gives the effective SINR; the SINR with earlier transmissions; and from OWN on, the parts of h."""
+NOISE_FLOOR, SIGNAL, BETA, GAIN, COMBINED_IPN, ANTENNA_IPN, SINR, ESM_TERM, SOFT_SINR, CHANNEL = range(10)
+"""The rows of `Phy.by_prb`:
+
+    NOISE_FLOOR    N                      SINR         of this transmission
+    SIGNAL         S                      ESM_TERM     exp(-SINR / β), or 1 / (1 + SINR) under DFT-s-OFDM
+    BETA           EESM's β               SOFT_SINR    with the earlier transmissions of the block
+    GAIN           |h|²                   CHANNEL      from here on, the real and imaginary parts of h
+    COMBINED_IPN   S |h|² / SINR          ANTENNA_IPN  N + Σ P_i
+"""
 LEAST_SINR = 1e-30
 _LOG2_E = math.log2(math.e)
 
 
 @inlined
-def lay_own(bank: NDArray, rows: NDArray, seat: Record, grant: Record, beta: float) -> None:
+def fill_serving_channel(traces: NDArray, by_prb: NDArray, context: Struct, grant: Struct, beta: float) -> None:
     """Put a grant's channel and power on its PRBs. Grants come in order, so each overwrites the last one's overrun."""
-    planes, row = bank.shape[1:]
-    prb = np.intp(grant.start)
-    while prb < grant.end:
-        store_at(rows, SIGNAL * row + prb, spread(seat.snr * grant.power))
-        store_at(rows, BETA * row + prb, spread(beta))
-        at, own = prb, seat.trace * planes * row
+    planes, row = traces.shape[1:]
+    prb = np.intp(grant.start_prb)
+    while prb < grant.end_prb:
+        store_at(by_prb, SIGNAL * row + prb, spread(context.snr_at_pcmax * grant.prb_power))
+        store_at(by_prb, BETA * row + prb, spread(beta))
+        at, serving = prb, context.fading_trace * planes * row
         while at < planes * row:
-            store_at(rows, OWN * row + at, load_at(bank, own + at))
-            store_at(rows, (OWN + 1) * row + at, load_at(bank, own + at + row))
+            store_at(by_prb, CHANNEL * row + at, load_at(traces, serving + at))
+            store_at(by_prb, (CHANNEL + 1) * row + at, load_at(traces, serving + at + row))
             at += 2 * row
         prb += WIDTH
 
 
 @inlined
-def combine(rules: Record, bank: NDArray, heard: NDArray, slot: Slot, hits: NDArray, prb: int) -> None:
-    """Fill the rows from GAIN to TERM for the sixteen PRBs from `prb` on."""
-    rows, row, gain = slot.rows, bank.shape[2], spread(1e-20)
-    for plane in range(OWN, len(rows)):
-        gain += load_at(rows, plane * row + prb) * load_at(rows, plane * row + prb)
-    floor = load_at(rows, FLOOR * row + prb)
-    if rules.rejects:
-        plain = _covariance(bank, heard, hits, prb, slot.matrix)
-        beaten = gain / (_whitened_gain(rows, prb, floor, slot.matrix) + 1e-30)
+def combine(params: Struct, traces: NDArray, near_power: NDArray, phy: Phy, interferers: NDArray, prb: int) -> None:
+    """Fill the rows from GAIN to ESM_TERM for the sixteen PRBs from `prb` on."""
+    by_prb, row, gain = phy.by_prb, traces.shape[2], spread(1e-20)
+    for plane in range(CHANNEL, len(by_prb)):
+        gain += load_at(by_prb, plane * row + prb) * load_at(by_prb, plane * row + prb)
+    noise_floor = load_at(by_prb, NOISE_FLOOR * row + prb)
+    if params.irc:
+        interference = _covariance(traces, near_power, interferers, prb, phy.covariance)
+        combined_ipn = gain / (_whitened_gain(by_prb, prb, noise_floor, phy.covariance) + 1e-30)
     else:
-        leak, plain = _leak(bank, heard, rows, hits, prb)
-        beaten = floor + (leak / gain if rules.fades else plain)
-    sinr = load_at(rows, SIGNAL * row + prb) * gain / beaten
-    term = 1 / (1 + sinr) if rules.equalises else exp2_minus(sinr * -_LOG2_E / load_at(rows, BETA * row + prb), 0.0)
-    store_at(rows, GAIN * row + prb, gain)
-    store_at(rows, BEATEN * row + prb, beaten)
-    store_at(rows, PLAIN * row + prb, floor + plain)
-    store_at(rows, SINR * row + prb, sinr)
-    store_at(rows, TERM * row + prb, term)
+        leakage, interference = _mrc_interference(traces, near_power, by_prb, interferers, prb)
+        combined_ipn = noise_floor + (leakage / gain if params.fast_fading else interference)
+    sinr = load_at(by_prb, SIGNAL * row + prb) * gain / combined_ipn
+    term = 1 / (1 + sinr) if params.dft_s_ofdm else exp2_minus(sinr * -_LOG2_E / load_at(by_prb, BETA * row + prb), 0.0)
+    store_at(by_prb, GAIN * row + prb, gain)
+    store_at(by_prb, COMBINED_IPN * row + prb, combined_ipn)
+    store_at(by_prb, ANTENNA_IPN * row + prb, noise_floor + interference)
+    store_at(by_prb, SINR * row + prb, sinr)
+    store_at(by_prb, ESM_TERM * row + prb, term)
 
 
 @inlined
-def _leak(bank: NDArray, heard: NDArray, rows: NDArray, hits: NDArray, prb: int) -> tuple[Lanes, Lanes]:
+def _mrc_interference(
+    traces: NDArray, near_power: NDArray, by_prb: NDArray, interferers: NDArray, prb: int
+) -> tuple[Lanes, Lanes]:
     """Σ P_i |hᴴ g_i|² and Σ P_i. Two antennas stay in registers; with only one, the second is weighted by 0."""
-    planes, row = bank.shape[1:]
-    own, second, leak, plain = OWN * row + prb, 2 * row * (planes > 2), spread(0), spread(0)
-    ar, ai = load_at(rows, own), load_at(rows, own + row)
-    br, bi = load_at(rows, own + second) * (planes > 2), load_at(rows, own + second + row) * (planes > 2)
-    for index in range(len(hits)):
-        hit = hits[np.uintp(index)]
-        if hit.end <= prb or hit.start >= prb + WIDTH:
+    planes, row = traces.shape[1:]
+    serving, second, leakage, interference = CHANNEL * row + prb, 2 * row * (planes > 2), spread(0), spread(0)
+    ar, ai = load_at(by_prb, serving), load_at(by_prb, serving + row)
+    br, bi = load_at(by_prb, serving + second) * (planes > 2), load_at(by_prb, serving + second + row) * (planes > 2)
+    for index in range(len(interferers)):
+        interferer = interferers[np.uintp(index)]
+        if interferer.end_prb <= prb or interferer.start_prb >= prb + WIDTH:
             continue
-        at, power = hit.trace + prb, load_at(heard, hit.heard + prb)
-        cr, ci = load_at(bank, at), load_at(bank, at + row)
-        dr, di = load_at(bank, at + second), load_at(bank, at + second + row)
+        at, power = interferer.trace_offset + prb, load_at(near_power, interferer.power_offset + prb)
+        cr, ci = load_at(traces, at), load_at(traces, at + row)
+        dr, di = load_at(traces, at + second), load_at(traces, at + second + row)
         real, imaginary = ar * cr + ai * ci + br * dr + bi * di, ar * ci - ai * cr + br * di - bi * dr
         further = 4 * row
         while further < planes * row:
-            hr, hi = load_at(rows, own + further), load_at(rows, own + further + row)
-            gr, gi = load_at(bank, at + further), load_at(bank, at + further + row)
+            hr, hi = load_at(by_prb, serving + further), load_at(by_prb, serving + further + row)
+            gr, gi = load_at(traces, at + further), load_at(traces, at + further + row)
             real, imaginary, further = real + hr * gr + hi * gi, imaginary + hr * gi - hi * gr, further + 2 * row
-        leak, plain = leak + power * (real * real + imaginary * imaginary), plain + power
-    return leak, plain
+        leakage, interference = leakage + power * (real * real + imaginary * imaginary), interference + power
+    return leakage, interference
 
 
 @lean
-def _covariance(bank: NDArray, heard: NDArray, hits: NDArray, prb: int, matrix: NDArray) -> Lanes:
+def _covariance(traces: NDArray, near_power: NDArray, interferers: NDArray, prb: int, covariance: NDArray) -> Lanes:
     """The lower triangle of Σ P_i g_i g_iᴴ; entry (a, b) has row 2 (a x antennas + b) and the next. Returns Σ P_i."""
-    (planes, row), plain = bank.shape[1:], spread(0)
-    for entry in range(len(matrix)):
-        store(matrix, entry, spread(0))
-    for hit in hits:
-        if hit.end <= prb or hit.start >= prb + WIDTH:
+    (planes, row), interference = traces.shape[1:], spread(0)
+    for entry in range(len(covariance)):
+        store(covariance, entry, spread(0))
+    for interferer in interferers:
+        if interferer.end_prb <= prb or interferer.start_prb >= prb + WIDTH:
             continue
-        at, power = hit.trace + prb, load_at(heard, hit.heard + prb)
-        plain += power
+        at, power = interferer.trace_offset + prb, load_at(near_power, interferer.power_offset + prb)
+        interference += power
         for a in range(planes // 2):
-            ar, ai = power * load_at(bank, at + 2 * a * row), power * load_at(bank, at + (2 * a + 1) * row)
+            ar, ai = power * load_at(traces, at + 2 * a * row), power * load_at(traces, at + (2 * a + 1) * row)
             for b in range(a + 1):
-                br, bi = load_at(bank, at + 2 * b * row), load_at(bank, at + (2 * b + 1) * row)
+                br, bi = load_at(traces, at + 2 * b * row), load_at(traces, at + (2 * b + 1) * row)
                 entry = a * planes + 2 * b
-                store(matrix, entry, load(matrix, entry) + ar * br + ai * bi)
-                store(matrix, entry + 1, load(matrix, entry + 1) + ai * br - ar * bi)
-    return plain
+                store(covariance, entry, load(covariance, entry) + ar * br + ai * bi)
+                store(covariance, entry + 1, load(covariance, entry + 1) + ai * br - ar * bi)
+    return interference
 
 
 @lean
-def _whitened_gain(rows: NDArray, prb: int, floor: Lanes, matrix: NDArray) -> Lanes:
+def _whitened_gain(by_prb: NDArray, prb: int, noise_floor: Lanes, covariance: NDArray) -> Lanes:
     """hᴴ R⁻¹ h, by eliminating one antenna after another, with hᴴ as a further row of the matrix."""
-    planes, row = len(rows) - OWN, rows.shape[1]
+    planes, row = len(by_prb) - CHANNEL, by_prb.shape[1]
     antennas, total = planes // 2, spread(0)
     for b in range(antennas):
-        store(matrix, antennas * planes + 2 * b, load_at(rows, (OWN + 2 * b) * row + prb))
-        store(matrix, antennas * planes + 2 * b + 1, 0 - load_at(rows, (OWN + 2 * b + 1) * row + prb))
+        store(covariance, antennas * planes + 2 * b, load_at(by_prb, (CHANNEL + 2 * b) * row + prb))
+        store(covariance, antennas * planes + 2 * b + 1, 0 - load_at(by_prb, (CHANNEL + 2 * b + 1) * row + prb))
     for k in range(antennas):
         # Rounding may leave a pivot of the interference below 0, where the true one never is.
-        inverse = 1 / (floor + greater(load(matrix, k * planes + 2 * k), 0))
+        inverse = 1 / (noise_floor + greater(load(covariance, k * planes + 2 * k), 0))
         for a in range(k + 1, antennas + 1):
-            ar, ai = load(matrix, a * planes + 2 * k), load(matrix, a * planes + 2 * k + 1)
+            ar, ai = load(covariance, a * planes + 2 * k), load(covariance, a * planes + 2 * k + 1)
             for b in range(k + 1, min(a + 1, antennas)):
-                br, bi = inverse * load(matrix, b * planes + 2 * k), inverse * load(matrix, b * planes + 2 * k + 1)
+                br = inverse * load(covariance, b * planes + 2 * k)
+                bi = inverse * load(covariance, b * planes + 2 * k + 1)
                 entry = a * planes + 2 * b
-                store(matrix, entry, load(matrix, entry) - (ar * br + ai * bi))
-                store(matrix, entry + 1, load(matrix, entry + 1) - (ai * br - ar * bi))
+                store(covariance, entry, load(covariance, entry) - (ar * br + ai * bi))
+                store(covariance, entry + 1, load(covariance, entry + 1) - (ai * br - ar * bi))
             if a == antennas:
                 total += (ar * ar + ai * ai) * inverse
     return total
@@ -148,21 +157,21 @@ def _whitened_gain(rows: NDArray, prb: int, floor: Lanes, matrix: NDArray) -> La
 @lean
 def eesm(sinrs: NDArray, start: int, end: int, beta: float) -> float:
     """-β ln(mean of exp(-SINR / β)), safe from underflow. `sinrs` ends in a spare vector."""
-    lowest, plain, total = spread(np.inf), spread(0), spread(0)
+    lowest, excess_sum, total = spread(np.inf), spread(0), spread(0)
     for prb in range(start, end, WIDTH):
         lowest = lesser(lowest, if_less(0, between(0, end - prb, 1), load_at(sinrs, prb), np.inf))
     least = least_lane(lowest)
     for prb in range(start, end, WIDTH):
         excess = between(0, end - prb, load_at(sinrs, prb) - least)
-        plain += excess
+        excess_sum += excess
         total += between(0, end - prb, exp2_minus(excess * (-_LOG2_E / beta), 0.0))
     # The mean bounds it from above, and is the better figure where the SINRs are too small for float32 to tell apart.
     width = np.float32(end - start)
-    return float(least + max(min(-beta * np.log(lane_sum(total) / width), lane_sum(plain) / width), 0))
+    return float(least + max(min(-beta * np.log(lane_sum(total) / width), lane_sum(excess_sum) / width), 0))
 
 
 @lean
-def equalised(sinrs: NDArray, start: int, end: int) -> float:
+def dft_s_ofdm_sinr(sinrs: NDArray, start: int, end: int) -> float:
     """After MMSE equalisation of DFT-s-OFDM: 1 / mean(1 / (1 + SINR)) - 1."""
     passed = lost = spread(0)
     for prb in range(start, end, WIDTH):
@@ -173,7 +182,7 @@ def equalised(sinrs: NDArray, start: int, end: int) -> float:
 
 
 @lean
-def effective(rules: Record, sinrs: NDArray, grant: Record, beta: float) -> float:
-    if rules.equalises:
-        return max(equalised(sinrs, grant.start, grant.end), LEAST_SINR)
-    return max(eesm(sinrs, grant.start, grant.end, beta), LEAST_SINR)
+def effective_sinr(params: Struct, sinrs: NDArray, grant: Struct, beta: float) -> float:
+    if params.dft_s_ofdm:
+        return max(dft_s_ofdm_sinr(sinrs, grant.start_prb, grant.end_prb), LEAST_SINR)
+    return max(eesm(sinrs, grant.start_prb, grant.end_prb, beta), LEAST_SINR)

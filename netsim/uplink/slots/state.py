@@ -1,166 +1,207 @@
-"""The records that the kernel works on. A record travels as one pointer, where an array takes seven words."""
+"""The structs that the kernel works on. A struct travels as one pointer, where an array takes seven words.
+
+Units and abbreviations are those of the package's docstring. An `end_prb` is the first PRB past an allocation.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Record = Any
-"""For annotations: one entry of an array of the types below."""
+Struct = Any
+"""For annotations: one entry of an array of the dtypes below."""
 
-RING = 32
+CSI_RING_SLOTS = 32
 """Measurements wait in a ring of so many slots, which bounds their delay."""
 
 
-def _record(**fields: str) -> np.dtype:
+def _struct(**fields: str) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
-RULES = _record(
-    prbs="i4",  # those that carry data
-    antennas="i4",
-    fades="?",
-    rejects="?",  # MMSE-IRC, and not MRC
-    equalises="?",  # DFT-s-OFDM, and not EESM
-    has_far="?",
-    fair="?",  # proportional fair, and not round robin
-    grants="i4",  # the most in a slot and cell
-    min_snr="f4",  # down to which a UE at full power spreads: inf under `headroom`, and near 0 under `equal`
-    delay="i4",
-    attempts="i4",
+PARAMS = _struct(
+    data_prbs="i4",
+    fast_fading="?",
+    irc="?",  # otherwise MRC
+    dft_s_ofdm="?",  # otherwise CP-OFDM
+    has_far_cells="?",
+    proportional_fair="?",  # otherwise round robin
+    max_grants="i4",  # in a slot and cell
+    min_snr="f4",  # down to which a UE at Pcmax spreads: inf under `headroom`, and near 0 under `equal`
+    csi_delay_slots="i4",
+    max_harq_transmissions="i4",
     fixed_mcs="i4",  # -1 for none
-    on_ack="f4",  # the outer loop's factors
-    on_nack="f4",
-    steers="?",
-    accumulates="?",
-    target_db="f4",
+    olla_ack_factor="f4",
+    olla_nack_factor="f4",
+    closed_loop="?",
+    tpc_accumulation="?",
+    target_sinr_db="f4",
     file_bits="i8",  # 0 for full buffers
-    queues="?",  # a UE's files wait for each other
-    patience="i8",
-    second="i8",  # in slots
-    steps_per_slot="f8",  # of the fading
+    ftp3="?",
+    drop_after_slots="i8",
+    slots_per_second="i8",
+    fading_steps_per_slot="f8",
     noise_dbm="f4",
 )
-CLOCK = _record(
-    now="i8",
+CLOCK = _struct(
+    slot="i8",
     uplink_slots="i8",
-    process="i4",  # of HARQ
-    luck="u8",  # the state of the kernel's generator, which is seeded for each call
-    origin="i8",  # the fading's step in slot 0
-    step="i8",
-    version="i4",  # where the present fading stands in `Channel.past`
-    samples="i8",  # written to `Books.samples`
+    harq_id="i4",
+    rng_state="u8",  # seeded anew for each call of the kernel
+    first_fading_step="i8",
+    fading_step="i8",
+    history_index="i4",  # of the present step in `Channel.gain_history`
+    sample_count="i8",
 )
-UE = _record(cell="i4", row="u4", column="u4", snr="f4", loss_db="f4", open_db="f4", far_weight="f4")
-CELL = _record(seated="i4", granted="i4", steady="?", offset="f4", heard="f4", layout="u8", beams="u8")
-"""`layout` is a hash of who sends where and how strongly, and `beams` one of where the cell listens."""
-SEAT = _record(
+UE = _struct(
+    cell="i4",
+    beam_row="u4",  # the serving beam's two places in `Links.beam_factors`
+    beam_column="u4",
+    snr_at_pcmax="f4",  # with all of Pcmax in one PRB, before fading
+    coupling_loss_db="f4",
+    open_loop_db="f4",  # P0 + 10 log10(2^μ) + α PL - Pcmax
+    far_weight="f4",
+)
+CELL = _struct(
+    active_ues="i4",
+    grant_count="i4",
+    keeps_allocation="?",
+    prb_offset_share="f4",  # of the unused PRBs, the share that lies below the first grant
+    recent_ipn="f4",
+    allocation_hash="u8",
+    rx_beam_hash="u8",
+)
+UE_CONTEXT = _struct(
     ue="i4",
-    row="u4",  # where the factors of its serving beam stand
-    column="u4",
-    trace="i4",
-    snr="f4",  # with all of Pcmax in one PRB, before fading
-    loss_db="f4",
-    open_db="f4",  # the open loop's power
-    correction_db="f4",  # the closed loop's
-    wanted="f4",  # the two together
-    limit="i4",  # the most PRBs that its power allows
-    tpc_sum_db="f4",
-    tpc_count="i4",
-    quality="f4",  # the last effective SINR that is old enough, over the faded signal; 0 before there is one
-    margin="f4",  # the outer loop's
+    beam_row="u4",
+    beam_column="u4",
+    fading_trace="i4",
+    snr_at_pcmax="f4",
+    coupling_loss_db="f4",
+    open_loop_db="f4",
+    closed_loop_db="f4",
+    target_prb_power="f4",  # both loops together, before the cap at Pcmax
+    max_prbs="i4",
+    tpc_sinr_sum_db="f4",
+    tpc_sinr_count="i4",
+    sinr_per_snr="f4",  # the CSI: effective SINR over faded SNR; 0 until a measurement is old enough
+    olla_factor="f4",
     mcs="i4",
-    average="f4",  # bits a slot
-    priority="f8",
-    chosen="?",
-    served="i8",
-    backlog="i8",  # bits not yet delivered
-    unsent="i8",  # those of them in no HARQ process
-    files="i4",
-    head="i4",  # the first file's place in `Seats.arrived`
-    mark="i8",  # up to when the present burst's time is counted; -1 between bursts
-    burst_bits="i8",  # of the present second
+    pf_mean_bits="f4",  # in a slot
+    scheduling_metric="f8",
+    scheduled="?",
+    last_scheduled="i8",
+    buffer_bits="i8",
+    unsent_bits="i8",  # those of the buffer that are in no HARQ process
+    queued_files="i4",
+    first_file="i4",  # its place in `Mac.file_arrival_slots`
+    burst_counted_until="i8",  # -1 between bursts
+    burst_bits="i8",  # in the present second
     burst_slots="i8",
 )
-BLOCK = _record(payload="i4", mcs="i2", start="i2", width="i2", attempts="i2")
-GRANT = _record(
-    seat="u4", start="i4", end="i4", turn="i4", width="i4", limit="i4", per_prb="f4", power="f4", again="?", short="?"
+HARQ_PROCESS = _struct(payload_bits="i4", mcs="i2", start_prb="i2", prbs="i2", transmissions="i2")
+GRANT = _struct(
+    context_id="u4",
+    start_prb="i4",
+    end_prb="i4",
+    beam_switch_prb="i4",
+    prbs="i4",
+    max_prbs="i4",
+    inverse_prbs="f4",
+    prb_power="f4",
+    retransmission="?",
+    power_limited="?",
 )
-"""`turn` is the PRB at which the cell next listens through another beam."""
-HIT = _record(trace="u4", heard="u4", start="i4", end="i4")
-"""A neighbour that sends: where it stands in `Channel.bank` and `Paths.heard`, and its PRBs."""
-_SENT = {
-    "sent": "i8",
+INTERFERER = _struct(trace_offset="u4", power_offset="u4", start_prb="i4", end_prb="i4")
+"""A near cell that sends. The offsets are flat indices into `Channel.traces` and a cell's `Interference.near_power`."""
+_TRANSMISSION_SUMS = {
+    "transmissions": "i8",
     "prbs": "i8",
-    "firsts": "i8",
-    "first_errors": "i8",
+    "tb_initial": "i8",
+    "tb_initial_errors": "i8",
     "bits": "i8",
-    "power": "f8",
-    "interference": "f8",
+    "tx_power": "f8",
+    "antenna_ipn": "f8",  # summed over PRBs
 }
-SAMPLE = _record(cell="i4", ue="i4", slots="i8", dropped="?", signal="f8", heard="f8", headroom_db="f8", **_SENT)
-_COUNTED = ("seat_slots", "short", "errors", "lost", "burst_bits", "burst_slots", "last_bits")
-TALLY = _record(sinr_db="f8", **_SENT, **dict.fromkeys(_COUNTED, "i8"))
+SAMPLE = _struct(
+    cell="i4", ue="i4", slots="i8", dropped="?", signal="f8", combined_ipn="f8", headroom_db="f8", **_TRANSMISSION_SUMS
+)
+"""Sums over the transmissions of one file, or of one UE with a full buffer."""
+CELL_SUMS = _struct(
+    sinr_db="f8",
+    **_TRANSMISSION_SUMS,
+    active_ue_slots="i8",
+    power_limited="i8",
+    tb_errors="i8",
+    tb_residual_errors="i8",
+    burst_bits="i8",
+    burst_slots="i8",
+    last_slot_bits="i8",
+)
 
 
-class Radio(NamedTuple):
-    """What no slot changes."""
+class Links(NamedTuple):
+    """The coupling gains, which no slot changes."""
 
     ues: NDArray  # UE, (ues,)
-    factors: NDArray  # (ues, links, beam rows + beam columns), as in `Gains`
+    beam_factors: NDArray  # (ues, links, beam rows + beam columns), as in `Gains`
     link_cell: NDArray  # (ues, links)
-    loud_spans: NDArray  # (ues, 2): the first of each UE's loud links, and the one after its last
-    loud_cell: NDArray  # (links,)
-    loud_gain: NDArray  # (links,): through the cell's average beam
+    strong_far_spans: NDArray  # (ues, 2): the first of each UE's strong far links, and the one after its last
+    strong_far_cell: NDArray  # (strong far links,)
+    strong_far_gain: NDArray  # (strong far links,): through the cell's average beam
     beam_use: NDArray  # (cells, beam rows + beam columns): the share of a cell's UEs on each row and column
-    far_share: NDArray  # (cells,): of the field that stands for the links that the network does not keep
-    rank: NDArray  # (cells, cells): the second cell's place among the first one's neighbours, or -1
+    far_share: NDArray  # (cells,): of the mean field that stands for the links that the network does not keep
+    neighbour_rank: NDArray  # (cells, cells): the second cell's place among the first one's near cells, or -1
     beam_rows: int
     snr_per_gain: float
 
 
-class Paths(NamedTuple):
-    """From the seated UEs to other cells."""
+class Interference(NamedTuple):
+    """From the active UEs into other cells, before fading."""
 
-    neighbours: NDArray  # (cells, faded cells)
-    near: NDArray  # (cells, faded cells, seats, beam rows + beam columns): into a cell, from a neighbour's seat
-    heard: NDArray  # (cells, faded cells, row): the mean power from a neighbour on each PRB
-    stamps: NDArray  # (cells, faded cells): the hashes for which `heard` holds
-    far: NDArray  # (cells, seats, cells in whole lanes): from a seat, into the cells where it is not near
-    field: NDArray  # (PRBs + 1, cells in whole lanes): by how much far interference rises at each PRB
+    neighbours: NDArray  # (cells, near cells)
+    near_gains: NDArray  # (cells, near cells, contexts, beam rows + beam columns): into a cell, from a neighbour's UE
+    near_power: NDArray  # (cells, near cells, padded PRBs)
+    near_power_hash: NDArray  # (cells, near cells): of the allocation and beams for which `near_power` holds
+    far_gains: NDArray  # (cells, contexts, padded cells): from a UE, into the cells to which its own is not near
+    far_power_steps: NDArray  # (PRBs + 1, padded cells): the rise from the PRB before
 
 
 class Channel(NamedTuple):
-    """Fast fading. A row of PRBs ends in a spare vector, so that a load may start at any PRB."""
+    """Fast fading. PRBs are padded with a spare vector, so that a load may start at any PRB."""
 
-    taps: NDArray  # (steps, taps, 2)
-    steering: NDArray  # (taps, 2, row)
-    bank: NDArray  # (traces, 2 x antennas, row): real and imaginary parts
-    past: NDArray  # (delay + 1, own traces, row): power gains summed over the antennas
-    versions: NDArray  # (RING,): each recent slot's place in `past`
+    taps: NDArray  # (fading steps, taps, 2)
+    tap_phasors: NDArray  # (taps, 2, padded PRBs)
+    traces: NDArray  # (traces, 2 x antennas, padded PRBs): H(f) at the present step, real and imaginary parts
+    gain_history: NDArray  # (CSI delay + 1, serving traces, padded PRBs): |H|² summed over the antennas
+    history_index: NDArray  # (CSI_RING_SLOTS,): each recent slot's place in `gain_history`
 
 
-class Seats(NamedTuple):
+class Mac(NamedTuple):
+    """What the cells' schedulers keep from slot to slot."""
+
     cells: NDArray  # CELL, (cells,)
-    seats: NDArray  # SEAT, (cells, seats)
-    order: NDArray  # (cells, seats): the taken seats by arrival, then the free ones
-    measured: NDArray  # (cells, seats, RING): qualities that are still too young
-    blocks: NDArray  # BLOCK, (cells, seats, HARQ processes)
-    arrived: NDArray  # (cells, seats, files): a ring of the queued files' times
+    contexts: NDArray  # UE_CONTEXT, (cells, contexts)
+    arrival_order: NDArray  # (cells, contexts): the ids of the contexts in use, then those of the free ones
+    pending_csi: NDArray  # (cells, contexts, CSI_RING_SLOTS): each `sinr_per_snr` that is still too young
+    harq: NDArray  # HARQ_PROCESS, (cells, contexts, HARQ processes)
+    file_arrival_slots: NDArray  # (cells, contexts, files): a ring
 
 
-class Slot(NamedTuple):
-    grants: NDArray  # GRANT, (cells, most + 1), in the order of their PRBs
-    soft: NDArray  # (cells, HARQ processes, row): the SINR that each PRB has gathered
-    hits: NDArray  # HIT
-    rows: NDArray  # (rows, row): one cell's PRBs, as `receiver` names them
-    levels: NDArray  # (levels, row): one cell's grants, as `decoder` names them
-    matrix: NDArray  # (2 x antennas x (antennas + 1), lanes): for IRC
+class Phy(NamedTuple):
+    """A slot's grants, and the receiver's buffers."""
+
+    grants: NDArray  # GRANT, (cells, max grants + 1), in the order of their PRBs
+    soft_sinr: NDArray  # (cells, HARQ processes, padded PRBs): what chase combining has gathered
+    interferers: NDArray  # INTERFERER, (near cells + 1,)
+    by_prb: NDArray  # (rows, padded PRBs): of one cell, with the rows that `receiver` names
+    by_grant: NDArray  # (rows, padded PRBs): of one cell, with the rows that `decoder` names
+    covariance: NDArray  # (2 x antennas x (antennas + 1), lanes): for IRC
 
 
-class Books(NamedTuple):
-    tally: NDArray  # TALLY, (cells,)
-    bins: NDArray  # (histograms, cells, bins), in the order of `histograms.EDGES`
-    edges: NDArray  # (histograms, bins), filled up with inf
-    running: NDArray  # SAMPLE, (cells, seats)
+class Statistics(NamedTuple):
+    cell_sums: NDArray  # CELL_SUMS, (cells,)
+    histograms: NDArray  # (histograms, cells, bins), in the order of `histograms.EDGES`
+    bin_edges: NDArray  # (histograms, bins), padded with inf
+    open_samples: NDArray  # SAMPLE, (cells, contexts)
     samples: NDArray  # SAMPLE: zeros, with one to spare

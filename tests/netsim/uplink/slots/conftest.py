@@ -13,25 +13,25 @@ NOISE_DBM = -174 + 10 * np.log10(180e3) + 5
 def _start(name, alpha, p0_dbm, seed=0, **keys):
     scenario = load_scenario(name, {key.replace("__", "."): value for key, value in keys.items()}, seed=seed)
     model = build_uplink(scenario)
-    air, rng = model.start(), np.random.default_rng(seed)
+    state, rng = model.start(), np.random.default_rng(seed)
     demand = Demand.even(len(model.network.cells), scenario.traffic.peak)
 
     def apply(setting):
-        air.apply(CellSettings.common(model.network.cell_names, setting))
+        state.apply(CellSettings.common(model.network.cell_names, setting))
 
     def advance(load, snapshots, rng):
-        return air.advance(Demand.even(len(model.network.cells), load), snapshots, rng)
+        return state.advance(Demand.even(len(model.network.cells), load), snapshots, rng)
 
     apply({"alpha": alpha, "p0_dbm": p0_dbm})
 
     def period():
-        stints = air.advance(demand, scenario.timing.snapshots, rng)
-        tables = [stint.columns() for stint in stints]
+        batches = state.advance(demand, scenario.timing.snapshots, rng)
+        tables = [batch.columns() for batch in batches]
         ues = {column: np.concatenate([table[column] for table in tables]) for column in tables[0]}
-        return SimpleNamespace(ues=ues, cells=model.count(stints, 1), stints=stints)
+        return SimpleNamespace(ues=ues, cells=model.count(batches, 1), batches=batches)
 
     return SimpleNamespace(
-        scenario=scenario, model=model, air=air, rng=rng, period=period, apply=apply, advance=advance
+        scenario=scenario, model=model, state=state, rng=rng, period=period, apply=apply, advance=advance
     )
 
 

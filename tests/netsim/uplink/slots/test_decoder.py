@@ -34,15 +34,15 @@ def test_the_receiver_is_as_good_as_ts_38_104_demands_and_not_far_better(lab, ch
     run = lab(snr_db, 3000 if doppler_hz < 100 else 400, **keys)
     for less_db in (0, 6):
         run.apply({"alpha": 1, "p0_dbm": -116.45 + snr_db - less_db})
-        shares.append(run.period().ues["rate_bps"][0] / (1000 * run.model.plan.table[52, mcs]["bits"]))
+        shares.append(run.period().ues["rate_bps"][0] / (1000 * run.model.config.tb_table[52, mcs]["tbs_bits"]))
     assert shares[0] >= 0.7 > shares[1]
 
 
 @pytest.mark.parametrize(("prbs", "sigmas"), [(4, -1), (4, 1), (200, 1)])
 def test_blocks_fail_as_their_code_blocks_curve_says(lab, prbs, sigmas):
     keys = STILL | {"uplink__prbs": prbs, "slots__harq_transmissions": 1}
-    block = lab(0, 1, **keys).model.plan.table[prbs, 10]
-    cells = lab(float(block["half_db"] + sigmas * block["sigma_db"]), 10_000, **keys).period().cells
+    block = lab(0, 1, **keys).model.config.tb_table[prbs, 10]
+    cells = lab(float(block["bler50_db"] + sigmas * block["sigma_db"]), 10_000, **keys).period().cells
     assert bler(cells) == pytest.approx(1 - stats.norm.cdf(sigmas) ** block["code_blocks"], abs=0.015)
     assert cells["tb_residual_errors"] == cells["tb_initial_errors"]
 
@@ -50,8 +50,8 @@ def test_blocks_fail_as_their_code_blocks_curve_says(lab, prbs, sigmas):
 @pytest.mark.parametrize("copies", [2, 3, 4, 5])
 def test_chase_combining_adds_the_sinrs_of_up_to_four_copies(lab, copies):
     """So many copies together decode half of the time, and one more nearly always."""
-    block = lab(0, 1, **STILL | {"uplink__prbs": 20}).model.plan.table[20, 10]
-    cells = lab(float(block["half_db"]) - 10 * np.log10(copies), 8000, **STILL | {"uplink__prbs": 20}).period().cells
+    block = lab(0, 1, **STILL | {"uplink__prbs": 20}).model.config.tb_table[20, 10]
+    cells = lab(float(block["bler50_db"]) - 10 * np.log10(copies), 8000, **STILL | {"uplink__prbs": 20}).period().cells
     lost, attempts = {4: 0.5, 5: 1}.get(copies, 0), min(copies + 0.5, 4)
     assert cells["transmissions"] / cells["tb_initial"] == pytest.approx(attempts, abs=0.04)
     assert cells["tb_residual_errors"] / cells["tb_initial"] == pytest.approx(lost, abs=0.04)

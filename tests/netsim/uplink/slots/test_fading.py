@@ -11,7 +11,7 @@ def channels(run, slots, prbs=50):
     banks = []
     for _ in range(slots):
         run.advance(1, 1, run.rng)
-        banks.append(run.air.channel.bank[..., :prbs].copy())
+        banks.append(run.state.channel.traces[..., :prbs].copy())
     return np.array(banks)[:, :, 0::2] + 1j * np.array(banks)[:, :, 1::2]
 
 

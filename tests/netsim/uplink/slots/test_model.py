@@ -36,9 +36,9 @@ def test_threads_and_the_size_of_a_request_change_nothing(start, name, keys):
     model = start(name, 0.8, -80, network__ues=300, timing__slots=400, **keys).model
 
     def counters(requests, seed=1):
-        air, rng = model.start(), np.random.default_rng(seed)
-        air.apply(CellSettings.common(model.network.cell_names, {"alpha": 0.8, "p0_dbm": -80}))
-        return model.count([stint for count in requests for stint in air.advance(Demand.even(21, 10), count, rng)], 1)
+        state, rng = model.start(), np.random.default_rng(seed)
+        state.apply(CellSettings.common(model.network.cell_names, {"alpha": 0.8, "p0_dbm": -80}))
+        return model.count([batch for count in requests for batch in state.advance(Demand.even(21, 10), count, rng)], 1)
 
     alone = counters([4])
     with ThreadPoolExecutor(3) as pool:
@@ -50,7 +50,7 @@ def test_threads_and_the_size_of_a_request_change_nothing(start, name, keys):
 def test_the_length_of_a_kernel_call_changes_nothing_where_no_block_fails(lab, monkeypatch):
     keys = {"slots__fixed_mcs": 0, "slots__tdd_pattern": "DSUUD", "slots__ues_per_slot": 2, "slots__antennas": 4}
     whole = lab(30, 200, [[-80, -110]] * 3 + [[-110, -80]] * 3, **keys).period()
-    monkeypatch.setattr("netsim.uplink.slots.air._CALL_SLOTS", 7)
+    monkeypatch.setattr("netsim.uplink.slots.runner._CALL_SLOTS", 7)
     assert_equal(lab(30, 200, [[-80, -110]] * 3 + [[-110, -80]] * 3, **keys).period().cells, whole.cells)
 
 
@@ -123,7 +123,7 @@ def test_any_valid_scenario_gives_consistent_counters(start, keys, receiver, tra
     )
     period = run.period()
     cells, sent = period.cells, period.cells["transmissions"]
-    assert np.isfinite(np.hstack([stint.values() for stint in period.stints])).all()
+    assert np.isfinite(np.hstack([batch.values() for batch in period.batches])).all()
     assert not any(np.isinf(values).any() for values in cells.values())
     for name in ("sinr_db", "iot_db", "tx_power_dbm", "power_limited_share"):
         assert (np.isfinite(cells[name]) == (sent > 0)).all()
@@ -136,5 +136,5 @@ def test_any_valid_scenario_gives_consistent_counters(start, keys, receiver, tra
     assert not sent[run.model.network.ues_per_cell == 0].any()
     for name in ("headroom_db", "sinr_db", "interference_dbm", "path_loss_db"):
         assert_equal(cells[f"{name}_bins"].sum(axis=1), sent)
-    seconds = 90 * run.model.plan.slot_s
+    seconds = 90 * run.model.config.slot_s
     assert_allclose(cells["thp_volume_bits"] + cells["unrestricted_volume_bits"], cells["cell_rate_bps"] * seconds)

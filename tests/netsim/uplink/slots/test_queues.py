@@ -40,10 +40,15 @@ def test_a_full_buffer_counts_all_of_its_time(lab):
     assert (cells["ue_thp_bps"], cells["thp_time_s"]) == (pytest.approx(BLOCK_BITS * 1000), pytest.approx(0.1))
 
 
-def queued(air, file_bits):
+def queued(state, file_bits):
     """The files in the queues, and the bits of them that have been delivered."""
-    seats = air.seats.seats[air.seats.seats["files"] > 0]
-    return np.array([seats["files"].sum(), (seats["files"].astype(int) * file_bits - seats["backlog"]).sum()])
+    contexts = state.mac.contexts[state.mac.contexts["queued_files"] > 0]
+    return np.array(
+        [
+            contexts["queued_files"].sum(),
+            (contexts["queued_files"].astype(int) * file_bits - contexts["buffer_bits"]).sum(),
+        ]
+    )
 
 
 @pytest.mark.parametrize(("model", "files_per_s"), [("ftp1", 30), ("ftp1", 1000), ("ftp3", 10), ("ftp3", 500)])
@@ -51,9 +56,9 @@ def test_overload_drops_files_and_loses_no_bit(lab, model, files_per_s):
     keys = {"traffic__model": model, "traffic__files_per_s": files_per_s, "traffic__file_bytes": 20_000}
     run = lab(5, 5000, [[-80], [-100], [-125]], uplink__prbs=10, slots__speed_kmh=30, **keys)
     run.period()
-    size, before = sum(part.nbytes for part in run.air.seats), queued(run.air, 160_000)
+    size, before = sum(part.nbytes for part in run.state.mac), queued(run.state, 160_000)
     period = run.period()
-    (more_files, more_bits), ues = queued(run.air, 160_000) - before, period.ues
+    (more_files, more_bits), ues = queued(run.state, 160_000) - before, period.ues
     offered = 5 * files_per_s * (3 if model == "ftp3" else 1)
     assert len(ues["ue"]) + more_files == pytest.approx(offered, abs=4 * offered**0.5)
     assert ues["bits"].sum() + more_bits == round(period.cells["cell_rate_bps"][0] * 5) > 0
@@ -61,4 +66,4 @@ def test_overload_drops_files_and_loses_no_bit(lab, model, files_per_s):
     assert ((ues["bits"] < 160_000) == ues["dropped"]).all()
     assert ((ues["rate_bps"] == 0) == ues["dropped"]).all()
     assert ues["active_s"].max() == pytest.approx(1)
-    assert sum(part.nbytes for part in run.air.seats) == size
+    assert sum(part.nbytes for part in run.state.mac) == size

@@ -34,8 +34,8 @@ def eesm_db(sinrs_db, beta):
 def kernel_effective_db(lab, sinrs_db, mcs):
     """One slot on a channel that is laid by hand."""
     run = lab(0, 1, uplink__prbs=len(sinrs_db), slots__fading=False, slots__antennas=1, slots__fixed_mcs=mcs)
-    run.air.channel.bank[:, :, : len(sinrs_db)] = np.sqrt(10 ** (np.array(sinrs_db) / 10) / 2)
-    return run.period().ues["sinr_db"][0] + 10 * np.log10(run.air.seats.measured[0, 0, 0])
+    run.state.channel.traces[:, :, : len(sinrs_db)] = np.sqrt(10 ** (np.array(sinrs_db) / 10) / 2)
+    return run.period().ues["sinr_db"][0] + 10 * np.log10(run.state.mac.pending_csi[0, 0, 0])
 
 
 @pytest.mark.parametrize("sinrs_db", VECTORS)
@@ -49,8 +49,8 @@ def test_eesm_gives_the_reference_values(sinrs_db):
 def test_the_kernel_gives_them_too(lab, column):
     run = lab(0, 1, uplink__prbs=24, slots__fading=False, slots__antennas=1, slots__fixed_mcs=list(BETAS)[column])
     for sinrs_db, expected_db in VECTORS.items():
-        run.air.channel.bank[:, :, :24] = np.sqrt(10 ** (np.resize(sinrs_db, 24) / 10) / 2)
-        found_db = run.period().ues["sinr_db"][0] + 10 * np.log10(run.air.seats.measured[0, 0, 0])
+        run.state.channel.traces[:, :, :24] = np.sqrt(10 ** (np.resize(sinrs_db, 24) / 10) / 2)
+        found_db = run.period().ues["sinr_db"][0] + 10 * np.log10(run.state.mac.pending_csi[0, 0, 0])
         assert found_db == pytest.approx(expected_db[column], abs=1e-3)
 
 
@@ -65,8 +65,8 @@ def test_eesm_tends_to_the_least_and_to_the_mean(lab, sinrs_db, expected_db):
 def first_sinrs(lab, gain_db, **keys):
     """Of cell 0 on one PRB, in snapshots of one slot, each with fading of its own."""
     run = lab(10, 600, gain_db, uplink__prbs=1, timing__snapshots=600, traffic__active_ues=1, **keys)
-    samples = np.concatenate([stint.samples for stint in run.advance(1, 600, run.rng)])
-    return (samples["signal"] / samples["heard"])[samples["cell"] == 0]
+    samples = np.concatenate([batch.samples for batch in run.advance(1, 600, run.rng)])
+    return (samples["signal"] / samples["combined_ipn"])[samples["cell"] == 0]
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 8])

@@ -7,7 +7,7 @@ CLEAN = {"slots__fading": False, "slots__fixed_mcs": 5}
 @pytest.mark.parametrize(("ues", "at_once"), [(3, 2), (10, 4), (7, 1), (5, 5)])
 def test_round_robin_gives_everyone_as_many_turns(lab, ues, at_once):
     run = lab(20, 420, [[-80]] * ues, traffic__active_ues=ues, slots__ues_per_slot=at_once, **CLEAN)
-    assert run.period().stints[0].samples["sent"].tolist() == [420 * at_once // ues] * ues
+    assert run.period().batches[0].samples["transmissions"].tolist() == [420 * at_once // ues] * ues
 
 
 @pytest.mark.parametrize("at_once", [1, 8])
@@ -23,9 +23,9 @@ def test_proportional_fair_beats_round_robin_in_time_and_in_frequency(lab, at_on
 
 def test_proportional_fair_shares_time_equally_between_strong_and_weak(lab):
     keys = {"slots__ues_per_slot": 1, "slots__scheduler": "proportional-fair", "uplink__allocation": "equal"}
-    samples = lab(25, 4000, [[-80], [-120]], slots__fading=False, **keys).period().stints[0].samples
+    samples = lab(25, 4000, [[-80], [-120]], slots__fading=False, **keys).period().batches[0].samples
     assert samples["bits"].max() > 2 * samples["bits"].min()
-    assert samples["sent"] == pytest.approx([2000, 2000], rel=0.1)
+    assert samples["transmissions"] == pytest.approx([2000, 2000], rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -39,12 +39,14 @@ class Slot:
     """What the kernel granted in the slot that it has just run, and what the plain model makes of that."""
 
     def __init__(self, run, gain):
-        air, self.run, self.gain = run.air, run, gain
-        self.bank = air.channel.bank[:, 0::2].astype(float) + 1j * air.channel.bank[:, 1::2]
+        state, self.run, self.gain = run.state, run, gain
+        self.traces = state.channel.traces[:, 0::2].astype(float) + 1j * state.channel.traces[:, 1::2]
         self.grants = {
-            plain_slots.Sender(cell, int(air.seats.seats[cell, g["seat"]]["ue"]), range(g["start"], g["end"])): g.copy()
-            for cell, count in enumerate(air.seats.cells["granted"])
-            for g in air.slot.grants[cell, :count]
+            plain_slots.Sender(
+                cell, int(state.mac.contexts[cell, g["context_id"]]["ue"]), range(g["start_prb"], g["end_prb"])
+            ): g.copy()
+            for cell, count in enumerate(state.mac.cells["grant_count"])
+            for g in state.phy.grants[cell, :count]
         }
         self.senders = list(self.grants)
         self.powers = [
@@ -53,12 +55,12 @@ class Slot:
 
     def channel(self, cell, sender):
         if sender.cell == cell:
-            return self.bank[fading.own_trace.py_func(cell, int(self.grants[sender]["seat"]))]
-        near = self.run.model.plan.neighbours[cell].tolist()
+            return self.traces[fading.serving_trace.py_func(cell, int(self.grants[sender]["context_id"]))]
+        near = self.run.model.config.neighbours[cell].tolist()
         if sender.cell not in near:
             return None
-        seat = int(self.run.air.slot.grants[sender.cell, 0]["seat"])
-        return self.bank[fading.interfering_trace.py_func(cell, near.index(sender.cell), seat)]
+        context = int(self.run.state.phy.grants[sender.cell, 0]["context_id"])
+        return self.traces[fading.interfering_trace.py_func(cell, near.index(sender.cell), context)]
 
     def sinrs(self, me):
         run = self.run
@@ -69,7 +71,7 @@ class Slot:
         """The mean over its PRBs, summed over the antennas, under the fading of some slot."""
         network, h = (
             self.run.model.network,
-            fading_of.bank[fading.own_trace.py_func(me.cell, int(self.grants[me]["seat"]))],
+            fading_of.traces[fading.serving_trace.py_func(me.cell, int(self.grants[me]["context_id"]))],
         )
         received_mw = self.powers[self.senders.index(me)] * 10 ** (-network.coupling_loss_db[me.ue] / 10)
         return received_mw / plain_slots.noise_mw(self.run.scenario.uplink) * (abs(h[:, me.prbs]) ** 2).sum(0).mean()
@@ -78,29 +80,29 @@ class Slot:
 @pytest.mark.parametrize("case", CASES)
 def test_sinrs_and_the_choice_of_mcs_equal_the_plain_model(start, case):
     run = start("paper", *SETTING, **BUSY | CASES[case])
-    air, config, gain = run.air, run.scenario.slots, 10 ** (run.model.network.gain_db().astype(float) / 10)
-    table = link.block_table(link.mcs_table(config.mcs_table, config.waveform), 21, 144, config.bler_target)
-    slots, reports, choices, delay = [], {}, [], config.csi_delay_slots
+    state, options, gain = run.state, run.scenario.slots, 10 ** (run.model.network.gain_db().astype(float) / 10)
+    table = link.tb_table(link.mcs_table(options.mcs_table, options.waveform), 21, 144, options.bler_target)
+    slots, reports, choices, delay = [], {}, [], options.csi_delay_slots
     watched = [*np.argsort(-run.model.network.ues_per_cell)[:2]]
     run.period()  # the first brings the warm-up with it
     for now in range(30):
-        before = air.seats.seats.copy()
-        reports |= {(cell, seat): [] for cell, seat in np.argwhere(before["files"] == 0).tolist()}
+        before = state.mac.contexts.copy()
+        reports |= {(cell, context): [] for cell, context in np.argwhere(before["queued_files"] == 0).tolist()}
         run.period()
         slots.append(slot := Slot(run, gain))
         last = slot.senders[-1]
-        assert_allclose(air.slot.rows[receiver.SINR, last.prbs], slot.sinrs(last), rtol=2e-3)
+        assert_allclose(state.phy.by_prb[receiver.SINR, last.prbs], slot.sinrs(last), rtol=2e-3)
         for me in (sender for sender in slot.senders if sender.cell in watched):
-            seat = me.cell, int(slot.grants[me]["seat"])
-            mcs = air.seats.blocks[seat][air.clock["process"][0]]["mcs"]
-            quality = plain_slots.effective_sinr(slot.sinrs(me), config.waveform, table[1, mcs]["beta"])
+            context = me.cell, int(slot.grants[me]["context_id"])
+            mcs = state.mac.harq[context][state.clock["harq_id"][0]]["mcs"]
+            quality = plain_slots.effective_sinr(slot.sinrs(me), options.waveform, table[1, mcs]["beta"])
             quality /= slot.snr(me, slot)
-            assert air.seats.measured[seat][(air.clock["now"][0] - 1) % 32] == pytest.approx(quality, rel=2e-3)
-            old = [value for when, value in reports.get(seat, []) if when <= now - delay]
-            if old and not slot.grants[me]["again"]:
+            assert state.mac.pending_csi[context][(state.clock["slot"][0] - 1) % 32] == pytest.approx(quality, rel=2e-3)
+            old = [value for when, value in reports.get(context, []) if when <= now - delay]
+            if old and not slot.grants[me]["retransmission"]:
                 expected = plain_slots.averaged(old) * slot.snr(me, slots[now - delay])
-                choices.append((mcs, plain_slots.highest_mcs(table["needed"][len(me.prbs)], expected)))
-            reports.get(seat, []).append((now, quality))
+                choices.append((mcs, plain_slots.highest_mcs(table["required_sinr"][len(me.prbs)], expected)))
+            reports.get(context, []).append((now, quality))
     chosen, plain = np.transpose(choices)
     assert chosen.tolist() == plain.tolist()
     assert len(set(chosen)) > 2
@@ -111,8 +113,8 @@ def test_grants_never_overlap_and_respect_the_limits(start):
     run = start("paper", *SETTING, **BUSY | CASES["irc"])
     for _ in range(100):
         run.period()
-        for grants, count in zip(run.air.slot.grants, run.air.seats.cells["granted"], strict=True):
-            taken = [prb for grant in grants[:count] for prb in range(grant["start"], grant["end"])]
-            assert len(set(grants["seat"][:count])) == count <= 3
+        for grants, count in zip(run.state.phy.grants, run.state.mac.cells["grant_count"], strict=True):
+            taken = [prb for grant in grants[:count] for prb in range(grant["start_prb"], grant["end_prb"])]
+            assert len(set(grants["context_id"][:count])) == count <= 3
             assert len(set(taken) & set(range(21))) == len(taken) >= count
-            assert (grants["power"][:count] * grants["width"][:count] <= 1 + 1e-6).all()
+            assert (grants["prb_power"][:count] * grants["prbs"][:count] <= 1 + 1e-6).all()

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from netsim.scenario.settings import GRID
 from netsim.uplink.snapshots import SnapshotModel
 from netsim.uplink.snapshots.draws import Snapshots
-from netsim.uplink.snapshots.physics import ROUNDING_SLACK, Floats, Ints
+from netsim.uplink.snapshots.physics import ROUNDING_SLACK, Float32s, Ints
 
 SETTINGS_AT_ONCE = 12  # so that the table of all pairs of UEs stays in the cache
 
@@ -24,7 +24,7 @@ class NumpyModel:
         """The geometric mean of the bitrates, shape (snapshots, settings)."""
         return np.array([self._snapshot(*each) for each in zip(drawn.active, drawn.offsets, strict=True)])
 
-    def _snapshot(self, active: Ints, offsets: Floats) -> NDArray:
+    def _snapshot(self, active: Ints, offsets: Float32s) -> NDArray:
         ues, cell = active.ravel(), self.network.serving_cell[active.ravel()]
         snr = self.snr[ues, cell[:, None], self.network.serving_beam[ues, None]]  # (receiver, sender)
         cross, power = snr * (cell[:, None] != cell), np.ascontiguousarray(self.power[ues].T)
@@ -40,7 +40,7 @@ class NumpyModel:
         sinr = power * snr.diagonal() / (1 + heard / width)
         return np.asarray(np.exp(np.log(width * np.log1p(sinr)).mean(axis=1)) * self.prb_hz / np.log(2))
 
-    def _allocate(self, power: Floats, offsets: Floats) -> tuple[NDArray, NDArray]:
+    def _allocate(self, power: Float32s, offsets: Float32s) -> tuple[NDArray, NDArray]:
         """The upper edges and widths of a max-min fair share of the PRBs, each of shape (settings, cells, K)."""
         limit = np.clip(np.floor(ROUNDING_SLACK / power), 1, self.prbs)
         ordered, sharers = np.sort(limit), np.arange(power.shape[-1], 0, -1, dtype=np.float32)

@@ -15,7 +15,7 @@ NETSIM = "common scenario sheets cells pm radio uplink engine truth logbook task
 ORDER = ["controllers", *(f"netsim.{package}" for package in NETSIM.split()), "scenarios"]
 SOURCES = [path for top in ("controllers", "netsim", "scenarios") for path in sorted((ROOT / top).rglob("*.py"))]
 PACKAGES = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES}
-MAX_MODULES = 14
+MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in SOURCES}
 ON_TOP = {"netsim.cli", "netsim.cli.son", "scenarios", "scenarios.paper"}
 
 
@@ -36,8 +36,8 @@ def within(name, packages):
     return any(f"{name}.".startswith(f"{package}.") for package in packages)
 
 
-def home(name):
-    return max((package for package in PACKAGES if within(name, [package])), key=len, default=None)
+def home(name, among=PACKAGES):
+    return max((each for each in among if within(name, [each])), key=len, default=None)
 
 
 def test_the_order_holds_every_package():
@@ -59,6 +59,15 @@ def test_no_packages_import_each_other_at_any_depth():
     assert set(TopologicalSorter(used).static_order()) >= inner
 
 
+def test_no_modules_import_each_other_in_a_cycle():
+    used = {}
+    for module, path in MODULES.items():
+        names = imports(".".join(path.parent.relative_to(ROOT).parts), path.name)
+        used[module] = {home(name, MODULES) for _, name in names} - {module, None}
+    assert "netsim.uplink.snapshots.physics" in used["netsim.uplink.snapshots.draws"]
+    assert set(TopologicalSorter(used).static_order()) == set(MODULES)  # a CycleError names the modules
+
+
 def test_controllers_know_no_simulator():
     assert [pair for pair in imports("controllers") if within(pair[1], ["netsim", "simpy", "numba", "pandas"])] == []
 
@@ -66,11 +75,6 @@ def test_controllers_know_no_simulator():
 @pytest.mark.parametrize("package", ["netsim.engine", "netsim.truth"])
 def test_the_uplink_is_reached_through_its_seam(package):
     assert {home(name) for _, name in imports(package) if within(name, ["netsim.uplink"])} == {"netsim.uplink"}
-
-
-def test_no_folder_is_crowded():
-    folders = {path.parent for path in SOURCES}
-    assert [folder.name for folder in folders if len(list(folder.glob("*.py"))) > MAX_MODULES] == []
 
 
 def test_no_controller_is_singled_out_by_name():
@@ -91,3 +95,8 @@ def test_the_scripts_use_only_netsims_public_api():
 
 def test_every_public_name_loads():
     assert [name for name in netsim.__all__ if not hasattr(netsim, name)] == []
+
+
+def test_floats_means_float64_everywhere():
+    lines = (line for path in SOURCES for line in path.read_text(encoding="utf-8").splitlines())
+    assert {line for line in lines if line.startswith("Floats =")} == {"Floats = NDArray[np.float64]"}

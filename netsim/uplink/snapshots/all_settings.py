@@ -14,13 +14,13 @@ from netsim.radio.far import KEPT, LOUD
 from netsim.uplink.simd.jit import inner, kernel, lean
 from netsim.uplink.simd.lanemath import lane_rows, log2_power_mean
 from netsim.uplink.simd.lanes import WIDTH, lesser, load, spread, store
-from netsim.uplink.snapshots.far import Far, add_beyond_kept, gather_far
+from netsim.uplink.snapshots.far import FarLinks, add_beyond_kept, gather_far
 from netsim.uplink.snapshots.pairs import GROUP, empty_pairs, gather, interfere
 from netsim.uplink.snapshots.physics import (
-    Floats,
+    Float32s,
     Ints,
     Links,
-    active_slots,
+    active_grants,
     allocate,
     bitrate_bps,
     sinr_of,
@@ -28,63 +28,63 @@ from netsim.uplink.snapshots.physics import (
 )
 
 
-class Request(NamedTuple):
+class SweepGrid(NamedTuple):
     """The grid, as the two factors of a UE's power, and what to average."""
 
-    compensation: Floats  # (ues, alphas): 10^(alpha PL / 10)
-    target: Floats  # (P0s,), ascending: 2^mu 10^(P0 / 10) / Pcmax
+    compensation: Float32s  # (ues, alphas): 10^(alpha PL / 10)
+    target: Float32s  # (P0s,), ascending: 2^mu 10^(P0 / 10) / Pcmax
     ranking: Ints  # (settings, 2): indices of alpha and P0, by the power of a typical UE
     order: float  # 1 - r
     on_sinr: bool
 
 
 class _Block(NamedTuple):
-    """Working rows for sixteen settings: three by slot, and the values to average by active UE."""
+    """Working rows for sixteen settings: three by grant, and the values to average by active UE."""
 
-    power: Floats
-    edges: Floats
-    heard: Floats
-    values: Floats
+    power: Float32s
+    edges: Float32s
+    interference_sum: Float32s
+    values: Float32s
 
 
 @kernel
 def log2_fair_means(
-    links: Links, request: Request, active: Ints, offsets: Floats, counts: Ints, out: NDArray, far: Far | None
+    links: Links, grid: SweepGrid, active: Ints, offsets: Float32s, counts: Ints, out: NDArray, far: FarLinks | None
 ) -> None:
     """Fill `out`, shape (snapshots, alphas, P0s), from `active`, shape (snapshots, cells, K)."""
     cells, (samples, k) = len(counts), _sizes(counts)
     pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
     rows = cells * (k + 1)
     block = _Block(lane_rows(rows), lane_rows(rows), lane_rows(rows), lane_rows(samples))
-    slots, members, snr = active_slots(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
+    grants, members, snr = active_grants(counts, k), np.empty(samples, np.int32), np.empty(samples, np.float32)
     least = lane_rows(rows)
     for snapshot in range(len(active)):
         ues, result = active[snapshot], out[snapshot]
-        _list_active(links, ues, slots, k, members, snr, least)
+        _list_active(links, ues, grants, k, members, snr, least)
         if far is None:
             gather(links, ues, counts, k, pairs)
         else:
             pairs, loud = gather_far(links, far, KEPT, ues, counts, k), gather_far(links, far, LOUD, ues, counts, k)
-        spans = _distinct_p0s(request, ues, counts, links.least_limit, links.prbs)
-        alphas, p0s = _by_likeness(request, spans)
+        spans = _distinct_p0s(grid, ues, counts, links.min_prb_limit, links.prbs)
+        alphas, p0s = _settings_by_power(grid, spans)
         for first in range(0, len(alphas), WIDTH):
             alpha, p0 = alphas[first : first + WIDTH], p0s[first : first + WIDTH]
-            _control_power(request, alpha, p0, slots, members, block.power)
+            _control_power(grid, alpha, p0, grants, members, block.power)
             for cell in range(cells):
                 offset = spread(offsets[snapshot, cell])
                 allocate(block.power, least, block.edges, cell, k, counts[cell], links.prbs, offset)
-            if links.spreads:
+            if links.spreads_power:
                 spread_power(block.power, block.edges)
-            interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.heard)
+            interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.interference_sum)
             if far is not None:
-                add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.heard)
-            means = _receive(links, request, slots, snr, block)
+                add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.interference_sum)
+            means = _receive(links, grid, grants, snr, block)
             for lane in range(len(alpha)):
                 row, (free, saturated) = result[alpha[lane]], (spans[alpha[lane], 0], spans[alpha[lane], 1])
                 for same in range(p0[lane], len(row) if p0[lane] == saturated else p0[lane] + 1):
                     row[same] = means[lane]
                 if p0[lane] == free:
-                    _scale_down(links, request, slots, snr, block, lane, row[:free])
+                    _scale_down(links, grid, grants, snr, block, lane, row[:free])
 
 
 @lean
@@ -97,20 +97,20 @@ def _sizes(counts: Ints) -> tuple[int, int]:
 
 
 @lean
-def _list_active(links: Links, ues: Ints, slots: Ints, k: int, members: Ints, snr: Floats, least: Floats) -> None:
-    for sample, slot in enumerate(slots):
-        ue = ues[slot // (k + 1), slot % (k + 1)]
+def _list_active(links: Links, ues: Ints, grants: Ints, k: int, members: Ints, snr: Float32s, least: Float32s) -> None:
+    for sample, grant in enumerate(grants):
+        ue = ues[grant // (k + 1), grant % (k + 1)]
         members[sample], snr[sample] = ue, links.snr[ue]
-        store(least, slot, spread(links.least_limit[ue]))
+        store(least, grant, spread(links.min_prb_limit[ue]))
 
 
 @inner
-def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats, prbs: int) -> NDArray:
+def _distinct_p0s(grid: SweepGrid, ues: Ints, counts: Ints, min_prb_limit: Float32s, prbs: int) -> NDArray:
     """For each alpha, the indices of the last P0 without a limited UE and of the first with all UEs saturated.
 
     A UE is saturated once it asks for Pcmax on the fewest PRBs that it can get, which fixes its limit and its power.
     """
-    compensation, target = request.compensation, request.target
+    compensation, target = grid.compensation, grid.target
     spans = np.empty((compensation.shape[1], 2), np.intp)
     for alpha in range(len(spans)):
         most, least = 0.0, np.inf
@@ -119,7 +119,7 @@ def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats
             for i in range(counts[cell]):
                 ue = ues[cell, i]
                 most = np.maximum(most, compensation[ue, alpha] * share)
-                least = np.minimum(least, compensation[ue, alpha] * np.minimum(least_limit[ue], whole_share))
+                least = np.minimum(least, compensation[ue, alpha] * np.minimum(min_prb_limit[ue], whole_share))
         free, unsaturated = 0, 0
         for level in target:
             free += level * most <= 1
@@ -130,12 +130,12 @@ def _distinct_p0s(request: Request, ues: Ints, counts: Ints, least_limit: Floats
 
 
 @inner
-def _by_likeness(request: Request, spans: NDArray) -> tuple[Ints, Ints]:
+def _settings_by_power(grid: SweepGrid, spans: NDArray) -> tuple[Ints, Ints]:
     """The settings within `spans`. Neighbours allocate alike, so a block of them has few pairs that ever overlap."""
-    alphas, p0s = np.empty(len(request.ranking), np.int32), np.empty(len(request.ranking), np.int32)
+    alphas, p0s = np.empty(len(grid.ranking), np.int32), np.empty(len(grid.ranking), np.int32)
     found = 0
-    for rank in range(len(request.ranking)):
-        alpha, p0 = request.ranking[rank, 0], request.ranking[rank, 1]
+    for rank in range(len(grid.ranking)):
+        alpha, p0 = grid.ranking[rank, 0], grid.ranking[rank, 1]
         if spans[alpha, 0] <= p0 <= spans[alpha, 1]:
             alphas[found], p0s[found] = alpha, p0
             found += 1
@@ -143,50 +143,50 @@ def _by_likeness(request: Request, spans: NDArray) -> tuple[Ints, Ints]:
 
 
 @inner
-def _control_power(request: Request, alpha: Ints, p0: Ints, slots: Ints, members: Ints, power: Floats) -> None:
-    compensation = request.compensation
+def _control_power(grid: SweepGrid, alpha: Ints, p0: Ints, grants: Ints, members: Ints, power: Float32s) -> None:
+    compensation = grid.compensation
     targets = lane_rows(compensation.shape[1])  # zero in the lanes of the other alphas, so a sum picks each lane's own
     for lane in range(WIDTH):
         given = min(lane, len(alpha) - 1)
-        targets[alpha[given], lane] = request.target[p0[given]]
-    for sample, slot in enumerate(slots):
+        targets[alpha[given], lane] = grid.target[p0[given]]
+    for sample, grant in enumerate(grants):
         wanted = spread(0)
         for each in range(len(targets)):
             wanted += load(targets, each) * compensation[members[sample], each]
-        store(power, slot, lesser(wanted, 1))
+        store(power, grant, lesser(wanted, 1))
 
 
 @inner
-def _receive(links: Links, request: Request, slots: Ints, snr: Floats, block: _Block) -> NDArray:
-    power, edges, heard, values = block
-    for sample, slot in enumerate(slots):
-        prbs = load(edges, slot + 1) - load(edges, slot)
-        sinr = sinr_of(load(power, slot) * snr[sample], load(heard, slot) * links.snr_per_gain / prbs)
+def _receive(links: Links, grid: SweepGrid, grants: Ints, snr: Float32s, block: _Block) -> NDArray:
+    power, edges, interference_sum, values = block
+    for sample, grant in enumerate(grants):
+        prbs = load(edges, grant + 1) - load(edges, grant)
+        sinr = sinr_of(load(power, grant) * snr[sample], load(interference_sum, grant) * links.snr_per_gain / prbs)
         rate = bitrate_bps(sinr, prbs, links.curve)
-        store(values, sample, sinr if request.on_sinr else rate)
-    return log2_power_mean(values, request.order)
+        store(values, sample, sinr if grid.on_sinr else rate)
+    return log2_power_mean(values, grid.order)
 
 
 @inner
 def _scale_down(
-    links: Links, request: Request, slots: Ints, snr: Floats, block: _Block, lane: int, out: NDArray
+    links: Links, grid: SweepGrid, grants: Ints, snr: Float32s, block: _Block, lane: int, out: NDArray
 ) -> None:
     """Fill `out`, for the P0s below that of one lane, from the powers received in that lane."""
-    power, edges, heard, values = block
-    received, scales, p0 = np.empty((len(slots), 3), np.float32), lane_rows(1), len(out)
-    for sample, slot in enumerate(slots):
-        prbs = edges[slot + 1, lane] - edges[slot, lane]
-        received[sample, 0] = power[slot, lane] * snr[sample]
-        received[sample, 1] = heard[slot, lane] * np.float32(links.snr_per_gain) / prbs
+    power, edges, interference_sum, values = block
+    received, scales, p0 = np.empty((len(grants), 3), np.float32), lane_rows(1), len(out)
+    for sample, grant in enumerate(grants):
+        prbs = edges[grant + 1, lane] - edges[grant, lane]
+        received[sample, 0] = power[grant, lane] * snr[sample]
+        received[sample, 1] = interference_sum[grant, lane] * np.float32(links.snr_per_gain) / prbs
         received[sample, 2] = prbs
     for first in range(0, p0, WIDTH):
         for i in range(WIDTH):
-            scales[0, i] = request.target[min(first + i, p0)] / request.target[p0]
+            scales[0, i] = grid.target[min(first + i, p0)] / grid.target[p0]
         scale = load(scales, 0)
-        for sample in range(len(slots)):
+        for sample in range(len(grants)):
             sinr = sinr_of(scale * received[sample, 0], scale * received[sample, 1])
             rate = bitrate_bps(sinr, spread(received[sample, 2]), links.curve)
-            store(values, sample, sinr if request.on_sinr else rate)
-        means = log2_power_mean(values, request.order)
+            store(values, sample, sinr if grid.on_sinr else rate)
+        means = log2_power_mean(values, grid.order)
         for i in range(min(WIDTH, p0 - first)):
             out[first + i] = means[i]

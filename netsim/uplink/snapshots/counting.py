@@ -23,7 +23,7 @@ class _ByCell(NamedTuple):
 
     ue: NDArray
     prbs: NDArray
-    asked: NDArray
+    requested_power: NDArray
     interference: NDArray
     sinr: NDArray
     rate_bps: NDArray
@@ -56,7 +56,7 @@ def _by_cell(fields: list[NDArray], cells: int) -> NDArray[np.float64]:
 def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fairness: float) -> Counters:
     active = rows.prbs > 0
     samples, prbs, rate_bps = active.sum(axis=1), rows.prbs.sum(axis=1), rows.rate_bps.sum(axis=1)
-    power_mw = np.minimum(rows.asked * rows.prbs, 1).sum(axis=1) * 10 ** (config.max_power_dbm / 10)
+    power_mw = np.minimum(rows.requested_power * rows.prbs, 1).sum(axis=1) * 10 ** (config.max_power_dbm / 10)
     iot_db = 10 * np.log10(1 + (rows.interference * rows.prbs).sum(axis=1) / prbs)
     return {
         "cell": np.arange(len(samples)),
@@ -82,7 +82,7 @@ def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fair
 def _link_quantities(sent: _ByCell, config: Uplink) -> dict[str, NDArray]:
     return {
         "ue_rate_bps": sent.rate_bps,
-        "headroom_db": -10 * np.log10(sent.asked * sent.prbs),
+        "headroom_db": -10 * np.log10(sent.requested_power * sent.prbs),
         "sinr_db": 10 * np.log10(sent.sinr),
         "interference_dbm": budget.noise_dbm(config) + 10 * np.log10(1 + sent.interference),
     }
@@ -91,4 +91,4 @@ def _link_quantities(sent: _ByCell, config: Uplink) -> dict[str, NDArray]:
 def _power_limited(batch: Samples, prbs: int) -> NDArray:
     """How many UEs of each cell cannot reach their target power on an equal share of its PRBs."""
     share = prbs // np.maximum((batch.ue >= 0).sum(axis=2, keepdims=True), 1)
-    return np.asarray(((batch.asked >= 1) | (batch.asked * share > 1)).sum(axis=(0, 2)))
+    return np.asarray(((batch.requested_power >= 1) | (batch.requested_power * share > 1)).sum(axis=(0, 2)))

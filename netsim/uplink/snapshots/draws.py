@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import kernel
-from netsim.uplink.snapshots.physics import Floats, Ints
+from netsim.uplink.snapshots.physics import Float32s, Ints
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,8 @@ class Snapshots:
     """Random draws that no setting changes, so that all settings and controllers can meet the same ones."""
 
     active: Ints
-    """UEs by (snapshot, cell, slot), in the order of their PRBs; -1 where a cell has fewer UEs than slots."""
-    offsets: Floats
+    """UEs by (snapshot, cell, grant), in the order of their PRBs; -1 where a cell has fewer UEs than grants."""
+    offsets: Float32s
     """By (snapshot, cell), from [0, 1): how far up its unused PRBs a cell's block starts."""
     counts: Ints
     """Active UEs by cell."""

@@ -6,7 +6,7 @@ import logging
 import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numba
 import numpy as np
@@ -16,10 +16,8 @@ from netsim.radio.antenna import array_gain, column_aims, row_aims
 from netsim.radio.far import SparseGains
 from netsim.uplink.seam import FAR_TOLERANCE_DB
 from netsim.uplink.snapshots import draws
-from netsim.uplink.snapshots.physics import Floats
-
-if TYPE_CHECKING:
-    from netsim.uplink.snapshots.model import SnapshotModel
+from netsim.uplink.snapshots.evaluator import SnapshotEvaluator
+from netsim.uplink.snapshots.physics import Float32s
 
 _SAMPLES, _MOST_LISTENERS, _MOST_SNAPSHOTS = 1024, 256, 64
 _SENDERS_AT_ONCE = 256
@@ -28,7 +26,7 @@ _ABOVE_THE_LIMIT_DB = (-10, 0, 10, 20)
 """Of the median UE's power on an equal share of the PRBs."""
 
 
-def checked(model: SnapshotModel, load: int) -> float:
+def checked_error_db(model: SnapshotEvaluator, load: int) -> float:
     """The `far_error_db`, with a warning if it is over the tolerance."""
     error_db = far_error_db(model, load)
     if not error_db <= FAR_TOLERANCE_DB:
@@ -42,16 +40,16 @@ def checked(model: SnapshotModel, load: int) -> float:
     return error_db
 
 
-def far_error_db(model: SnapshotModel, load: int) -> float:
+def far_error_db(model: SnapshotEvaluator, load: int) -> float:
     """The 99th percentile of the SINR's error, under the worst of some settings from low power to full."""
     network, gains = model.network, model.network.gains
     assert isinstance(gains, SparseGains)
-    home = network.serving_cell[: gains.probes.shape[1]]
-    sizes = np.bincount(home, minlength=len(network.cells)).astype(np.int32)
+    serving = network.serving_cell[: gains.probes.shape[1]]
+    sizes = np.bincount(serving, minlength=len(network.cells)).astype(np.int32)
     listeners = min(int(np.minimum(sizes[gains.probed_cells], load).sum()), _MOST_LISTENERS)
     if not listeners:
         return math.nan
-    members, rng = np.argsort(home, kind="stable").astype(np.int32), np.random.default_rng(0)
+    members, rng = np.argsort(serving, kind="stable").astype(np.int32), np.random.default_rng(0)
     powers, count = _powers(model, load), min(-(-_SAMPLES // listeners), _MOST_SNAPSHOTS)
     snapshots = [draws.draw(members, sizes, load, 1, rng) for _ in range(count)]
     model.evaluate(powers[0], snapshots[0])  # compiles on this thread, where Ctrl-C reaches
@@ -60,7 +58,7 @@ def far_error_db(model: SnapshotModel, load: int) -> float:
     return float(np.percentile(np.hstack(errors_db), 99, axis=1).max())
 
 
-def _powers(model: SnapshotModel, load: int) -> list[Floats]:
+def _powers(model: SnapshotEvaluator, load: int) -> list[Float32s]:
     """With these comes the most that all UEs can send alike before they are short of power."""
     loss_db, limit = model.network.coupling_loss_db, 1 / math.ceil(model.config.prbs / load)
     levels_db = [_ALPHA * (loss_db - np.median(loss_db)) + above_db for above_db in _ABOVE_THE_LIMIT_DB]
@@ -69,15 +67,19 @@ def _powers(model: SnapshotModel, load: int) -> list[Floats]:
 
 
 def _errors_db(
-    model: SnapshotModel, gains: SparseGains, powers: list[Floats], drawn: draws.Snapshots, rng: np.random.Generator
+    model: SnapshotEvaluator,
+    gains: SparseGains,
+    powers: list[Float32s],
+    drawn: draws.Snapshots,
+    rng: np.random.Generator,
 ) -> NDArray:
     """By (power, listener), in one snapshot."""
     active = drawn.active >= 0
     ues = drawn.active[active]
-    heard = rng.permutation(np.flatnonzero(np.isin(model.network.serving_cell[ues], gains.probed_cells)))
-    heard = heard[:_MOST_LISTENERS]
+    listeners = rng.permutation(np.flatnonzero(np.isin(model.network.serving_cell[ues], gains.probed_cells)))
+    listeners = listeners[:_MOST_LISTENERS]
     gain = np.vstack(
-        [_gain(model, gains, some, ues[heard]) for some in np.array_split(ues, 1 + len(ues) // _SENDERS_AT_ONCE)]
+        [_gain(model, gains, some, ues[listeners]) for some in np.array_split(ues, 1 + len(ues) // _SENDERS_AT_ONCE)]
     )
     prb, errors_db = np.arange(model.config.prbs)[:, None], []
     for power in powers:
@@ -85,12 +87,12 @@ def _errors_db(
         low, prbs = samples.prb_start[active], samples.prbs[active]
         holds = (prb >= low) & (prb < low + prbs)
         by_prb = (holds * np.minimum(power[ues], 1 / prbs)) @ gain
-        exact = (by_prb * holds[:, heard]).sum(axis=0) / prbs[heard] * model.links.snr_per_gain
-        errors_db.append(10 * np.log10((1 + exact) / (1 + samples.interference[active][heard])))
+        exact = (by_prb * holds[:, listeners]).sum(axis=0) / prbs[listeners] * model.links.snr_per_gain
+        errors_db.append(10 * np.log10((1 + exact) / (1 + samples.interference[active][listeners])))
     return np.abs(errors_db)
 
 
-def _gain(model: SnapshotModel, gains: SparseGains, senders: NDArray, listeners: NDArray) -> NDArray:
+def _gain(model: SnapshotEvaluator, gains: SparseGains, senders: NDArray, listeners: NDArray) -> NDArray:
     """By (sender, listener), through the listener's beam; 0 within a cell."""
     cell, antenna = model.network.serving_cell, gains.antenna
     row, column = np.divmod(model.network.serving_beam[listeners], antenna.beam_columns)

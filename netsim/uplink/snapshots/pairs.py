@@ -1,6 +1,6 @@
 """Inter-cell interference for sixteen settings at once, from a table of the pairs that a snapshot's UEs form.
 
-Sets of slots are bits in 64-bit words, so finding the pairs that overlap in some lane costs almost nothing.
+Sets of grants are bits in 64-bit words, so finding the pairs that overlap in some lane costs almost nothing.
 """
 
 from typing import Any, NamedTuple
@@ -11,21 +11,21 @@ from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inner, lean
 from netsim.uplink.simd.lanes import greater, greatest_lane, least_lane, lesser, load, spread, store
-from netsim.uplink.snapshots.physics import Floats, Ints, Links
+from netsim.uplink.snapshots.physics import Float32s, Ints, Links
 
 GROUP = 4
-"""Slots of one cell whose sums stay in registers together. The sweep pads K to a multiple of it."""
+"""Grants of one cell whose sums stay in registers together. The sweep pads K to a multiple of it."""
 _WORDS_AT_ONCE = 24  # the rows of so many senders stay in the cache
 _ONE = np.uint64(1)
 _BEAM = np.dtype([("row", np.uint32), ("column", np.uint32)])
 
 
 class Pairs(NamedTuple):
-    """The other cells' slots that each cell hears, with one entry of `gain` for each, in order."""
+    """The other cells' grants that each cell hears, with one entry of `gain` for each, in order."""
 
-    heard: NDArray  # (cells, words): the set of those slots
-    first: Ints  # (cells, words): the entry of a word's first slot
-    gain: Floats  # flat (entries, K): through the serving beam of each of the cell's own slots
+    interferers: NDArray  # (cells, words): the set of those grants
+    first: Ints  # (cells, words): the entry of a word's first grant
+    gain: Float32s  # flat (entries, K): through the serving beam of each of the cell's own grants
 
 
 @intrinsic
@@ -34,8 +34,8 @@ def _count_bits(_: Any, word: Any) -> Any:
 
 
 @inner
-def add(sets: NDArray, which: int, slot: int) -> None:
-    sets[np.uintp(which), np.uintp(slot >> 6)] |= _ONE << np.uint64(slot & 63)
+def add_to_set(sets: NDArray, which: int, grant: int) -> None:
+    sets[np.uintp(which), np.uintp(grant >> 6)] |= _ONE << np.uint64(grant & 63)
 
 
 @inner
@@ -51,12 +51,12 @@ def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
     per_ue, per_link = link_cell.shape[1], links.factors.shape[2]
     _lay_out(link_cell, ues, counts, k, pairs)
     beams, entries = serving_beams(links, ues, counts, k), pairs.first[:, 0].copy()
-    for home in range(len(counts)):
-        for j in range(counts[home]):
-            ue = np.uint32(ues[home, j])
+    for serving in range(len(counts)):
+        for j in range(counts[serving]):
+            ue = np.uint32(ues[serving, j])
             for link in range(per_ue):
                 far = np.uint32(link_cell[ue, link])
-                if far == home:
+                if far == serving:
                     continue
                 entry, at = entries[far], np.uintp((ue * per_ue + link) * per_link)
                 entries[far] += 1
@@ -68,7 +68,7 @@ def gather(links: Links, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
 
 @inner
 def serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> NDArray:
-    """`Links.row` and `Links.column` as one record a slot; an empty slot gets any valid beam."""
+    """`Links.row` and `Links.column` as one record a grant; an empty grant gets any valid beam."""
     beams = np.zeros(len(counts) * (k + 1), _BEAM)
     for cell in range(len(counts)):
         for i in range(counts[cell]):
@@ -79,35 +79,37 @@ def serving_beams(links: Links, ues: Ints, counts: Ints, k: int) -> NDArray:
 
 @inner
 def _lay_out(link_cell: Ints, ues: Ints, counts: Ints, k: int, pairs: Pairs) -> None:
-    heard = pairs.heard
-    heard[:] = 0
-    for home in range(len(counts)):
-        for j in range(counts[home]):
-            for far in link_cell[ues[home, j]]:
-                if far != home:
-                    add(heard, far, home * (k + 1) + j)
-    number(pairs)
+    interferers = pairs.interferers
+    interferers[:] = 0
+    for serving in range(len(counts)):
+        for j in range(counts[serving]):
+            for far in link_cell[ues[serving, j]]:
+                if far != serving:
+                    add_to_set(interferers, far, serving * (k + 1) + j)
+    index_entries(pairs)
 
 
 @inner
-def number(pairs: Pairs) -> None:
-    """Fill `first`, once `heard` is complete."""
-    heard, entry = pairs.heard, 0
-    for cell in range(len(heard)):
-        for word in range(heard.shape[1]):
+def index_entries(pairs: Pairs) -> None:
+    """Fill `first`, once `interferers` is complete."""
+    interferers, entry = pairs.interferers, 0
+    for cell in range(len(interferers)):
+        for word in range(interferers.shape[1]):
             pairs.first[cell, word] = entry
-            entry += int(np.intp(_count_bits(heard[cell, word])))
+            entry += int(np.intp(_count_bits(interferers[cell, word])))
 
 
 @inner
-def _reach(power: Floats, edges: Floats, counts: Ints, k: int, prbs: int, words: int) -> tuple[NDArray, NDArray]:
-    """For each edge position, the slots that in some lane start below it, and those that in some lane end above it."""
+def _overlap_sets(
+    power: Float32s, edges: Float32s, counts: Ints, k: int, prbs: int, words: int
+) -> tuple[NDArray, NDArray]:
+    """For each edge position, the grants that in some lane start below it, and those that in some lane end above it."""
     below, above = np.zeros((prbs + 1, words), np.uint64), np.zeros((prbs + 1, words), np.uint64)
     for cell in range(len(counts)):
-        for slot in range(cell * (k + 1), cell * (k + 1) + counts[cell]):
-            if greatest_lane(load(power, slot)) > 0:
-                add(below, int(least_lane(load(edges, slot))) + 1, slot)
-                add(above, int(greatest_lane(load(edges, slot + 1))) - 1, slot)
+        for grant in range(cell * (k + 1), cell * (k + 1) + counts[cell]):
+            if greatest_lane(load(power, grant)) > 0:
+                add_to_set(below, int(least_lane(load(edges, grant))) + 1, grant)
+                add_to_set(above, int(greatest_lane(load(edges, grant + 1))) - 1, grant)
     for word in range(words):
         rising = falling = np.uint64(0)
         for up in range(prbs + 1):
@@ -118,22 +120,30 @@ def _reach(power: Floats, edges: Floats, counts: Ints, k: int, prbs: int, words:
 
 
 @inner
-def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Floats, edges: Floats, out: Floats) -> None:
-    """Sum gain x power x shared PRBs into each slot.
+def interfere(pairs: Pairs, counts: Ints, k: int, prbs: int, power: Float32s, edges: Float32s, out: Float32s) -> None:
+    """Sum gain x power x shared PRBs into each grant.
 
-    Neighbouring slots share an edge, so five edges, clamped to the interferer's PRBs, give four overlaps.
+    Neighbouring grants share an edge, so five edges, clamped to the interferer's PRBs, give four overlaps.
     """
-    words = pairs.heard.shape[1]
-    reach = _reach(power, edges, counts, k, prbs, words)
+    words = pairs.interferers.shape[1]
+    reach = _overlap_sets(power, edges, counts, k, prbs, words)
     for begin in range(0, words, _WORDS_AT_ONCE):
         _add_senders(pairs, counts, k, reach, begin, min(begin + _WORDS_AT_ONCE, words), power, edges, out)
 
 
 @lean
 def _add_senders(
-    pairs: Pairs, counts: Ints, k: int, reach: tuple, begin: int, end: int, power: Floats, edges: Floats, out: Floats
+    pairs: Pairs,
+    counts: Ints,
+    k: int,
+    reach: tuple,
+    begin: int,
+    end: int,
+    power: Float32s,
+    edges: Float32s,
+    out: Float32s,
 ) -> None:
-    (heard, first, gain), (below, above) = pairs, reach
+    (interferers, first, gain), (below, above) = pairs, reach
     for cell in range(len(counts)):
         for i in range(0, counts[cell], GROUP):
             own = cell * (k + 1) + i
@@ -142,14 +152,14 @@ def _add_senders(
             bottom, top = np.uintp(least_lane(e0)), np.uintp(greatest_lane(e4))
             h0 = h1 = h2 = h3 = spread(0)
             for word in range(begin, end):
-                listed, entry = heard[cell, word], first[cell, word]
+                listed, entry = interferers[cell, word], first[cell, word]
                 left = listed & below[top, word] & above[bottom, word]
                 while left:
                     earlier = ~left & (left - _ONE)
                     left &= left - _ONE
-                    slot = word * 64 + np.intp(_count_bits(earlier))
+                    grant = word * 64 + np.intp(_count_bits(earlier))
                     at = (entry + np.intp(_count_bits(listed & earlier))) * k + i
-                    low, high, sent = load(edges, slot), load(edges, slot + 1), load(power, slot)
+                    low, high, sent = load(edges, grant), load(edges, grant + 1), load(power, grant)
                     c0, c1 = lesser(greater(e0, low), high), lesser(greater(e1, low), high)
                     c2, c3 = lesser(greater(e2, low), high), lesser(greater(e3, low), high)
                     c4 = lesser(greater(e4, low), high)

@@ -1,8 +1,8 @@
 """The uplink's rules on lanes, shared by the sweep, where a lane is a setting, and by samples, where it is a snapshot.
 
-Powers are per PRB and relative to Pcmax. Received powers are relative to the noise in one PRB. A slot is one of the K
-places for an active UE in a cell, and has row cell * (K + 1) + k. Its PRBs run from its row of `edges` to the next,
-which is why each cell has a spare row.
+Powers are per PRB and relative to Pcmax. Received powers are relative to the noise in one PRB. A cell has K grants,
+each for one active UE or empty. Grant k has row cell * (K + 1) + k. Its PRBs run from its row of `edges` to the next,
+which is why each cell has a spare row. Its `interference_sum` is Σ gain x power x shared PRBs over other cells' UEs.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from netsim.uplink.simd.jit import inner, lean
 from netsim.uplink.simd.lanemath import log2_1p
 from netsim.uplink.simd.lanes import Lanes, floor, greater, if_less, lesser, load, spread, store
 
-Floats = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 Ints = NDArray[np.int32]
 
 # A UE whose power covers exactly M PRBs must not lose one to float32 rounding.
@@ -34,23 +34,23 @@ class RateCurve(NamedTuple):
 class Links(NamedTuple):
     """A network and its link budget, as the kernels read them."""
 
-    factors: Floats  # (ues, links, beam rows + beam columns), as in `Gains`; empty where `far` holds the links
+    factors: Float32s  # (ues, links, beam rows + beam columns), as in `Gains`; empty where `far` holds the links
     cell: Ints  # (ues, links), or likewise empty
     row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`, or its phase for `far`
     column: Ints  # (ues,): the same for its column factor
-    snr: Floats  # (ues,): the SNR with all of Pcmax in one PRB
-    least_limit: Floats  # (ues,): the PRBs that a UE may take even where its power does not cover them
+    snr: Float32s  # (ues,): the SNR with all of Pcmax in one PRB
+    min_prb_limit: Float32s  # (ues,): the PRBs that a UE may take even where its power does not cover them
     snr_per_gain: float  # Pcmax over the noise in one PRB
     prbs: int
     curve: RateCurve
-    spreads: bool  # whether any UE's `least_limit` is over 1
+    spreads_power: bool  # whether any UE's `min_prb_limit` is over 1
 
 
 @lean
 def allocate(
-    power: Floats, least: Floats, edges: Floats, cell: int, k: int, count: int, prbs: int, offset: Lanes
+    power: Float32s, least: Float32s, edges: Float32s, cell: int, k: int, count: int, prbs: int, offset: Lanes
 ) -> None:
-    """Share a cell's PRBs among its first `count` slots, and write its k + 1 edges.
+    """Share a cell's PRBs among its first `count` grants, and write its k + 1 edges.
 
     A UE's limit is what its power affords, or its row of `least` if that is more. It gets the lesser of its limit and a
     common level, the highest that fits. What remains goes one PRB each to the first UEs with a higher limit, and what
@@ -76,14 +76,14 @@ def allocate(
 
 
 @lean
-def spread_power(power: Floats, edges: Floats) -> None:
-    """Lower each slot's power to what Pcmax covers on its PRBs."""
-    for slot in range(len(power) - 1):
-        store(power, slot, lesser(load(power, slot), 1 / greater(load(edges, slot + 1) - load(edges, slot), 1)))
+def spread_power(power: Float32s, edges: Float32s) -> None:
+    """Lower each grant's power to what Pcmax covers on its PRBs."""
+    for grant in range(len(power) - 1):
+        store(power, grant, lesser(load(power, grant), 1 / greater(load(edges, grant + 1) - load(edges, grant), 1)))
 
 
 @lean
-def _water_level(limits: Floats, first: int, count: int, prbs: int) -> Lanes:
+def _water_level(limits: Float32s, first: int, count: int, prbs: int) -> Lanes:
     level = spread(0)
     step = 1
     while 2 * step <= prbs:
@@ -95,7 +95,7 @@ def _water_level(limits: Floats, first: int, count: int, prbs: int) -> Lanes:
 
 
 @lean
-def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
+def _used(limits: Float32s, first: int, count: int, level: Lanes) -> Lanes:
     used = spread(0)
     for i in range(count):
         used += lesser(load(limits, first + i), level)
@@ -103,13 +103,13 @@ def _used(limits: Floats, first: int, count: int, level: Lanes) -> Lanes:
 
 
 @inner
-def active_slots(counts: Ints, k: int) -> Ints:
-    """The rows of the slots that hold a UE."""
-    slots, found = np.empty(len(counts) * k, np.int32), 0
+def active_grants(counts: Ints, k: int) -> Ints:
+    """The rows of the grants that hold a UE."""
+    grants, found = np.empty(len(counts) * k, np.int32), 0
     for cell in range(len(counts)):
         for i in range(counts[cell]):
-            slots[found], found = cell * (k + 1) + i, found + 1
-    return slots[:found]
+            grants[found], found = cell * (k + 1) + i, found + 1
+    return grants[:found]
 
 
 @inner

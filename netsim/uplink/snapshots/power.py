@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +14,8 @@ from netsim.cells import CellSettings
 from netsim.uplink.budget import TPC_STEPS_DB
 from netsim.uplink.demand import Demand
 from netsim.uplink.snapshots.draws import Snapshots
-from netsim.uplink.snapshots.samples import Deferred, Samples
-
-if TYPE_CHECKING:
-    from netsim.uplink.snapshots.model import SnapshotModel
+from netsim.uplink.snapshots.evaluator import SnapshotEvaluator
+from netsim.uplink.snapshots.samples import LazySamples, Samples
 
 
 def commanded_db(mode: str, correction_db: Array, shortfall_db: Array, at_pcmax: NDArray[np.bool_]) -> Array:
@@ -34,7 +31,7 @@ def commanded_db(mode: str, correction_db: Array, shortfall_db: Array, at_pcmax:
 class PowerControl:
     """The state of every UE's power control. The engine and the true values both transmit through it."""
 
-    def __init__(self, model: SnapshotModel) -> None:
+    def __init__(self, model: SnapshotEvaluator) -> None:
         self._model, self._cell = model, model.network.serving_cell
         self._alpha = self._p0_dbm = np.full(len(self._cell), np.nan)
         self._power = np.empty(0, np.float32)
@@ -48,11 +45,11 @@ class PowerControl:
         self._alpha, self._p0_dbm = alpha, p0_dbm
         self._update()
 
-    def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> Sequence[Samples | Deferred]:
+    def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> Sequence[Samples | LazySamples]:
         demand.check(self._model.network, self._model.config.prbs)
         drawn = self._model.draw(demand.loads, snapshots, rng)
         if self._model.far and self._model.config.closed_loop == "off":
-            return [Deferred(partial(self._model.evaluate, self._power, drawn))]
+            return [LazySamples(partial(self._model.evaluate, self._power, drawn))]
         return self.transmit(drawn)
 
     def transmit(self, drawn: Snapshots) -> list[Samples]:
@@ -60,15 +57,15 @@ class PowerControl:
         if self._model.config.closed_loop == "off":
             return [self._model.evaluate(self._power, drawn)]
         return [
-            self._steered(replace(drawn, active=active, offsets=offsets))
+            self._closed_loop_step(replace(drawn, active=active, offsets=offsets))
             for active, offsets in zip(drawn.active[:, None], drawn.offsets[:, None], strict=True)
         ]
 
-    def _steered(self, snapshot: Snapshots) -> Samples:
+    def _closed_loop_step(self, snapshot: Snapshots) -> Samples:
         config, samples = self._model.config, self._model.evaluate(self._power, snapshot)
         active = samples.ue >= 0
         ues, shortfall_db = samples.ue[active], config.target_sinr_db - 10 * np.log10(samples.sinr[active], dtype=float)
-        fewest_prbs = np.minimum(samples.prbs[active], self._model.links.least_limit[ues])
+        fewest_prbs = np.minimum(samples.prbs[active], self._model.links.min_prb_limit[ues])
         at_pcmax = self._power[ues] * fewest_prbs >= 1  # short of that, a UE can still gain SINR by taking fewer PRBs
         self.correction_db[ues] = commanded_db(config.closed_loop, self.correction_db[ues], shortfall_db, at_pcmax)
         self._update()

@@ -12,22 +12,22 @@ from numpy.typing import NDArray
 
 from netsim.scenario.uplink import Uplink
 from netsim.uplink import budget
-from netsim.uplink.snapshots.physics import Floats, Ints
+from netsim.uplink.snapshots.physics import Float32s, Ints
 
 
 @dataclass(frozen=True)
 class Samples:
-    """One entry by (snapshot, cell, slot). Slots without a UE hold -1 in `ue` and 0 elsewhere."""
+    """One entry by (snapshot, cell, grant). Grants without a UE hold -1 in `ue` and 0 elsewhere."""
 
     ue: Ints
-    prb_start: Floats
-    prbs: Floats
-    asked: Floats
+    prb_start: Float32s
+    prbs: Float32s
+    requested_power: Float32s
     """What the formula asks per PRB, as a share of Pcmax. The UE sends that on all its PRBs, or else Pcmax in all."""
-    interference: Floats
+    interference: Float32s
     """The mean on the UE's PRBs, over noise."""
-    sinr: Floats
-    rate_bps: Floats
+    sinr: Float32s
+    rate_bps: Float32s
     coupling_loss_db: NDArray
     """By UE, for the whole network."""
     config: Uplink
@@ -40,7 +40,7 @@ class Samples:
         """After the bitrate comes the link budget, in which received power, noise and interference are per PRB."""
         active, noise_dbm = self.ue >= 0, budget.noise_dbm(self.config)
         prbs, rate_bps, loss_db = self.prbs[active], self.rate_bps[active], self.coupling_loss_db[self.ue[active]]
-        headroom_db = -10 * np.log10(self.asked[active].astype(float) * prbs)
+        headroom_db = -10 * np.log10(self.requested_power[active].astype(float) * prbs)
         tx_power_dbm = self.config.max_power_dbm - np.maximum(headroom_db, 0)
         return {
             "cell": np.nonzero(active)[1],
@@ -59,7 +59,7 @@ class Samples:
         }
 
 
-class Deferred:
+class LazySamples:
     """Samples that are worked out when first needed, so that the snapshots of a large network share the cores."""
 
     def __init__(self, evaluate: Callable[[], Samples]) -> None:
@@ -79,11 +79,11 @@ class Deferred:
         return self.samples().columns()
 
 
-def worked_out(batches: Sequence[Samples | Deferred]) -> list[Samples]:
-    def samples(batch: Samples | Deferred) -> Samples:
-        return batch.samples() if isinstance(batch, Deferred) else batch
+def evaluated(batches: Sequence[Samples | LazySamples]) -> list[Samples]:
+    def samples(batch: Samples | LazySamples) -> Samples:
+        return batch.samples() if isinstance(batch, LazySamples) else batch
 
-    if len(batches) < 2 or not isinstance(batches[0], Deferred):
+    if len(batches) < 2 or not isinstance(batches[0], LazySamples):
         return list(map(samples, batches))
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
         return list(pool.map(samples, batches))

@@ -37,7 +37,9 @@ def assert_matches_plain(model, load, settings, snapshots=1):
             plain = plain_uplink.snapshot(gain_db, model.network, model.config, alpha, p0_dbm, active, offsets).T
             on = active >= 0
             np.testing.assert_array_equal([got.prb_start[s][on], got.prbs[s][on]], plain[:2])
-            sent_dbm = model.config.max_power_dbm + 10 * np.log10(np.minimum(got.asked[s][on] * got.prbs[s][on], 1))
+            sent_dbm = model.config.max_power_dbm + 10 * np.log10(
+                np.minimum(got.requested_power[s][on] * got.prbs[s][on], 1)
+            )
             np.testing.assert_allclose([sent_dbm, 10 * np.log10(got.sinr[s][on])], plain[2:4], atol=0.001, rtol=0)
             np.testing.assert_allclose(got.rate_bps[s][on], plain[4], rtol=1e-4)
             log_means.append(np.log(plain[4]).mean())
@@ -156,7 +158,7 @@ def test_allocations_are_contiguous_affordable_and_inside_the_carrier(load, sett
     on, end = got.ue >= 0, got.prb_start + got.prbs
     assert (got.prbs[on] >= 1).all()
     assert (end <= 100).all()
-    assert ((got.asked * got.prbs <= 1 + 1e-6) | (got.prbs == 1)).all()
+    assert ((got.requested_power * got.prbs <= 1 + 1e-6) | (got.prbs == 1)).all()
     assert (end[..., :-1] == got.prb_start[..., 1:])[on[..., 1:]].all()
     assert len(set(got.ue[on])) == on.sum()
     assert (model.network.serving_cell[got.ue[on]] == np.nonzero(on)[1]).all()

@@ -65,7 +65,7 @@ def deployed(truth: Truth, periods: int) -> list[float]:
     simulation = Simulation(truth.scenario, truth.model, driver)
     for _ in range(periods):
         simulation.run_period()
-    settings = [trial.setting for trial in simulation.tuner.trials.values()]
+    settings = [record.setting for record in simulation.son.records.values()]
     return [truth.score(setting) for setting in (*settings, driver.recommend(simulation.situation(periods + 1)))]
 
 

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers import Controller, Setting, Situation, Task
+from controllers import Controller, Observation, Setting, Situation, Task
+from netsim.cells import pooling
+from netsim.cells.counters import joined
 from netsim.common.errors import InputError, did_you_mean
-from netsim.engine import quantities
 from netsim.engine.driver import Driver
 from netsim.engine.reports import Report
 from netsim.engine.simulation import Simulation
-from netsim.experiments.run_tables import trial_columns
+from netsim.experiments.run_tables import period_columns
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import MAX_PERIODS
 from netsim.scenario.settings import GRID
+from netsim.tasks.network_cells import NetworkCells
 from netsim.truth.values import Truth
 
 try:
@@ -77,11 +79,25 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         self._cells = len(self._truth.model.network.cells)
         self._low, self._high = np.array([list(_RANGES.values())] * self._cells, np.float32).transpose(2, 0, 1)
         self._reward_unit = 1e6 if self.scenario.objective.metric == "rate" else 1.0
-        self._agent = _Agent(Task(GRID))
+        self._agent = self._new_agent()
         self._simulation: Simulation | None = None
         self._actions: list[int] = []
         self.action_space = gymnasium.spaces.Discrete(GRID.size)
         self.observation_space = gymnasium.spaces.Box(self._low, self._high)
+
+    @property
+    def task(self) -> Task:
+        """What a controller would be given. Its `cells` are the rows of an observation, with their neighbours."""
+        return self._agent.task
+
+    @property
+    def observations(self) -> list[Observation]:
+        """What a controller would have been told in the last step, with all of each cell's counters."""
+        return list(self._agent.observations)
+
+    def _new_agent(self) -> _Agent:
+        network = self._truth.model.network
+        return _Agent(Task(GRID, cells=NetworkCells(lambda: network, 1)))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Cells, dict[str, Any]]:
         """Begin at a random period of the network's life, unless options give `first_period` or `network_seed`.
@@ -104,7 +120,7 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         return self._observation([]), chosen
 
     def _begin(self) -> None:
-        self._agent, self._actions = _Agent(Task(GRID)), []
+        self._agent, self._actions = self._new_agent(), []
         driver = Driver(f"{__name__}:_Agent", self._agent.task, {})
         driver.controller = self._agent
         self._simulation = Simulation(self._truth.scenario, self._truth.model, driver)
@@ -131,7 +147,7 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         setting, period = self._agent.setting, simulation.finished_periods
         measured = {_Period(seen.situation.period): seen.value for seen in self._agent.observations}
         info = {"period": period, **setting, "measured": measured, "score": self._truth.score(setting, period)}
-        info |= trial_columns(simulation.tuner.trials[period], self._truth)
+        info |= period_columns(simulation.son.records[period], self._truth)
         observation = self._observation([report for _, report in simulation.delivered])
         return observation, sum(measured.values()) / self._reward_unit, False, period == periods, info
 
@@ -143,30 +159,20 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         self._simulation.delivered.clear()
         self._simulation.run_period()
         if self._simulation.finished_periods == self.scenario.control.periods:
-            self._simulation.tuner.review(final=True)
+            self._simulation.son.review(final=True)
 
     def _observation(self, reports: list[Report]) -> Cells:
-        """The reports pooled cell by cell, weighted as in `engine.quantities`; zeros for a cell that heard nothing."""
+        """The reports pooled cell by cell; zeros for a cell that heard nothing."""
         if not reports:
             return np.zeros((self._cells, len(COLUMNS)), np.float32)
-        counted = quantities.joined([report.counters for report in reports])
-        cell = counted["cell"]
-
-        def mean(name: str, values: NDArray | None = None) -> NDArray:
-            values, weights = counted[name] if values is None else values, quantities.weights(name, counted)
-            total = np.bincount(cell, np.where(weights > 0, values * weights, 0), self._cells)
-            return total / np.maximum(np.bincount(cell, np.nan_to_num(weights), self._cells), 1e-30)
-
+        cells = pooling.by_cell(joined([report.counters for report in reports]), self.scenario.objective.fairness)
         columns = [
-            np.bincount(cell, counted["samples"] + counted["transmissions"], self._cells) > 0,
-            mean("active_ues"),
-            mean("throughput_bps") / 1e6,
-            mean("sinr_db"),
-            10 * np.log10(np.maximum(mean("iot_db", 10 ** (counted["iot_db"] / 10)), 1)),
-            mean("prb_use"),
-            mean("power_limited_share"),
+            cells["samples"] + cells["transmissions"] > 0,
+            cells["active_ues"],
+            cells["throughput_bps"] / 1e6,
+            *(cells[name] for name in ("sinr_db", "iot_db", "prb_use", "power_limited_share")),
         ]
-        return np.asarray(np.clip(np.column_stack(columns), self._low, self._high), np.float32)
+        return np.asarray(np.clip(np.nan_to_num(np.column_stack(columns)), self._low, self._high), np.float32)
 
 
 gymnasium.register(ENV_ID, entry_point="netsim.gym:UplinkEnv")

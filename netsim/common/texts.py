@@ -9,3 +9,8 @@ def as_text(cell: Any) -> Any:
         cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
     )
     return f"'{cell}" if is_risky else cell
+
+
+def from_text(cell: str) -> str:
+    """Without the apostrophe that `as_text` put before it."""
+    return cell[1:] if as_text(cell[1:]) == cell else cell

@@ -11,15 +11,16 @@ import numpy as np
 import simpy
 
 from controllers import Setting, Situation
+from netsim.cells import CounterTable
 from netsim.common.seeds import Stream, generator
 from netsim.engine import traffic
+from netsim.engine.central_son import CentralSon
 from netsim.engine.clock import Clock, Phase, tick
 from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver
-from netsim.engine.reports import Report
-from netsim.engine.tuner import Tuner
+from netsim.engine.reports import Report, trimmed
 from netsim.scenario import Scenario
-from netsim.uplink import Batch, Counters, UplinkModel
+from netsim.uplink import Batch, UplinkModel
 
 Process = Generator[simpy.Event, None, None]
 
@@ -30,7 +31,7 @@ def keeps_histograms(scenario: Scenario, model: UplinkModel) -> bool:
 
 
 @dataclass
-class _Stretch:
+class _Interval:
     """The part of a granularity period during which one sampling period's setting was in force."""
 
     period: int
@@ -43,7 +44,7 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, model: UplinkModel, driver: Driver, *, keep_samples: bool = False) -> None:
         period_cell_s = len(model.network.cells) * scenario.timing.period_s
-        self.tuner = Tuner(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
+        self.son = CentralSon(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
         self.finished_periods = 0
         self.delivered: list[tuple[int, Report]] = []
         """Reports with their times of arrival."""
@@ -55,7 +56,7 @@ class Simulation:
         self._demand = self._demand_at(0)
         self.clusters = Clusters.of(scenario.control.clusters, model.network)
         self._uplink = model.start()
-        self._stretches: list[_Stretch] = []
+        self._intervals: list[_Interval] = []
         self._clock = Clock()
         for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
             self._clock.process(process())
@@ -72,11 +73,12 @@ class Simulation:
         demand = self._demand_at((period - 1) * self._timing.period_s)
         return Situation(period, {"load": self.model.samples_per_snapshot(demand) / len(self.model.network.cells)})
 
-    def count(self, batches: list[Batch]) -> Counters:
+    def count(self, batches: list[Batch], start_s: int = 0, end_s: int = 0) -> CounterTable:
         """What the cells of this run would report of some batches."""
         objective = self._scenario.objective
         binned = objective.bounds_a_percentile
-        return self.model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
+        counters = self.model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
+        return self.model.table(counters, start_s, end_s)
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:
         return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
@@ -84,17 +86,17 @@ class Simulation:
     def _sampling_periods(self) -> Process:
         for period in count(1):
             yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
-            setting = self.tuner.decide(self.situation(period))
+            setting = self.son.decide(self.situation(period))
             # The first setting is what the network already runs.
             delay_s = self._timing.provisioning_delay_s if period > 1 else 0
             self._clock.process(self._provisioning(period, setting, delay_s))
             yield self._clock.at(period * self._timing.period_s, Phase.REVIEW)
-            self.tuner.review()
+            self.son.review()
 
     def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
         self._uplink.apply(self.clusters.cell_settings(setting))
-        self._stretches.append(_Stretch(period, self._clock.now_s))
+        self._intervals.append(_Interval(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
         for time_s in traffic.change_times_s(self._scenario.traffic, self._timing):
@@ -107,9 +109,9 @@ class Simulation:
             for time_s in traffic.snapshot_times_s(self._timing, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
                 (samples,) = self._uplink.advance(self._demand, 1, rng)
-                self._stretches[-1].snapshots.append(samples)
+                self._intervals[-1].snapshots.append(samples)
                 if self._keep_samples:
-                    self.samples.append((self._stretches[-1].period, time_s, samples))
+                    self.samples.append((self._intervals[-1].period, time_s, samples))
 
     def _pm_collection(self) -> Process:
         """Granularity periods start anew with each sampling period, so that the last one ends with it."""
@@ -121,13 +123,13 @@ class Simulation:
                 self._send(self._close_counters(), rng)
 
     def _close_counters(self) -> list[Report]:
-        stretches, now_s = self._stretches, self._clock.now_s
-        self._stretches = [_Stretch(stretches[-1].period, now_s)]
-        ends_s = [*(stretch.start_s for stretch in stretches[1:]), now_s]
+        intervals, now_s = self._intervals, self._clock.now_s
+        self._intervals = [_Interval(intervals[-1].period, now_s)]
+        ends_s = [*(interval.start_s for interval in intervals[1:]), now_s]
         return [
-            Report(stretch.period, stretch.start_s, end_s, self.count(stretch.snapshots))
-            for stretch, end_s in zip(stretches, ends_s, strict=True)
-            if end_s > stretch.start_s
+            Report(interval.period, self.count(interval.snapshots, interval.start_s, end_s))
+            for interval, end_s in zip(intervals, ends_s, strict=True)
+            if end_s > interval.start_s
         ]
 
     def _send(self, reports: list[Report], rng: np.random.Generator) -> None:
@@ -136,9 +138,11 @@ class Simulation:
         sent = loss_draws >= self._timing.lost_share
         for delay_s in sorted(set(delays_s[sent].tolist())):
             for report in reports:
-                self._clock.process(self._delivery(report.of_cells(sent & (delays_s == delay_s)), delay_s))
+                rows = report.counters.where(sent & (delays_s == delay_s))
+                self._clock.process(self._delivery(Report(report.period, rows), delay_s))
 
     def _delivery(self, report: Report, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)
-        self.delivered.append((self._clock.now_s, report.for_the_record(self.histograms)))
-        self.tuner.receive(report)
+        kept = trimmed(report.counters, histograms=self.histograms)
+        self.delivered.append((self._clock.now_s, Report(report.period, kept)))
+        self.son.receive(report)

@@ -19,8 +19,8 @@ import pandas as pd
 
 from netsim.common.errors import ControllerError, InputError
 from netsim.common.progress import Progress, silent
-from netsim.experiments import scoring
-from netsim.experiments.contest import Entry, Outcome, play
+from netsim.experiments import compare_summary
+from netsim.experiments.compare_run import PlannedRun, RunRecord, execute
 from netsim.experiments.output import Result, write_csv
 from netsim.parallel.executors import Executor, open_executor
 from netsim.parallel.journal import FILE_NAME, Journal
@@ -90,20 +90,20 @@ def compare(
     others = {"compare.signals": _texts(signals), "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(listed | others))
     recorded = _read_tables(scenario)
-    entries = _entries(scenario, recorded)
+    plans = _planned_runs(scenario, recorded)
     journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))
-    wanted = dict.fromkeys(entry.blank().key for entry in entries)
-    kept = (Outcome(**fields) for fields in journal.read())
-    done = {outcome.key: outcome for outcome in kept if outcome.key in wanted}
+    wanted = dict.fromkeys(planned.blank().key for planned in plans)
+    kept = (RunRecord(**fields) for fields in journal.read())
+    done = {result.key: result for result in kept if result.key in wanted}
     if done:
-        logging.getLogger("netsim").info("Resuming: %d of %d runs are done.", len(done), len(entries))
-    progress("Comparing", len(done), len(entries))
+        logging.getLogger("netsim").info("Resuming: %d of %d runs are done.", len(done), len(plans))
+    progress("Comparing", len(done), len(plans))
     with open_executor(jobs, scheduler) as executor:
-        for outcome in _play_all([entry for entry in entries if entry.blank().key not in done], executor):
-            done[outcome.key] = outcome
-            if not outcome.error:
-                journal.add(asdict(outcome))
-            progress("Comparing", len(done), len(entries))
+        for result in _execute_all([planned for planned in plans if planned.blank().key not in done], executor):
+            done[result.key] = result
+            if not result.error:
+                journal.add(asdict(result))
+            progress("Comparing", len(done), len(plans))
     return _result(scenario, [done[key] for key in wanted])
 
 
@@ -131,7 +131,7 @@ def _read_tables(scenario: Scenario) -> list[Recorded]:
     return tables
 
 
-def _entries(scenario: Scenario, recorded: list[Recorded]) -> list[Entry]:
+def _planned_runs(scenario: Scenario, recorded: list[Recorded]) -> list[PlannedRun]:
     """All runs, once each controller has shown that it can be built with its options."""
     controllers, runs = list(dict.fromkeys(scenario.compare.controllers)), scenario.compare.runs
     tables: list[Recorded | None] = [*recorded] or [None]
@@ -139,18 +139,18 @@ def _entries(scenario: Scenario, recorded: list[Recorded]) -> list[Entry]:
         raise InputError(f"compare.runs = {runs}: all runs together may have at most {MAX_PERIODS_IN_ALL:,} periods")
     token = uuid.uuid4().hex
     firsts = [
-        Entry(scenario, controller, table, 0, token, number * MAX_RUNS)
+        PlannedRun(scenario, controller, table, 0, token, number * MAX_RUNS)
         for controller in controllers
         for number, table in enumerate(tables)
     ]
-    for entry in firsts:
+    for planned in firsts:
         with suppress(ControllerError):  # its runs will fail in turn, and be reported
-            entry.driver()
-    return [replace(entry, run=run) for entry in firsts for run in range(runs)]
+            planned.driver()
+    return [replace(planned, run=run) for planned in firsts for run in range(runs)]
 
 
 def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
-    """All that decides a run's outcome; more runs or bundled controllers may join when it resumes."""
+    """All that decides a run's result; more runs or bundled controllers may join when it resumes."""
     core = load_scenario(scenario, {"compare.controllers": ["any"], "compare.runs": 1})
     digest = hashlib.sha256(dump_scenario(core).encode())
     for table in recorded:
@@ -164,17 +164,17 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
     return digest.hexdigest()
 
 
-def _play_all(entries: list[Entry], executor: Executor) -> Iterator[Outcome]:
+def _execute_all(plans: list[PlannedRun], executor: Executor) -> Iterator[RunRecord]:
     """One controller at a time, so that one which kills its process can be told from the rest."""
-    for _, group in groupby(entries, lambda entry: entry.controller):
+    for _, group in groupby(plans, lambda planned: planned.controller):
         waiting, deaths = deque(group), 0
         while waiting and deaths < _DEATHS:
             try:
                 # After a death the first run goes alone, so that only a run that dies by itself is blamed.
-                for outcome in executor.map(play, [waiting[0]] if deaths else list(waiting)):
+                for result in executor.map(execute, [waiting[0]] if deaths else list(waiting)):
                     waiting.popleft()
                     deaths = 0
-                    yield outcome
+                    yield result
             except BrokenExecutor:
                 if deaths:
                     yield _died(waiting.popleft())
@@ -182,21 +182,21 @@ def _play_all(entries: list[Entry], executor: Executor) -> Iterator[Outcome]:
         yield from map(_died, waiting)
 
 
-def _died(entry: Entry) -> Outcome:
-    return entry.blank(f"controller {entry.controller} failed: its process died, also when the run was tried again")
+def _died(planned: PlannedRun) -> RunRecord:
+    return planned.blank(f"controller {planned.controller} failed: its process died, also when the run was tried again")
 
 
-def _result(scenario: Scenario, outcomes: list[Outcome]) -> CompareResult:
-    groups = {name: list(group) for name, group in groupby(outcomes, lambda outcome: outcome.controller)}
-    summary = pd.DataFrame([{"controller": name} | scoring.summarise(group) for name, group in groups.items()])
-    finished, period = [outcome for outcome in outcomes if not outcome.error], np.arange(scenario.control.periods) + 1
+def _result(scenario: Scenario, results: list[RunRecord]) -> CompareResult:
+    groups = {name: list(group) for name, group in groupby(results, lambda result: result.controller)}
+    summary = pd.DataFrame([{"controller": name} | compare_summary.summarise(group) for name, group in groups.items()])
+    finished, period = [result for result in results if not result.error], np.arange(scenario.control.periods) + 1
     if not finished:
-        raise ControllerError(outcomes[0].error)
+        raise ControllerError(results[0].error)
     periods = pd.concat(
-        pd.DataFrame(dict(zip(_OWN_COLUMNS, (*outcome.key, period), strict=False)) | outcome.columns)
-        for outcome in finished
+        pd.DataFrame(dict(zip(_OWN_COLUMNS, (*result.key, period), strict=False)) | result.columns)
+        for result in finished
     )
-    scores = {name: scoring.by_period(groups[name]) for name in summary.loc[summary["runs"] > 0, "controller"]}
+    scores = {name: compare_summary.by_period(groups[name]) for name in summary.loc[summary["runs"] > 0, "controller"]}
     by_controller = pd.concat(scores, names=["controller", None]).reset_index(0).reset_index(drop=True)
     summary["error"] = summary.pop("error")
     return CompareResult(scenario, periods.reset_index(drop=True), summary, by_controller)

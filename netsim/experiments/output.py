@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from netsim.common.staging import staging
 from netsim.common.strict_json import to_json
 from netsim.common.texts import as_text
 from netsim.common.version import __version__
+from netsim.radio import Network
 from netsim.scenario import Scenario, dump_scenario
 
 _COMMON_FILES = ("summary.json", "scenario.toml", "report.html")
@@ -84,9 +86,15 @@ def _replace(patterns: tuple[str, ...], aside: Path, folder: Path) -> None:
         (folder / name).unlink()
 
 
+def with_names(table: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """A table that has cells' numbers in `cell`, with their names in a last column."""
+    return table.assign(name=network.cells.name[table["cell"].to_numpy()])
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table that holds users' text."""
-    if len(table.columns) > 1 and all(kind in (np.float64, np.int64) for kind in table.dtypes):
+    numbers = table.dtypes.drop("name", errors="ignore")
+    if len(numbers) > 1 and all(kind in (np.float64, np.int64) for kind in numbers):
         return _write_numbers(table, path)
     texts = {str(name): table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
     return table.assign(**texts).rename(columns=as_text).to_csv(path, index=False)
@@ -95,14 +103,22 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _write_numbers(table: pd.DataFrame, path: Path) -> None:
     """The bytes of `to_csv` in under half its time, which is seconds for a large network's counters."""
     table.head(0).rename(columns=as_text).to_csv(path, index=False)
-    with path.open("a", encoding="utf-8") as file:
+    with path.open("a", encoding="utf-8", newline="") as file:
         for first in range(0, len(table), _ROWS_AT_ONCE):
             columns = [_spelt(column.to_numpy()) for _, column in table.iloc[first : first + _ROWS_AT_ONCE].items()]
-            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+            file.write(os.linesep.join(map(",".join, zip(*columns, strict=True))) + os.linesep)
 
 
-def _spelt(numbers: NDArray) -> list[str]:
-    """Each distinct value is spelt once; they are told apart by their bits, as 0.0 is from -0.0."""
-    bits, which = np.unique(numbers.view(np.int64), return_inverse=True)
-    texts = ["" if text == "nan" else text for text in map(repr, bits.view(numbers.dtype).tolist())]
+def _spelt(column: NDArray) -> list[str]:
+    """Each distinct value is spelt once. Numbers are told apart by their bits, as 0.0 is from -0.0."""
+    if column.dtype in (np.float64, np.int64):
+        bits, which = np.unique(column.view(np.int64), return_inverse=True)
+        texts = ["" if text == "nan" else text for text in map(repr, bits.view(column.dtype).tolist())]
+    else:
+        which, names = pd.factorize(column)
+        texts = [*(_quoted(as_text(str(name))) for name in names), ""]  # a gap has the place -1
     return list(np.array(texts, object)[which].tolist())
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text

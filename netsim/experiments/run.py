@@ -21,7 +21,7 @@ from netsim.parallel.executors import open_executor
 from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
-from netsim.tasks.build import as_labelled, build_driver
+from netsim.tasks.build import as_labelled, build_driver, lazy_network
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
 from netsim.uplink.demand import Demand, files_per_s
@@ -80,7 +80,7 @@ class RunResult(Result):
             if table is not None:
                 write_csv(table, folder / name)
         if self.scenario.output.pm_xml:
-            cells = len(self._truth.model.network.cells)
+            cells = self._truth.model.network.cell_names
             export.write(folder, self.scenario.name, self.scenario.timing, self.counters, len(self.periods), cells)
 
     def _page(self) -> str:
@@ -122,9 +122,10 @@ def run(
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
     if scenario.output.pm_xml:
         export.check_dates(scenario.timing, scenario.control.periods)
-    driver = build_driver(scenario, prior=prior)
+    network = lazy_network(scenario)
+    driver = build_driver(scenario, prior=prior, network=network)
     with open_executor(jobs, scheduler) as executor:
-        truth = Truth(scenario, executor, progress)
+        truth = Truth(scenario, executor, progress, network=network())
         _check_size(scenario, truth, samples)
         if score:
             truth.values()
@@ -177,7 +178,7 @@ def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
 
 
 def _result(simulation: Simulation, driver: Driver, truth: Truth, scored: bool) -> RunResult:
-    simulation.tuner.review(final=True)
+    simulation.son.review(final=True)
     following = simulation.finished_periods + 1
     recommended = driver.recommend(simulation.situation(following))
     samples = run_tables.samples_table(simulation) if simulation.samples else None
@@ -191,5 +192,5 @@ def _result(simulation: Simulation, driver: Driver, truth: Truth, scored: bool) 
         truth.score(recommended, following) if scored else math.nan,
         truth,
         run_tables.signals_table(simulation),
-        run_tables.ues_table(samples) if samples is not None and truth.scoring.slots else None,
+        run_tables.ues_table(samples, truth.model.network) if samples is not None and truth.scoring.slots else None,
     )

@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from controllers import Setting
+from netsim.cells import pooling
 from netsim.common.fairness import utility
-from netsim.engine.quantities import signals
-from netsim.engine.reports import Report
+from netsim.engine.central_son import PeriodRecord
+from netsim.engine.reports import Report, trimmed
 from netsim.engine.simulation import Simulation
-from netsim.engine.tuner import Trial
+from netsim.experiments.output import with_names
+from netsim.radio import Network
 from netsim.scenario.settings import GRID
 from netsim.truth.values import Truth
-from netsim.uplink import Counters
 
 
 def periods_table(simulation: Simulation, truth: Truth, scored: bool = True) -> pd.DataFrame:
@@ -25,62 +26,58 @@ def periods_table(simulation: Simulation, truth: Truth, scored: bool = True) -> 
     rows = [
         {
             "period": period,
-            **trial.setting,
-            "utility": float(utility(trial.value, truth.scenario.objective.fairness)),
-            "rate_bps": trial.rate_bps,
-            "score": truth.score(trial.setting, period) if scored else np.nan,
-            "samples": trial.samples,
-            **trial_columns(trial, truth, scored),
-            **({"reason": trial.reason.text} if trial.reason else {}),
+            **record.setting,
+            "utility": float(utility(record.value, truth.scenario.objective.fairness)),
+            "rate_bps": record.rate_bps,
+            "score": truth.score(record.setting, period) if scored else np.nan,
+            "samples": record.samples,
+            **period_columns(record, truth, scored),
+            **({"reason": record.reason.text} if record.reason else {}),
         }
-        for period, trial in _finished(simulation).items()
+        for period, record in _finished(simulation).items()
     ]
     return pd.DataFrame(rows)
 
 
 def signals_table(simulation: Simulation) -> pd.DataFrame:
     """One row a period, blank where no report came."""
-    blank = dict.fromkeys(signals(simulation.count([])), np.nan)
-    trials = _finished(simulation).items()
-    return pd.DataFrame([{"period": period, **trial.setting, **blank, **trial.signals} for period, trial in trials])
+    blank = dict.fromkeys(pooling.signals(simulation.count([])), np.nan)
+    records = _finished(simulation).items()
+    return pd.DataFrame([{"period": period, **record.setting, **blank, **record.signals} for period, record in records])
 
 
-def _finished(simulation: Simulation) -> dict[int, Trial]:
-    return {period: simulation.tuner.trials[period] for period in range(1, simulation.finished_periods + 1)}
+def _finished(simulation: Simulation) -> dict[int, PeriodRecord]:
+    return {period: simulation.son.records[period] for period in range(1, simulation.finished_periods + 1)}
 
 
-def trial_columns(trial: Trial, truth: Truth, scored: bool = True) -> dict[str, Any]:
+def period_columns(record: PeriodRecord, truth: Truth, scored: bool = True) -> dict[str, Any]:
     """What only some runs have: the context at the decision, constrained quantities as read, and the move."""
-    columns: dict[str, Any] = dict(trial.situation.context)
+    columns: dict[str, Any] = dict(record.situation.context)
     if bounds := truth.scenario.objective.bounds:
-        columns |= {bound.name: trial.readings.get(bound.name, np.nan) for bound in bounds}
-        columns["feasible"] = truth.feasible(trial.setting, trial.situation.period) if scored else np.nan
-    return columns | ({"move": trial.reason.move} if trial.reason else {})
+        columns |= {bound.name: record.readings.get(bound.name, np.nan) for bound in bounds}
+        columns["feasible"] = truth.feasible(record.setting, record.situation.period) if scored else np.nan
+    return columns | ({"move": record.reason.move} if record.reason else {})
 
 
 def counters_table(simulation: Simulation) -> pd.DataFrame:
     """One row for each report of a cell that arrived."""
-    trials = simulation.tuner.trials
-    parts = [
-        {"period": report.period, **_of_cells(trials[report.period].setting, simulation, report.counters["cell"])}
-        | {"start_s": report.start_s, "end_s": report.end_s, "arrived_s": arrived_s}
-        | _flat(report.counters)
-        for arrived_s, report in simulation.delivered
-        if report.period <= simulation.finished_periods
-    ]
-    if not parts:
-        setting = _of_cells(trials[1].setting, simulation, np.arange(0))
-        counters = Report(1, 0, 0, simulation.count([])).for_the_record(simulation.histograms).counters
-        return pd.DataFrame(columns=["period", *setting, "start_s", "end_s", "arrived_s", *_flat(counters)])
-    return _stacked(parts)
+    arrived = [each for each in simulation.delivered if each[1].period <= simulation.finished_periods]
+    if not arrived:
+        no_rows = trimmed(simulation.count([]), histograms=simulation.histograms).where(np.arange(0))
+        return pd.DataFrame(columns=[*_report_columns(simulation, 0, Report(1, no_rows)), "name"])
+    table = _stacked(_report_columns(simulation, arrived_s, report) for arrived_s, report in arrived)
+    return with_names(table, simulation.model.network)
 
 
-def _flat(counters: Counters) -> Counters:
+def _report_columns(simulation: Simulation, arrived_s: int, report: Report) -> dict[str, Any]:
     """The scalars, and then a column for each bin: `sinr_db_bins` becomes `sinr_db_bin_0` and so on."""
-    flat = {name: values for name, values in counters.items() if values.ndim == 1}
-    for name in [name for name in counters if name not in flat]:
-        flat |= {f"{name.removesuffix('s')}_{number}": counts for number, counts in enumerate(counters[name].T)}
-    return flat
+    table, setting = report.counters, simulation.son.records[report.period].setting
+    columns = {"period": report.period, **_of_cells(setting, simulation, table.cell)}
+    columns |= {"start_s": table.start_s, "end_s": table.end_s, "arrived_s": arrived_s, "cell": table.cell}
+    columns |= {name: values for name, values in table.values.items() if values.ndim == 1}
+    for name in [name for name in table.values if name not in columns]:
+        columns |= {f"{name.removesuffix('s')}_{number}": counts for number, counts in enumerate(table[name].T)}
+    return columns
 
 
 def _of_cells(setting: Setting, simulation: Simulation, cells: NDArray) -> Mapping[str, Any]:
@@ -99,10 +96,10 @@ def samples_table(simulation: Simulation) -> pd.DataFrame:
         if period <= simulation.finished_periods:
             snapshot = parts[-1]["snapshot"] + 1 if parts and parts[-1]["period"] == period else 0
             parts.append({"period": period, "snapshot": snapshot, **samples.columns(), "time_s": time_s})
-    return _stacked(parts)
+    return with_names(_stacked(parts), simulation.model.network)
 
 
-def ues_table(samples: pd.DataFrame) -> pd.DataFrame:
+def ues_table(samples: pd.DataFrame, network: Network) -> pd.DataFrame:
     """From the slot model's samples, each UE's bits over its active time in each period, and its mean SINR then."""
     active_s, sinr = samples["active_s"].astype(float), 10 ** (samples["sinr_db"].astype(float) / 10)
     terms = {"bits": samples["bits"].astype(float), "s": active_s, "sinr": sinr * active_s}
@@ -110,7 +107,7 @@ def ues_table(samples: pd.DataFrame) -> pd.DataFrame:
     sums = samples[["period", "ue", "cell"]].assign(**terms).groupby(["period", "ue", "cell"]).sum()
     with np.errstate(divide="ignore"):
         means = {"rate_bps": sums["bits"] / sums["s"], "sinr_db": 10 * np.log10(sums["sinr"] / sums["heard_s"])}
-    return pd.DataFrame(means).reset_index()
+    return with_names(pd.DataFrame(means).reset_index(), network)
 
 
 def _stacked(parts: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

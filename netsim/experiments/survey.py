@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.common.limits import MAX_TABLE_BYTES
-from netsim.experiments.output import Result
+from netsim.experiments.output import Result, with_names, write_csv
 from netsim.radio import Network, build_network
 from netsim.radio.terms import serving_terms
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
@@ -32,7 +32,7 @@ class SurveyResult(Result):
         attachment = {"cell": network.serving_cell, "beam": network.serving_beam}
         places = asdict(network.ues) if network.has_positions else {}
         losses = {"coupling_loss_db": network.coupling_loss_db} | serving_terms(self.scenario, network)
-        return pd.DataFrame(places | attachment | losses).rename_axis("ue").reset_index()
+        return with_names(pd.DataFrame(places | attachment | losses).rename_axis("ue").reset_index(), network)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -40,7 +40,9 @@ class SurveyResult(Result):
         network = self.network
         compass = {"azimuth_deg": (90 - network.cells.azimuth_deg) % 360}
         places = asdict(network.cells) | compass if network.has_positions else {}
-        return pd.DataFrame(places | {"ues": network.ues_per_cell}).rename_axis("cell").reset_index()
+        places.pop("name", None)
+        table = pd.DataFrame(places | {"ues": network.ues_per_cell}).rename_axis("cell").reset_index()
+        return with_names(table, network)
 
     @property
     def omission(self) -> str | None:
@@ -66,8 +68,8 @@ class SurveyResult(Result):
             logging.getLogger(__name__).warning(self.omission)
         else:
             np.savez(folder / "gains.npz", gain_db=self.network.gain_db())
-        self.ues.to_csv(folder / "ues.csv", index=False)
-        self.cells.to_csv(folder / "cells.csv", index=False)
+        write_csv(self.ues, folder / "ues.csv")
+        write_csv(self.cells, folder / "cells.csv")
 
     def _page(self) -> str:
         from netsim.experiments.pages.survey import survey_page

@@ -37,12 +37,12 @@ def write(
     timing: Timing,
     counters: pd.DataFrame,
     periods: int,
-    cells: int,
+    cells: Sequence[str],
     without: Sequence[str] = (),
 ) -> list[Path]:
     """One new file in `folder`/pm for each sampling period, of all that was counted under its setting.
 
-    `without` has patterns such as `VS.*`, for counters that are left out.
+    `cells` are the names of all cells. `without` has patterns such as `VS.*`, for counters that are left out.
     """
     measured = _measurements(counters)
     measured = measured[[name for name in measured.columns if not any(fnmatchcase(name, each) for each in without)]]
@@ -68,7 +68,7 @@ def write(
 
 def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
     """Texts by interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own."""
-    table = counters.set_index([*_INTERVAL, "cell"]).astype(float)
+    table = counters.drop(columns="name").set_index([*_INTERVAL, "cell"]).astype(float)
     scalars = {
         "DRB.UEThpUl": table["throughput_bps"] / 1e3,
         "DRB.MeanActiveUeUl": table["active_ues"],
@@ -113,8 +113,11 @@ def _of_slots(table: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
+def _attribute(text: str) -> str:
+    return quoteattr(_NOT_XML.sub("\ufffd", text))
+
+
 def _header(name: str, begin: datetime) -> str:
-    label = quoteattr(_NOT_XML.sub("\ufffd", name))
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <measCollecFile xmlns="{_NAMESPACE}">
   <fileHeader fileFormatVersion="32.435 V10.0" vendorName="netsim">
@@ -122,20 +125,23 @@ def _header(name: str, begin: datetime) -> str:
     <measCollec beginTime="{begin.isoformat()}"/>
   </fileHeader>
   <measData>
-    <managedElement localDn="ManagedElement=1" userLabel={label}/>
+    <managedElement localDn="ManagedElement=1" userLabel={_attribute(name)}/>
 """
 
 
-def _meas_info(timing: Timing, measured: pd.DataFrame, interval: tuple[int, int], cells: int) -> Iterator[str]:
+def _meas_info(
+    timing: Timing, measured: pd.DataFrame, interval: tuple[int, int], cells: Sequence[str]
+) -> Iterator[str]:
     """One granularity period in the list form. A cell whose report never came has NIL throughout."""
     start_s, end_s = interval
-    rows = measured.reindex(pd.MultiIndex.from_product([[start_s], [end_s], range(cells)]), fill_value="NIL").to_numpy()
+    every_cell = pd.MultiIndex.from_product([[start_s], [end_s], range(len(cells))])
+    rows = measured.reindex(every_cell, fill_value="NIL").to_numpy()
     yield '    <measInfo measInfoId="Uplink">\n'
     yield f'      <granPeriod duration="PT{end_s - start_s}S" endTime="{date(timing, end_s).isoformat()}"/>\n'
     yield f"      <measTypes>{' '.join(measured.columns)}</measTypes>\n"
-    for cell, row in enumerate(rows.tolist()):
-        results = " ".join(row)
-        yield f'      <measValue measObjLdn="NRCellDU={cell}"><measResults>{results}</measResults></measValue>\n'
+    for name, row in zip(cells, rows.tolist(), strict=True):
+        ldn, results = _attribute(f"NRCellDU={name}"), " ".join(row)
+        yield f"      <measValue measObjLdn={ldn}><measResults>{results}</measResults></measValue>\n"
     yield "    </measInfo>\n"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,12 @@ class Cells:
     """Electrical downtilt, which moves the beams."""
     mechanical_tilt_deg: Floats
     """Downtilt of the whole panel."""
+    name: NDArray[np.object_] = field(default_factory=lambda: np.empty(0, object))
+    """The plan's name for the cell, or its number as text where there is none."""
+
+    def __post_init__(self) -> None:
+        if not len(self.name):
+            object.__setattr__(self, "name", np.array([str(cell) for cell in range(len(self))], object))
 
     def __len__(self) -> int:
         return len(self.site)
@@ -102,7 +108,8 @@ class Network:
 
     @cached_property
     def cell_names(self) -> tuple[str, ...]:
-        return tuple(map(str, range(len(self.cells))))
+        """`cells.name`, as the tables of settings and counters share it."""
+        return tuple(self.cells.name)
 
     @property
     def has_positions(self) -> bool:

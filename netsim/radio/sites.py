@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import re
-from dataclasses import dataclass, fields
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from netsim.common.errors import InputError
+from netsim.common.texts import from_text
 from netsim.radio.network import Cells, Floats, Ints
 from netsim.scenario.schema import Files
 from netsim.sheets import Sheet, read_sheet
 from netsim.sheets.cells import GAPS, fold, plain
 
 MAX_CELLS = 20_000
+MAX_NAME_LENGTH = 500
 MAX_RADIUS_M = 300_000
 SAME_SITE_M = 5.0
 FOOT_M = 0.3048
@@ -46,6 +49,13 @@ _NAMES = {
     ],
     "mechanical tilt": [f"{_OWNER}{_MECHANICAL}(?:down)?tilt|(?:down)?tilt{_MECHANICAL}|mdt|机械下?倾角?"],
 }
+_CELL = "(?:nr|lte|eutran|[45]g)?cell(?:du|cu|fdd|tdd)?"
+_CELL_NAMES = [
+    f"{_CELL}name|小区名称?|セル名|(?:имя|название)соты|zell(?:en)?name",
+    "name|sectorname|transmitter|userlabel",
+    f"{_CELL}|小区|сота|zelle|cellule|celda",
+    f"(?:{_CELL}|sector)id|sector|[ne]?cgi|[ne]?ci",
+]
 # A column with such a word in its name is never passed over in silence.
 _LIKELY = {
     "height": "height|hgt|ht$|altitude|höhe|hauteur|altura|высота|高",
@@ -94,8 +104,10 @@ def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tu
         tilt_deg=_tilts_deg(plan, "electrical tilt", tilt_deg),
         mechanical_tilt_deg=_tilts_deg(plan, "mechanical tilt", 0),
     )
+    rows = _one_a_sector(sheet, cells)
+    names = np.array(_cell_names(plan, rows), object)
     _tell_columns(plan)
-    return sites_m, _one_a_sector(sheet, cells)
+    return sites_m, replace(Cells(*(values[rows] for values in vars(cells).values())), name=names)
 
 
 def _column(plan: _Plan, quantity: str) -> str | None:
@@ -253,7 +265,7 @@ def _tilts_deg(plan: _Plan, quantity: str, default_deg: float) -> Floats:
     return np.nan_to_num(tilts_deg, nan=default_deg)
 
 
-def _one_a_sector(sheet: Sheet, cells: Cells) -> Cells:
+def _one_a_sector(sheet: Sheet, cells: Cells) -> NDArray[np.intp]:
     """Rows with one site and azimuth are a sector's bands. One carrier is simulated, so the first stands for all."""
     first = np.sort(np.unique(np.column_stack([cells.site, cells.azimuth_deg]), axis=0, return_index=True)[1])
     if repeats := np.setdiff1d(np.arange(len(cells)), first).tolist():
@@ -261,4 +273,31 @@ def _one_a_sector(sheet: Sheet, cells: Cells) -> Cells:
             "%s: left out %d rows, from line %d on, that repeat a site and azimuth, as a sector's other bands do",
             *(sheet.name, len(repeats), sheet.line(repeats[0])),
         )
-    return Cells(*(getattr(cells, field.name)[first] for field in fields(cells)))
+    return first
+
+
+def _cell_names(plan: _Plan, rows: NDArray[np.intp]) -> list[str]:
+    """From the first likely column that tells these rows apart. Without one, cells go by their numbers."""
+    sheet, chosen, faults = plan.sheet, plan.used.get("name"), []
+    likely = [name for pattern in _CELL_NAMES for name in sheet.columns if re.fullmatch(pattern, _bare(name))]
+    for column in [chosen] if chosen else likely:
+        texts = sheet.texts(column)
+        names = [from_text(texts[row].strip()) or str(cell) for cell, row in enumerate(rows)]
+        if not (fault := _name_fault(names)):
+            if chosen or any(texts):
+                plan.used["name"] = column
+                return names
+        elif chosen:
+            raise InputError(f"{sheet.name}, column {column!r}: {fault}")
+        elif re.fullmatch(_CELL_NAMES[0], _bare(column)):  # a column of sectors or identities may well repeat
+            faults.append(f"column {column!r}: {fault}")
+    if faults:
+        _LOG.warning("%s, %s; the cells go by their numbers unless %s is set", sheet.name, faults[0], _key("name"))
+    return [str(cell) for cell in range(len(rows))]
+
+
+def _name_fault(names: list[str]) -> str | None:
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        return f"{times} cells have the name {name[:60]!r}"
+    return f"a name has over {MAX_NAME_LENGTH} characters" if max(map(len, names)) > MAX_NAME_LENGTH else None

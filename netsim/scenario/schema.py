@@ -170,7 +170,7 @@ class Control(Section):
     context: bool = False
     """Tell the controller the load, in active UEs a cell."""
     signals: bool = True
-    """Tell the controller the side counters that come with each reading."""
+    """Tell the controller the side counters that come with each reading, pooled and by cell."""
     options: dict[str, dict[str, Any]] = {}
     """By controller's name; with a key `controller`, the name is a label of your own."""
 
@@ -223,6 +223,7 @@ class Compare(Section):
 class PlanColumns(Section):
     """A planning sheet's column for each quantity, where its name is not a usual one."""
 
+    name: str | None = None
     latitude: str | None = None
     longitude: str | None = None
     x: str | None = None

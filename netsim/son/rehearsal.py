@@ -48,7 +48,7 @@ class Rehearsal:
         """
         today = load_scenario(self.scenario, changes)
         ran = run(today, controller="fixed", periods=1, start=setting, day=day, pm_xml=True, score=False, jobs=1)
-        cells = len(self.truth.model.network.cells)
+        cells = self.truth.model.network.cell_names
         return export.write(Path(folder), today.name, self._dated(today.timing, day), ran.counters, 1, cells, without)[
             0
         ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from controllers import Grid, Prior, Task, controller_names
@@ -11,11 +12,12 @@ from netsim.common.errors import InputError, did_you_mean
 from netsim.common.seeds import Stream, derived_seed
 from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver, needs
-from netsim.radio import build_network
+from netsim.radio import Network, build_network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.tasks.clustered import clustered_driver
 from netsim.tasks.library import guided
+from netsim.tasks.network_cells import NetworkCells
 from netsim.tasks.priors import build_prior, table_prior
 from netsim.tasks.sources import library_of_sources
 
@@ -30,16 +32,33 @@ def as_labelled(scenario: Scenario) -> Scenario:
     return load_scenario(scenario, own) if own else scenario
 
 
+def lazy_network(scenario: Scenario) -> Callable[[], Network]:
+    """Builds the network at most once, so that a controller's faults can be reported before it is built."""
+    return cache(partial(build_network, scenario))
+
+
 def build_driver(
-    scenario: Scenario, space: Grid = GRID, *, positive: bool = True, prior: Prior | None = None
+    scenario: Scenario,
+    space: Grid | None = None,
+    *,
+    positive: bool = True,
+    prior: Prior | None = None,
+    network: Callable[[], Network] | None = None,
 ) -> Driver:
-    """What is known of power control is passed on only where `space` holds its settings."""
+    """For the scenario's network, or for the `space` of a recorded table, which has no cells.
+
+    What is known of power control is passed on only where the space holds its settings.
+    """
+    network = network or lazy_network(scenario)
+    cells = NetworkCells(network, scenario.control.clusters) if space is None else ()
+    space = GRID if space is None else space
     control = scenario.control
     name, options = _resolved(control.controller, control.options)
     scenario, options = as_labelled(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
     wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
     start = control.start or (USUAL_START if wants.start and wants.start_option not in options else None)
-    task = Task(space, seed, positive=positive, constraints=scenario.objective.bounds if wants.constraints else ())
+    constraints = scenario.objective.bounds if wants.constraints else ()
+    task = Task(space, seed, positive=positive, constraints=constraints, cells=cells)
     if not (positive and is_power_control(space)):
         task = replace(
             task, prior=table_prior(scenario.control.prior, scenario.files, space, scenario.compare.minimise)
@@ -49,7 +68,7 @@ def build_driver(
         )
     task = replace(task, prior=prior or build_prior(scenario), coordinates=ridge_coordinates)
     if control.clusters != 1:
-        sizes = Clusters.of(control.clusters, build_network(scenario)).sizes
+        sizes = Clusters.of(control.clusters, network()).sizes
         if len(sizes) > 1:
             return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
     if wants.library:

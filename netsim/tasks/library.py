@@ -14,8 +14,9 @@ from controllers import Grid, Library, Task
 from controllers.interface import Signal
 from controllers.space import Array
 from netsim.scenario.settings import GRID, at_points
-from netsim.tasks.hints import FINE_PRB_USE, SCALES, UE_POWER
 from netsim.tasks.library_file import SHIPPED, StoredLibrary, read_surfaces
+from netsim.tasks.signal_scales import FINE_PRB_USE, SCALES
+from netsim.tasks.ue_power import UE_POWER
 
 LENGTHS = (0.35, 12.0)
 """In alpha and in dB of a typical UE's power: how far apart settings must be for a surface to differ markedly."""

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from controllers.space import Array
+from netsim.cells import pooling
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.common.progress import silent
-from netsim.engine import quantities
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.settings import GRID
 from netsim.truth.coarse import coarse_surface
@@ -73,17 +73,17 @@ class _Probe:
         counts = {demand: math.ceil(snapshots * times / demands.total()) for demand, times in demands.items()}
         settings = common_settings(evaluator.model.network, row)
         batches = [batch for demand in counts for batch in evaluator.batches(settings, demand, counts[demand])]
-        counters = evaluator.model.count(batches, self.truth.scenario.objective.fairness)
-        signals = quantities.signals(counters)
+        counters = evaluator.model.table(evaluator.model.count(batches, self.truth.scenario.objective.fairness))
+        signals = pooling.signals(counters)
         found = {name: signals[name] - self.power_dbm[row] * (name in _FOLLOW_POWER) for name in self._signals}
         if "active_ues" in found:
             found["active_ues"] = math.log(max(found["active_ues"], 1e-6))
-        cells_bps = counters.get("ue_thp_bps", counters["throughput_bps"])
+        cells_bps = counters["ue_thp_bps" if "ue_thp_bps" in counters else "throughput_bps"]
         rates_bps = {"ue": np.concatenate([batch.values()[0] for batch in batches]), "cell": cells_bps}
         for who, rates in rates_bps.items():
             counted = np.maximum(rates[np.isfinite(rates)].astype(float), self.least_bps)
             found |= {_name(who, r): float(fair_mean(counted, r)) if len(counted) else np.nan for r in self.fairness}
-        return found | {"rate": quantities.fair_means(counters, self.truth.scenario.objective.fairness)["rate"]}
+        return found | {"rate": pooling.fair_means(counters, self.truth.scenario.objective.fairness)["rate"]}
 
 
 def _by_search(probe: _Probe) -> dict[str, Array]:

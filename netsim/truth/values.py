@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from controllers import Setting
 from controllers.space import Array
+from netsim.cells import pooling
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean, utility
 from netsim.common.progress import Progress, silent
-from netsim.engine import quantities
 from netsim.engine.clusters import Clusters
 from netsim.engine.traffic import demand_at, demand_cycle, snapshot_times_s
+from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.constraints import holds
 from netsim.scenario.schema import DAY_S
@@ -43,10 +44,11 @@ class Truth:
         workers: Workers | None = None,
         progress: Progress = silent,
         surfaces: dict[Any, Any] | None = None,
+        network: Network | None = None,
     ) -> None:
         """`surfaces` is where to keep them, and the constrained quantities, if they are to outlive this object."""
         self.scenario = scenario
-        self.model = build_uplink(scenario)
+        self.model = build_uplink(scenario, network)
         self.workers, self._progress, self._bounds = workers or Workers(), progress, scenario.objective.bounds
         self.clusters = Clusters.of(scenario.control.clusters, self.model.network)
         self.scoring = self.model.scoring(scenario)
@@ -112,9 +114,9 @@ class Truth:
         return {"simulated_settings": int(self.simulated().sum()), **slots} if self._interpolates else {}
 
     def signals(self, setting: Setting, period: int | None = None) -> dict[str, float]:
-        """What `engine.quantities.signals` would read over many snapshots. The setting is always simulated."""
+        """What `cells.pooling.signals` would read over many snapshots. The setting is always simulated."""
         settings, counts = self.clusters.cell_settings(setting), self._snapshot_counts(period)
-        return quantities.signals(self.evaluator.counters(settings, counts, self.scenario.objective))
+        return pooling.signals(self.evaluator.counters(settings, counts, self.scenario.objective))
 
     def batches(self, setting: Setting) -> Iterator[Batch]:
         """Up to some thousands of samples under a setting, over the traffic's cycle."""

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from netsim.radio import build_network
+from netsim.radio import Network, build_network
 from netsim.scenario import Scenario
 from netsim.uplink.demand import Demand
 from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel, UplinkState
@@ -12,8 +12,8 @@ __all__ = ["Batch", "Counters", "Demand", "Scoring", "UplinkModel", "UplinkState
 _MODELS = {"snapshot": ("snapshots", "SnapshotModel"), "slots": ("slots", "SlotModel")}
 
 
-def build_uplink(scenario: Scenario) -> UplinkModel:
-    """A scenario's network under its uplink model."""
+def build_uplink(scenario: Scenario, network: Network | None = None) -> UplinkModel:
+    """A scenario's network under its uplink model. `network` saves building it again."""
     package, name = _MODELS[scenario.uplink.model]
     kind: type[UplinkModel] = getattr(import_module(f"{__name__}.{package}"), name)
-    return kind.of(build_network(scenario), scenario)
+    return kind.of(network or build_network(scenario), scenario)

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.space import Array
-from netsim.cells import CellSettings
+from netsim.cells import CellSettings, CounterTable
+from netsim.cells.histograms import SIMULATED_EDGES
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.uplink.demand import Demand
@@ -108,6 +109,12 @@ class UplinkModel(ABC):
 
         `binned` asks for the fine `rate_histogram` too, and `histograms` for all those of `histograms`.
         """
+
+    def table(self, counters: Counters, start_s: float = np.nan, end_s: float = np.nan) -> CounterTable:
+        """What `count` gave, as the rows of one interval."""
+        cell, values = counters["cell"], {name: column for name, column in counters.items() if name != "cell"}
+        times_s = np.full(len(cell), start_s), np.full(len(cell), end_s)
+        return CounterTable(self.network.cell_names, cell, *times_s, values, edges=SIMULATED_EDGES)
 
     def sweep_means(
         self,

@@ -102,7 +102,7 @@ def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
 
 def _clusters(recommended: Setting, truth: Truth) -> pd.DataFrame:
     table = pd.DataFrame(truth.clusters.pairs(recommended), columns=list(GRID.names))
-    cells = [", ".join(map(str, np.flatnonzero(truth.clusters.of_cell == cluster))) for cluster in table.index]
+    cells = [", ".join(truth.model.network.cells.name[truth.clusters.of_cell == cluster]) for cluster in table.index]
     return titled(table.assign(cells=cells).reset_index(names="cluster"))
 
 

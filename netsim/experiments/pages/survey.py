@@ -24,10 +24,13 @@ def survey_page(
     }
     losses = distribution_chart({"": network.coupling_loss_db}, "coupling loss (dB)")
     caption = "Azimuth is clockwise from north (+y)." if network.has_positions else "In the file's order."
+    shown = cells[list(dict.fromkeys(["cell", "name", "ues", *cells.columns]))]
+    if (cells["name"] == cells["cell"].astype(str)).all():
+        shown = shown.drop(columns="name")
     panels = [
         layout_panel(network),
         Panel("Coupling loss", "On each UE's serving beam: the PL of the power formula.", chart=losses),
-        Panel("Cells", caption, table=titled(cells[list(dict.fromkeys(["cell", "ues", *cells.columns]))]), wide=True),
+        Panel("Cells", caption, table=titled(shown), wide=True),
     ]
     lead = f"{describe(scenario)} {omission or ''}".strip()
     return Page(f"Network of {scenario.name}", lead, facts, panels, dump_scenario(scenario)).html()

@@ -6,8 +6,9 @@ from scipy.stats import lognorm
 
 import netsim
 from controllers import Constraint, Controller, Reason
+from netsim.cells import CounterTable
+from netsim.cells.pooling import quantity
 from netsim.cells.rate_histogram import BINS_PER_DECADE, HISTOGRAM
-from netsim.engine.quantities import quantity
 from netsim.engine.simulation import Simulation
 from netsim.engine.traffic import load_at
 from netsim.scenario.constraints import parse_constraint
@@ -70,7 +71,8 @@ def test_readings_agree_with_the_samples_however_often_cells_report(granularity_
 @given(st.integers(1, 99))
 def test_percentiles_of_a_smooth_distribution_are_finer_than_the_bins(percent):
     below = lognorm(1.0, scale=5e6).cdf(10 ** (np.arange(401) / BINS_PER_DECADE))
-    read_bps = quantity(f"p{percent}_rate_bps", {HISTOGRAM: np.diff(below)[None]})
+    table = CounterTable(["0"], *np.zeros((3, 1), int), {HISTOGRAM: np.diff(below)[None]})
+    read_bps = quantity(f"p{percent}_rate_bps", table)
     assert read_bps == pytest.approx(lognorm(1.0, scale=5e6).ppf(percent / 100), rel=0.002)
 
 
@@ -117,7 +119,7 @@ def test_a_shuffled_load_has_no_cycle_and_follows_the_seed():
 
 def test_the_context_is_the_load_now_when_asking_and_the_counted_load_when_telling():
     observations, simulation = observed({"control.context": True, "traffic.daily_profile": [2, 8]}, 1)
-    assert simulation.tuner.trials[1].situation.context == {"load": 2}
+    assert simulation.son.records[1].situation.context == {"load": 2}
     assert observations[0].situation.context == {"load": 5}
     assert observed({}, 1)[0][0].situation.context == {}
 

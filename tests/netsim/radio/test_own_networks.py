@@ -155,7 +155,7 @@ def test_gains_without_beams_or_some_links(tmp_path):
     np.save(tmp_path / "g.npy", gain_db)
     scenario = own("gains", tmp_path / "g.npy")
     folder = netsim.survey(scenario).save(tmp_path / "n")
-    assert pd.read_csv(folder / "ues.csv").to_numpy().tolist() == [[0, 0, 0, 80], [1, 1, 0, 90]]
+    assert pd.read_csv(folder / "ues.csv").to_numpy().tolist() == [[0, 0, 0, 80, 0], [1, 1, 0, 90, 1]]
     np.testing.assert_allclose(np.load(folder / "gains.npz")["gain_db"][..., 0], gain_db, atol=1e-4)
     # No interference, so the best P0 is the highest that affords all 100 PRBs: 2 dBm, or 22 dBm over 18 MHz.
     snr = 10 ** ((22 - np.array([80, 90]) + 174 - 5) / 10) / 18e6

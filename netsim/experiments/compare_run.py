@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
@@ -15,16 +16,17 @@ from netsim.common.errors import ControllerError
 from netsim.common.seeds import Stream, generator
 from netsim.engine.driver import Driver
 from netsim.engine.simulation import Simulation
-from netsim.experiments.run_tables import trial_columns
+from netsim.experiments.run_tables import period_columns
+from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
-from netsim.tasks.build import as_labelled, build_driver
+from netsim.tasks.build import as_labelled, build_driver, lazy_network
 from netsim.tasks.recorded import Recorded
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
 
 
 @dataclass
-class Outcome:
+class RunRecord:
     """A run's periods as columns (the parameters, value, score and more), or why it has none."""
 
     controller: str
@@ -40,7 +42,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Entry:
+class PlannedRun:
     """Run i has the scenario's seed plus i, so all controllers meet the same network, snapshots and readings in it."""
 
     base: Scenario
@@ -52,31 +54,33 @@ class Entry:
     seed_offset: int = 0
     """Sets the tables' runs apart, since the intervals take all runs to be independent."""
 
-    def blank(self, error: str = "") -> Outcome:
-        return Outcome(self.controller, self.table.name if self.table else "", self.run, error=error)
+    def blank(self, error: str = "") -> RunRecord:
+        return RunRecord(self.controller, self.table.name if self.table else "", self.run, error=error)
 
     def scenario(self) -> Scenario:
         seed = self.base.seed + self.seed_offset + self.run
         return load_scenario(self.base, {"control.controller": self.controller}, seed=seed)
 
-    def driver(self) -> Driver:
+    def driver(self, network: Callable[[], Network] | None = None) -> Driver:
         if self.table is None:
-            return build_driver(self.scenario())
+            return build_driver(self.scenario(), network=network)
         return build_driver(
             self.scenario(), self.table.space, positive=_is_ratio(self.table, self.base.compare.minimise)
         )
 
 
-def play(entry: Entry) -> Outcome:
+def execute(planned: PlannedRun) -> RunRecord:
     try:
-        driver = entry.driver()
-        rows = _replay(entry.scenario(), entry.table, driver) if entry.table else _simulate(entry, driver)
+        scenario = planned.scenario()
+        network = lazy_network(scenario)
+        driver = planned.driver(network)
+        rows = _replay(scenario, planned.table, driver) if planned.table else _simulate(planned, driver, network())
     except ControllerError as error:
-        return entry.blank(str(error))
-    outcome = entry.blank()
-    outcome.columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(*rows))}
-    outcome.step_ms = 1e3 * float(np.median(list(driver.busy_s.values()) or 0))
-    return outcome
+        return planned.blank(str(error))
+    result = planned.blank()
+    result.columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain(*rows))}
+    result.step_ms = 1e3 * float(np.median(list(driver.busy_s.values()) or 0))
+    return result
 
 
 @lru_cache(maxsize=1024)
@@ -84,20 +88,24 @@ def _kept_surfaces(comparison: str, run: int) -> dict[Any, Any]:
     return {}
 
 
-def _simulate(entry: Entry, driver: Driver) -> list[dict[str, Any]]:
-    scenario = as_labelled(entry.scenario())
-    truth = Truth(scenario, Workers(1), surfaces=_kept_surfaces(entry.comparison, entry.run))
+def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dict[str, Any]]:
+    scenario = as_labelled(planned.scenario())
+    truth = Truth(scenario, Workers(1), surfaces=_kept_surfaces(planned.comparison, planned.run), network=network)
     simulation = Simulation(scenario, truth.model, driver)
     for _ in range(scenario.control.periods):
         simulation.run_period()
         simulation.delivered.clear()
-    simulation.tuner.review(final=True)
-    start = simulation.tuner.trials[1].setting
+    simulation.son.review(final=True)
+    start = simulation.son.records[1].setting
     return [
-        trial.setting
-        | {"value": trial.value, "score": truth.score(trial.setting, period), "start_score": truth.score(start, period)}
-        | trial_columns(trial, truth)
-        for period, trial in simulation.tuner.trials.items()
+        record.setting
+        | {
+            "value": record.value,
+            "score": truth.score(record.setting, period),
+            "start_score": truth.score(start, period),
+        }
+        | period_columns(record, truth)
+        for period, record in simulation.son.records.items()
     ]
 
 

@@ -1,12 +1,11 @@
-"""What a controller cannot know of radio: how to compare signals, and what a setting costs in UE power."""
+"""What a controller cannot know of radio: the scales on which to compare signals."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from controllers.interface import Cost
 from controllers.space import Array
 
 
@@ -31,18 +30,3 @@ SCALES: dict[str, tuple[Callable[[Array], Array], str]] = {
 
 FINE_PRB_USE = _share(0.1)
 """Beside cells' mean rates, a few idle PRBs are the one sign of UEs that are short of power."""
-
-_SPREAD_DB = 12 * np.array([-1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5])
-_USUAL_LOSS_DB, _USUAL_PRBS_DB, _PCMAX_DBM = 105.0, 13.0, 23.0
-
-
-def _ue_power_dbm(points: Array, signals: Mapping[str, float]) -> Array:
-    """The mean over typical UEs. Once all are at Pcmax, the lower setting still counts as a little cheaper."""
-    median_db = signals.get("path_loss_p50_db", _USUAL_LOSS_DB)
-    losses_db = (median_db if 40 < median_db < 170 else _USUAL_LOSS_DB) + _SPREAD_DB
-    wanted_dbm = points[:, 1:] + points[:, :1] * losses_db + _USUAL_PRBS_DB
-    sent_dbm = 10 * np.log10(np.mean(10 ** (np.minimum(wanted_dbm, _PCMAX_DBM) / 10), axis=1))
-    return np.asarray(sent_dbm + 0.3 * np.maximum(wanted_dbm.mean(axis=1) - _PCMAX_DBM, 0))
-
-
-UE_POWER = Cost("UE power", _ue_power_dbm)

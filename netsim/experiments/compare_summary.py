@@ -10,39 +10,39 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from controllers.space import Array
-from netsim.experiments.contest import Outcome
+from netsim.experiments.compare_run import RunRecord
 
 DIP_SHARE = 0.9
 _MILESTONES = (1, 5, 10, 20)
 
 
-def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def summarise(results: Sequence[RunRecord]) -> dict[str, Any]:
     """One row of summary.csv, from the runs of one controller."""
-    finished = [outcome for outcome in outcomes if not outcome.error]
-    row: dict[str, Any] = {"runs": len(finished), "failed_runs": len(outcomes) - len(finished)}
+    finished = [result for result in results if not result.error]
+    row: dict[str, Any] = {"runs": len(finished), "failed_runs": len(results) - len(finished)}
     if finished:
         row |= _figures(_column(finished, "score"), _column(finished, "start_score")) | _conduct(finished)
         row |= {"step_ms": float(np.median([run.step_ms for run in finished]))}
-    return row | {"error": next((outcome.error for outcome in outcomes if outcome.error), "")}
+    return row | {"error": next((result.error for result in results if result.error), "")}
 
 
-def by_period(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def by_period(results: Sequence[RunRecord]) -> pd.DataFrame:
     """The mean deployed score of one controller in each period."""
-    scores = _column([outcome for outcome in outcomes if not outcome.error], "score")
+    scores = _column([result for result in results if not result.error], "score")
     return pd.DataFrame({"period": np.arange(scores.shape[1]) + 1} | _interval("score", scores))
 
 
-def _column(outcomes: Sequence[Outcome], name: str) -> Array:
-    return np.array([outcome.columns[name] for outcome in outcomes], float, ndmin=2)
+def _column(results: Sequence[RunRecord], name: str) -> Array:
+    return np.array([result.columns[name] for result in results], float, ndmin=2)
 
 
-def _conduct(outcomes: Sequence[Outcome]) -> dict[str, float]:
+def _conduct(results: Sequence[RunRecord]) -> dict[str, float]:
     """Violations where there are constraints, and fall-backs where the controller names its moves."""
     figures = {}
-    if "feasible" in outcomes[0].columns:
-        figures["violation_share"] = float(1 - _column(outcomes, "feasible").mean())
-    if any("move" in run.columns for run in outcomes):
-        figures["fall_backs"] = float(np.mean([run.columns.get("move", []).count("fall back") for run in outcomes]))
+    if "feasible" in results[0].columns:
+        figures["violation_share"] = float(1 - _column(results, "feasible").mean())
+    if any("move" in run.columns for run in results):
+        figures["fall_backs"] = float(np.mean([run.columns.get("move", []).count("fall back") for run in results]))
     return figures
 
 

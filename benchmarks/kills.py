@@ -1,4 +1,4 @@
-"""Kills writers of a format-1 study at random moments around its migration: python benchmarks/kills.py [COUNT]"""
+"""Kills writers of format-1 and format-2 studies at random moments around their migration: python benchmarks/kills.py [COUNT]"""
 
 import os
 import shutil
@@ -14,15 +14,20 @@ from pathlib import Path
 import numpy as np
 
 import netsim
+from netsim.logbook.migrations import FORMAT
 
-OLD = Path(__file__).parents[1] / "tests/releases/0.1.0/live.study"
+OLD = [Path(__file__).parents[1] / f"tests/releases/{release}/live.study" for release in ("0.1.0", "0.2.0")]
+
+
+def observe(study: netsim.Study) -> None:
+    study.observe(6, readings={"p5(rate)": 3} if study._config.constraints else {})
 
 
 def write_until_killed(path: Path, pipe: int) -> None:
     study = netsim.Study(path)
     os.write(pipe, b"r")
     while True:
-        study.observe(6, readings={"p5(rate)": 3})
+        observe(study)
         os.write(pipe, b"a")
 
 
@@ -64,18 +69,19 @@ def trial(path: Path, delay_s: float) -> tuple[str, bool]:
     torn, study = path.with_name(f"{path.name}-journal").exists(), netsim.Study(path)
     version, health, new_setup, new_events = contents(path)
     whole = (health, new_setup, new_events[: len(events)]) == ("ok", setup, events)
-    whole &= len(new_events) - len(events) - acknowledged in (0, 1)
-    study.observe(6, readings={"p5(rate)": 3})
-    moment = "after the migration" if version == 2 else "inside it" if torn else "before it"
-    return moment, whole and contents(path)[0] == 2
+    whole &= sum(event[2] == "observation" for event in new_events[len(events) :]) - acknowledged in (0, 1)
+    observe(study)
+    moment = "after the migration" if version == FORMAT else "inside it" if torn else "before it"
+    return moment, whole and contents(path)[0] == FORMAT
 
 
 def main(count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study")
-        write_s = np.median([kill_a_writer(Path(shutil.copy(OLD, path)), None)[1] for _ in range(5)])
+        write_s = np.median([kill_a_writer(Path(shutil.copy(OLD[0], path)), None)[1] for _ in range(5)])
         delays_s = np.random.default_rng(0).uniform(0, 1.5 * write_s, count)
-        moments, whole = zip(*(trial(Path(shutil.copy(OLD, path)), each) for each in delays_s), strict=True)
+        trials = (trial(Path(shutil.copy(OLD[at % 2], path)), each) for at, each in enumerate(delays_s))
+        moments, whole = zip(*trials, strict=True)
     print(
         f"{count} kills, {whole.count(False)} faults:", ", ".join(f"{n} {when}" for when, n in Counter(moments).items())
     )

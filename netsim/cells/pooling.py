@@ -28,7 +28,7 @@ _WEIGHTS = {
 }
 """What stands behind a row's mean: the first of these counters that the table has. All other means are over time."""
 _LINEAR_MEANS = ("tx_power_dbm", "iot_db", "interference_dbm")
-_COUNTS = ("samples", "snapshots", "transmissions", "files", "dropped_files", "thp_time_s", "volume")
+_COUNTS = ("samples", "snapshots", "transmissions", "files", "dropped_files", "thp_time_s", "volume", "weight")
 _SHRUNK_DB = 4.0
 """A grant that was cut to the whole PRBs that its UE can afford leaves at most 3 dB of headroom."""
 
@@ -42,7 +42,8 @@ def fair_means(table: CounterTable, fairness: float) -> dict[str, float]:
 def weights(name: str, table: CounterTable) -> NDArray:
     """How much stands behind each row of a counter that is a mean."""
     time = table["snapshots"] if "snapshots" in table else np.ones(len(table))
-    behind = next((each for each in _WEIGHTS.get(name, ()) if each in table and table[each].ndim == 1), None)
+    candidates = ("weight",) if name.startswith(("reading ", "context ")) else _WEIGHTS.get(name, ())
+    behind = next((each for each in candidates if each in table and table[each].ndim == 1), None)
     return time if behind is None else table[behind] if _is_count(behind) else table[behind] * time
 
 

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something that the user gave cannot be used; the message names the cause."""
 
 
+class NoSampleError(InputError):
+    """The rows were read, but none of them has a value that counts."""
+
+
 class ControllerError(InputError):
     """A controller raised an error, or asked for what is no setting."""
 

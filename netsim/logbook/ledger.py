@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from controllers import Observation, Setting, Situation
-from netsim.logbook.store import Event
+from netsim.logbook.tables import Event
 from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds
 
 FROM_HISTOGRAM = "ue_fair_mean"

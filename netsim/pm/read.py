@@ -3,11 +3,12 @@
 import numpy as np
 
 from netsim.cells import histograms
-from netsim.common.errors import InputError
+from netsim.cells.rates import FLOOR_SHARE, floor, light_weight
+from netsim.common.errors import InputError, NoSampleError
 from netsim.pm.formats.part import Floats, Mask
 from netsim.pm.formats.sources import Files
-from netsim.pm.result import FLOOR_SHARE, KpiResult, floor, light_weight
-from netsim.pm.rows import Frame, read_rows
+from netsim.pm.result import KpiResult
+from netsim.pm.rows import FileCounters, read_rows
 from netsim.pm.terms.edges import edges_of
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.selection import Selection
@@ -48,7 +49,7 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
     return KpiResult(kpi, float(fairness), values, weights, skipped, digests, notes, unit)
 
 
-def _weights(frame: Frame, values: Floats, unit: str | None, weight: str | None) -> Floats:
+def _weights(frame: FileCounters, values: Floats, unit: str | None, weight: str | None) -> Floats:
     if not weight:
         return np.broadcast_to(1.0, len(values))
     given = frame.values[weight]
@@ -77,13 +78,13 @@ def _usable(kpi: str, values: Floats, weights: Floats, selection: Selection, not
     if not usable.any():
         where = " in the time window" if selection.since or selection.until else ""
         why = f"all {skipped} rows{where} have {reasons}" if skipped else f"there is no row{where}"
-        raise InputError(f"no usable sample of {kpi}: {why}")
+        raise NoSampleError(f"no usable sample of {kpi}: {why}")
     if skipped:
         notes.append(f"Skipped {skipped} of {len(usable)} rows for {reasons}.")
     return usable
 
 
-def _digests(frame: Frame, usable: Mask) -> list[str]:
+def _digests(frame: FileCounters, usable: Mask) -> list[str]:
     """A file whose rows give no sample is no part of the result, and stays free for another observation."""
     barren = np.zeros(len(frame.digests), bool)
     barren[frame.file[~usable]] = True

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells.rates import floor
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-
-FLOOR_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class KpiResult:
     @property
     def mean(self) -> float:
         """The weighted arithmetic mean."""
-        return _mean(self.values, self.weights)
+        return float((self.values * (self.weights / self.weights.sum())).sum())
 
     @property
     def fair_mean(self) -> float:
@@ -75,21 +74,3 @@ class KpiResult:
                 f"{self.kpi} is negative in {negative} of {self.samples} samples, down to {self.values.min():g}; {need}"
             )
         return ""
-
-
-def light_weight(weights: NDArray[np.float64]) -> float:
-    """What a weight of 0 stands for in a row that has a rate: it was rounded, so is under half of the least step."""
-    return float(weights.min(where=weights > 0, initial=1)) / 4
-
-
-def floor(values: NDArray[np.float64], weights: NDArray[np.float64], fairness: float) -> float:
-    """What lower values count as at fairness >= 1, where one zero would zero the mean.
-
-    The floor scales with the unit and never rises when a value falls, so neither does the fair mean. It must hold for
-    small values too: were it for zeros alone, a cell just above zero would gain by failing.
-    """
-    return FLOOR_SHARE * _mean(values, weights) if fairness >= 1 and values.min() >= 0 else -np.inf
-
-
-def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float:
-    return float((values * (weights / weights.sum())).sum())

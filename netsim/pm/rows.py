@@ -1,15 +1,17 @@
-"""Counter files as one frame of rows, each a cell in a period, or a UE at a time."""
+"""Counter files as one table of rows, each a cell in a period, or a UE at a time."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from netsim.cells import CounterTable
 from netsim.common.errors import InputError
 from netsim.pm.formats.join import Join
-from netsim.pm.formats.part import Floats, Ints, Mask, Part, Request, counted
+from netsim.pm.formats.part import Floats, Ints, Part, Query, counted
 from netsim.pm.formats.sources import Files, Sources, read_sources
 from netsim.pm.terms.expression import Expression, UnknownNameError, possible_names
 from netsim.pm.terms.names import Names
@@ -22,24 +24,18 @@ _ALL = Selection()
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """Each cell and period is in it once. The arrays may be read-only."""
+class FileCounters(CounterTable):
+    """The table as files fill it, with its counters named by expression, and with where its rows came from.
 
-    cells: list[str]
-    """Names, the same in any file; "" where rows name no cell."""
-    cell: Ints
-    """Each row's place in `cells`."""
-    start_s: Floats
-    end_s: Floats
-    """Seconds from 1970, NaN where unknown."""
-    values: dict[str, Floats]
-    """By expression: a value or a histogram's counts for each row, NaN for a gap, a sentinel or a suspect row."""
+    Each cell and period is in it once. A cell's name is the same in any file, and "" where rows name no cell.
+    """
+
     units: dict[str, str]
     """Of the expressions that are one counter with a stated unit."""
     file: Ints
-    """Each row's place in `digests` and `names`."""
+    """Each row's place in `digests` and `file_names`."""
     digests: list[str]
-    names: list[str]
+    file_names: list[str]
     notes: list[str]
     naive: bool = False
     """Whether some times had no offset, and were taken as UTC."""
@@ -50,9 +46,8 @@ class Frame:
     offset_s: float = 0.0
     """The UTC offset that the latest time states."""
 
-    def where(self, mask: Mask | Ints) -> "Frame":
-        by_row = {name: getattr(self, name)[mask] for name in ("cell", "start_s", "end_s", "file")}
-        return replace(self, values={text: values[mask] for text, values in self.values.items()}, **by_row)
+    def where(self, rows: NDArray) -> Self:
+        return replace(super().where(rows), file=self.file[rows])
 
 
 @dataclass(frozen=True)
@@ -73,7 +68,7 @@ class Contents:
 
 def read_rows(
     files: Files, expressions: Sequence[str], selection: Selection = _ALL, optional: Iterable[str] = ()
-) -> Frame:
+) -> FileCounters:
     """The rows that have a counter of the first expression. An `optional` one that the files lack is left out.
 
     The selection's cells, window and conditions apply; its weight and edges are the caller's to apply.
@@ -82,14 +77,14 @@ def read_rows(
     for text in expressions:
         if not possible_names(text):
             raise InputError(f"an expression must name a column or a counter; got {text!r}")
-    request = Request([*expressions, *optional], selection)
-    sources = read_sources(files, request)
+    query = Query([*expressions, *optional], selection)
+    sources = read_sources(files, query)
     parsed = _parse(sources, expressions, optional)
     parts = _parts_in_use(sources, parsed, expressions[0])
-    request.chosen.check()
+    query.chosen.check()
     vendor = _vendor(parts)
     of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
-    join = Join(parts, parsed[expressions[0]].names, list(request.cells))
+    join = Join(parts, parsed[expressions[0]].names, list(query.cells))
     values = _evaluate(join, parsed, optional)
     units = {
         text: join.units[each.names[0]] for text, each in parsed.items() if each.is_lone and each.names[0] in join.units
@@ -97,30 +92,30 @@ def read_rows(
     join.forget_keys()
     used = sorted({part.file for part in parts if len(part.cell)})
     places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
-    cells, cell = _cells(list(request.cells), join.of_rows([part.cell for part in parts]))
-    return Frame(
+    cells, cell = _cells(list(query.cells), join.of_rows([part.cell for part in parts]))
+    return FileCounters(
         cells,
         cell,
         join.of_rows([part.periods.start_s for part in parts]),
         join.of_rows([part.periods.end_s for part in parts]),
         values,
-        {text: unit for text, unit in units.items() if text in values},
-        join.of_rows([np.broadcast_to(np.int32(places.get(part.file, 0)), len(part.cell)) for part in parts]),
-        [named[file][0] for file in used],
-        [named[file][1] for file in used],
-        _notes(sources, parts, request) + join.notes,
-        any(part.periods.naive for part in parts),
-        vendor,
-        "ues" if of_ues else "cells",
-        next((part.untimed for part in parts if part.untimed), ""),
-        max(part.periods.latest for part in parts)[1],
+        units={text: unit for text, unit in units.items() if text in values},
+        file=join.of_rows([np.broadcast_to(np.int32(places.get(part.file, 0)), len(part.cell)) for part in parts]),
+        digests=[named[file][0] for file in used],
+        file_names=[named[file][1] for file in used],
+        notes=_notes(sources, parts, query) + join.notes,
+        naive=any(part.periods.naive for part in parts),
+        vendor=vendor,
+        rows_are="ues" if of_ues else "cells",
+        untimed=next((part.untimed for part in parts if part.untimed), ""),
+        offset_s=max(part.periods.latest for part in parts)[1],
     )
 
 
 def contents(files: Files, selection: Selection = _ALL) -> Contents:
-    request = Request([], selection)
-    sources = read_sources(files, request)
-    request.chosen.check()
+    query = Query([], selection)
+    sources = read_sources(files, query)
+    query.chosen.check()
     names: dict[str, None] = {}
     bins: dict[str, int] = {}
     units: dict[str, str] = {}
@@ -145,10 +140,10 @@ def contents(files: Files, selection: Selection = _ALL) -> Contents:
         {name: unit for name, unit in units.items() if name in names},
         _vendor(sources.parts),
         "ues" if any(part.of_ues for part in sources.parts) else "cells",
-        [name for name, code in request.cells.items() if code in met],
+        [name for name, code in query.cells.items() if code in met],
         (float(min(times_s)), float(max(times_s))) if times_s else None,
         any(part.periods.naive for part in sources.parts),
-        (*_notes(sources, sources.parts, request), *[part.untimed for part in sources.parts if part.untimed][:1]),
+        (*_notes(sources, sources.parts, query), *[part.untimed for part in sources.parts if part.untimed][:1]),
     )
 
 
@@ -225,10 +220,10 @@ def _vendor(parts: Sequence[Part]) -> str | None:
     return vendors.pop() if len(vendors) == 1 else None
 
 
-def _notes(sources: Sources, parts: Sequence[Part], request: Request) -> list[str]:
+def _notes(sources: Sources, parts: Sequence[Part], query: Query) -> list[str]:
     notes = [note for part in parts for note in part.notes] + sources.notes
     if len(notes) > _MAX_NOTES:
         notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES} more notes on single files."]
-    if passed := request.chosen.passed:
+    if passed := query.chosen.passed:
         notes.append(f"Left out {counted(passed)} that the choice of cells, times or values excludes.")
     return notes

@@ -18,12 +18,12 @@ from netsim.logbook.timeline import parse_time
 from netsim.scenario.settings import parse_setting
 from netsim.son.intake import deploying
 from netsim.son.intake.entry import enter_value
-from netsim.son.intake.measure import Numbers, Request, checked_numbers
+from netsim.son.intake.submission import Numbers, Submission, checked_numbers
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
-from netsim.son.state.book import Book
-from netsim.son.state.dialects import spellings
+from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.setup import Setup, allowed_settings
+from netsim.son.state.snippets import config_keys
 from netsim.son.state.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Study:
         self.path = Path(path)
         with store.transaction(self.path) as stored:
             self._setup = Setup.restored(stored.setup())
-        self._plan = self._setup.plan
+        self._config = self._setup.config
 
     @classmethod
     def create(
@@ -66,29 +66,29 @@ class Study:
         `prior` and `library` are as in a scenario's [control] table, and are copied into the file. `recipe` is as
         in `set_recipe`.
         """
-        from netsim.son.founding import found
+        from netsim.son.creation import new_setup
 
         choices = {"controller": controller, "options": dict(options or {}), "fairness": fairness, "seed": seed}
         choices |= {"constraints": list(constraints), "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm}
         choices["choices"] = dict(recipe or {})
-        store.create(Path(path), found(start, choices, prior, library).stored())
+        store.create(Path(path), new_setup(start, choices, prior, library).stored())
         return cls(path)
 
     def suggest(self, context: Mapping[str, float] | None = None) -> Suggestion:
         """The setting to deploy next. It stays the same until the history or the context changes."""
-        with self._book(write=True) as book:
-            return self._suggest(book, checked_numbers(context or {}, "context"))
+        with self._open(write=True) as study:
+            return self._suggest(study, checked_numbers(context or {}, "context"))
 
     def deploy(self, setting: SettingSource | None = None, at: Time | None = None) -> Deployed:
         """Record when a setting went live: by default the pending suggestion, now. Time then decides the booking."""
         chosen = None if setting is None else self._recordable(setting)
-        with self._book(write=True) as book:
-            return deploying.deploy(book, chosen, None if at is None else parse_time(at))
+        with self._open(write=True) as study:
+            return deploying.deploy(study, chosen, None if at is None else parse_time(at))
 
     def cancel_deployment(self, at: Time) -> Deployed:
         """Take back the deployment that was recorded for this time."""
-        with self._book(write=True) as book:
-            return deploying.cancel(book, parse_time(at))
+        with self._open(write=True) as study:
+            return deploying.cancel(study, parse_time(at))
 
     def observe(
         self,
@@ -114,10 +114,20 @@ class Study:
         A value `after` so many observations is refused if the history has grown by another. A `dry_run` gives
         the same receipt and stores nothing.
         """
-        named = readings or {}, context or {}, signals or {}
-        chosen = None if setting is None else self._recordable(setting)
-        labels = None if key is None else _short(key, "key"), None if at is None else parse_time(at)
-        return self._observe(Request(value, _several(files), kpi, selection, chosen, *named, *labels, after), dry_run)
+        submission = Submission(
+            value=value,
+            files=_several(files),
+            kpi=kpi,
+            selection=selection,
+            setting=None if setting is None else self._recordable(setting),
+            readings=readings or {},
+            context=context or {},
+            signals=signals or {},
+            key=None if key is None else _short(key, "key"),
+            at=None if at is None else parse_time(at),
+            after=after,
+        )
+        return self._observe(submission, dry_run)
 
     def step(
         self,
@@ -129,50 +139,57 @@ class Study:
         signals: Numbers | None = None,
     ) -> Step:
         """Observe by the stored recipe, which the first files propose; then suggest, for the context last read."""
-        request = Request(None, _several(files), kpi, selection, None, {}, context or {}, signals or {})
-        receipt = self._observe(replace(request, unattended=True), dry_run=False)
-        with self._book(write=True) as book:
-            return Step(receipt, self._suggest(book, {}, assumed=book.last_context))
+        submission = Submission(
+            files=_several(files),
+            kpi=kpi,
+            selection=selection,
+            context=context or {},
+            signals=signals or {},
+            unattended=True,
+        )
+        receipt = self._observe(submission, dry_run=False)
+        with self._open(write=True) as study:
+            return Step(receipt, self._suggest(study, {}, assumed=study.last_context))
 
     def recipe(self) -> tuple[dict[str, Any] | None, dict[str, Any]]:
         """The stored recipe, or None until files have proposed one; and the fields that the user has set."""
-        with self._book() as book:
-            return book.ledger.recipe, book.choices
+        with self._open() as study:
+            return study.ledger.recipe, study.choices
 
     def set_recipe(self, changes: Mapping[str, Any]) -> None:
         """Set fields of the recipe, or `objective`; None leaves one to the presets. The next files complete it."""
         from netsim.son.intake.recipe import changed
 
-        with self._book(write=True) as book:
-            book.add("recipe", **changed(book, changes))
+        with self._open(write=True) as study:
+            study.add("recipe", **changed(study, changes))
 
     def withdraw(self, number: int, reason: str = "") -> None:
         """Stop counting an observation. It stays in the history, with the reason."""
-        with self._book(write=True) as book:
-            if _numbered(book, number).withdrawn is None:
-                book.add("withdrawal", number=number, reason=_short(reason, "reason"))
+        with self._open(write=True) as study:
+            if _numbered(study, number).withdrawn is None:
+                study.add("withdrawal", number=number, reason=_short(reason, "reason"))
 
     def confirm(self, number: int, scale: float = 1.0) -> Record:
         """Let a doubted observation count. `scale` takes it, and later ones like it, to the study's unit."""
         if not 1e-30 <= scale <= 1e30:
             raise InputError(f"the scale must be a positive number; got {scale}")
-        with self._book(write=True) as book:
-            record = _numbered(book, number)
+        with self._open(write=True) as study:
+            record = _numbered(study, number)
             if record.withdrawn is not None:
                 raise InputError(f"observation {number} is withdrawn; to count it, observe it again")
             if record.doubt:
                 changes = {"doubt": None, "settled": "confirmed", "scale": record.scale * scale}
-                book.add("amendment", number=number, **changes)
+                study.add("amendment", number=number, **changes)
             elif scale != 1 and not (record.settled and math.isclose(record.scale, scale)):
                 raise InputError(f"observation {number} is not doubted, so it takes no scale; withdraw it if wrong")
-            return _numbered(book, number)
+            return _numbered(study, number)
 
     def status(self, at: SettingSource | None = None, context: Mapping[str, float] | None = None) -> Status:
         """The history and the recommendation, with a prediction `at` any setting; by default in the last context."""
         wanted = None if at is None else parse_setting(at, self._setup.space)
-        with self._book() as book:
-            stated = checked_numbers(context or book.last_context, "context")
-        return status_of(book, Advice(book, stated), self.path, wanted)
+        with self._open() as study:
+            stated = checked_numbers(context or study.last_context, "context")
+            return status_of(study, Advice(study, stated), self.path, wanted)
 
     def page(self, status: Status | None = None) -> str:
         """The study as one self-contained HTML page, by default with its present status."""
@@ -182,60 +199,60 @@ class Study:
         from netsim.son.pages.page import study_page
         from netsim.son.pages.view import view_of
 
-        with self._book() as book:
-            view = view_of(book, self.path, whole_range)
+        with self._open() as study:
+            view = view_of(study, self.path, whole_range)
         return study_page(self.path.name, replace(view, status=status or view.status), upload_bytes)
 
     def _history(self) -> list[Record]:
-        with self._book() as book:
-            return book.ledger.records
+        with self._open() as study:
+            return study.ledger.records
 
     @contextmanager
-    def _book(self, write: bool = False, keep: bool = True) -> Iterator[Book]:
+    def _open(self, write: bool = False, keep: bool = True) -> Iterator[OpenStudy]:
         with store.transaction(self.path, write=write, keep=keep) as stored:
-            yield Book(self._setup, stored)
+            yield OpenStudy(self._setup, stored)
 
     def _recordable(self, setting: SettingSource) -> Setting:
         """Any of the standard's, since the network may run one that the study would not suggest."""
-        return parse_setting(setting, allowed_settings(self._plan.standard, (0, 1), (-math.inf, math.inf)))
+        return parse_setting(setting, allowed_settings(self._config.standard, (0, 1), (-math.inf, math.inf)))
 
-    def _observe(self, request: Request, dry_run: bool) -> Receipt:
-        request.check(self._plan)
-        if request.files:
+    def _observe(self, submission: Submission, dry_run: bool) -> Receipt:
+        submission.check(self._config)
+        if submission.files:
             from netsim.son.intake.booking import Booking
-            from netsim.son.intake.counters import Counters
+            from netsim.son.intake.files import CounterFiles
 
-            with self._book() as book:
+            with self._open() as study:
                 pass  # reading is slow, and must not keep writers waiting
-            counters = Counters(book, request)
-        with self._book(write=True, keep=not dry_run) as book:
-            had_recipe = book.ledger.recipe
-            entered = Booking(book, request, counters).enter() if request.files else enter_value(book, request)
+            files = CounterFiles(study, submission)
+        with self._open(write=True, keep=not dry_run) as study:
+            had_recipe = study.ledger.recipe
+            entered = Booking(study, submission, files).enter() if submission.files else enter_value(study, submission)
             records, repeated, notes = entered
             doubts = doubts_of(records, self.path)
             notes += [
                 f"Observation {each.number} is doubted. {each.cause} To settle it: {each.command}" for each in doubts
             ]
-            notes += breaches(book, records)
-            if self._plan.choices is None:
-                notes += objective_warnings(book, self.path)
-            proposed = counters.described() if book.ledger.recipe != had_recipe else []
+            notes += breaches(study, records)
+            if self._config.choices is None:
+                notes += objective_warnings(study, self.path)
+            proposed = files.described() if study.ledger.recipe != had_recipe else []
             return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts, proposed)
 
-    def _suggest(self, book: Book, context: dict[str, float], assumed: dict[str, float] | None = None) -> Suggestion:
+    def _suggest(
+        self, study: OpenStudy, context: dict[str, float], assumed: dict[str, float] | None = None
+    ) -> Suggestion:
         """An `assumed` context holds for as long as none is stated."""
-        made = book.ledger.pending
+        made = study.ledger.pending
         if not made or (made["context"] != context and (context or not made.get("assumed"))):
-            made = Advice(book, context or assumed or {}).suggestion() | ({"assumed": True} if assumed else {})
-            book.add("suggestion", **made)
-        config, reason = spellings(made["setting"], self._plan.standard), Reason(**made["reason"])
-        return Suggestion(
-            made["period"], made["setting"], reason, config, made["context"], warnings_of(book, self.path)
-        )
+            made = Advice(study, context or assumed or {}).suggestion() | ({"assumed": True} if assumed else {})
+            study.add("suggestion", **made)
+        keys, reason = config_keys(made["setting"], self._config.standard), Reason(**made["reason"])
+        return Suggestion(made["period"], made["setting"], reason, keys, made["context"], warnings_of(study, self.path))
 
 
-def _numbered(book: Book, number: int) -> Record:
-    records = book.ledger.records
+def _numbered(study: OpenStudy, number: int) -> Record:
+    records = study.ledger.records
     if not 1 <= number <= len(records):
         raise InputError(f"there is no observation {number}; the study has {len(records)}")
     return records[number - 1]

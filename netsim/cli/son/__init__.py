@@ -2,10 +2,10 @@
 
 import typer
 
-from netsim.cli.son import daily, founding, review, serve
+from netsim.cli.son import daily, review, serve, setup
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Tune a live network, one trial at a time.")
 _DAILY = daily.step, daily.deploy, daily.suggest, daily.observe
 _REVIEW = review.status, review.confirm, review.withdraw
-for _command in (founding.init, *_DAILY, *_REVIEW, founding.recipe, serve.serve, serve.demo):
+for _command in (setup.init, *_DAILY, *_REVIEW, setup.recipe, serve.serve, serve.demo):
     app.command()(_command)

@@ -137,7 +137,7 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
 
 def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
-    from netsim.son.state.dialects import TARGETS, snippet
+    from netsim.son.state.snippets import TARGETS, snippet
 
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
     for target, title in TARGETS.items():

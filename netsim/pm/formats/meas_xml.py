@@ -6,7 +6,7 @@ from typing import IO
 
 from netsim.common.errors import InputError
 from netsim.pm.formats import markup
-from netsim.pm.formats.part import Part, Request
+from netsim.pm.formats.part import Part, Query
 from netsim.pm.formats.xml_rows import Counter, Gatherer
 from netsim.pm.terms.expression import UnknownNameError
 from netsim.pm.terms.times import parse_duration_s, parse_time
@@ -16,8 +16,8 @@ _ELEMENTS = ("managedElement", "measEntity", "measuredEntity")
 _NETWORK = re.compile(r"(?:DC|SubNetwork)=", re.IGNORECASE)
 
 
-def read_pm(name: str, stream: IO[bytes], request: Request) -> Part:
-    document = _Document(Gatherer(name, request))
+def read_pm(name: str, stream: IO[bytes], query: Query) -> Part:
+    document = _Document(Gatherer(name, query))
     markup.parse(name, stream, document.start, document.end, document.characters)
     if not document.format:
         raise UnknownNameError(f"{name} is XML, but no PM file of TS 32.435, 28.532 or 32.401, nor OMeS")

@@ -59,7 +59,7 @@ class Part:
 
     name: str
     cell: Ints
-    """By `Request.code`."""
+    """By `Query.code`."""
     periods: Periods
     columns: list[str]
     """Every counter that it holds, asked for or not."""
@@ -81,7 +81,7 @@ class Part:
     file: int = 0
 
 
-class Request:
+class Query:
     """The expressions to read, or none for a listing, and the cells met so far."""
 
     def __init__(self, texts: Iterable[str], selection: Selection) -> None:

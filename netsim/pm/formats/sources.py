@@ -12,7 +12,7 @@ import numpy as np
 from netsim.common.errors import InputError, did_you_mean
 from netsim.pm.formats.markup import is_xml
 from netsim.pm.formats.meas_xml import read_pm
-from netsim.pm.formats.part import MAX_VALUES, Part, Request
+from netsim.pm.formats.part import MAX_VALUES, Part, Query
 from netsim.pm.formats.table import read_table
 from netsim.pm.terms.expression import UnknownNameError
 from netsim.sheets import NoTableError, unpack
@@ -32,8 +32,8 @@ class Sources:
     notes: list[str] = field(default_factory=list)
 
 
-def read_sources(files: Files, request: Request) -> Sources:
-    sources, sheets, values = Sources(), _Sheets(request.selection.sheets), 0
+def read_sources(files: Files, query: Query) -> Sources:
+    sources, sheets, values = Sources(), _Sheets(query.selection.sheets), 0
     for name, stream, is_named in _members([files] if isinstance(files, str | PathLike) else files, sheets):
         stream.seek(0)
         digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
@@ -42,7 +42,7 @@ def read_sources(files: Files, request: Request) -> Sources:
             continue
         sources.names[digest] = name
         try:
-            parts = [read_pm(name, stream, request)] if is_xml(stream) else sheets.tables(name, stream, request)
+            parts = [read_pm(name, stream, query)] if is_xml(stream) else sheets.tables(name, stream, query)
         except (UnknownNameError, NoTableError) as error:
             if is_named and isinstance(error, NoTableError):
                 raise
@@ -71,13 +71,13 @@ class _Sheets:
         self._met: set[str] = set()
         self._missed: dict[str, InputError] = {}
 
-    def tables(self, name: str, stream: IO[bytes], request: Request) -> list[Part]:
+    def tables(self, name: str, stream: IO[bytes], query: Query) -> list[Part]:
         if not self.titles or not is_zip(stream):
-            return [read_table(name, stream, request, None)]
+            return [read_table(name, stream, query, None)]
         parts = []
         for title in self.titles:
             try:
-                parts.append(read_table(name, stream, request, title))
+                parts.append(read_table(name, stream, query, title))
                 self._met.add(title)
             except InputError as error:
                 if not str(error).startswith(f"{name} has no sheet"):

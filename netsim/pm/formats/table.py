@@ -10,9 +10,9 @@ import numpy as np
 from netsim.common.errors import InputError
 from netsim.pm.formats import columns
 from netsim.pm.formats.columns import coded, named
-from netsim.pm.formats.part import MAX_COUNTERS, Floats, Ints, Mask, Part, Periods, Request, Series, counted
+from netsim.pm.formats.part import MAX_COUNTERS, Floats, Ints, Mask, Part, Periods, Query, Series, counted
 from netsim.pm.formats.periods import read_periods, time_columns
-from netsim.pm.formats.values import Readings, split_list
+from netsim.pm.formats.values import ParsedValues, split_list
 from netsim.pm.terms.expression import UnknownNameError
 from netsim.pm.terms.names import Names
 from netsim.pm.terms.selection import whole
@@ -25,16 +25,16 @@ _VALUE = r"(?:pm|counter|metric|kpi|indicator|meas(?:urement)?)?(?:value|val|res
 _YEAR_1973_S = 1e8
 
 
-def read_table(name: str, stream: IO[bytes], request: Request, title: str | None) -> Part:
-    selection = request.selection
-    wanted = [*request.names, *filter(None, (selection.cell_column, selection.time_column)), *request.chosen.where]
+def read_table(name: str, stream: IO[bytes], query: Query, title: str | None) -> Part:
+    selection = query.selection
+    wanted = [*query.names, *filter(None, (selection.cell_column, selection.time_column)), *query.chosen.where]
     sheet = read_stream(name, stream, wanted, sheet=title, decimal=selection.decimal, encoding=selection.encoding)
-    return _Table(sheet, request).part()
+    return _Table(sheet, query).part()
 
 
 class _Table:
-    def __init__(self, sheet: Sheet, request: Request) -> None:
-        self._sheet, self._request, self._chosen = sheet, request, request.chosen
+    def __init__(self, sheet: Sheet, query: Query) -> None:
+        self._sheet, self._request, self._chosen = sheet, query, query.chosen
         self._taken: set[str] = set()  # the columns that have a part already, and so tell no rows apart
         self._part = Part(sheet.name, np.zeros(0, int), Periods.unknown(0), list(sheet.columns), notes=sheet.notes)
         self._counters: dict[str, int] = {}  # of a long table
@@ -206,7 +206,7 @@ class _Table:
         return 0
 
     def _listed(self, column: str, own: Mask | None) -> Floats:
-        readings, cells = Readings(), enumerate(self._sheet.stream(column))
+        readings, cells = ParsedValues(), enumerate(self._sheet.stream(column))
         for row, text in cells if own is None else compress(cells, own):
             try:
                 readings.add(text)

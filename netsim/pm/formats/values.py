@@ -25,7 +25,7 @@ def split_list(text: str) -> list[str]:
     return _BETWEEN.split(text.strip("[]{}() "), MAX_BINS)
 
 
-class Readings:
+class ParsedValues:
     """One counter's texts as numbers, or as rows of counts. Ericsson writes an empty histogram as a lone 0."""
 
     def __init__(self) -> None:

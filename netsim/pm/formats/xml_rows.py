@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from netsim.common.errors import InputError
-from netsim.pm.formats.part import MAX_COUNTERS, Part, Periods, Request, Series, counted
-from netsim.pm.formats.values import Readings
+from netsim.pm.formats.part import MAX_COUNTERS, Part, Periods, Query, Series, counted
+from netsim.pm.formats.values import ParsedValues
 from netsim.pm.terms.names import Names
 from netsim.pm.terms.selection import epoch_s
 
@@ -19,16 +19,16 @@ from netsim.pm.terms.selection import epoch_s
 class Counter:
     name: str
     rows: array = field(default_factory=lambda: array("I"))
-    readings: Readings = field(default_factory=Readings)
+    readings: ParsedValues = field(default_factory=ParsedValues)
     fault: str = ""
 
 
 class Gatherer:
     """Keeps the readings of the counters that may be wanted, and only the names of the others."""
 
-    def __init__(self, name: str, request: Request) -> None:
+    def __init__(self, name: str, query: Query) -> None:
         self.name, self.vendor = name, ""
-        self._request, self._chosen = request, request.chosen
+        self._request, self._chosen = query, query.chosen
         self._counters: dict[str, Counter | None] = {}
         self._bins: dict[str, int] = {}
         self._cell, self._start_s, self._end_s = array("q"), array("d"), array("d")

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from controllers import Setting
-from netsim.common.errors import InputError
+from netsim.cells import CounterTable
+from netsim.cells.counters import joined
+from netsim.common.errors import InputError, NoSampleError
 from netsim.logbook.ledger import Record
-from netsim.pm.rows import Frame
+from netsim.pm.rows import FileCounters
 from netsim.son.intake import coverage, days, entry, repeats
-from netsim.son.intake.counters import Counters, pooled_with
 from netsim.son.intake.doubts import Evidence
-from netsim.son.intake.measure import Request
-from netsim.son.state.book import Book
+from netsim.son.intake.files import CounterFiles, pooled_with
+from netsim.son.intake.submission import Submission
+from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import kpi_key, numbers_text
 
 _UNLIKE = 20
@@ -30,18 +32,18 @@ _THESE_FILES = "one of these files, for the same time,"
 
 
 class Booking:
-    def __init__(self, book: Book, request: Request, counters: Counters) -> None:
-        self._book, self._ledger, self._request, self._counters = book, book.ledger, request, counters
-        self._kpi, self._notes = counters.recipe.kpi, list(counters.frame.notes)
-        self._by_time = bool(book.ledger.deployments) and not request.setting
+    def __init__(self, study: OpenStudy, submission: Submission, files: CounterFiles) -> None:
+        self._study, self._ledger, self._submission, self._files = study, study.ledger, submission, files
+        self._kpi, self._notes = files.recipe.kpi, list(files.frame.notes)
+        self._by_time = bool(study.ledger.deployments) and not submission.setting
         self._clashes_with = 0
 
     def enter(self) -> tuple[list[Record], bool, list[str]]:
         """The records, whether they were all there before, and notes."""
-        frame, request = self._counters.frame, self._request
-        if earlier := entry.keyed(self._ledger, request.key):
+        frame, submission = self._files.frame, self._submission
+        if earlier := entry.keyed(self._ledger, submission.key):
             if not set(frame.digests) & {digest for each in earlier for digest in each.source.get("digests", ())}:
-                raise entry.clash(earlier[-1], f"the key {request.key!r}")
+                raise entry.clash(earlier[-1], f"the key {submission.key!r}")
             return self._repeat(earlier, frame)
         new, holders = self._new_rows(frame)
         entered = [record for day in self._days(new) if (record := self._enter_day(day, alone=not holders))]
@@ -49,29 +51,29 @@ class Booking:
             self._keep_recipe(entered)
             return [self._ledger.records[each.number - 1] for each in entered], False, self._notes
         if not holders:
-            raise InputError(f"no usable sample of {self._kpi}, so nothing was recorded. {' '.join(self._notes)}")
+            raise NoSampleError(f"no usable sample of {self._kpi}, so nothing was recorded. {' '.join(self._notes)}")
         return self._repeat(holders, frame)
 
-    def _repeat(self, holders: list[Record], frame: Frame) -> tuple[list[Record], bool, list[str]]:
+    def _repeat(self, holders: list[Record], frame: FileCounters) -> tuple[list[Record], bool, list[str]]:
         """The same files, said to be of another setting or KPI, are a contradiction and no repeat."""
         for record in holders:
-            if repeats.holds_file(record, set(frame.digests), self._counters.window):
-                entry.check_setting(record, self._request, _THESE_FILES)
+            if repeats.holds_file(record, set(frame.digests), self._files.window):
+                entry.check_setting(record, self._submission, _THESE_FILES)
                 if not self._reads_alike(record):
                     raise entry.clash(record, _THESE_FILES)
         return holders, True, self._notes
 
     def _reads_alike(self, record: Record) -> bool:
-        recipe, source = self._counters.recipe, record.source
+        recipe, source = self._files.recipe, record.source
         return (kpi_key(source["kpi"]), source["weight"]) == (kpi_key(recipe.kpi), recipe.weight)
 
-    def _new_rows(self, frame: Frame) -> tuple[Frame, list[Record]]:
-        known = repeats.known(self._book, frame, self._kpi, self._counters.window)
+    def _new_rows(self, frame: FileCounters) -> tuple[FileCounters, list[Record]]:
+        known = repeats.known(self._study, frame, self._kpi, self._files.window)
         is_known = known.number > 0
         holders = [self._ledger.records[number - 1] for number in np.unique(known.number[is_known]).tolist()]
         if not holders:
             return frame, []
-        same_files = any(repeats.holds_file(each, set(frame.digests), self._counters.window) for each in holders)
+        same_files = any(repeats.holds_file(each, set(frame.digests), self._files.window) for each in holders)
         if not self._by_time and not same_files and known.differs.sum() > len(is_known) / 2:
             self._clashes_with = holders[-1].number
             return frame, []
@@ -82,17 +84,17 @@ class Booking:
             self._notes.append(f"{differing} of them now have another value. The first stands; {remedy}.")
         return frame.where(~is_known), holders
 
-    def _days(self, frame: Frame) -> list[days.Day]:
+    def _days(self, frame: FileCounters) -> list[days.Day]:
         if not len(frame.cell):
             return []
-        request, dated = self._request, repeats.is_dated(frame)
+        submission, dated = self._submission, repeats.is_dated(frame)
         if not self._by_time:
-            self._notes += entry.unsuggested(self._ledger, request)
+            self._notes += entry.unsuggested(self._ledger, submission)
             self._mind_the_order(frame)
-            return [days.Day(frame, request.setting or self._as_shown(frame))]
+            return [days.Day(frame, submission.setting or self._as_shown(frame))]
         if not dated.any():
-            if request.at:
-                return [days.Day(frame, self._ledger.setting_at(request.at))]
+            if submission.at:
+                return [days.Day(frame, self._ledger.setting_at(submission.at))]
             why = frame.untimed or "these files have no dates"
             raise InputError(f"this study books by time, but {why}. Or say what ran: {_SAY}")
         found, straddling = days.cut(frame.where(dated), self._ledger)
@@ -108,47 +110,61 @@ class Booking:
             remedy = "If it did go live, say when with netsim son deploy --setting --at, and the booking follows."
             self._notes.append(f"The last suggestion was not marked as deployed. {remedy}")
 
-    def _mind_the_order(self, frame: Frame) -> None:
+    def _mind_the_order(self, frame: FileCounters) -> None:
         span_s, standing = repeats.span_s(frame), self._ledger.standing
         last_s = standing[-1].source.get("span_s") if standing else None
-        if span_s and last_s and span_s[1] <= last_s[0] and not self._request.setting:
+        if span_s and last_s and span_s[1] <= last_s[0] and not self._submission.setting:
             self._notes.append(
                 f"These rows are older than observation {standing[-1].number}'s; check the setting that they went to. "
                 "With netsim son deploy, their times would decide it."
             )
 
-    def _as_shown(self, frame: Frame) -> Setting:
+    def _as_shown(self, frame: FileCounters) -> Setting:
         """Files that were withdrawn go where they were."""
-        digests, window = set(frame.digests), self._counters.window
+        digests, window = set(frame.digests), self._files.window
         withdrawn = (each for each in reversed(self._ledger.records) if each.withdrawn is not None)
         return next(
             (each.setting for each in withdrawn if repeats.holds_file(each, digests, window)), self._ledger.shown
         )
 
     def _enter_day(self, day: days.Day, alone: bool) -> Record | None:
+        kept = self._files.table(day.rows)
         try:
-            measured, cells = self._counters.measured(day.rows)
-        except InputError as error:
-            if not str(error).startswith("no usable sample") or (alone and not self._takes_silence()):
+            measured = self._files.measured(day.rows, kept)
+        except NoSampleError:
+            if alone and not self._takes_silence():
                 raise
             if (not alone and not (self._by_time and self._ledger.trusted)) or self._continued(day, None):
-                self._notes.append(f"Left out {len(day.rows.cell)} rows that are all gaps.")
+                self._notes.append(f"Left out {len(day.rows)} rows that are all gaps.")
                 return None
-            measured, cells = self._counters.silent(day.rows), {}
+            measured = self._files.silent(day.rows)
+        cells = measured.pop("cells", {})
         self._notes += measured["source"]["notes"]
-        measured["source"] |= {"stated": bool(self._request.setting)} | (
+        measured["source"] |= {"stated": bool(self._submission.setting)} | (
             {"reused_clock": True} if self._clashes_with else {}
         )
         if earlier := self._continued(day, measured):
-            self._notes.append(f"Added {len(day.rows.cell)} rows to observation {earlier.number}, of the same day.")
-            record = replace(earlier, **pooled_with(earlier, measured, self._book.plan.fairness))
-            cells = coverage.joined(self._book.stored.cell_means(earlier.number), cells)
+            self._notes.append(f"Added {len(day.rows)} rows to observation {earlier.number}, of the same day.")
+            record, cells = self._extended(earlier, measured, kept.table, cells)
         else:
-            record = entry.draft(self._ledger, self._request, day.setting, measured)
+            record = entry.draft(self._ledger, self._submission, day.setting, measured)
+        if not earlier or self._study.stored.has_counters(earlier.number):
+            self._study.stored.add_counters(record.number, kept.table)
         return self._store(record, cells, day)
 
+    def _extended(
+        self, earlier: Record, measured: dict[str, Any], rows: CounterTable, cells: coverage.Cells
+    ) -> tuple[Record, coverage.Cells]:
+        """An observation with rows that came late, and its cells."""
+        fields, stored = pooled_with(earlier, measured, self._study.config.fairness), self._study.stored
+        if (before := stored.counters(earlier.number)) is None:
+            return replace(earlier, **fields), coverage.joined(stored.cell_means(earlier.number), cells)
+        whole = self._files.pooled(joined([before, rows]))[0]
+        fields |= {name: fields[name] | whole[name] for name in ("readings", "context", "signals")}
+        return replace(earlier, **fields | {"value": whole["value"]}), whole["cells"]
+
     def _takes_silence(self) -> bool:
-        return (self._by_time or self._request.unattended) and any(each.source for each in self._ledger.trusted)
+        return (self._by_time or self._submission.unattended) and any(each.source for each in self._ledger.trusted)
 
     def _continued(self, day: days.Day, measured: dict[str, Any] | None) -> Record | None:
         """The observation that already holds other rows of this day."""
@@ -162,19 +178,19 @@ class Booking:
 
     def _store(self, record: Record, cells: coverage.Cells, day: days.Day) -> Record:
         of_cells, span_s = day.rows.rows_are == "cells", record.source["span_s"]
-        usual = coverage.usual_cells(self._book, record.number)
-        missing = coverage.missing(cells, usual, self._book.plan.fairness, of_cells)
+        usual = coverage.usual_cells(self._study, record.number)
+        missing = coverage.missing(cells, usual, self._study.config.fairness, of_cells)
         due_s = days.due_s(day, span_s[1]) if span_s else math.inf
         evidence = Evidence(missing, due_s, self._clashes_with, coverage.in_other_unit(cells, usual))
-        record, notes = entry.enter(self._book, record, evidence)
+        record, notes = entry.enter(self._study, record, evidence)
         own_span_s = repeats.span_s(day.rows)
         periods = repeats.packed(day.rows, self._kpi) if own_span_s else b""
-        self._book.stored.add_cells(record.number, coverage.carried(cells, usual, record.scale), own_span_s, periods)
+        self._study.stored.add_cells(record.number, coverage.carried(cells, usual, record.scale), own_span_s, periods)
         self._notes += notes
         return record
 
     def _keep_recipe(self, entered: list[Record]) -> None:
         """The first files' recipe is stored, so that later days need no flag."""
         if self._ledger.recipe is None and not all(each.doubt and each.doubt["kind"] == "kpi" for each in entered):
-            recipe = self._counters.recipe
-            self._book.add("recipe", recipe=recipe.model_dump(mode="json"), choices=self._ledger.choices)
+            recipe = self._files.recipe
+            self._study.add("recipe", recipe=recipe.model_dump(mode="json"), choices=self._ledger.choices)

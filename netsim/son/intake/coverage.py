@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.cells import CounterTable
+from netsim.cells.rates import KPI
 from netsim.common.fairness import fair_mean
 from netsim.son.intake.repeats import totals
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 
 if TYPE_CHECKING:
-    from netsim.pm.rows import Frame
+    from netsim.pm.rows import FileCounters
 
 Cells = dict[str, list[float]]
 """By name: the KPI's mean, and the rows that had a value. A mean without rows is carried over from earlier days."""
@@ -39,10 +41,10 @@ class Missing:
     """Factors on the reading: if those cells did as usual, did half as well, or gave nothing."""
 
 
-def cells_of(rows: Frame, kpi: str, means: Mapping[str, float]) -> Cells:
+def cells_of(rows: CounterTable, means: Mapping[str, float]) -> Cells:
     """A cell that is idle in a few rows is given 0. One idle for longer may be out of reach, and is left out."""
-    counts = np.bincount(rows.cell, np.isfinite(totals(rows, kpi)), len(rows.cells))
-    found = dict(zip(rows.cells, counts.tolist(), strict=True))
+    counts = np.bincount(rows.cell, np.isfinite(totals(rows, KPI)), len(rows.names))
+    found = dict(zip(rows.names, counts.tolist(), strict=True))
     idle = {name: [0.0, count] for name, count in found.items() if 0 < count < _SURELY_IDLE_ROWS}
     # A starved cell has a mean of 0 without any value, and has been counted.
     return idle | {name: [mean, found[name] if mean else max(counts.max(), 1.0)] for name, mean in means.items()}
@@ -56,10 +58,12 @@ def joined(earlier: Cells, later: Cells) -> Cells:
     return both
 
 
-def usual_cells(book: Book, but: int) -> Cells:
+def usual_cells(study: OpenStudy, but: int) -> Cells:
     """The cells with a rate in all of the last trusted readings: their mean, and their least share of the rows."""
-    recent = [each for each in book.ledger.trusted if each.source and each.number != but and not each.blamed][-_RECENT:]
-    days = [(cells, each.scale) for each in recent if (cells := book.stored.cell_means(each.number))]
+    recent = [each for each in study.ledger.trusted if each.source and each.number != but and not each.blamed][
+        -_RECENT:
+    ]
+    days = [(cells, each.scale) for each in recent if (cells := study.stored.cell_means(each.number))]
     fullest = [max(max(rows for _, rows in cells.values()), 1) for cells, _ in days]
     names = [name for name in (days[-1][0] if days else ()) if all(cells.get(name, [0])[0] for cells, _ in days)]
     return {
@@ -106,7 +110,7 @@ def in_other_unit(today: Cells, usual: Cells) -> dict[str, float]:
     return {name: 1000.0 ** round(x) for name, x in powers.items() if round(x) and abs(x - round(x)) < _NEAR_POWER}
 
 
-def mixes_units(rows: Frame, kpi: str) -> bool:
+def mixes_units(rows: FileCounters, kpi: str) -> bool:
     """Whether the periods fall into two groups, further apart than a network's night and day ever are."""
     values = rows.values[kpi]
     if rows.rows_are != "cells" or values.ndim > 1:

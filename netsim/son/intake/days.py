@@ -16,7 +16,7 @@ from netsim.scenario.schema import DAY_S
 from netsim.son.intake.repeats import ends_s, totals
 
 if TYPE_CHECKING:
-    from netsim.pm.rows import Frame
+    from netsim.pm.rows import FileCounters
 
 _SHORT_DAY_S, _OVERRUN_S = DAY_S / 2, DAY_S / 8
 
@@ -25,17 +25,17 @@ _SHORT_DAY_S, _OVERRUN_S = DAY_S / 2, DAY_S / 8
 class Day:
     """The rows of one observation. Days count from their deployment, so that each holds every hour once."""
 
-    rows: Frame
+    rows: FileCounters
     setting: Setting
     first_s: float = -math.inf
     last_s: float = math.inf
 
 
-def clock_of(frame: Frame) -> Clock:
+def clock_of(frame: FileCounters) -> Clock:
     return None if frame.naive else float(frame.offset_s)
 
 
-def cut(frame: Frame, ledger: Ledger) -> tuple[list[Day], int]:
+def cut(frame: FileCounters, ledger: Ledger) -> tuple[list[Day], int]:
     """The days in order, and the count of rows left out because their period straddles a change. All must be dated."""
     clock = clock_of(frame)
     deployments = sorted(ledger.deployments, key=lambda each: seconds(each.at, clock))
@@ -53,7 +53,7 @@ def cut(frame: Frame, ledger: Ledger) -> tuple[list[Day], int]:
     return days, int(np.count_nonzero(~whole))
 
 
-def _days(rows: Frame, since_s: float, until_s: float) -> list[tuple[Frame, float, float]]:
+def _days(rows: FileCounters, since_s: float, until_s: float) -> list[tuple[FileCounters, float, float]]:
     """What is left over of a deployment, or a few hours past its last whole day, joins that day."""
     origin_s = since_s if math.isfinite(since_s) else -(clock_of(rows) or 0.0)
     day = np.floor((rows.start_s - origin_s) / DAY_S)
@@ -67,7 +67,7 @@ def _days(rows: Frame, since_s: float, until_s: float) -> list[tuple[Frame, floa
     return [(rows.where(day == each), first_s, min(first_s + DAY_S, until_s)) for each, first_s in begins_s.items()]
 
 
-def covered_s(rows: Frame, kpi: str) -> float:
+def covered_s(rows: FileCounters, kpi: str) -> float:
     """The time in which any cell has a value."""
     held = np.isfinite(totals(rows, kpi)) & np.isfinite(rows.start_s)
     order = np.argsort(rows.start_s[held], kind="stable")

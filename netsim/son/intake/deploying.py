@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from controllers import Setting
+from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds, shifted
 from netsim.scenario.settings import format_setting
 from netsim.son.state.answers import Deployed
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 
 MAX_DEPLOYMENTS = 100_000
 _ANY_CLOCK_S = 2 * 86_400
 
 
-def deploy(book: Book, setting: Setting | None, at: str | None) -> Deployed:
+def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deployed:
     """A deployment replaces one at the same time. Without a time, what is already in force is a repeat."""
-    ledger = book.ledger
+    ledger = study.ledger
     new = Deployment(at or parse_time(None), setting or _suggested(ledger))
     running = in_force(ledger.deployments, new.at)
     if running and running.setting == new.setting and (at is None or seconds(running.at) == seconds(at)):
@@ -26,20 +27,20 @@ def deploy(book: Book, setting: Setting | None, at: str | None) -> Deployed:
     notes = []
     if running and seconds(running.at) == seconds(new.at):
         notes.append(f"This replaces {format_setting(running.setting)} at the same time.")
-    if not book.setup.allows(new.setting):
+    if not study.setup.allows(new.setting):
         notes.append("The setting is outside the study's range: its days are recorded, and steer no suggestion.")
-    moved = _change(book, new.at, new.setting)
+    moved = _change(study, new.at, new.setting)
     if new not in ledger.deployments[: _past(ledger)]:
         notes.append("That time is still to come.")
     return Deployed(new, False, notes + moved)
 
 
-def cancel(book: Book, at: str) -> Deployed:
-    found = next((each for each in book.ledger.deployments if seconds(each.at) == seconds(at)), None)
+def cancel(study: OpenStudy, at: str) -> Deployed:
+    found = next((each for each in study.ledger.deployments if seconds(each.at) == seconds(at)), None)
     if not found:
-        times = ", ".join(each.at for each in book.ledger.deployments[-3:]) or "none"
+        times = ", ".join(each.at for each in study.ledger.deployments[-3:]) or "none"
         raise InputError(f"there is no deployment at {at}; the latest are: {times}")
-    return Deployed(found, False, _change(book, found.at, None))
+    return Deployed(found, False, _change(study, found.at, None))
 
 
 def _past(ledger: Ledger) -> int:
@@ -55,11 +56,13 @@ def _suggested(ledger: Ledger) -> Setting:
     return ledger.start
 
 
-def _change(book: Book, at: str, setting: Setting | None) -> list[str]:
+def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
     """Store a deployment or its cancellation, and move what that concerns."""
-    ledger, notes = book.ledger, []
+    ledger, notes = study.ledger, []
     before, since_s = ledger.deployments, seconds(at) - _ANY_CLOCK_S
-    book.add("deployment", at=at, setting=setting)
+    study.add("deployment", at=at, setting=setting)
+    if setting and study.cell_names:
+        study.stored.add_deployed_cells(at, CellSettings.common(study.cell_names, setting))
     for record in ledger.standing:
         if not record.at or record.source.get("stated") or seconds(record.at) + _length_s(record) < since_s:
             continue
@@ -68,7 +71,7 @@ def _change(book: Book, at: str, setting: Setting | None) -> list[str]:
         if old == new or (not record.source and old != [record.setting]):
             continue
         undeployed = record.setting if old[0] is None else ledger.setting_at(shifted(at, -1))
-        notes += _rebook(book, record, [each or undeployed for each in new])
+        notes += _rebook(study, record, [each or undeployed for each in new])
     return notes
 
 
@@ -84,12 +87,12 @@ def _during(deployments: list[Deployment], at: str, length_s: float) -> list[Set
     return [each.setting if each else None for each in all_of[first : last + 1]]
 
 
-def _rebook(book: Book, record: Record, settings: list[Setting]) -> list[str]:
-    """An observation that a change now cuts in two cannot be split, since its rows are not kept."""
+def _rebook(study: OpenStudy, record: Record, settings: list[Setting]) -> list[str]:
+    """An observation that a change now cuts in two is withdrawn, since its files decide how it is cut anew."""
     if any(each != settings[0] for each in settings):
-        book.add("withdrawal", number=record.number, reason="a deployment falls inside it")
+        study.add("withdrawal", number=record.number, reason="a deployment falls inside it")
         return [f"Observation {record.number} spans the change, and is withdrawn. Send its files again."]
     if settings[0] == record.setting:
         return []
-    book.add("amendment", number=record.number, setting=settings[0])
+    study.add("amendment", number=record.number, setting=settings[0])
     return [f"Observation {record.number} is now booked to {format_setting(settings[0])}."]

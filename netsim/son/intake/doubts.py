@@ -17,7 +17,7 @@ from netsim.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.scenario.schema import DAY_S
 from netsim.son.intake.coverage import Missing
 from netsim.son.intake.expectation import Expectation, beyond_model, expectation
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import kpi_key, measured_text
 
 _MANY_CELLS, _MANY_AT_NEW_SETTING = 0.2, 0.1
@@ -41,9 +41,9 @@ class Evidence:
     """The cells that moved by a power of 1000 against the rest."""
 
 
-def judged(book: Book, new: Record, evidence: Evidence) -> list[Record]:
+def judged(study: OpenStudy, new: Record, evidence: Evidence) -> list[Record]:
     """The new record with its scale, correction and doubt, and then the earlier ones that it bears out."""
-    others = [each for each in book.ledger.standing if each.number != new.number]
+    others = [each for each in study.ledger.standing if each.number != new.number]
     trusted = [each for each in others if not each.doubt]
     known = any(each.setting == new.setting and not each.blamed for each in trusted)
     blamed = bool(evidence.missing.share) and not known
@@ -61,7 +61,7 @@ def judged(book: Book, new: Record, evidence: Evidence) -> list[Record]:
         or _few_cells(evidence.missing, known)
         or _other_unit(ratio, expected, known)
         or _few_hours(trusted, new, evidence.due_s)
-        or _far_off(book, trusted, new, expected)
+        or _far_off(study, trusted, new, expected)
     )
     return _borne_out(others, replace(new, doubt=found and {"ratio": ratio, "known": known, "worst": 1.0} | found))
 
@@ -163,9 +163,9 @@ def _few_hours(trusted: Sequence[Record], new: Record, due_s: float) -> dict[str
     return {"kind": "hours", "cause": cause}
 
 
-def _far_off(book: Book, trusted: Sequence[Record], new: Record, expected: Expectation) -> dict[str, Any] | None:
+def _far_off(study: OpenStudy, trusted: Sequence[Record], new: Record, expected: Expectation) -> dict[str, Any] | None:
     ratio = new.counted / expected.value
-    if expected.explains(ratio) and not beyond_model(book, trusted, new, expected):
+    if expected.explains(ratio) and not beyond_model(study, trusted, new, expected):
         return None
     place = "at the nearest setting tried" if expected.slack else "at this setting"
     size = f"{ratio:.2g} times" if ratio else "0, against"

@@ -12,8 +12,8 @@ from netsim.common.errors import InputError
 from netsim.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
 from netsim.scenario.signals import SIGNALS
 from netsim.son.intake.doubts import Evidence, judged
-from netsim.son.intake.measure import Request
-from netsim.son.state.book import Book
+from netsim.son.intake.submission import Submission
+from netsim.son.state.open_study import OpenStudy
 
 MAX_OBSERVATIONS = 100_000
 _ODD_RATIO = 20
@@ -25,65 +25,65 @@ class ChangedError(InputError):
     """The study is no longer as the caller saw it."""
 
 
-def enter_value(book: Book, request: Request) -> tuple[list[Record], bool, list[str]]:
+def enter_value(study: OpenStudy, submission: Submission) -> tuple[list[Record], bool, list[str]]:
     """The records, whether they were there before, and notes."""
-    ledger, stated = book.ledger, request.stated()
-    if earlier := keyed(ledger, request.key):
-        if earlier[-1].source or not math.isclose(earlier[-1].value, request.value or 0, rel_tol=1e-9):
-            raise clash(earlier[-1], f"the key {request.key!r}")
-        check_setting(earlier[-1], request, f"the key {request.key!r}")
+    ledger, stated = study.ledger, submission.stated()
+    if earlier := keyed(ledger, submission.key):
+        if earlier[-1].source or not math.isclose(earlier[-1].value, submission.value or 0, rel_tol=1e-9):
+            raise clash(earlier[-1], f"the key {submission.key!r}")
+        check_setting(earlier[-1], submission, f"the key {submission.key!r}")
         lost = stated["signals"] and stated["signals"] != earlier[-1].signals
         return earlier, True, ["These signals were not stored, because the observation is a repeat."] * bool(lost)
-    if request.after is not None and (since := ledger.records[request.after :]):
-        return _entered_meanwhile(since, request), True, []
-    booked, notes = _booked(ledger, request)
-    record = draft(ledger, request, booked, {"value": float(request.value or 0)} | stated)
-    record, more = enter(book, record, Evidence())
+    if submission.after is not None and (since := ledger.records[submission.after :]):
+        return _entered_meanwhile(since, submission), True, []
+    booked, notes = _booked(ledger, submission)
+    record = draft(ledger, submission, booked, {"value": float(submission.value or 0)} | stated)
+    record, more = enter(study, record, Evidence())
     return [record], False, notes + more
 
 
-def _booked(ledger: Ledger, request: Request) -> tuple[Setting, list[str]]:
+def _booked(ledger: Ledger, submission: Submission) -> tuple[Setting, list[str]]:
     """A value right after a withdrawal corrects it. With deployments, that holds only of the latest value."""
-    usual = request.setting or (ledger.setting_at(request.at) if ledger.deployments else ledger.shown)
-    old = None if request.setting else ledger.corrected
-    if old and ledger.deployments and (request.at or old.source or old.number < len(ledger.records)):
+    usual = submission.setting or (ledger.setting_at(submission.at) if ledger.deployments else ledger.shown)
+    old = None if submission.setting else ledger.corrected
+    if old and ledger.deployments and (submission.at or old.source or old.number < len(ledger.records)):
         old = None
     if not old or old.setting == usual:
-        return usual, unsuggested(ledger, request)
+        return usual, unsuggested(ledger, submission)
     remedy = "If it is a new period's, withdraw it and give --setting."
     return old.setting, [f"This takes the place of observation {old.number}, and so its setting. {remedy}"]
 
 
-def _entered_meanwhile(since: list[Record], request: Request) -> list[Record]:
+def _entered_meanwhile(since: list[Record], submission: Submission) -> list[Record]:
     for record in since:
-        if record.value == request.value and request.setting in (None, record.setting):
+        if record.value == submission.value and submission.setting in (None, record.setting):
             return [record]
     latest = f"observation {since[-1].number}, {since[-1].value:.6g}, was recorded meanwhile"
     raise ChangedError(f"{latest}, so this value was not. Reload, and enter it again if it is another day's")
 
 
-def draft(ledger: Ledger, request: Request, setting: Setting, measured: dict[str, Any]) -> Record:
+def draft(ledger: Ledger, submission: Submission, setting: Setting, measured: dict[str, Any]) -> Record:
     if len(ledger.records) >= MAX_OBSERVATIONS:
         raise InputError(f"a study holds at most {MAX_OBSERVATIONS:,} observations; start another")
     context = measured["context"] or (ledger.pending or {}).get("context", {})
-    more = {"context": context, "key": request.key, "at": measured.get("at") or request.at}
+    more = {"context": context, "key": submission.key, "at": measured.get("at") or submission.at}
     return Record(len(ledger.records) + 1, "", setting, **measured | more)
 
 
-def enter(book: Book, record: Record, evidence: Evidence) -> tuple[Record, list[str]]:
+def enter(study: OpenStudy, record: Record, evidence: Evidence) -> tuple[Record, list[str]]:
     """Judge and store a new record, or an earlier one with more rows."""
-    notes = _odd_readings(book.ledger, record) + _odd_signals(record.signals)
-    record, *settled = judged(book, record, evidence)
+    notes = _odd_readings(study.ledger, record) + _odd_signals(record.signals)
+    record, *settled = judged(study, record, evidence)
     details = {name: x for name, x in asdict(record).items() if name not in ("number", "time")}
-    if record.number > len(book.ledger.records):
-        book.add("observation", **{name: x for name, x in details.items() if x != _DEFAULTS.get(name, MISSING)})
+    if record.number > len(study.ledger.records):
+        study.add("observation", **{name: x for name, x in details.items() if x != _DEFAULTS.get(name, MISSING)})
     else:
-        book.add("amendment", number=record.number, **details)
+        study.add("amendment", number=record.number, **details)
     for each in settled:
         changes = {name: getattr(each, name) for name in ("scale", "correction", "blamed", "doubt", "settled")}
-        book.add("amendment", number=each.number, **changes)
+        study.add("amendment", number=each.number, **changes)
         notes.append(f"Observation {record.number} bears out observation {each.number}, which now counts.")
-    return book.ledger.records[record.number - 1], notes + _remarks(book, record, evidence)
+    return study.ledger.records[record.number - 1], notes + _remarks(study, record, evidence)
 
 
 def keyed(ledger: Ledger, key: str | None) -> list[Record]:
@@ -97,18 +97,18 @@ def clash(record: Record, what: str) -> InputError:
     )
 
 
-def check_setting(record: Record, request: Request, what: str) -> None:
-    if request.setting not in (None, record.setting):
+def check_setting(record: Record, submission: Submission, what: str) -> None:
+    if submission.setting not in (None, record.setting):
         raise clash(record, what)
 
 
-def unsuggested(ledger: Ledger, request: Request) -> list[str]:
-    if request.setting or ledger.pending or ledger.deployments or not ledger.standing:
+def unsuggested(ledger: Ledger, submission: Submission) -> list[str]:
+    if submission.setting or ledger.pending or ledger.deployments or not ledger.standing:
         return []
     return ["Nothing new was suggested, so this is booked to the same setting as before; check it."]
 
 
-def _remarks(book: Book, record: Record, evidence: Evidence) -> list[str]:
+def _remarks(study: OpenStudy, record: Record, evidence: Evidence) -> list[str]:
     number, missing = record.number, evidence.missing
     of_cells, of_ues = record.value * record.scale, record.signals.get(FROM_HISTOGRAM, 0)
     is_odd = of_cells and of_ues and not record.doubt and not 1 / _ODD_RATIO < of_ues / of_cells < _ODD_RATIO
@@ -118,7 +118,7 @@ def _remarks(book: Book, record: Record, evidence: Evidence) -> list[str]:
         f"{missing.share:.0%} of the usual cells' rows are missing, for which observation {number} is multiplied by "
         f"{record.correction:.3g}.": missing.share and not record.doubt,
         f"Observation {number} is of a setting outside the study's range, so it does not steer the "
-        "suggestions.": not book.setup.allows(record.setting),
+        "suggestions.": not study.setup.allows(record.setting),
     }
     return [text for text, applies in remarks.items() if applies]
 

@@ -10,7 +10,7 @@ from statistics import median
 from controllers import Setting, Situation
 from netsim.logbook.ledger import Record
 from netsim.scenario.settings import TYPICAL_LOSS_DB
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 
 _RECENT, _LEAST_REPEATS = 7, 4
 _MARGIN, _LEAST_MARGIN = 0.45, 0.25
@@ -46,14 +46,14 @@ def expectation(trusted: Sequence[Record], new: Record) -> Expectation | None:
     return Expectation(nearest, value, _day_margin(positive) + load, slack)
 
 
-def beyond_model(book: Book, trusted: Sequence[Record], new: Record, expected: Expectation) -> bool:
+def beyond_model(study: OpenStudy, trusted: Sequence[Record], new: Record, expected: Expectation) -> bool:
     """Whether a rise at a new setting is far more than the controller thought possible."""
     rise = new.counted / expected.value
-    if not expected.slack or rise <= math.exp(expected.margin) or not book.setup.allows(new.setting):
+    if not expected.slack or rise <= math.exp(expected.margin) or not study.setup.allows(new.setting):
         return False
-    if not book.setup.allows(expected.reference.setting):
+    if not study.setup.allows(expected.reference.setting):
         return False
-    driver, now = book.driver(trusted), Situation(len(trusted) + 1, new.context)
+    driver, now = study.driver(trusted), Situation(len(trusted) + 1, new.context)
     here, there = driver.predict(new.setting, now), driver.predict(expected.reference.setting, now)
     return bool(here and there and there.mean > 0 and rise > max(here.high / there.mean, 1) * math.exp(expected.margin))
 

@@ -15,7 +15,7 @@ from netsim.pm.rows import contents
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.selection import Selection
 from netsim.scenario.signals import SIGNALS
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import kpi_key
 
 _OF_THE_COMMAND = ("weight", "cells", "where", "sheet", "context")
@@ -35,14 +35,14 @@ def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
     return dict(choices)
 
 
-def changed(book: Book, changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed(study: OpenStudy, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The `recipe` and `choices` to store. Another KPI or objective has the next files propose the rest anew."""
     for name in changes.keys() - {"objective", *Recipe.model_fields}:
         raise InputError(f"a recipe has no field {name!r}; {did_you_mean(name, Recipe.model_fields)}")
     given = {name: x for name, x in changes.items() if x is not None}
-    kept = {name: x for name, x in book.choices.items() if name not in changes}
-    merged = {name: book.choices.get(name, {}) | given[name] for name in ("signals", "context") if name in given}
-    choices, stored = checked_choices(kept | given | merged), book.ledger.recipe
+    kept = {name: x for name, x in study.choices.items() if name not in changes}
+    merged = {name: study.choices.get(name, {}) | given[name] for name in ("signals", "context") if name in given}
+    choices, stored = checked_choices(kept | given | merged), study.ledger.recipe
     if (
         not stored
         or "objective" in given
@@ -55,32 +55,36 @@ def changed(book: Book, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def recipe_for(
-    book: Book, files: Sequence[str | Path], kpi: str | None, selection: Selection, named: Mapping[str, dict[str, str]]
+    study: OpenStudy,
+    files: Sequence[str | Path],
+    kpi: str | None,
+    selection: Selection,
+    named: Mapping[str, dict[str, str]],
 ) -> Recipe:
     """`named` holds the command's `signals` and `context`."""
-    stored, choices = book.ledger.recipe, {name: x for name, x in book.choices.items() if name != "objective"}
+    stored, choices = study.ledger.recipe, {name: x for name, x in study.choices.items() if name != "objective"}
     flags = {name: x for name, x in asdict(selection).items() if x and name in Recipe.model_fields}
     if kpi and choices.get("kpi") and not _same(kpi, choices["kpi"]):
         choices = {}
     if not kpi and not stored and not choices.get("kpi"):
-        choices = _as_before(book) | choices
+        choices = _as_before(study) | choices
     if stored and (not kpi or _same(kpi, stored["kpi"])):
         base = stored
     else:
-        base = _proposed(book, files, kpi or choices.get("kpi"), _validated({"kpi": ""} | choices | flags))
+        base = _proposed(study, files, kpi or choices.get("kpi"), _validated({"kpi": ""} | choices | flags))
     if kpi:
         base = {name: x for name, x in base.items() if name not in _OF_THE_COMMAND} | {"kpi": kpi}
     merged = {name: base.get(name, {}) | choices.get(name, {}) | named[name] for name in named}
     return _validated(base | choices | flags | merged | ({"kpi": kpi} if kpi else {}))
 
 
-def _as_before(book: Book) -> dict[str, Any]:
+def _as_before(study: OpenStudy) -> dict[str, Any]:
     """What the last observation from files read, for a study that has stored no recipe since."""
-    source = book.last_source
+    source = study.last_source
     return {name: source[name] for name in ("kpi", "weight", "cells", "where", "unit") if source.get(name)}
 
 
-def _proposed(book: Book, files: Sequence[str | Path], kpi: str | None, partial: Recipe) -> dict[str, Any]:
+def _proposed(study: OpenStudy, files: Sequence[str | Path], kpi: str | None, partial: Recipe) -> dict[str, Any]:
     try:
         proposal = propose(contents(files, partial.selection()), kpi)
     except InputError:
@@ -90,7 +94,7 @@ def _proposed(book: Book, files: Sequence[str | Path], kpi: str | None, partial:
     if proposal is None:
         advice = "see what they hold with netsim kpi FILE, and name the KPI with --kpi"
         raise InputError(f"the study has no recipe yet, and no preset knows these files' counters; {advice}")
-    keeps_its_figure = book.plan.choices is None and book.objective == "cell"
+    keeps_its_figure = study.config.choices is None and study.objective == "cell"
     return proposal.model_dump(include={"kpi", "quantity", "unit"} if keeps_its_figure else None)
 
 

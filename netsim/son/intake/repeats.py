@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells import CounterTable
 from netsim.logbook.ledger import Record
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 
 if TYPE_CHECKING:
-    from netsim.pm.rows import Frame
+    from netsim.pm.rows import FileCounters
 
 Numbers = NDArray[np.int64]
 
@@ -33,49 +34,49 @@ class Known:
     """That observation has another value for it."""
 
 
-def is_dated(frame: Frame) -> NDArray[np.bool_]:
+def is_dated(frame: FileCounters) -> NDArray[np.bool_]:
     return np.asarray((frame.start_s >= _DATED_S[0]) & (frame.start_s < _DATED_S[1]))
 
 
-def ends_s(frame: Frame) -> NDArray[np.float64]:
+def ends_s(frame: FileCounters) -> NDArray[np.float64]:
     """A period of unknown length is taken as an instant."""
     return np.asarray(np.fmax(frame.end_s, frame.start_s))
 
 
-def totals(frame: Frame, kpi: str) -> NDArray[np.float64]:
+def totals(frame: CounterTable, kpi: str) -> NDArray[np.float64]:
     """A number for each row, NaN for a gap: its value, or the sum of its histogram's counts."""
     values = frame.values[kpi]
     return np.asarray(values if values.ndim == 1 else values.sum(axis=1))
 
 
-def span_s(frame: Frame) -> list[float] | None:
+def span_s(frame: FileCounters) -> list[float] | None:
     dated = is_dated(frame)
     return [float(frame.start_s[dated].min()), float(ends_s(frame)[dated].max())] if dated.any() else None
 
 
-def packed(frame: Frame, kpi: str) -> bytes:
+def packed(frame: FileCounters, kpi: str) -> bytes:
     """The cells and periods of these rows, with a byte for each by which to tell another value."""
     rows = frame.where(is_dated(frame))
     keys, first = np.unique(_keys(rows.cell, rows.start_s), return_index=True)
     lengths_ms = _keys(rows.cell, ends_s(rows))[first] - keys
-    content, names = io.BytesIO(), np.array([name.encode(errors="replace") for name in frame.cells], "S")
+    content, names = io.BytesIO(), np.array([name.encode(errors="replace") for name in frame.names], "S")
     marks = _marks(rows, kpi)[first]
     np.savez_compressed(content, cells=names, steps=np.diff(keys, prepend=0), lengths_ms=lengths_ms, marks=marks)
     return content.getvalue()
 
 
-def known(book: Book, frame: Frame, kpi: str, window: Any) -> Known:
+def known(study: OpenStudy, frame: FileCounters, kpi: str, window: Any) -> Known:
     """By cell and period; and by their file's content for rows without a date, and for observations of format 1."""
     number, differs = np.zeros(len(frame.cell), np.int64), np.zeros(len(frame.cell), bool)
-    standing, dated = {record.number: record for record in book.ledger.standing}, is_dated(frame)
+    standing, dated = {record.number: record for record in study.ledger.standing}, is_dated(frame)
     if span := span_s(frame):
         rows, at = frame.where(dated), np.flatnonzero(dated)
         marks = _marks(rows, kpi)
-        for earlier, content in book.stored.cell_periods(*span):
+        for earlier, content in study.stored.cell_periods(*span):
             if earlier not in standing:
                 continue
             met, alike, theirs = _overlaps(rows, content)
-            if book.ledger.deployments:  # a late export may fill a gap, where it is sure to reach the right setting
+            if study.ledger.deployments:  # a late export may fill a gap, where it is sure to reach the right setting
                 met &= (theirs != _GAP) | (marks == _GAP)
             met &= (number[at] == 0) | differs[at]
             number[at[met]], differs[at[met]] = earlier, (alike & (theirs != marks))[met]
@@ -95,12 +96,12 @@ def holds_file(record: Record, digests: set[str], window: Any) -> bool:
     return bool(latest_start < min(math.inf if until is None else until for _, until in windows))
 
 
-def _overlaps(rows: Frame, content: bytes) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.uint8]]:
+def _overlaps(rows: FileCounters, content: bytes) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.uint8]]:
     """For each row: whether a stored period overlaps it, whether that is the very same period, and its mark."""
     with np.load(io.BytesIO(content)) as stored:
         places = {name: at for at, name in enumerate(stored["cells"].tolist())}
         keys, lengths_ms, marks = stored["steps"].cumsum(), stored["lengths_ms"], stored["marks"]
-    cell = np.array([places.get(name.encode(errors="replace"), len(places)) for name in rows.cells])[rows.cell]
+    cell = np.array([places.get(name.encode(errors="replace"), len(places)) for name in rows.names])[rows.cell]
     starts, ends = _keys(cell, rows.start_s), _keys(cell, ends_s(rows))
     last = np.searchsorted(keys, np.maximum(ends, starts + 1)) - 1
     met = (last >= 0) & ((keys[last] >= starts) | (keys[last] + lengths_ms[last] > starts))
@@ -112,7 +113,7 @@ def _keys(cell: NDArray[np.integer], time_s: NDArray[np.float64]) -> Numbers:
     return np.asarray((cell.astype(np.int64) << _TIME_BITS) + np.rint(time_s.clip(*_DATED_S) * 1e3).astype(np.int64))
 
 
-def _marks(rows: Frame, kpi: str) -> NDArray[np.uint8]:
+def _marks(rows: FileCounters, kpi: str) -> NDArray[np.uint8]:
     """From the leading digits of each cell and period's sum, so that neither kilo for mega nor rounding changes it."""
     values = totals(rows, kpi)
     which = np.unique(_keys(rows.cell, rows.start_s), return_inverse=True)[1]

@@ -19,7 +19,7 @@ from netsim.scenario.settings import format_setting
 from netsim.son.pages import drawings
 from netsim.son.pages.view import View
 from netsim.son.state import wording
-from netsim.son.state.dialects import TARGETS, snippet, spellings
+from netsim.son.state.snippets import TARGETS, config_keys, snippet
 
 _MOST_CELLS, _MOST_ROWS = 5, 500
 
@@ -27,7 +27,7 @@ _MOST_CELLS, _MOST_ROWS = 5, 500
 def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
     """With `upload_bytes`, the limit of an upload, it is the console. It needs no other file, and text is escaped."""
     status, reason = view.status, Reason(**view.next["reason"])
-    config = spellings(view.next["setting"], view.standard)
+    keys = config_keys(view.next["setting"], view.standard)
     return (
         _environment()
         .get_template("study.html")
@@ -37,9 +37,7 @@ def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
             status=status,
             reason=reason,
             why=_without_figures(reason.text),
-            snippets={
-                title: (snippet(config[target]), config[target].get("note")) for target, title in TARGETS.items()
-            },
+            snippets={title: (snippet(keys[target]), keys[target].get("note")) for target, title in TARGETS.items()},
             map=drawings.model_map(view),
             timeline=drawings.history_chart(view),
             cells=_movers(view.cells),

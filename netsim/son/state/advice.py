@@ -12,27 +12,27 @@ from controllers import Prediction, Reason, Setting, Situation
 from netsim.engine.driver import Driver
 from netsim.logbook.ledger import Record
 from netsim.son.state.answers import Estimate
-from netsim.son.state.book import Book
+from netsim.son.state.open_study import OpenStudy
 
 
 class Advice:
     """Doubted readings never reach the recommendation or the gain. They can only make the next step more careful."""
 
-    def __init__(self, book: Book, context: dict[str, float]) -> None:
-        self._book, self.trusted = book, book.ledger.trusted
+    def __init__(self, study: OpenStudy, context: dict[str, float]) -> None:
+        self._study, self.trusted = study, study.ledger.trusted
         self.now = Situation(len(self.trusted) + 1, context)
 
     @cached_property
     def driver(self) -> Driver:
-        return self._book.driver(self.trusted)
+        return self._study.driver(self.trusted)
 
     @cached_property
     def informed(self) -> bool:
-        return any(self._book.setup.allows(each.setting) for each in self.trusted)
+        return any(self._study.setup.allows(each.setting) for each in self.trusted)
 
     @cached_property
     def recommended(self) -> Setting:
-        return self.driver.recommend(self.now) if self.informed else self._book.plan.start
+        return self.driver.recommend(self.now) if self.informed else self._study.config.start
 
     def estimate(self, setting: Setting) -> Estimate:
         return Estimate(setting, self.driver.predict(setting, self.now))
@@ -61,7 +61,7 @@ class Advice:
     @cached_property
     def _cautious(self) -> tuple[Setting, Reason] | None:
         """A fall-back that the latest reading calls for, or a step that keeps clear of doubted dips."""
-        standing = self._book.ledger.standing
+        standing = self._study.ledger.standing
         if standing and standing[-1].doubt and (retreat := self._retreat(standing[-1])):
             return retreat
         worked = [each.setting for each in self.trusted]
@@ -84,7 +84,7 @@ class Advice:
         return None
 
     def _told(self, records: Sequence[Record]) -> tuple[Setting, Reason]:
-        return self._next(self._book.driver(records), Situation(len(records) + 1, self.now.context))
+        return self._next(self._study.driver(records), Situation(len(records) + 1, self.now.context))
 
     def _next(self, driver: Driver, now: Situation) -> tuple[Setting, Reason]:
         setting = driver.next_setting(now)
@@ -94,11 +94,11 @@ class Advice:
             return setting, Reason("start", "Measure today's setting first.")
         move: Literal["exploit", "explore"] = "exploit" if setting == self.recommended else "explore"
         return setting, self._figures(
-            move, f"{move.capitalize()}: the choice of {self._book.plan.controller}.", setting
+            move, f"{move.capitalize()}: the choice of {self._study.config.controller}.", setting
         )
 
     def _figures(self, move: Literal["exploit", "explore", "fall back"], text: str, setting: Setting) -> Reason:
-        said, start = self.driver.predict(setting, self.now), self.driver.predict(self._book.plan.start, self.now)
+        said, start = self.driver.predict(setting, self.now), self.driver.predict(self._study.config.start, self.now)
         if not said or not (gains := gains_over(start, said)):
             return Reason(move, f"{text} It states no expected gain and no risk.")
         gain, low, high = gains

@@ -12,18 +12,18 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from controllers import Grid, Library, Observation, Prior, Setting, Task
+from controllers import Cell, Grid, Library, Observation, Prior, Setting, Task
 from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.engine.driver import Driver, needs
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
-from netsim.son.state.dialects import P0_DBM
 from netsim.son.state.inference import as_objective, expecting_gaps, has_histograms
+from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
 
 
-class Plan(BaseModel):
+class StudyConfig(BaseModel):
     """The part of the set-up that people choose."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
@@ -56,49 +56,60 @@ def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[fl
 
 @dataclass(frozen=True)
 class Setup:
-    """The plan, with the prior and the user's library as values on `GRID`, so that a study needs no other file."""
+    """The prior and the user's library are kept as values on `GRID`, so that a study needs no other file."""
 
-    plan: Plan
+    config: StudyConfig
     prior: Array | None
     own_library: Library | None
 
     @cached_property
     def space(self) -> Grid:
-        return allowed_settings(self.plan.standard, self.plan.alpha, self.plan.p0_dbm)
+        return allowed_settings(self.config.standard, self.config.alpha, self.config.p0_dbm)
 
     def allows(self, setting: Setting) -> bool:
         return all(setting[name] in axis for name, axis in zip(self.space.names, self.space.axes, strict=True))
 
-    def driver(self, observations: Sequence[Observation], cell_means: bool = False) -> Driver:
+    def driver(
+        self, observations: Sequence[Observation], cell_means: bool = False, names: Sequence[str] = ()
+    ) -> Driver:
         """A new controller that has been told the history: the only way that a study ever gets one.
 
         With `cell_means` the values hide the slow UEs, and the UEs' fair mean is taken from histograms, or inferred:
         by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
         """
-        plan, space = self.plan, self.space
+        config, space = self.config, self.space
         inside = [seen for seen in observations if self.allows(seen.setting)]
-        bounds, wants = tuple(map(parse_constraint, plan.constraints)), needs(plan.controller)
-        task = Task(space, plan.seed, plan.start, None, True, ridge_coordinates, None, bounds)
-        library, infers = self._library() if wants.library else None, cell_means and plan.fairness > 0
+        bounds, wants = tuple(map(parse_constraint, config.constraints)), needs(config.controller)
+        cells = [Cell(name, space.names) for name in names]
+        task = Task(
+            space,
+            config.seed,
+            config.start,
+            positive=True,
+            coordinates=ridge_coordinates,
+            constraints=bounds,
+            cells=cells,
+        )
+        library, infers = self._library() if wants.library else None, cell_means and config.fairness > 0
         if infers:
-            informed = read_as_cell_means(library or shipped_library(plan.fairness), plan.fairness)
+            informed = read_as_cell_means(library or shipped_library(config.fairness), config.fairness)
             if wants.gaps and not has_histograms(inside):
                 library = informed
             else:
                 inside = as_objective(guided(task, informed, lambda _: None), inside)
                 library = library and expecting_gaps(library, informed)
         if wants.library:
-            task = guided(task, library, lambda tail: shipped_library(tail) if plan.shipped_library else None)
-        driver = Driver(plan.controller, replace(task, prior=self._prior(inside)), plan.options)
+            task = guided(task, library, lambda tail: shipped_library(tail) if config.shipped_library else None)
+        driver = Driver(config.controller, replace(task, prior=self._prior(inside)), config.options)
         for observation in inside:
             driver.tell(observation)
         return driver
 
     def _library(self) -> Library | None:
         sources = [self.own_library] if self.own_library else []
-        if self.plan.shipped_library:
+        if self.config.shipped_library:
             # The stored weights add up to the count of the user's sources, and the shipped library is one more.
-            sources.append(as_one_source(shipped_library(self.plan.fairness)))
+            sources.append(as_one_source(shipped_library(self.config.fairness)))
         return joined(sources) if sources else None
 
     def _prior(self, observations: Sequence[Observation]) -> Prior | None:
@@ -114,7 +125,7 @@ class Setup:
         arrays = {"prior": self.prior}
         if self.own_library:
             arrays |= {"library": np.asarray(self.own_library.log_values), "weights": self.own_library.weights}
-        return {"plan": self.plan.model_dump_json().encode()} | {
+        return {"plan": self.config.model_dump_json().encode()} | {
             name: _packed(array) for name, array in arrays.items() if array is not None
         }
 
@@ -122,7 +133,7 @@ class Setup:
     def restored(cls, stored: Mapping[str, bytes]) -> Setup:
         arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name != "plan"}
         library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
-        return cls(Plan.model_validate_json(stored["plan"]), arrays.get("prior"), library)
+        return cls(StudyConfig.model_validate_json(stored["plan"]), arrays.get("prior"), library)
 
 
 def _packed(array: Array) -> bytes:

@@ -14,17 +14,17 @@ from netsim.logbook.ledger import Record
 from netsim.scenario.constraints import holds, parse_constraint
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
-from netsim.son.state.book import Book
 from netsim.son.state.inference import has_histograms
+from netsim.son.state.open_study import OpenStudy
 
 
-def status_of(book: Book, advice: Advice, path: Path, at: Setting | None) -> Status:
-    ledger, plan = book.ledger, book.plan
-    start, best, reason = advice.estimate(plan.start), advice.estimate(advice.recommended), advice.reason()
+def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) -> Status:
+    ledger, config = study.ledger, study.config
+    start, best, reason = advice.estimate(config.start), advice.estimate(advice.recommended), advice.reason()
     status = Status(
-        plan.controller,
-        plan.fairness,
-        plan.constraints,
+        config.controller,
+        config.fairness,
+        config.constraints,
         observations=len(ledger.standing),
         history=ledger.records,
         start=start,
@@ -34,8 +34,8 @@ def status_of(book: Book, advice: Advice, path: Path, at: Setting | None) -> Sta
         at=advice.estimate(at) if at else None,
         reason=reason.text if reason else "",
         doubts=doubts_of(ledger.standing, path),
-        objective=_objective(book),
-        warnings=warnings_of(book, path),
+        objective=_objective(study),
+        warnings=warnings_of(study, path),
         recipe=ledger.recipe,
         deployments=ledger.deployments,
         running=ledger.setting_at() if ledger.deployments else None,
@@ -56,30 +56,35 @@ def doubts_of(records: Iterable[Record], path: Path) -> list[Doubt]:
     return doubts
 
 
-def warnings_of(book: Book, path: Path) -> list[str]:
-    return breaches(book, book.ledger.standing[-1:]) + objective_warnings(book, path)
+def warnings_of(study: OpenStudy, path: Path) -> list[str]:
+    return breaches(study, study.ledger.standing[-1:]) + objective_warnings(study, path)
 
 
-def breaches(book: Book, records: Iterable[Record]) -> list[str]:
+def breaches(study: OpenStudy, records: Iterable[Record]) -> list[str]:
     return [
         f"Observation {record.number} breaks the constraint {text}: it read {record.readings[bound.name]:.5g}."
         for record in records
-        for text in book.plan.constraints
+        for text in study.config.constraints
         if (bound := parse_constraint(text)).name in record.readings and not holds(bound, record.readings[bound.name])
     ]
 
 
-def objective_warnings(book: Book, path: Path) -> list[str]:
-    if book.plan.choices is None and "objective" not in book.choices and book.plan.fairness and book.quantity != "ue":
+def objective_warnings(study: OpenStudy, path: Path) -> list[str]:
+    if (
+        study.config.choices is None
+        and "objective" not in study.choices
+        and study.config.fairness
+        and study.quantity != "ue"
+    ):
         return [
             "This study began in format 1, and keeps its objective: the readings as they are. If those are cell means "
             "such as DRB.UEThpUl, they hide slow UEs, and raising them risks harm to the UEs' fair mean. To tune for "
             f"UEs, run {_command('recipe', path)} --objective ue; to keep this one, --objective cell."
         ]
-    if book.infers and not has_histograms(book.ledger.observations()):
+    if study.infers and not has_histograms(study.ledger.observations()):
         care = (
             ", and the intervals include that doubt. The study moves only where a gain is likely"
-            if needs(book.plan.controller).gaps
+            if needs(study.config.controller).gaps
             else ", which is uncertain"
         )
         advice = "A histogram of UE rates would show them."
@@ -87,13 +92,13 @@ def objective_warnings(book: Book, path: Path) -> list[str]:
     return []
 
 
-def _objective(book: Book) -> str:
-    mean = fair_mean_text(book.plan.fairness)
-    if not book.infers:
+def _objective(study: OpenStudy) -> str:
+    mean = fair_mean_text(study.config.fairness)
+    if not study.infers:
         return f"the {mean} of " + {"ue": "the UEs' rates", "cell-mean": "the cells' rates"}.get(
-            book.quantity or "", "the readings"
+            study.quantity or "", "the readings"
         )
-    how = "from their histogram" if has_histograms(book.ledger.observations()) else "inferred from cell means"
+    how = "from their histogram" if has_histograms(study.ledger.observations()) else "inferred from cell means"
     return f"the {mean} of the UEs' rates, {how}"
 
 

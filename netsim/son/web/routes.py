@@ -21,7 +21,7 @@ from netsim.son.assignments import named_values
 from netsim.son.pages.history import history_csv
 from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion
 from netsim.son.study import Study
-from netsim.son.web.plus import as_meant
+from netsim.son.web.query_strings import as_meant
 from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal
 
 UPLOADS = ("/counters", "/contents")

@@ -26,7 +26,7 @@ def test_counts_spread_over_the_logarithm_of_their_bin():
     ],
 )
 def test_open_bins_follow_the_stated_rule(counts, edges, span):
-    values, _, notes = samples(counts, Edges(tuple(edges)))
+    values, _, notes = samples(counts, edges_of("x", 3, given=edges))
     assert (values[0], values[-1]) == pytest.approx(span, rel=0.02)
     assert "holds 100%" in notes[1]
 
@@ -45,7 +45,7 @@ def test_a_log_normal_population_gives_its_known_means(fairness):
 def test_samples_fall_back_into_their_bins(edges, seed):
     edges = sorted(edge + 0.5 for edge in edges)
     counts = np.random.default_rng(seed).integers(0, 4, len(edges) + 1)
-    values, weights, _ = samples(counts, edges)
+    values, weights, _ = samples(counts, edges_of("x", len(counts), given=edges))
     assert np.histogram(values, [-np.inf, *edges, np.inf], weights=weights)[0] == pytest.approx(counts)
 
 

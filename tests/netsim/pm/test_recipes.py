@@ -1,6 +1,7 @@
 """Presets against the vendors' formulas worked by hand, and against the simulator's own pooling."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,18 +9,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netsim
-from netsim.pm.recipes import Recipe, describe, figures, propose
-from netsim.pm.rows import Frame, contents, read_rows
+from netsim.pm.recipes import Recipe, describe, figures, filled, propose
+from netsim.pm.recipes.filling import context_counter
+from netsim.pm.recipes.reading import pooled
+from netsim.pm.rows import FileCounters, contents, read_rows
 from netsim.son.rehearsal import Rehearsal
 
 ACTIVE, USE, HISTOGRAM = "DRB.MeanActiveUeUl", "RRU.PrbTotUl/100", "DRB.UEThpUlDist"
 EDGES = (10, 100, 1000, 10_000)
 
 
+def figures_of(recipe, files, fairness):
+    kept = filled(recipe, files)
+    found = figures(recipe, kept.table, fairness)
+    context = {name: pooled(context_counter(name), text, kept.table) for name, text in recipe.context.items()}
+    return SimpleNamespace(
+        **vars(found) | {"notes": kept.notes + found.notes, "unit": kept.foreign_unit, "context": context}
+    )
+
+
 def read(path, kpi=None, fairness=1, **changes):
     recipe = propose(contents([path]), kpi).model_copy(update=changes)
     required, optional = recipe.expressions()
-    return recipe, figures(recipe, read_rows([path], required, recipe.selection(), optional), fairness)
+    return recipe, figures_of(recipe, read_rows([path], required, recipe.selection(), optional), fairness)
 
 
 def table(folder, columns):
@@ -38,9 +50,9 @@ def of_rows(rates, fairness=1, **columns):
     names = {"rate": "rate", "active": ACTIVE, "use": USE, "counts": HISTOGRAM, "weight": "weight"}
     values = {names[name]: np.array(each, float) for name, each in (columns | {"rate": rates}).items()}
     at, signals = np.arange(len(rates)), {"active_ues": ACTIVE, "prb_use": USE}
-    frame = Frame([f"C{each}" for each in at], at, 0.0 * at, 0.0 * at + 900, values, {}, 0 * at, [""], [""], [])
+    frame = FileCounters([f"C{each}" for each in at], at, 0.0 * at, 0.0 * at + 900, values, {}, 0 * at, [""], [""], [])
     weight = "weight" if "weight" in columns else None
-    return figures(
+    return figures_of(
         Recipe(kpi="rate", weight=weight, signals=signals, histogram=HISTOGRAM, edges=EDGES), frame, fairness
     )
 

@@ -70,10 +70,10 @@ def test_a_doubt_on_times_or_cells_is_kept_for_whoever_needs_them(files, table, 
 def test_a_frame_says_whose_each_row_is(files):
     paths = files(xml("a b", "1 2", vendor="V"), "Time,Site,Cell Id,a (ms)|@09:00,North,1,5")
     frame = read_rows(paths, ["a"], optional=["b", "c"])
-    assert [frame.cells[at] for at in frame.cell] == ["ManagedElement=1,NRCellDU=1", "Node=North,Cell=1"]
+    assert [frame.names[at] for at in frame.cell] == ["ManagedElement=1,NRCellDU=1", "Node=North,Cell=1"]
     assert (list(frame.values), frame.units, frame.naive, frame.rows_are) == (["a", "b"], {"a": "ms"}, True, "cells")
     later = frame.where(frame.start_s > EIGHT_S)
-    assert (later.names[later.file[0]], later.values["a"].tolist()) == (str(paths[1]), [5])
+    assert (later.file_names[later.file[0]], later.values["a"].tolist()) == (str(paths[1]), [5])
     alone = read_rows(paths[0], ["a"])
     assert (alone.vendor, alone.naive, alone.offset_s, alone.end_s[0]) == ("V", False, 7200, EIGHT_S + 900)
 
@@ -218,4 +218,4 @@ def test_a_listing_names_a_histogram_once_but_keeps_sub_counters(files):
 def test_objects_beyond_the_names_that_are_kept_still_count_once(files, monkeypatch):
     monkeypatch.setattr(part, "MAX_CELLS", 2)
     frame = read_rows(files("Time,Cell,a|@08:00,C1,1|@08:00,C2,2|@08:00,C3,7|@08:00,C3,7"), ["a"])
-    assert (frame.values["a"].tolist(), frame.cells) == ([1, 2, 7], ["", "C1"])
+    assert (frame.values["a"].tolist(), frame.names) == ([1, 2, 7], ["", "C1"])

@@ -30,7 +30,7 @@ def test_the_first_write_migrates_and_nothing_else_does(old):
         old.withdraw(9)
     assert old.path.read_bytes() == before
     old.deploy("alpha=0.8,p0_dbm=-68")
-    assert (version(old.path), old.status().history) == (2, history)
+    assert (version(old.path), old.status().history) == (3, history)
 
 
 def test_it_keeps_its_objective_and_is_told_of_the_risk_until_it_chooses(old):

@@ -18,7 +18,7 @@ def snippet(config: dict[str, Any]) -> str:
     return "\n".join(f"{key}: {value}" for key, value in values.items() if key != "note")
 
 
-def spellings(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
+def config_keys(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
     """Keys and values for RRC, srsRAN Project and ns-3. A `note` says what a target cannot take or also needs."""
     alpha, p0_dbm = setting["alpha"], int(setting["p0_dbm"])
     digits = f"{alpha:g}".replace(".", "")

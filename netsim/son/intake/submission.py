@@ -1,4 +1,4 @@
-"""From a value or from counter files to the figures of one observation."""
+"""What a user submits as an observation, and the checks on it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from controllers import Setting
 from netsim.common.errors import InputError, did_you_mean
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.signals import SIGNALS, known
-from netsim.son.state.setup import Plan
+from netsim.son.state.setup import StudyConfig
 
 if TYPE_CHECKING:
     from netsim.pm import Selection
@@ -23,8 +23,8 @@ MAX_NAMES = 20
 MAX_VALUE = 1e100
 
 
-@dataclass(frozen=True)
-class Request:
+@dataclass(frozen=True, kw_only=True)
+class Submission:
     """What the user says of an observation. What is None was not stated."""
 
     value: float | None = None
@@ -41,24 +41,24 @@ class Request:
     unattended: bool = False
     """Files of nothing but gaps are then a doubted reading of 0, and no error."""
 
-    def check(self, plan: Plan) -> None:
+    def check(self, config: StudyConfig) -> None:
         if (self.value is None) == (not self.files) or (self.kpi and not self.files):
             raise InputError("an observation is either --value V, or counter files")
         if self.value is not None:
             checked_value(self.value)
-        constrained = constrained_names(plan)
+        constrained = constrained_names(config)
         for name in self.readings.keys() - set(constrained):
             hint = did_you_mean(name, constrained) if constrained else "it has none"
             raise InputError(f"the study has no constraint on {name!r}; {hint}")
         for name in self.signals.keys() - SIGNALS.keys():
             raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
-        for name in () if self.files else texts(self.constrained(plan) | dict(self.context) | dict(self.signals)):
+        for name in () if self.files else texts(self.constrained(config) | dict(self.context) | dict(self.signals)):
             flags = "--reading, --context or --signal"
             raise InputError(f"{name} needs a number, as in {flags} '{name}=0.5', or counter files")
 
-    def constrained(self, plan: Plan) -> dict[str, float | str]:
+    def constrained(self, config: StudyConfig) -> dict[str, float | str]:
         """A constraint's name is its own expression, unless the observation says otherwise."""
-        return {name: name for name in constrained_names(plan)} | dict(self.readings)
+        return {name: name for name in constrained_names(config)} | dict(self.readings)
 
     def stated(self) -> dict[str, Any]:
         """The `readings`, `context` and `signals` that were given as numbers."""
@@ -70,8 +70,8 @@ class Request:
         return {"readings": readings, "context": checked_numbers(_numbers(self.context), "context"), "signals": signals}
 
 
-def constrained_names(plan: Plan) -> list[str]:
-    return [parse_constraint(text).name for text in plan.constraints]
+def constrained_names(config: StudyConfig) -> list[str]:
+    return [parse_constraint(text).name for text in config.constraints]
 
 
 def texts(given: Numbers) -> dict[str, str]:

@@ -107,6 +107,16 @@ def floor(_: Any, x: Any) -> Lanes:
     return _lanewise(emit, x)
 
 
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Lanes:
+    """a b + c, rounded once where the processor can. In a sum of two products LLVM would choose which one to fuse."""
+
+    def emit(builder: Any, *lanes: Any) -> Any:
+        return builder.call(_declare(builder, "llvm.fmuladd.v16f32", _FLOATS, _FLOATS, _FLOATS, _FLOATS), lanes)
+
+    return _lanewise(emit, a, b, c)
+
+
 def _reduction(name: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         function = _declare(builder, f"llvm.vector.reduce.{name}.v16f32", ir.FloatType(), _FLOATS)

@@ -107,7 +107,7 @@ def _flush_harq(processes: NDArray) -> None:
         processes[harq_id].transmissions = 0
 
 
-@lean
+@inlined
 def end_slot(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int) -> None:
     """Close the files that are done or overdue, release idle contexts, and pass on the CSI whose delay is over."""
     cell_state, kept = mac.cells[cell], 0

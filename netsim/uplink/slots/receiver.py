@@ -26,6 +26,7 @@ from netsim.uplink.simd.lanes import (
     lesser,
     load,
     load_at,
+    multiply_add,
     spread,
     store,
     store_at,
@@ -105,7 +106,8 @@ def _mrc_interference(
             hr, hi = load_at(by_prb, serving + further), load_at(by_prb, serving + further + row)
             gr, gi = load_at(traces, at + further), load_at(traces, at + further + row)
             real, imaginary, further = real + hr * gr + hi * gi, imaginary + hr * gi - hi * gr, further + 2 * row
-        leakage, interference = leakage + power * (real * real + imaginary * imaginary), interference + power
+        leakage += power * multiply_add(imaginary, imaginary, real * real)
+        interference += power
     return leakage, interference
 
 

@@ -18,23 +18,44 @@ if TYPE_CHECKING:
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
     from netsim.pm import KpiResult, Selection, kpi
     from netsim.radio import Network, build_network
+    from netsim.radio.network import Cells, FarField, Gains, Ues
     from netsim.scenario import Scenario, load_scenario
+    from netsim.scenario.network import Antenna, Layout, Radio
+    from netsim.scenario.schema import Compare, Control, Files, Objective, Output, PlanColumns, Timing, Traffic
     from netsim.scenario.settings import GRID
+    from netsim.scenario.uplink import Slots, Uplink
     from netsim.son.study import Study
     from netsim.tasks.library_file import save_library
 
 _HOMES = {
+    "Antenna": "scenario.network",
+    "Cells": "radio.network",
+    "Compare": "scenario.schema",
     "CompareResult": "experiments.compare",
+    "Control": "scenario.schema",
+    "FarField": "radio.network",
+    "Files": "scenario.schema",
     "GRID": "scenario.settings",
+    "Gains": "radio.network",
     "Interrupted": "experiments.run",
     "KpiResult": "pm",
+    "Layout": "scenario.network",
     "Network": "radio",
+    "Objective": "scenario.schema",
+    "Output": "scenario.schema",
+    "PlanColumns": "scenario.schema",
+    "Radio": "scenario.network",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
     "Selection": "pm",
+    "Slots": "scenario.uplink",
     "Study": "son.study",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
+    "Timing": "scenario.schema",
+    "Traffic": "scenario.schema",
+    "Ues": "radio.network",
+    "Uplink": "scenario.uplink",
     "build_library": "experiments.library",
     "build_network": "radio",
     "compare": "experiments.compare",
@@ -49,17 +70,34 @@ _HOMES = {
 
 __all__ = [
     "GRID",
+    "Antenna",
+    "Cells",
+    "Compare",
     "CompareResult",
+    "Control",
+    "FarField",
+    "Files",
+    "Gains",
     "InputError",
     "Interrupted",
     "KpiResult",
+    "Layout",
     "Network",
+    "Objective",
+    "Output",
+    "PlanColumns",
+    "Radio",
     "RunResult",
     "Scenario",
     "Selection",
+    "Slots",
     "Study",
     "SurveyResult",
     "SweepResult",
+    "Timing",
+    "Traffic",
+    "Ues",
+    "Uplink",
     "__version__",
     "build_library",
     "build_network",

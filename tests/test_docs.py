@@ -131,8 +131,11 @@ def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):
 def test_the_examples_run(page, cli, small):
     bring_files(page)
     names = {}
-    for language, block in FENCE.findall(TEXTS[page]):
-        if language == "python":
+    for found in FENCE.finditer(TEXTS[page]):
+        language, block = found.groups()
+        if saved := re.search(r"Save this as `(\S+)`:\s*\Z", TEXTS[page][: found.start()]):
+            Path(saved[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
             exec(compile(block, page, "exec"), names)
         elif language == "toml":
             Path("example.toml").write_text(block, encoding="utf-8")

@@ -23,7 +23,7 @@ class Demand:
     """Under file traffic, what multiplies the rate of arrivals at the cell's UEs."""
 
     def __post_init__(self) -> None:
-        if len(self.active_ues) != len(self.arrival_factor):
+        if not 0 < len(self.active_ues) == len(self.arrival_factor):
             raise InputError("a demand needs active UEs and a factor on arrivals for each cell")
         if min(self.active_ues) < 0 or not all(0 <= factor < np.inf for factor in self.arrival_factor):
             raise InputError("a cell's active UEs and its factor on arrivals must be finite and at least 0")

@@ -93,3 +93,16 @@ def test_a_copy_goes_on_as_the_original_would_and_leaves_it_alone():
     planner.reset()
     (ours, *rest), (theirs, *other) = env.step(410), twin.step(410)
     assert (ours.tolist(), rest) == (theirs.tolist(), other)
+
+
+def test_an_agent_may_read_the_cells_as_a_controller_does():
+    env = UplinkEnv(netsim.load_scenario("three-cell", QUICK))
+    env.reset(seed=0)
+    observation = env.step(USUAL)[0]
+    (seen,) = env.observations
+    assert [(cell.name, set(cell.neighbours)) for cell in env.task.cells] == [
+        ("0", {1, 2}),
+        ("1", {0, 2}),
+        ("2", {0, 1}),
+    ]
+    np.testing.assert_allclose(seen.cells["sinr_db"], observation[:, COLUMNS.index("sinr_db")], rtol=1e-6)

@@ -20,15 +20,27 @@ if TYPE_CHECKING:
     from netsim.radio import Network, build_network
     from netsim.radio.network import Cells, FarField, Gains, Ues
     from netsim.scenario import Scenario, load_scenario
-    from netsim.scenario.network import Antenna, Layout, Radio
-    from netsim.scenario.schema import Compare, Control, Files, Objective, Output, PlanColumns, Timing, Traffic
+    from netsim.scenario.schema import (
+        Antenna,
+        Compare,
+        Control,
+        Files,
+        Layout,
+        Objective,
+        Output,
+        PlanColumns,
+        Radio,
+        Slots,
+        Timing,
+        Traffic,
+        Uplink,
+    )
     from netsim.scenario.settings import GRID
-    from netsim.scenario.uplink import Slots, Uplink
     from netsim.son.study import Study
     from netsim.tasks.library_file import save_library
 
 _HOMES = {
-    "Antenna": "scenario.network",
+    "Antenna": "scenario.schema",
     "Cells": "radio.network",
     "Compare": "scenario.schema",
     "CompareResult": "experiments.compare",
@@ -39,23 +51,23 @@ _HOMES = {
     "Gains": "radio.network",
     "Interrupted": "experiments.run",
     "KpiResult": "pm",
-    "Layout": "scenario.network",
+    "Layout": "scenario.schema",
     "Network": "radio",
     "Objective": "scenario.schema",
     "Output": "scenario.schema",
     "PlanColumns": "scenario.schema",
-    "Radio": "scenario.network",
+    "Radio": "scenario.schema",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
     "Selection": "pm",
-    "Slots": "scenario.uplink",
+    "Slots": "scenario.schema",
     "Study": "son.study",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "Timing": "scenario.schema",
     "Traffic": "scenario.schema",
     "Ues": "radio.network",
-    "Uplink": "scenario.uplink",
+    "Uplink": "scenario.schema",
     "build_library": "experiments.library",
     "build_network": "radio",
     "compare": "experiments.compare",

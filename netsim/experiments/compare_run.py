@@ -19,7 +19,7 @@ from netsim.engine.simulation import Simulation
 from netsim.experiments.run_tables import period_columns
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
-from netsim.tasks.build import as_labelled, build_driver, lazy_network
+from netsim.tasks.build import build_driver, lazy_network, with_controller_keys
 from netsim.tasks.recorded import Recorded
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
@@ -89,7 +89,7 @@ def _kept_surfaces(comparison: str, run: int) -> dict[Any, Any]:
 
 
 def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dict[str, Any]]:
-    scenario = as_labelled(planned.scenario())
+    scenario = with_controller_keys(planned.scenario())
     truth = Truth(scenario, Workers(1), surfaces=_kept_surfaces(planned.comparison, planned.run), network=network)
     simulation = Simulation(scenario, truth.model, driver)
     for _ in range(scenario.control.periods):
@@ -110,7 +110,7 @@ def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dic
 
 
 def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[str, Any]]:
-    minimise, tells_signals = scenario.compare.minimise, as_labelled(scenario).control.signals
+    minimise, tells_signals = scenario.compare.minimise, with_controller_keys(scenario).control.signals
     scores, ratio = _scores(table, minimise), _is_ratio(table, minimise)
     rows: list[dict[str, Any]] = []
     for period, draw in enumerate(generator(scenario.seed, Stream.SNAPSHOTS).random(scenario.control.periods), 1):

@@ -21,7 +21,7 @@ from netsim.parallel.executors import open_executor
 from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
-from netsim.tasks.build import as_labelled, build_driver, lazy_network
+from netsim.tasks.build import build_driver, lazy_network, with_controller_keys
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
 from netsim.uplink.demand import Demand, files_per_s
@@ -130,7 +130,7 @@ def run(
         if score:
             truth.values()
     truth.workers = Workers(jobs)  # the result outlives the connection
-    simulation = Simulation(as_labelled(scenario), truth.model, driver, keep_samples=samples)
+    simulation = Simulation(with_controller_keys(scenario), truth.model, driver, keep_samples=samples)
     try:
         for done in range(1, scenario.control.periods + 1):
             simulation.run_period()

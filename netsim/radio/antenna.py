@@ -13,7 +13,7 @@ import numpy as np
 
 from netsim.common.quick import at_least
 from netsim.radio.network import Floats, Reals
-from netsim.scenario.network import Antenna
+from netsim.scenario.schema import Antenna
 
 PEAK_DBI = 8.0
 BEAMWIDTH_DEG = 65.0

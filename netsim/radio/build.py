@@ -23,8 +23,7 @@ from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_fa
 from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import LG_PER_LN, SITINGS
-from netsim.scenario.network import Antenna, Layout
-from netsim.scenario.schema import Scenario
+from netsim.scenario.schema import Antenna, Layout, Scenario
 
 Outcome = TypeVar("Outcome")
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from netsim.common.limits import MAX_TABLE_BYTES
 from netsim.radio.links import beam_factors, best_beam_gain
 from netsim.radio.network import FarField, Floats, Gains, Ints, Reals
-from netsim.scenario.network import Antenna
+from netsim.scenario.schema import Antenna
 
 SAMPLED_UES = 2048
 """UEs come in random order, so the first few tell how the weak links spread over each cell's beams."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.radio.network import Cells, Floats, Reals, Ues
-from netsim.scenario.network import Layout
+from netsim.scenario.schema import Layout
 
 BASIS = np.array([[math.sqrt(3) / 2, 0.5], [0.0, 1.0]])
 BORESIGHTS_DEG = (30.0, 150.0, 270.0)

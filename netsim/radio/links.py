@@ -24,7 +24,7 @@ from netsim.radio.antenna import (
 from netsim.radio.network import Cells, Reals, Ues
 from netsim.radio.paths import Paths
 from netsim.radio.propagation import ENVIRONMENTS, case1_path_loss_db, path_loss_db
-from netsim.scenario.network import Antenna, Radio
+from netsim.scenario.schema import Antenna, Radio
 
 MIN_GAIN_DB = -250.0
 """Far below any noise, and high enough that a link in both nulls of a beam is still a normal float32."""

@@ -18,7 +18,7 @@ from netsim.common import quick
 from netsim.radio import propagation
 from netsim.radio.layout import from_nearest_copy
 from netsim.radio.network import Floats, Reals, Ues
-from netsim.scenario.network import Radio
+from netsim.scenario.schema import Radio
 
 
 @dataclass(frozen=True)

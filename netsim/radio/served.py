@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from netsim.radio.layout import draw_floors
 from netsim.radio.network import Cells, Floats, Reals, Ues
 from netsim.radio.propagation import MAX_DEPTH_M, SITINGS
-from netsim.scenario.network import Layout
+from netsim.scenario.schema import Layout
 
 NEIGHBOURS = 3
 SECTOR_DEG = 120

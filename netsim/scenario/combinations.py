@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any
 
-from netsim.scenario.uplink import Slots
-
 _FILE_KEYS = ["traffic.file_bytes", "traffic.files_per_s", "traffic.drop_after_s"]
-_SLOT_KEYS = ["traffic.model", "timing.slots", *(f"slots.{key}" for key in Slots.model_fields), *_FILE_KEYS]
+_SLOT_KEYS = ["traffic.model", "timing.slots", "slots.*", *_FILE_KEYS]
 _SHANNON_KEYS = ["uplink.gap_db", "uplink.efficiency", "uplink.max_bps_per_hz"]
 _LOAD_KEYS = ["traffic.active_ues", "traffic.daily_profile", "traffic.shuffled", "control.context"]
 _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
@@ -43,15 +41,18 @@ def _idle_keys(scenario: Any) -> Iterator[str]:
     for switch, values, keys, advice in _IDLE:
         if (value := attrgetter(switch)(scenario)) in values:
             spelt = str(value).lower()
-            yield from (
-                f"{key} has no effect while {switch} = {spelt}; {advice}" for key in keys if _set(scenario, key)
-            )
+            yield from (f"{key} has no effect while {switch} = {spelt}; {advice}" for key in _changed(scenario, keys))
 
 
-def _set(scenario: Any, key: str) -> bool:
-    table, name = key.split(".")
-    section = getattr(scenario, table)
-    return bool(getattr(section, name) != type(section).model_fields[name].default)
+def _changed(scenario: Any, keys: list[str]) -> Iterator[str]:
+    """Those of the keys that are not at their defaults. `table.*` stands for all keys of a table."""
+    for key in keys:
+        table, wanted = key.split(".")
+        section = getattr(scenario, table)
+        fields = type(section).model_fields
+        for name in fields if wanted == "*" else [wanted]:
+            if getattr(section, name) != fields[name].default:
+                yield f"{table}.{name}"
 
 
 def _impossible(scenario: Any) -> Iterator[str]:

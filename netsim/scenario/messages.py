@@ -9,8 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from netsim.common.errors import did_you_mean
-from netsim.scenario.schema import Scenario
-from netsim.scenario.section import Section
+from netsim.scenario.schema import Scenario, Section
 
 _RANGE_ERRORS = {"greater_than_equal", "less_than_equal", "finite_number"}
 

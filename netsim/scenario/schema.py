@@ -5,18 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controllers import Constraint
 from netsim.common.errors import did_you_mean
 from netsim.scenario.combinations import check_combinations
 from netsim.scenario.constraints import parse_constraint
-from netsim.scenario.network import Antenna, Layout, Radio, Share
-from netsim.scenario.section import Section
 from netsim.scenario.settings import GRID, format_setting, parse_setting, split_setting
-from netsim.scenario.uplink import Slots, Uplink
 
 FORMAT = 1
 MAX_PERIODS = 100_000
@@ -28,6 +25,7 @@ DAY_S = 86_400
 QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share")
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
 
+Share = Annotated[float, Field(ge=0, le=1)]
 Load = Annotated[int, Field(ge=1, le=275)]
 Delay = Annotated[int, Field(ge=0, le=366 * DAY_S)]
 Texts = Annotated[list[str], BeforeValidator(lambda texts: texts.split(",") if isinstance(texts, str) else texts)]
@@ -38,6 +36,164 @@ def percentile_of(quantity: str) -> int | None:
     """The 5 of `p5_rate_bps`; None for any other kind of quantity."""
     match = re.fullmatch(r"p([1-9][0-9]?)_rate_bps", quantity)
     return int(match[1]) if match else None
+
+
+class Section(BaseModel):
+    """A TOML table that refuses unknown keys, and values of another type such as `true` for a number."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_case(cls, table: Any) -> Any:
+        """A choice may be spelt as the specifications do, like UMa."""
+        if not isinstance(table, dict):
+            return table
+        texts = {key: text.lower() for key, text in table.items() if isinstance(text, str) and key in cls.model_fields}
+        return table | {key: text for key, text in texts.items() if text in get_args(cls.model_fields[key].annotation)}
+
+
+class Layout(Section):
+    """Where sites and UEs stand."""
+
+    rings: int = Field(default=1, ge=0, le=20)
+    """Of three-cell sites around the centre: 0, 1 and 2 give 3, 21 and 57 cells."""
+    isd_m: float = Field(default=200, ge=50, le=5000)
+    """Between sites; at least 70 in UMa and Case 1."""
+    ues: int = Field(default=2100, ge=1, le=1_000_000)
+    """In the whole network."""
+    indoor_share: Share = 0.8
+    """The probability that a UE is indoors."""
+    bs_height_m: float | None = Field(default=None, ge=2, le=150)
+    """By default 10 in UMi, 25 in UMa and 32 in Case 1."""
+    wrap_around: bool = True
+    """Links reach a site's nearest copy."""
+    sites: str | None = None
+    """A planning sheet, in place of the hexagonal grid."""
+    gains: str | None = None
+    """Coupling gains from elsewhere, in place of the layout and the radio model."""
+    links: int = Field(default=180, ge=0, le=10_000)
+    """How many of each UE's strongest links are kept; 0 keeps all. Others count at full power, or as a mean field."""
+
+    handover_margin_db: float = Field(default=0, ge=0, le=10)
+    """A UE attaches to any of the cells within so much of its best."""
+
+    @property
+    def cells(self) -> int:
+        return 3 * (1 + 3 * self.rings * (self.rings + 1))
+
+
+class Radio(Section):
+    """Propagation after TR 38.901, or TR 36.814's Case 1."""
+
+    model: Literal["umi", "uma", "case1"] = "umi"
+    """UMi is the street canyon."""
+    carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
+    """Of all cells."""
+    penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
+    """The model of walls; `legacy` is meant for under 6 GHz."""
+    high_loss_share: Share = 0.5
+    """Of buildings, under `mixed`."""
+    shadowing: bool = True
+    """Log-normal."""
+
+
+class Antenna(Section):
+    """A cell's panel, at half-wavelength spacing, and its grid of beams."""
+
+    rows: int = Field(default=4, ge=1, le=32)
+    """Of elements."""
+    columns: int = Field(default=8, ge=1, le=32)
+    """Of elements."""
+    beam_rows: int = Field(default=4, ge=1, le=16)
+    """Of beams."""
+    beam_columns: int = Field(default=8, ge=1, le=16)
+    """For cells without beams, set all four counts to 1."""
+    tilt_deg: float = Field(default=0, ge=-30, le=30)
+    """Electrical downtilt of the middle of the grid of beams."""
+    pattern: Literal["panel", "sector-3d", "sector-2d"] = "panel"
+    """TR 38.901's panel, or TR 36.814's sector antenna, which needs all four counts at 1."""
+
+
+class Uplink(Section):
+    """The PUSCH link budget."""
+
+    model: Literal["snapshot", "slots"] = "snapshot"
+    """The paper's snapshots, or slot by slot."""
+    prbs: int = Field(default=100, ge=1, le=275)
+    """Of the carrier."""
+    numerology: int = Field(default=0, ge=0, le=3)
+    """μ; each step doubles a PRB's width."""
+    max_power_dbm: float = Field(default=23, ge=-10, le=40)
+    """Pcmax."""
+    noise_figure_db: float = Field(default=5, ge=0, le=30)
+    """Of a cell."""
+    noise_rise_db: float = Field(default=0, ge=0, le=40)
+    """Interference from outside the network, as a rise of the noise floor."""
+    allocation: Literal["headroom", "equal", "min-snr"] = "headroom"
+    """How many PRBs a UE short of power gets."""
+    min_snr_db: float = Field(default=0, ge=-20, le=40)
+    """Under `min-snr`, the SNR on a PRB down to which a UE at full power spreads."""
+    closed_loop: Literal["off", "accumulated", "absolute"] = "off"
+    """The kind of TPC commands."""
+    target_sinr_db: float = Field(default=10, ge=-20, le=50)
+    """What closed-loop power control steers each UE towards."""
+    gap_db: float = Field(default=0, ge=0, le=30)
+    """The gap to Shannon's bound."""
+    efficiency: float = Field(default=1, ge=0.01, le=1)
+    """A share of the Shannon rate."""
+    max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
+    """A cap on spectral efficiency."""
+
+
+class Slots(Section):
+    """The channel, the receiver, link adaptation and the scheduler of the slot model."""
+
+    fading: bool = True
+    """Without it, antennas only add their gain."""
+    speed_kmh: float = Field(default=3, ge=0, le=500)
+    """Sets the Doppler shift."""
+    delay_spread_ns: float = Field(default=300, ge=0, le=5000)
+    """Root mean square."""
+    antennas: int = Field(default=2, ge=1, le=8)
+    """Receive antennas that fade independently, each with the gain of the serving beam."""
+    receiver: Literal["mrc", "irc"] = "mrc"
+    """`irc` is MMSE with interference rejection."""
+    faded_cells: int = Field(default=20, ge=0, le=200)
+    """A cell's strongest neighbours, which fade; the rest interfere with their mean."""
+    waveform: Literal["cp-ofdm", "dft-s-ofdm"] = "cp-ofdm"
+    """PRBs combine by EESM, or under `dft-s-ofdm` by MMSE equalisation."""
+    mcs_table: Literal["64qam", "256qam", "lte"] = "64qam"
+    """Of TS 38.214, or TS 36.213's formats."""
+    fixed_mcs: int | None = Field(default=None, ge=0, le=28)
+    """Turns link adaptation off."""
+    dmrs_symbols: int = Field(default=2, ge=1, le=4)
+    """Of a slot's 14."""
+    control_prbs: int = Field(default=0, ge=0, le=274)
+    """Of `uplink.prbs`, those that carry no data."""
+    bler_target: float = Field(default=0.1, ge=0.001, le=0.5)
+    """Of first transmissions."""
+    outer_loop: bool = True
+    """0.5 dB down after a failed first transmission, and up in proportion after a good one."""
+    csi_delay_slots: int = Field(default=4, ge=1, le=31)
+    """The age of the measurement from which an MCS is chosen."""
+    harq_transmissions: int = Field(default=4, ge=1, le=8)
+    """With chase combining; what still fails returns to the queue."""
+    harq_processes: int = Field(default=8, ge=1, le=16)
+    """A block is sent again after so many uplink slots."""
+    scheduler: Literal["round-robin", "proportional-fair"] = "round-robin"
+    """Who sends, after retransmissions."""
+    ues_per_slot: int = Field(default=16, ge=1, le=275)
+    """The most UEs that a cell schedules at once."""
+    tdd_pattern: str = Field(default="U", max_length=160)
+    """Slots that repeat, such as `DDDSU`. Only U carries uplink data, so `U` alone is FDD."""
+
+    @field_validator("tdd_pattern")
+    @classmethod
+    def _has_uplink(cls, pattern: str) -> str:
+        if set(pattern.upper()) - set("DSU") or "U" not in pattern.upper():
+            raise ValueError(f"slots.tdd_pattern = {pattern!r}: write it with D, S and at least one U, like DDDSU")
+        return pattern.upper()
 
 
 class Traffic(Section):

@@ -25,7 +25,7 @@ _OWN_KEYS = ("prior", "prior_samples", "prior_mirrored", "library", "context", "
 """Keys of [control] that a controller's table may set for itself."""
 
 
-def as_labelled(scenario: Scenario) -> Scenario:
+def with_controller_keys(scenario: Scenario) -> Scenario:
     """The scenario with the [control] keys that its controller's table sets for itself."""
     options = _resolved(scenario.control.controller, scenario.control.options)[1]
     own = {f"control.{key}": options[key] for key in _OWN_KEYS if key in options}
@@ -54,7 +54,7 @@ def build_driver(
     space = GRID if space is None else space
     control = scenario.control
     name, options = _resolved(control.controller, control.options)
-    scenario, options = as_labelled(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
+    scenario, options = with_controller_keys(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
     wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
     start = control.start or (USUAL_START if wants.start and wants.start_option not in options else None)
     constraints = scenario.objective.bounds if wants.constraints else ()

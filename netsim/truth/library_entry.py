@@ -42,22 +42,24 @@ class LibraryEntry:
 def library_entry(scenario: Scenario, fairness: Sequence[float], signals: Sequence[str]) -> LibraryEntry:
     """On one thread. Every setting meets the same draws. The scenario's metric and constraints play no part."""
     truth = Truth(load_scenario(scenario, {"objective.metric": "rate", "objective.constraints": []}), Workers(1))
-    probe = _Probe(truth, fairness, signals)
-    tables = _by_sweep(probe) if truth.scoring.method == "all-at-once" else _by_search(probe)
+    sampler = _Sampler(truth, fairness, signals)
+    tables = _by_sweep(sampler) if truth.scoring.method == "all-at-once" else _by_search(sampler)
     if not all(np.isfinite(table).all() for table in tables.values()):
         raise InputError(
             f"too few files end in {scenario.name}; raise objective.scoring_snapshots or traffic.files_per_s"
         )
     ue_bps, cell_bps = (np.array([tables[_name(who, r)] for r in fairness]) for who in ("ue", "cell"))
-    found = {name: tables[name] + probe.power_dbm * (name in _FOLLOW_POWER) for name in signals}
+    found = {name: tables[name] + sampler.power_dbm * (name in _FOLLOW_POWER) for name in signals}
     for name in {"prb_use", "power_limited_share"} & set(found):
         found[name] = found[name].clip(0, 1)
     if "active_ues" in found:
         found["active_ues"] = np.exp(found["active_ues"])
-    return LibraryEntry(np.maximum(ue_bps, probe.least_bps), np.maximum(cell_bps, probe.least_bps), found, _kind(truth))
+    return LibraryEntry(
+        np.maximum(ue_bps, sampler.least_bps), np.maximum(cell_bps, sampler.least_bps), found, _kind(truth)
+    )
 
 
-class _Probe:
+class _Sampler:
     """Runs one setting, and gives its figures in forms that interpolate well and level off at low power."""
 
     def __init__(self, truth: Truth, fairness: Sequence[float], signals: Sequence[str]) -> None:
@@ -86,28 +88,28 @@ class _Probe:
         return found | {"rate": pooling.fair_means(counters, self.truth.scenario.objective.fairness)["rate"]}
 
 
-def _by_search(probe: _Probe) -> dict[str, Array]:
+def _by_search(sampler: _Sampler) -> dict[str, Array]:
     """Every figure comes from the settings that one coarse search simulates."""
 
     def simulate(rows: list[int]) -> list[dict[str, float]]:
-        return [probe.figures(row, probe.truth.snapshots) for row in rows]
+        return [sampler.figures(row, sampler.truth.snapshots) for row in rows]
 
-    return coarse_surface(probe.truth.scenario, probe.loss_db, simulate).figures
+    return coarse_surface(sampler.truth.scenario, sampler.loss_db, simulate).figures
 
 
-def _by_sweep(probe: _Probe) -> dict[str, Array]:
+def _by_sweep(sampler: _Sampler) -> dict[str, Array]:
     """The UEs' fair means are swept. The cells' follow from their ratio to the mean bitrate on fewer snapshots."""
-    truth, lines = probe.truth, []
+    truth, lines = sampler.truth, []
     snapshots = min(truth.snapshots, math.ceil(_SAMPLES_A_CELL / min(truth.demands()).peak))
-    cells, mean = [_name("cell", r) for r in probe.fairness], _name("ue", 0)
+    cells, mean = [_name("cell", r) for r in sampler.fairness], _name("ue", 0)
     for row, alpha in enumerate(GRID.axes[0]):
-        steps = _counted_steps(alpha, probe.loss_db, truth.scenario.uplink.max_power_dbm)
-        known = [probe.figures(row * GRID.shape[1] + step, snapshots) for step in steps]
+        steps = _counted_steps(alpha, sampler.loss_db, truth.scenario.uplink.max_power_dbm)
+        known = [sampler.figures(row * GRID.shape[1] + step, snapshots) for step in steps]
         names = list(known[0])
         values = [[each[name] / (each[mean] if name in cells else 1) for name in names] for each in known]
         lines.append(PchipInterpolator(steps, values)(np.arange(GRID.shape[1]).clip(steps[0], steps[-1])))
     tables = dict(zip(names, np.concatenate(lines).T, strict=True))
-    tables |= {_name("ue", r): _swept_bps(truth, r) for r in probe.fairness}
+    tables |= {_name("ue", r): _swept_bps(truth, r) for r in sampler.fairness}
     return tables | {name: tables[name] * tables[mean] for name in cells}
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netsim.scenario.uplink import Uplink
+from netsim.scenario.schema import Uplink
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 TPC_STEPS_DB = {"accumulated": np.array([-1.0, 0.0, 1.0, 3.0]), "absolute": np.array([-4.0, -1.0, 1.0, 4.0])}

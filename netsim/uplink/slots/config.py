@@ -13,8 +13,7 @@ from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
 from netsim.radio.far import FAINT, LOUD, SparseGains
-from netsim.scenario.schema import Traffic
-from netsim.scenario.uplink import Slots, Uplink
+from netsim.scenario.schema import Slots, Traffic, Uplink
 from netsim.uplink import budget
 from netsim.uplink.slots import fading, link
 from netsim.uplink.slots.state import PARAMS, UE, Links

@@ -12,7 +12,7 @@ from netsim.cells.histograms import counter_name, histogram
 from netsim.cells.rate_histogram import HISTOGRAM, binned_rates
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
-from netsim.scenario.uplink import Uplink
+from netsim.scenario.schema import Uplink
 from netsim.uplink import budget
 from netsim.uplink.seam import Counters
 from netsim.uplink.snapshots.samples import Samples

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from netsim.radio import Network
 from netsim.radio.far import SparseGains
-from netsim.scenario.uplink import Uplink
+from netsim.scenario.schema import Uplink
 from netsim.uplink import budget
 from netsim.uplink.snapshots import draws, one_setting
 from netsim.uplink.snapshots.draws import Snapshots

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.scenario.uplink import Uplink
+from netsim.scenario.schema import Uplink
 from netsim.uplink import budget
 from netsim.uplink.snapshots.physics import Float32s, Ints
 

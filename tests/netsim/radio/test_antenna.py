@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from netsim.radio.antenna import array_gain, column_aims, element_gain_dbi, row_aims
-from netsim.scenario.network import Antenna
+from netsim.scenario.schema import Antenna
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

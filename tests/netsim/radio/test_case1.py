@@ -13,7 +13,7 @@ from netsim.radio.antenna import sector_2d_gain_dbi, sector_3d_gain_dbi
 from netsim.radio.network import Ues
 from netsim.radio.paths import draw_paths
 from netsim.radio.propagation import case1_path_loss_db
-from netsim.scenario.network import Radio
+from netsim.scenario.schema import Radio
 
 CURVES = pd.read_csv(Path(scenarios.__file__).parent / "data" / "tr36814_cdfs.csv", comment="#")
 DOWNLINK_NOISE_DB = -174 + 70 + 9 - 46  # 10 MHz and the UE's noise figure, over the cell's power

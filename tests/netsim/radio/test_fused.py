@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from netsim import build_network, load_scenario
 from netsim.radio import build, far, fused
-from netsim.scenario.network import Antenna, Layout, Radio
+from netsim.scenario.schema import Antenna, Layout, Radio
 
 CHOICES = {
     "radio.model": ["umi", "uma"],

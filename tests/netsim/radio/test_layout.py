@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from netsim.radio.layout import copy_shifts_m, drop_ues, from_nearest_copy, hex_sites_m
-from netsim.scenario.network import Layout
+from netsim.scenario.schema import Layout
 
 
 def drop(depth_m=0.0, **keys):

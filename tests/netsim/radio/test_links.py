@@ -7,7 +7,7 @@ from netsim.radio.links import link_factors, sightlines
 from netsim.radio.network import Cells, Ues
 from netsim.radio.paths import Paths
 from netsim.radio.propagation import ENVIRONMENTS, path_loss_db
-from netsim.scenario.network import Antenna, Radio
+from netsim.scenario.schema import Antenna, Radio
 
 
 def plain_beam_gain_dbi(antenna, theta, phi):

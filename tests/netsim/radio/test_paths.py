@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from netsim.radio.network import Ues
 from netsim.radio.paths import draw_clutter_m, draw_depth_m, draw_paths, draw_wall_db
-from netsim.scenario.network import Radio
+from netsim.scenario.schema import Radio
 
 COUNT = 40_000
 

@@ -2,7 +2,7 @@ import pytest
 
 from netsim import InputError, load_scenario
 from netsim.scenario.load import bundled_names, dump_scenario, parse_overrides
-from netsim.scenario.uplink import Slots
+from netsim.scenario.schema import Slots
 
 OTHER_SLOT_VALUES = {
     "fading": False,

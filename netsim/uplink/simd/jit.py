@@ -49,7 +49,7 @@ def _on_compile(started: Any) -> None:
 @functools.cache
 def _announce(cached: bool) -> None:
     later = "Later runs reuse them." if cached else "No cache can be written: set NUMBA_CACHE_DIR to keep them."
-    logging.getLogger("netsim").info("Compiling the kernels for this processor, which can take a minute. %s", later)
+    logging.getLogger("netsim").info("Compiling the kernels for this processor, which takes 10 to 20 s. %s", later)
 
 
 def _listen_for_compilation() -> None:

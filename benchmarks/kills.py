@@ -1,4 +1,4 @@
-"""Kills writers of format-1 and format-2 studies at random moments around their migration: python benchmarks/kills.py [COUNT]"""
+"""Kills writers of older studies at random moments around their migration: python benchmarks/kills.py [COUNT]"""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""A study's size a day, and a step's cost on days 30 and 365: python benchmarks/study_size.py [CELLS]
+"""A study's size a day, and a step's cost on days 30 and 365: python benchmarks/study_size.py [CELLS [DAYS]]
 
 The rows are hourly, with five means and two histograms. The made-up network has one best setting.
 """
@@ -16,7 +16,7 @@ import netsim
 
 FIRST_DAY = datetime(2025, 1, 1, tzinfo=UTC)
 EDGES_KBPS = np.geomspace(10, 7e5, 30)
-DAYS, TIMED = 365, 5
+TIMED_STEPS = 5
 
 
 def made_up_day(cells: int) -> pd.DataFrame:
@@ -32,7 +32,7 @@ def made_up_day(cells: int) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def main(cells: int) -> None:
+def main(cells: int = 3000, days: int = 365) -> None:
     template, step_s = made_up_day(cells), []
     lines = template.to_csv(index=False, float_format="%.5g").splitlines()
     with tempfile.TemporaryDirectory() as folder:
@@ -41,7 +41,7 @@ def main(cells: int) -> None:
             Path(folder, "d.csv"),
         )
         study.set_recipe({"signals": {"path_loss_p50_db": "p50(VS.PathLossUlDist)"}})
-        for day in range(DAYS):
+        for day in range(days):
             hours = [(FIRST_DAY + timedelta(days=day, hours=hour)).isoformat() for hour in range(24)]
             rows = (f"{hours[at // cells]},{line}" for at, line in enumerate(lines[1:]))
             path.write_text("\n".join([f"Time,{lines[0]}", *rows, ""]))
@@ -49,11 +49,11 @@ def main(cells: int) -> None:
             began_s = time.process_time()
             study.step([path])
             step_s.append(time.process_time() - began_s)
-        size_mb = study.path.stat().st_size / DAYS / 1e6
-    early_s, late_s = (np.median(step_s[day - TIMED : day]) for day in (30, DAYS))
+        size_mb = study.path.stat().st_size / days / 1e6
+    early_s, late_s = (np.median(step_s[day - TIMED_STEPS : day]) for day in (30, days))
     print(f"{cells} cells: {size_mb:.2f} MB a day; a step takes {early_s:.2f} s on day 30", end=" ")
-    print(f"and {late_s / early_s:.2f} times that on day {DAYS}")
+    print(f"and {late_s / early_s:.2f} times that on day {days}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 3000)
+    main(*map(int, sys.argv[1:]))

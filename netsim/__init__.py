@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from netsim.experiments.run import Interrupted, RunResult, run
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
+    from netsim.logbook.ledger import Record
+    from netsim.logbook.timeline import Deployment
     from netsim.pm import KpiResult, Selection, kpi
     from netsim.radio import Network, build_network
     from netsim.radio.network import Cells, FarField, Gains, Ues
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
         Uplink,
     )
     from netsim.scenario.settings import GRID
+    from netsim.son.state.answers import Deployed, Doubt, Estimate, Receipt, Status, Step, Suggestion
     from netsim.son.study import Study
     from netsim.tasks.library_file import save_library
 
@@ -45,6 +48,10 @@ _HOMES = {
     "Compare": "scenario.schema",
     "CompareResult": "experiments.compare",
     "Control": "scenario.schema",
+    "Deployed": "son.state.answers",
+    "Deployment": "logbook.timeline",
+    "Doubt": "son.state.answers",
+    "Estimate": "son.state.answers",
     "FarField": "radio.network",
     "Files": "scenario.schema",
     "GRID": "scenario.settings",
@@ -57,11 +64,16 @@ _HOMES = {
     "Output": "scenario.schema",
     "PlanColumns": "scenario.schema",
     "Radio": "scenario.schema",
+    "Receipt": "son.state.answers",
+    "Record": "logbook.ledger",
     "RunResult": "experiments.run",
     "Scenario": "scenario",
     "Selection": "pm",
     "Slots": "scenario.schema",
+    "Status": "son.state.answers",
+    "Step": "son.state.answers",
     "Study": "son.study",
+    "Suggestion": "son.state.answers",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
     "Timing": "scenario.schema",
@@ -87,6 +99,10 @@ __all__ = [
     "Compare",
     "CompareResult",
     "Control",
+    "Deployed",
+    "Deployment",
+    "Doubt",
+    "Estimate",
     "FarField",
     "Files",
     "Gains",
@@ -99,11 +115,16 @@ __all__ = [
     "Output",
     "PlanColumns",
     "Radio",
+    "Receipt",
+    "Record",
     "RunResult",
     "Scenario",
     "Selection",
     "Slots",
+    "Status",
+    "Step",
     "Study",
+    "Suggestion",
     "SurveyResult",
     "SweepResult",
     "Timing",

@@ -88,10 +88,11 @@ def by_cell(table: CounterTable, fairness: float) -> CellCounters:
 def sums_by_cell(values: NDArray, table: CounterTable) -> Array:
     """The sum of each cell's rows, without the gaps."""
     if values.ndim == 1:
-        return np.bincount(table.cell, np.where(np.isnan(values), 0, values), len(table.names))
+        return np.asarray(np.bincount(table.cell, np.where(np.isnan(values), 0, values), len(table.names)), float)
     bins = values.shape[1]
     places = table.cell.astype(np.intp)[:, None] * bins + np.arange(bins)
-    return np.bincount(places.ravel(), _whole_rows(values).ravel(), len(table.names) * bins).reshape(-1, bins)
+    sums = np.bincount(places.ravel(), _whole_rows(values).ravel(), len(table.names) * bins)
+    return np.asarray(sums, float).reshape(-1, bins)
 
 
 def _by_cell(name: str, table: CounterTable, fairness: float) -> Array:

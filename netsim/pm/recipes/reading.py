@@ -79,4 +79,4 @@ def _signals(recipe: Recipe, table: CounterTable) -> tuple[dict[str, float], lis
 
 def _by_cell(table: CounterTable, rates: Rates) -> dict[str, float]:
     sums, totals = (pooling.sums_by_cell(part, table) for part in (rates.values * rates.weights, rates.weights))
-    return {table.names[at]: float(sums[at] / totals[at]) for at in np.flatnonzero(totals)}
+    return {table.names[at]: float(sums[at] / totals[at]) for at in np.flatnonzero(totals).tolist()}

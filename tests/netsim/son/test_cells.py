@@ -44,7 +44,7 @@ def test_a_controller_sees_each_cells_counters(tmp_path, export):
 def test_late_rows_join_the_stored_ones_and_deployments_are_kept_by_cell(tmp_path, export):
     study = netsim.Study.create(tmp_path / "s", controller="fixed")
     study.deploy(START, "2026-03-02")
-    for hours in (range(0, 24, 2), range(1, 24, 2)):
+    for hours in (range(7), range(7, 24)):
         record = study.step([export(hours, row, cells=range(2), header=HEADER)]).receipt.observation
     assert record.signals["interference_dbm"] == pytest.approx(10 * np.log10(0.25e-11 + 0.75e-10))
     at = study.deploy("alpha=0.8,p0_dbm=-78", "2026-03-03").deployment.at

@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 from netsim.common.errors import InputError
+from netsim.common.numba_options import known_options
 from netsim.common.quick import ARCTAN
 from netsim.radio import antenna, propagation
 from netsim.radio.layout import BORESIGHTS_DEG, copy_shifts_m
@@ -32,7 +33,7 @@ _ARCTAN, _EXP = tuple(map(F, ARCTAN)), tuple(F(1 / math.factorial(power)) for po
 _ATANH = tuple(F(2 / power) for power in (9, 7, 5, 3, 1))
 _ROOT_HALF_BITS = int(F(math.sqrt(0.5)).view(np.int32))
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "ninf", "nsz", "contract"}}
-_inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_inlined = numba.njit(**_OPTIONS, **known_options(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 class _Model(NamedTuple):

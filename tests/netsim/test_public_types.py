@@ -45,7 +45,7 @@ def unexported(kind, public):
     ]
 
 
-@pytest.mark.parametrize("kind", sorted(PUBLIC - {netsim.Study}, key=repr), ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("kind", sorted(PUBLIC, key=repr), ids=lambda kind: kind.__name__)
 def test_a_public_type_holds_no_unexported_one(kind):
     assert unexported(kind, PUBLIC) == []
 

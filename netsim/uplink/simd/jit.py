@@ -11,18 +11,10 @@ from typing import Any
 import numba
 
 from netsim.common.errors import InputError
+from netsim.common.numba_options import known_options
 
 ON_COMPILE: dict[str, Callable[[], None]] = {}
 """By a kernel's name, what to start once if it has to be compiled."""
-
-
-def known_options(**options: bool) -> dict[str, Any]:
-    """Those of `options` that this release of Numba knows. It does not promise them, and they only save time."""
-    try:
-        known = numba.njit(lambda: None).targetdescr.options
-    except AttributeError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
 # No parallel=True: callers run these on Python threads instead, which survives a fork and needs no threading layer.

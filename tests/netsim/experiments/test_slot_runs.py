@@ -72,7 +72,7 @@ def test_a_run_with_files_writes_tables_that_agree(cli):
     samples, ues, counters, signals = (
         pd.read_csv(f"a/{name}.csv") for name in ("samples", "ues", "counters", "signals")
     )
-    assert list(ues) == ["period", "ue", "cell", "rate_bps", "sinr_db"]
+    assert list(ues) == ["period", "ue", "cell", "rate_bps", "sinr_db", "name"]
     period, ue = samples.dropna().value_counts(["period", "ue"]).idxmax()
     files, row = (table[(table["period"] == period) & (table["ue"] == ue)] for table in (samples, ues))
     assert len(files) > 1

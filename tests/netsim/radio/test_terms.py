@@ -24,7 +24,7 @@ NO_BEAMS = {f"antenna.{key}": 1 for key in ("rows", "columns", "beam_rows", "bea
 )
 def test_the_terms_add_up_to_the_coupling_loss(name, keys):
     ues = survey(load_scenario(name, keys, seed=4)).ues
-    assert list(ues.columns[-7:]) == ["coupling_loss_db", *TERMS]
+    assert list(ues.columns[-8:]) == ["coupling_loss_db", *TERMS, "name"]
     total_db = ues.path_loss_db + ues.penetration_db + ues.shadowing_db - ues.antenna_gain_db
     assert_allclose(total_db, ues.coupling_loss_db, atol=1e-3, rtol=0)
 

@@ -14,6 +14,7 @@ from controllers.interface import (
     Reason,
     Signal,
     Situation,
+    StepLimit,
     Task,
 )
 from controllers.registry import controller_names, make_controller
@@ -37,6 +38,7 @@ __all__ = [
     "Signal",
     "Situation",
     "Space",
+    "StepLimit",
     "Task",
     "controller_names",
     "make_controller",

@@ -66,6 +66,20 @@ class Constraint:
     """The quantity must stay at most the bound, and not at least."""
     library: Library | None = None
     """How the quantity varies with the setting in other systems, where that is known."""
+    relative: bool = False
+    """The bound and the readings are shares of what the start gives, so the start's true value is 1.
+
+    One such reading past the bound may be noise. Whoever knows that it is not says so in `Observation.harm`.
+    """
+
+
+@dataclass(frozen=True)
+class StepLimit:
+    """How far a setting may lie from the one before it. Only a fall-back may go further."""
+
+    most: float
+    size: Callable[[Array, Array], Array]
+    """Maps points of shape (n, parameters), and the point in force, to the size of the step to each."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +133,7 @@ class Task:
     cost: Cost | None = None
     cells: Sequence[Cell] = ()
     """The cells of the network, where they are known."""
+    step_limit: StepLimit | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +159,8 @@ class Observation:
     """Side counters of the same period, by name. Any may be missing, biased or wrong."""
     cells: CellCounters | None = field(default=None, compare=False, repr=False)
     """The same period's counters, cell by cell; None where they are unknown."""
+    harm: str = ""
+    """Whom the setting has harmed beyond doubt, in a sentence. It is to be left, whatever the value says."""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _ADDED = {
         "CREATE INDEX counters_by_number ON counters (number)",
         "CREATE TABLE deployed_cells (at TEXT NOT NULL, content BLOB NOT NULL)",
         "CREATE INDEX deployed_cells_by_time ON deployed_cells (at)",
+        "CREATE TABLE comparisons (number INTEGER PRIMARY KEY, basis TEXT NOT NULL, content BLOB NOT NULL)",
     ),
 }
 FORMAT = max(_ADDED)

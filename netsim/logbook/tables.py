@@ -89,6 +89,15 @@ class Transaction:
         rows = self._rows(3, "SELECT content FROM deployed_cells WHERE at = ? ORDER BY rowid DESC LIMIT 1", at)
         return next((blobs.unpacked_settings(content, self.cell_names) for (content,) in rows), None)
 
+    def comparison(self, number: int, basis: str) -> bytes | None:
+        """How an observation compared with the baseline, if it was last worked out on this basis."""
+        rows = self._rows(3, "SELECT content FROM comparisons WHERE number = ? AND basis = ?", number, basis)
+        return next((content for (content,) in rows), None)
+
+    def keep_comparison(self, number: int, basis: str, content: bytes) -> None:
+        """It only saves time: all of it follows from the counters."""
+        self._connection.execute("INSERT OR REPLACE INTO comparisons VALUES (?, ?, ?)", (number, basis, content))
+
     def _numbers(self, names: Sequence[str]) -> NDArray[np.intp]:
         """A cell that is met for the first time gets the next number."""
         known = set(self.cell_names)

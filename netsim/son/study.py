@@ -60,6 +60,8 @@ class Study:
         library: Sequence[str | Path] = ("shipped",),
         seed: int = 0,
         recipe: Mapping[str, Any] | None = None,
+        edges: Mapping[str, Sequence[float]] | None = None,
+        timezone: str | None = None,
     ) -> Study:
         """Start a study from today's setting, within the settings of `standard` that lie in `alpha` and `p0_dbm`.
 
@@ -70,7 +72,10 @@ class Study:
 
         choices = {"controller": controller, "options": dict(options or {}), "fairness": fairness, "seed": seed}
         choices |= {"constraints": list(constraints), "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm}
-        choices["choices"] = dict(recipe or {})
+        choices["choices"] = dict(recipe or {}) | (
+            {"edges": {name: list(each) for name, each in edges.items()}} if edges else {}
+        )
+        choices["timezone"] = timezone
         store.create(Path(path), new_setup(start, choices, prior, library).stored())
         return cls(path)
 

@@ -49,6 +49,9 @@ def init(
     context: Named = None,
     quantity: Quantity = None,
     objective: Objective = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of times without an offset, like Europe/Berlin.")
+    ] = None,
 ) -> None:
     """Start a study from the setting in use today."""
     from netsim.scenario.load import parse_overrides
@@ -66,6 +69,7 @@ def init(
         prior=prior,
         library=["shipped", *(library or [])],
         seed=seed,
+        timezone=timezone,
         recipe=_changes(signal, context, cells=cells, edges=edges, weight=weight)
         | _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective),
     )

@@ -6,6 +6,7 @@ Besides the signals, the table may have these counters:
     weight           what the recipe weights the KPI by
     ue_rate_bins     a histogram of the UEs' rates beside a cell's mean, with edges in the recipe's unit
     transmissions    what the signals that are means over transmissions are weighted by
+    volume           the traffic carried, in any unit
 """
 
 from __future__ import annotations
@@ -37,7 +38,7 @@ class Filled:
 
 def filled(recipe: Recipe, files: FileCounters, more: Mapping[str, str] | None = None) -> Filled:
     """`more` has further counters to keep, as expressions by name."""
-    texts = {KPI: recipe.kpi, WEIGHT: recipe.weight, "transmissions": recipe.transmissions}
+    texts = {KPI: recipe.kpi, WEIGHT: recipe.weight, "transmissions": recipe.transmissions, "volume": recipe.volume}
     texts |= {signal_counter(name, recipe, files): text for name, text in recipe.signals.items()}
     texts |= {context_counter(name): text for name, text in recipe.context.items()} | dict(more or {})
     held = {name: counter for name, text in texts.items() if (counter := percentile_of(text or "")[1]) in files}

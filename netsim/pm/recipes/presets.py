@@ -27,6 +27,7 @@ class Preset:
     signals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     histograms: tuple[str, ...] = ()
     transmissions: tuple[str, ...] = ()
+    volumes: tuple[str, ...] = ()
 
 
 def _path_loss(histogram: str) -> dict[str, tuple[str, ...]]:
@@ -54,6 +55,7 @@ PRESETS = (
         },
         ("DRB.UEThpUlDist",),
         ("TB.TotNbrUl", "TB.TotNbrUlInit", "VS.SamplesUl"),
+        ("VS.ThpVolUl",),
     ),
     Preset(
         "3GPP LTE",

@@ -90,6 +90,7 @@ def _recipe(preset: Preset, rate: Rate, held: _Held) -> Recipe:
         signals=signals,
         histogram=histograms[0] if histograms else None,
         transmissions=held.first(preset.transmissions) if {"sinr_db", "power_limited_share"} & set(signals) else None,
+        volume=held.first(preset.volumes),
         preset=preset.name,
     )
     return recipe.model_copy(update={"caveats": _caveats(recipe, held)})
@@ -120,6 +121,7 @@ def describe(recipe: Recipe) -> list[str]:
         "KPI": recipe.kpi + (f" in {recipe.unit}" if recipe.unit else ""),
         "quantity": _QUANTITIES[recipe.quantity],
         "weight": recipe.weight,
+        "volume": recipe.volume,
         "histogram": recipe.histogram,
         "edges": ", ".join(f"{edge:g}" for edge in recipe.edges),
         "cells": ", ".join(recipe.cells),

@@ -41,6 +41,8 @@ class Recipe(BaseModel):
     """A counter of UEs' rates beside a cell mean."""
     transmissions: str | None = None
     """What the signals that are means over transmissions are weighted by."""
+    volume: str | None = None
+    """The uplink's traffic, by which a period is compared with others of the same load."""
     preset: str | None = None
     caveats: tuple[str, ...] = ()
 
@@ -53,7 +55,7 @@ class Recipe(BaseModel):
         """Those that the files must hold, and those that they may."""
         required = _distinct(self.kpi, self.weight, *(percentile_of(text)[1] for text in self.context.values()))
         optional = _distinct(
-            *(percentile_of(text)[1] for text in self.signals.values()), self.histogram, self.transmissions
+            *(percentile_of(text)[1] for text in self.signals.values()), self.histogram, self.transmissions, self.volume
         )
         return required, [text for text in optional if text not in required]
 

@@ -41,6 +41,8 @@ class StudyConfig(BaseModel):
     version: str
     choices: dict[str, Any] | None = None
     """The recipe's fields that the user has set, and `objective`. A study that began in format 1 has none."""
+    timezone: str | None = None
+    """The IANA name of the zone in which times without an offset are given."""
 
 
 def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[float, float]) -> Grid:

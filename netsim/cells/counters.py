@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from controllers.space import Array
 from netsim.cells.histograms import Edges
 
+UTC_OFFSET = "utc_offset_s"
+"""In a study's tables, the counter that takes a row's `start_s` to local time."""
+
 
 @dataclass(frozen=True, eq=False)
 class CounterTable:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from netsim.cells import CellSettings, CounterTable
 from netsim.cells.counters import joined
+from netsim.cells.names import same_cells
 from netsim.logbook import blobs
 
 
@@ -101,6 +102,7 @@ class Transaction:
     def _numbers(self, names: Sequence[str]) -> NDArray[np.intp]:
         """A cell that is met for the first time gets the next number."""
         known = set(self.cell_names)
+        names = same_cells(names, known)
         if new := [name for name in names if name not in known]:
             rows = [(len(known) + at, name.encode(errors="surrogatepass")) for at, name in enumerate(new)]
             self._connection.executemany("INSERT INTO cell_names VALUES (?, ?)", rows)

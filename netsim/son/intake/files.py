@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netsim.cells import CounterTable
+from netsim.cells.counters import UTC_OFFSET
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.logbook.ledger import FROM_HISTOGRAM, Record
@@ -52,7 +53,9 @@ class CounterFiles:
 
     def table(self, rows: FileCounters) -> Filled:
         """What the study keeps of these rows."""
-        return filled(self.recipe, rows, {_reading_counter(name): text for name, text in self._readings.items()})
+        kept = filled(self.recipe, rows, {_reading_counter(name): text for name, text in self._readings.items()})
+        kept.table.values[UTC_OFFSET] = np.full(len(rows), days.clock_of(rows) or 0.0)
+        return kept
 
     def measured(self, rows: FileCounters, kept: Filled) -> dict[str, Any]:
         """A record's fields. Raises a NoSampleError where the rows have no sample."""

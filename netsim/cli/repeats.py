@@ -11,7 +11,7 @@ from netsim.common.errors import InputError
 # With two of these, the result would rest on other data than the user meant.
 _CHOOSE_DATA = frozenset(
     {"--kpi", "--weight", "--since", "--until", "--cell-column", "--time-column", "--date-order", "--decimal"}
-    | {"--edges", "--encoding", "--unit", "--value", "--parameters", "--signals", "--prior"}
+    | {"--encoding", "--unit", "--value", "--parameters", "--signals", "--prior"}
 )
 
 

@@ -11,6 +11,7 @@ from netsim.pm.result import KpiResult
 from netsim.pm.rows import FileCounters, read_rows
 from netsim.pm.terms.edges import edges_of
 from netsim.pm.terms.expression import possible_names
+from netsim.pm.terms.given_edges import by_counter, edges_for, histogram_key
 from netsim.pm.terms.selection import Selection
 
 _ALL = Selection()
@@ -29,8 +30,10 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
     digests, skipped = _digests(frame, usable), int(np.count_nonzero(~usable))
     del frame  # its times and cells outweigh the values
     values, weights = values[usable], weights[usable] / weights[usable].max()
+    if others := [name for name in by_counter(selection.edges) if histogram_key(name) not in ("", histogram_key(kpi))]:
+        notes.append(f"The edges of {' and '.join(others)} have no effect on {kpi}.")
     if values.ndim == 2:
-        edges = edges_of(kpi, values.shape[1], vendor, selection.edges)
+        edges = edges_of(kpi, values.shape[1], vendor, edges_for(selection.edges, kpi, or_plain=True))
         counts = round(values.sum())
         if selection.weight:  # It stands for the whole row, whatever the number of its counts.
             values = values * (weights / values.sum(axis=1))[:, None]
@@ -38,7 +41,7 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
         return KpiResult(
             kpi, float(fairness), values, weights, skipped, digests, notes + bounds, edges.unit, counts, edges.decibels
         )
-    if selection.edges:
+    if edges_for(selection.edges, kpi, or_plain=True):
         notes.append(f"{kpi} is no histogram, so --edges has no effect on it.")
     least = floor(values, weights, fairness)
     if raised := np.count_nonzero(values < least):

@@ -73,7 +73,7 @@ class Study:
         choices = {"controller": controller, "options": dict(options or {}), "fairness": fairness, "seed": seed}
         choices |= {"constraints": list(constraints), "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm}
         choices["choices"] = dict(recipe or {}) | (
-            {"edges": {name: list(each) for name, each in edges.items()}} if edges else {}
+            {"edges": {name: list(map(float, each)) for name, each in edges.items()}} if edges else {}
         )
         choices["timezone"] = timezone
         store.create(Path(path), new_setup(start, choices, prior, library).stored())

@@ -25,7 +25,10 @@ SheetName = Annotated[
     typer.Option("--sheet", metavar="NAME", help="A worksheet or an archive's member; may be repeated."),
 ]
 Edges = Annotated[
-    str | None, typer.Option("--edges", metavar="E1,E2,...", help="The edges between a histogram's bins.")
+    list[str] | None,
+    typer.Option(
+        "--edges", metavar="[COUNTER=]E1,E2,...", help="The edges between a histogram's bins; may be repeated."
+    ),
 ]
 Where = Annotated[
     list[str] | None,

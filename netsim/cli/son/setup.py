@@ -18,6 +18,9 @@ Quantity = Annotated[
 Objective = Annotated[
     str | None, typer.Option(metavar="ue|cell", help="Be fair to UEs, the default, or take cells' means as they are.")
 ]
+Volume = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The uplink's traffic, by which periods of like load are compared.")
+]
 Named = Annotated[list[str] | None, typer.Option(metavar="NAME=COUNTER", help="Read each day; may be repeated.")]
 
 
@@ -52,6 +55,7 @@ def init(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Of times without an offset, like Europe/Berlin.")
     ] = None,
+    volume: Volume = None,
 ) -> None:
     """Start a study from the setting in use today."""
     from netsim.scenario.load import parse_overrides
@@ -71,7 +75,7 @@ def init(
         seed=seed,
         timezone=timezone,
         recipe=_changes(signal, context, cells=cells, edges=edges, weight=weight)
-        | _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective),
+        | _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective, volume=volume),
     )
     print(f"Created {study}, with {start} as today's setting. Next: netsim son suggest {study}")
 
@@ -88,6 +92,7 @@ def recipe(
     quantity: Quantity = None,
     objective: Objective = None,
     histogram: Annotated[str | None, typer.Option(metavar="NAME", help="A histogram of UE rates.")] = None,
+    volume: Volume = None,
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
     date_order: flags.DateOrder = None,
@@ -104,7 +109,7 @@ def recipe(
     reading = _given(cell_column=cell_column, time_column=time_column, date_order=date_order, decimal=decimal)
     reading |= _given(cells=cells, edges=edges, weight=weight, sheet=sheet, where=where, encoding=encoding)
     changes = dict.fromkeys(clear or ()) | _changes(signal, context, **reading)
-    changes |= _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective, histogram=histogram)
+    changes |= _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective, histogram=histogram, volume=volume)
     opened = netsim.Study(study)
     if changes:
         opened.set_recipe(changes)
@@ -119,7 +124,7 @@ def recipe(
 
 def _spelt(value: Any) -> str:
     if isinstance(value, dict):
-        value = [f"{name}={text}" for name, text in value.items()]
+        value = [f"{name}={_spelt(text)}".lstrip("=") for name, text in value.items()]
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.pm.terms.expression import key, possible_names
+from netsim.pm.terms.given_edges import edges_for
 from netsim.pm.terms.names import Names, remark, stems
 from netsim.pm.terms.selection import RowFilter, Selection
 from netsim.sheets.cells import unit_of
@@ -105,7 +106,7 @@ class Query:
         loaded: dict[str, Series] = {}
         for name in self.names:
             try:
-                if columns := names.find(name, any_suffix=bool(self.selection.edges)):
+                if columns := names.find(name, any_suffix=bool(edges_for(self.selection.edges, name, or_plain=True))):
                     loaded |= {column: _labelled(load(column), column) for column in columns if column not in loaded}
                     part.found[name] = [loaded[column] for column in columns]
             except InputError as error:

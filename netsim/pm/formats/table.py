@@ -14,6 +14,7 @@ from netsim.pm.formats.part import MAX_COUNTERS, Floats, Ints, Mask, Part, Perio
 from netsim.pm.formats.periods import read_periods, time_columns
 from netsim.pm.formats.values import ParsedValues, split_list
 from netsim.pm.terms.expression import UnknownNameError
+from netsim.pm.terms.given_edges import edges_for
 from netsim.pm.terms.names import Names
 from netsim.pm.terms.selection import whole
 from netsim.pm.terms.units import factor
@@ -159,9 +160,9 @@ class _Table:
         sheet = self._sheet
         if name in sheet.columns:
             self._taken.add(name)
-            return Series(self._values(name), None, sheet.units.get(name))
+            return Series(self._values(name, name), None, sheet.units.get(name))
         own = self._counter == self._counters[name]
-        series = Series(self._values(self._value, own), np.flatnonzero(own), sheet.units.get(self._value))
+        series = Series(self._values(name, self._value, own), np.flatnonzero(own), sheet.units.get(self._value))
         return self._in_one_unit(name, series, own) if self._unit else series
 
     def _in_one_unit(self, name: str, series: Series, own: Mask) -> Series:
@@ -174,9 +175,10 @@ class _Table:
             raise InputError(f"{self._sheet.name}: {name} is in {' and '.join(list(units)[:5])}, which do not convert")
         return Series((series.values.T * np.array(scales)[codes]).T, series.rows, first)
 
-    def _values(self, column: str, own: Mask | None = None) -> Floats:
+    def _values(self, counter: str, column: str, own: Mask | None = None) -> Floats:
         """Numbers, or else lists. 100,200,300 is a list only where the edges say so."""
-        if len(self._request.selection.edges) + 1 == self._bins(column, own, least=2, grouped=True):
+        edges = edges_for(self._request.selection.edges, counter, or_plain=True)
+        if len(edges) + 1 == self._bins(column, own, least=2, grouped=True):
             return self._listed(column, own)
         try:
             return self._sheet.numbers(column) if own is None else self._long_numbers()[own]

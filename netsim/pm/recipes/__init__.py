@@ -1,8 +1,8 @@
 """Recipes: what a study reads from each day's counter files, proposed from the counters' names."""
 
 from netsim.pm.recipes.filling import filled
-from netsim.pm.recipes.proposal import describe, propose
+from netsim.pm.recipes.proposal import describe, propose, with_histograms
 from netsim.pm.recipes.reading import Figures, figures
 from netsim.pm.recipes.recipe import Recipe
 
-__all__ = ["Figures", "Recipe", "describe", "figures", "filled", "propose"]
+__all__ = ["Figures", "Recipe", "describe", "figures", "filled", "propose", "with_histograms"]

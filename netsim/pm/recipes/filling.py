@@ -22,10 +22,13 @@ from netsim.cells.rates import KPI, UE_RATES, WEIGHT
 from netsim.common.errors import InputError
 from netsim.pm.recipes.recipe import Recipe, percentile_of
 from netsim.pm.terms.edges import edges_of, known_edges
+from netsim.pm.terms.given_edges import by_counter, edges_for
 from netsim.pm.terms.units import factor
 
 if TYPE_CHECKING:
     from netsim.pm.rows import FileCounters
+
+_IN_DECIBELS = re.compile(r"_dbm?$|^(path_loss|sinr|interference|headroom|power_limited)")
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,9 @@ def filled(recipe: Recipe, files: FileCounters, more: Mapping[str, str] | None =
     texts |= {signal_counter(name, recipe, files): text for name, text in recipe.signals.items()}
     texts |= {context_counter(name): text for name, text in recipe.context.items()} | dict(more or {})
     held = {name: counter for name, text in texts.items() if (counter := percentile_of(text or "")[1]) in files}
-    values, notes = {name: files[counter] for name, counter in held.items()}, list[str]()
+    values, notes = {name: files[counter] for name, counter in held.items()}, _unfit_edges(recipe, files)
     edges = {name: known for name, counter in held.items() if (known := _edges(recipe, files, counter))}
+    edges |= {name: replace(each, decibels=True) for name, each in edges.items() if _IN_DECIBELS.search(name)}
     foreign = None
     if values[KPI].ndim == 2:
         edges[KPI] = _kpi_edges(recipe, files)
@@ -72,18 +76,40 @@ def context_counter(name: str) -> str:
 
 
 def _edges(recipe: Recipe, files: FileCounters, counter: str) -> Edges | None:
-    """The recipe's own edges are those of its rates, or of the one histogram that it reads."""
+    """Edges that name no counter are those of the recipe's rates, or of the one histogram that it reads."""
     if files[counter].ndim == 1:
         return None
     bins = files[counter].shape[1]
     rates = recipe.kpi if files[recipe.kpi].ndim == 2 else recipe.histogram or counter
-    if counter == rates and len(recipe.edges) == bins - 1:
-        return edges_of(counter, bins, given=recipe.edges)
+    if len(given := edges_for(recipe.edges, counter, or_plain=counter == rates)) == bins - 1:
+        return edges_of(counter, bins, given=given)
     return known_edges(counter, bins, files.vendor)
 
 
+def _unfit_edges(recipe: Recipe, files: FileCounters) -> list[str]:
+    """Notes on the edges that name a counter and do not fit it."""
+    notes = []
+    for counter, given in by_counter(recipe.edges).items():
+        if not counter:
+            continue
+        if counter not in files:
+            notes.append(f"The recipe has edges for {counter}, which the files lack.")
+        elif files[counter].ndim == 1:
+            notes.append(f"The recipe has edges for {counter}, which is no histogram.")
+        elif len(given) != files[counter].shape[1] - 1:
+            notes.append(_miscounted(counter, len(given), files))
+    return notes
+
+
+def _miscounted(counter: str, given: int, files: FileCounters) -> str:
+    bins = files[counter].shape[1]
+    outcome = "known ones stand in" if known_edges(counter, bins, files.vendor) else "it is left out"
+    return f"{counter} needs {bins - 1} edges, and the recipe has {given}; {outcome}."
+
+
 def _kpi_edges(recipe: Recipe, files: FileCounters) -> Edges:
-    edges = edges_of(recipe.kpi, files[recipe.kpi].shape[1], files.vendor, recipe.edges)
+    given = edges_for(recipe.edges, recipe.kpi, or_plain=True)
+    edges = edges_of(recipe.kpi, files[recipe.kpi].shape[1], files.vendor, given)
     if edges.decibels:
         raise InputError(f"{recipe.kpi} is in decibels; a study needs a bitrate or the like")
     return _in_unit(edges, recipe) or edges
@@ -92,9 +118,9 @@ def _kpi_edges(recipe: Recipe, files: FileCounters) -> Edges:
 def _ue_rate_edges(recipe: Recipe, files: FileCounters, notes: list[str]) -> dict[str, Edges]:
     counter = recipe.histogram or ""
     edges = _edges(recipe, files, counter)
-    if recipe.edges and len(recipe.edges) != (needed := files[counter].shape[1] - 1):
-        outcome = "known ones stand in" if edges else "it is left out"
-        notes.append(f"{counter} needs {needed} edges, and the recipe has {len(recipe.edges)}; {outcome}.")
+    plain = () if edges_for(recipe.edges, counter) else edges_for(recipe.edges, "")
+    if plain and len(plain) != files[counter].shape[1] - 1:
+        notes.append(_miscounted(counter, len(plain), files))
     converted = edges and _in_unit(edges, recipe)
     return {UE_RATES: converted} if converted else {}
 

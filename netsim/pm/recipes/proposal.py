@@ -13,11 +13,13 @@ from netsim.pm.recipes.presets import CAVEATS, PRESETS, Preset, Rate
 from netsim.pm.recipes.recipe import Recipe, percentile_of
 from netsim.pm.terms.edges import known_edges
 from netsim.pm.terms.expression import Expression, key, without_unit
+from netsim.pm.terms.given_edges import edges_for, spelt_edges
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Contents
 
 _WIDTH = 80
+_NEEDS_EDGES = " is of use only with the "
 _QUANTITIES = {"cell-mean": "a cell's mean rate, which hides slow UEs", "ue": "the UEs' own rates"}
 
 
@@ -38,6 +40,21 @@ def propose(contents: Contents, kpi: str | None = None) -> Recipe | None:
     preset = akin[0] if akin else max(PRESETS, key=lambda each: len(held.signals(each)))
     recipe = _recipe(preset, Rate(kpi, None, "ue" if of_ues else "cell-mean"), held)
     return recipe if recipe.signals or recipe.histogram else recipe.model_copy(update={"preset": None})
+
+
+def with_histograms(recipe: Recipe) -> Recipe:
+    """With the presets' signals and rates that the recipe lacks, where it has the edges of their histograms."""
+    if not isinstance(recipe.edges, dict):
+        return recipe
+
+    def has_edges(text: str) -> bool:
+        return bool(edges_for(recipe.edges, percentile_of(text)[1]))
+
+    presets = [preset for preset in PRESETS if recipe.preset in (None, preset.name)]
+    found = {name: x for each in presets for name, texts in each.signals.items() for x in filter(has_edges, texts)}
+    rates = [text for each in presets for text in each.histograms if has_edges(text) and recipe.quantity != "ue"]
+    histogram = recipe.histogram or next(iter(rates), None)
+    return recipe.model_copy(update={"signals": found | recipe.signals, "histogram": histogram})
 
 
 class _Held:
@@ -108,7 +125,7 @@ def _caveats(recipe: Recipe, held: _Held) -> tuple[str, ...]:
     found = [caveat for name, caveat in CAVEATS.items() if any(key(name) in key(text) for text in texts)]
     for text in filter(held.bins, texts):
         if not (edges := held.edges(text)):
-            found.append(f"{text} is of use only with the {held.bins(text) - 1} edges between its bins, as --edges.")
+            found.append(f"{text}{_NEEDS_EDGES}{held.bins(text) - 1} edges between its bins, as --edges.")
         elif edges.caveat:
             found.append(edges.caveat)
     return tuple(dict.fromkeys(found))
@@ -123,15 +140,21 @@ def describe(recipe: Recipe) -> list[str]:
         "weight": recipe.weight,
         "volume": recipe.volume,
         "histogram": recipe.histogram,
-        "edges": ", ".join(f"{edge:g}" for edge in recipe.edges),
         "cells": ", ".join(recipe.cells),
         "rows": ", ".join(recipe.where),
     }
     rows = [(label, text) for label, text in facts.items() if text]
+    rows += [("edges", text) for text in spelt_edges(recipe.edges)]
     rows += [("signal", f"{name} = {text}") for name, text in recipe.signals.items()]
     rows += [("context", f"{name} = {text}") for name, text in recipe.context.items()]
-    rows += [("caveat", caveat) for caveat in recipe.caveats if not (recipe.edges and caveat.endswith("--edges."))]
+    rows += [("caveat", caveat) for caveat in recipe.caveats if not _is_answered(caveat, recipe)]
     return [line for label, text in rows for line in _wrapped(label, text)]
+
+
+def _is_answered(caveat: str, recipe: Recipe) -> bool:
+    """Whether it asks for edges that have been given since."""
+    counter, asks, _ = caveat.partition(_NEEDS_EDGES)
+    return bool(asks and edges_for(recipe.edges, counter, or_plain=counter in (recipe.kpi, recipe.histogram)))
 
 
 def _wrapped(label: str, text: str) -> list[str]:

@@ -6,8 +6,9 @@ import re
 from dataclasses import fields
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
+from netsim.pm.terms.given_edges import GivenEdges, by_counter, edges_for, parsed_edges
 from netsim.pm.terms.selection import Selection
 
 Quantity = Literal["cell-mean", "ue"]
@@ -25,8 +26,8 @@ class Recipe(BaseModel):
     quantity: Quantity = "cell-mean"
     weight: str | None = None
     unit: str | None = None
-    edges: tuple[float, ...] = ()
-    """Of the KPI if it is a histogram, and else of `histogram`; in `unit`."""
+    edges: GivenEdges = ()
+    """By counter. A plain list is of the KPI if it is a histogram, and else of `histogram`. Rates are in `unit`."""
     cells: tuple[str, ...] = ()
     cell_column: str | None = None
     time_column: str | None = None
@@ -46,6 +47,15 @@ class Recipe(BaseModel):
     preset: str | None = None
     caveats: tuple[str, ...] = ()
 
+    @field_validator("edges", mode="before")
+    @classmethod
+    def _parsed_edges(cls, given: Any) -> GivenEdges:
+        return parsed_edges(given)
+
+    def rate_edges(self) -> tuple[float, ...]:
+        """Those that the user gave for the histogram of rates."""
+        return edges_for(self.edges, self.kpi) or edges_for(self.edges, self.histogram or "", or_plain=True)
+
     def selection(self, **window: Any) -> Selection:
         """The reading options, to which `since` and `until` may be added."""
         own = {each.name: getattr(self, each.name, None) for each in fields(Selection)}
@@ -54,9 +64,8 @@ class Recipe(BaseModel):
     def expressions(self) -> tuple[list[str], list[str]]:
         """Those that the files must hold, and those that they may."""
         required = _distinct(self.kpi, self.weight, *(percentile_of(text)[1] for text in self.context.values()))
-        optional = _distinct(
-            *(percentile_of(text)[1] for text in self.signals.values()), self.histogram, self.transmissions, self.volume
-        )
+        signals = [percentile_of(text)[1] for text in self.signals.values()]
+        optional = _distinct(*signals, self.histogram, self.transmissions, self.volume, *by_counter(self.edges))
         return required, [text for text in optional if text not in required]
 
 

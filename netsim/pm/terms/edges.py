@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from netsim.cells.histograms import EDGES, Edges
 from netsim.common.errors import InputError
+from netsim.pm.terms.given_edges import histogram_key
 
 EXPORTED = {
     "DRB.UEThpUlDist": "ue_rate_bps",
@@ -49,7 +50,7 @@ _VENDORS = {
 
 def known_edges(counter: str, bins: int, vendor: str | None = None) -> Edges | None:
     """The edges of a counter with so many bins. The standard's counters have none, unless netsim wrote the file."""
-    stem = re.sub(r"(\.binx?|\.index|_level_?)$", "", counter.strip().lower())
+    stem = histogram_key(counter)
     found = [
         Edges(values, unit, unit.startswith("dB"), caveat and caveat.format(name))
         for name, (values, unit, caveat) in _VENDORS.items()

@@ -1,18 +1,17 @@
 """Which rows count, and how to read what a file leaves in doubt."""
 
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from fnmatch import fnmatchcase
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netsim.common.errors import InputError, did_you_mean
+from netsim.pm.terms.given_edges import GivenEdges, parsed_edges
 from netsim.sheets.cells import fold
 
 _MAX_HINTS = 2000
@@ -22,8 +21,9 @@ _MAX_HINTS = 2000
 class Selection:
     """Rows of `cells` whose period starts at or after `since` and before `until`, both in ISO 8601.
 
-    `weight` is a column or an expression. `edges` lie between a histogram's bins. `where` holds COLUMN=VALUE: a row
-    needs one of the values given for each column. The other fields settle what a table leaves in doubt.
+    `weight` is a column or an expression. `edges` lie between a histogram's bins: one list, or a list for each
+    counter. `where` holds COLUMN=VALUE: a row needs one of the values given for each column.
+    The other fields settle what a table leaves in doubt.
     """
 
     cells: tuple[str, ...] = ()
@@ -35,7 +35,7 @@ class Selection:
     date_order: str | None = None
     decimal: str | None = None
     sheet: str | tuple[str, ...] | None = None
-    edges: tuple[float, ...] = ()
+    edges: GivenEdges = ()
     where: tuple[str, ...] = ()
     encoding: str | None = None
 
@@ -44,7 +44,7 @@ class Selection:
         object.__setattr__(self, "sheet", sheets if len(sheets) > 1 else next(iter(sheets), None))
         object.__setattr__(self, "cells", _several(self.cells))
         object.__setattr__(self, "where", _several(self.where))
-        object.__setattr__(self, "edges", _edges(self.edges))
+        object.__setattr__(self, "edges", parsed_edges(self.edges))
         for condition in self.where:
             if "=" not in condition or not condition.partition("=")[0].strip():
                 raise InputError(f"--where needs COLUMN=VALUE, as in direction=UL; got {condition!r}")
@@ -72,16 +72,6 @@ class Selection:
 
 def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(dict.fromkeys(map(str, given or ())))
-
-
-def _edges(given: str | Iterable[float] | None) -> tuple[float, ...]:
-    try:
-        edges = tuple(map(float, given.split(",") if isinstance(given, str) else () if given is None else given))
-    except (TypeError, ValueError):
-        raise InputError(f"--edges needs numbers between commas, as in 1,2,4,8; got {given!r}") from None
-    if not all(map(math.isfinite, edges)) or any(low >= high for low, high in pairwise(edges)):
-        raise InputError(f"--edges must be finite and rise, as in 1,2,4,8; got {given}")
-    return edges
 
 
 def epoch_s(time: datetime) -> float:

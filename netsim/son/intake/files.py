@@ -87,7 +87,7 @@ class CounterFiles:
     ) -> dict[str, Any]:
         used, recipe, span_s = np.unique(rows.file).tolist(), self.recipe, repeats.span_s(rows)
         mixed = coverage.mixes_units(rows, recipe.kpi)
-        rare = {"foreign_unit": foreign_unit, "mixed_units": mixed, "edges": list(recipe.edges)}
+        rare = {"foreign_unit": foreign_unit, "mixed_units": mixed, "edges": list(recipe.rate_edges())}
         source = {
             "files": list(dict.fromkeys(PurePath(rows.file_names[at]).name for at in used))[:_MAX_FILE_NAMES],
             "digests": [rows.digests[at] for at in used],

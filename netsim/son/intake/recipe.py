@@ -10,9 +10,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from netsim.common.errors import InputError, did_you_mean
-from netsim.pm.recipes import Recipe, propose
+from netsim.pm.recipes import Recipe, propose, with_histograms
 from netsim.pm.rows import contents
 from netsim.pm.terms.expression import possible_names
+from netsim.pm.terms.given_edges import merged_edges
 from netsim.pm.terms.selection import Selection
 from netsim.scenario.signals import SIGNALS
 from netsim.son.state.open_study import OpenStudy
@@ -32,7 +33,7 @@ def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
     recipe.selection()
     for name in recipe.signals.keys() - SIGNALS.keys():
         raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
-    return dict(choices)
+    return dict(choices) | ({"edges": recipe.edges} if "edges" in choices else {})
 
 
 def changed(study: OpenStudy, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,6 +43,8 @@ def changed(study: OpenStudy, changes: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: x for name, x in changes.items() if x is not None}
     kept = {name: x for name, x in study.choices.items() if name not in changes}
     merged = {name: study.choices.get(name, {}) | given[name] for name in ("signals", "context") if name in given}
+    if "edges" in given:
+        given["edges"] = merged_edges(study.choices.get("edges"), given["edges"])
     choices, stored = checked_choices(kept | given | merged), study.ledger.recipe
     if (
         not stored
@@ -51,7 +54,8 @@ def changed(study: OpenStudy, changes: Mapping[str, Any]) -> dict[str, Any]:
     ):
         return {"recipe": None, "choices": choices}
     merged = {name: stored[name] | each for name, each in merged.items()}
-    return {"recipe": _validated(stored | given | merged).model_dump(mode="json"), "choices": choices}
+    merged["edges"] = merged_edges(stored.get("edges"), given.get("edges"))
+    return {"recipe": with_histograms(_validated(stored | given | merged)).model_dump(mode="json"), "choices": choices}
 
 
 def recipe_for(
@@ -75,7 +79,8 @@ def recipe_for(
     if kpi:
         base = {name: x for name, x in base.items() if name not in _OF_THE_COMMAND} | {"kpi": kpi}
     merged = {name: base.get(name, {}) | choices.get(name, {}) | named[name] for name in named}
-    return _validated(base | choices | flags | merged | ({"kpi": kpi} if kpi else {}))
+    merged["edges"] = merged_edges(*(layer.get("edges") for layer in (base, choices, flags)))
+    return with_histograms(_validated(base | choices | flags | merged | ({"kpi": kpi} if kpi else {})))
 
 
 def _as_before(study: OpenStudy) -> dict[str, Any]:

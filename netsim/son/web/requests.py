@@ -56,7 +56,7 @@ class Rows(BaseModel):
     date_order: str | None = None
     decimal: str | None = None
     sheet: list[str] | None = None
-    edges: str | None = None
+    edges: list[str] | None = None
     where: list[str] = Field(default=[])
     encoding: str | None = None
 

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
+from netsim.common.pages import write_page
 from netsim.common.staging import staging
 from netsim.common.strict_json import to_json
 from netsim.common.texts import as_text
@@ -65,7 +66,7 @@ class Result(ABC):
             self._write_data(aside)
             _replace((*self.FILES, *_COMMON_FILES), aside, folder)
         if report:
-            (folder / "report.html").write_text(self._page(), encoding="utf-8")
+            write_page(folder / "report.html", self._page())
         return folder
 
     def _write_data(self, folder: Path) -> None:

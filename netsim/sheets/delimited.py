@@ -74,7 +74,10 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
                 yield line, Unended(cells[:-1] if in_quotes and len(cells) > 1 else cells)
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{name}, line {line}: a quotation mark is not closed, or a cell is huge ({error})") from None
+        cause = f"a quotation mark is not closed, or a cell is huge ({error})"
+        if reader.line_num == line and "field limit" in str(error):
+            cause = f"a cell is huge, with over {csv.field_size_limit():,} characters, the limit"
+        raise InputError(f"{name}, line {line}: {cause}") from None
 
 
 def _swallows_rows(cells: Sequence[str], separator: str) -> bool:

@@ -15,7 +15,8 @@ from netsim.sheets.store import MAX_COLUMNS, Store
 MAX_RECORD_CHARS = 4_000_000
 MAX_RECORD_CELLS = 2_000_000
 MAX_NESTING = 32
-STARTS_AS_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*["}]')
+STARTS_AS_JSON = re.compile(r'\s*(?:(?:\[\s*){0,2}\{\s*["}]|(?:\[\s*){3})')
+_TOO_DEEP = re.compile(rf"(?:\[\s*){{{MAX_NESTING + 1}}}")
 _BETWEEN = re.compile(r"[\s,\[\]\x1e]*")
 _TAIL = re.compile(r"[\w.+\\-]*\s*")
 # These say whose a row is, so an inner one stands in for an outer one.
@@ -40,7 +41,7 @@ def _records(name: str, pieces: Iterator[str], left_out: LeftOut) -> Iterator[tu
     decode = json.JSONDecoder(strict=False).raw_decode
     text, at, line, ended = "", 0, 1, False
     while True:
-        start = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
+        start = _next_start(name, text, at)
         line, at = line + text.count("\n", at, start), start
         try:
             record, end = decode(text, at)
@@ -66,6 +67,13 @@ def _records(name: str, pieces: Iterator[str], left_out: LeftOut) -> Iterator[tu
         while len(text) <= enough and not ended:
             piece = next(pieces, None)
             text, ended = text + (piece or ""), piece is None
+
+
+def _next_start(name: str, text: str, at: int) -> int:
+    start = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
+    if _TOO_DEEP.search(text, at, start):
+        raise InputError(f"{name} has JSON nested over {MAX_NESTING} deep, the limit")
+    return start
 
 
 class _Flattener:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from controllers.space import Array
 from netsim.common.errors import InputError
+from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
 from netsim.engine.driver import needs
 from netsim.scenario import load_scenario
@@ -30,6 +31,7 @@ def new_setup(
     source, colon, name = choices["controller"].rpartition(":")
     if source.endswith(".py"):  # later steps may run in another folder
         choices = choices | {"controller": f"{Path(source).resolve()}{colon}{name}"}
+    check_unicode(choices)
     wants = needs(choices["controller"])
     if prior and wants.library and not wants.prior:  # it can learn from the prior only as a part of its library
         sources, prior = [*sources, str(prior)], None

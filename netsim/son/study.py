@@ -14,6 +14,7 @@ from controllers import Reason, Setting
 from netsim.common.errors import InputError
 from netsim.logbook import store
 from netsim.logbook.ledger import Record
+from netsim.logbook.seals import understood
 from netsim.logbook.timeline import parse_time
 from netsim.scenario.settings import parse_setting
 from netsim.son.intake import deploying
@@ -39,7 +40,7 @@ class Study:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        with store.transaction(self.path) as stored:
+        with store.transaction(self.path) as stored, understood("the set-up"):
             self._setup = Setup.restored(stored.setup())
         self._config = self._setup.config
 
@@ -78,6 +79,13 @@ class Study:
         choices["timezone"] = timezone
         store.create(Path(path), new_setup(start, choices, prior, library).stored())
         return cls(path)
+
+    @staticmethod
+    def salvage(path: str | Path, new: str | Path) -> list[str]:
+        """Check all of a study, save what is whole to the `new` file, and say what was lost."""
+        from netsim.son.salvaging import save_whole
+
+        return save_whole(Path(path), Path(new))
 
     def suggest(self, context: Mapping[str, float] | None = None) -> Suggestion:
         """The setting to deploy next. It stays the same until the history or the context changes."""
@@ -193,6 +201,7 @@ class Study:
         """The history and the recommendation, with a prediction `at` any setting; by default in the last context."""
         wanted = None if at is None else parse_setting(at, self._setup.space)
         with self._open() as study:
+            study.stored.check()
             stated = checked_numbers(context or study.last_context, "context")
             return status_of(study, Advice(study, stated), self.path, wanted)
 

@@ -8,6 +8,7 @@ import typer
 
 import netsim
 from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_command, print_json, print_wrapped
+from netsim.common.pages import write_page
 from netsim.son.assignments import named_values
 
 if TYPE_CHECKING:
@@ -106,11 +107,8 @@ def _print_doubts(state: "Status") -> None:
 
 
 def _write_page(path: Path, page: str) -> None:
-    """The page is renewed each time, but a file that netsim did not write is left alone."""
     try:
-        if path.exists() and b"<footer>netsim " not in path.read_bytes():
-            raise FileExistsError("another file has that name")
-        path.write_text(page, encoding="utf-8")
+        write_page(path, page)
         print(f"The report is {path}", file=sys.stderr)
     except OSError as error:
         print(f"The report {path} was not written: {error}", file=sys.stderr)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from netsim.common.strict_json import to_json
+from netsim.common.texts import valid_text
 
 WIDTH = 80
 
@@ -29,7 +30,7 @@ def print_json(answer: Any) -> None:
 
 def plain(text: str) -> str:
     """Control characters in users' text become spaces, so that none can drive the terminal."""
-    return "".join(char if char.isprintable() else " " for char in text)
+    return "".join(char if char.isprintable() else " " for char in valid_text(text))
 
 
 def print_wrapped(*paragraphs: str, indent: str = "") -> None:

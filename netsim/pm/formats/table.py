@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from netsim.cells.histograms import MAX_BINS
 from netsim.common.errors import InputError
 from netsim.pm.formats import columns
 from netsim.pm.formats.columns import coded, named
@@ -202,7 +203,9 @@ class _Table:
         for text in islice(cells if own is None else compress(cells, own), 200):
             if text != "0" and text.casefold() not in GAPS:
                 items = split_list(text)
-                is_list = len(items) >= least and all(map(is_value, items)) and (grouped or not is_number(text))
+                is_list = (
+                    len(items) >= least and all(map(is_value, items[:MAX_BINS])) and (grouped or not is_number(text))
+                )
                 if is_list or not is_number(text) or len(items) < least:
                     return len(items) * is_list
         return 0

@@ -48,10 +48,11 @@ class ParsedValues:
         return values.reshape(-1, self._width) if self._width > 1 else values
 
     def _add_list(self, text: str) -> None:
-        if _COUNTS.fullmatch(text):
-            counts = list(map(float, text.split(",", MAX_BINS)[: MAX_BINS + 1 if text.count(",") <= MAX_BINS else 1]))
-        else:
-            counts = list(map(_count, split_list(text)))
+        is_plain = _COUNTS.fullmatch(text)
+        items = text.split(",", MAX_BINS) if is_plain else split_list(text)
+        if len(items) > MAX_BINS and _NUMBER.fullmatch(items[0]):
+            raise ValueError(f"a histogram of over {MAX_BINS:,} bins, the limit")
+        counts = list(map(float if is_plain else _count, items))
         if not 1 < len(counts) <= MAX_BINS or (self._width > 1 and len(counts) != self._width):
             usual = self._width if self._width > 1 else f"2 to {MAX_BINS}"
             raise ValueError(f"not a histogram of {usual} bins; a compressed one must be exported in full")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import accumulate, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,10 +49,17 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 
 
-def possible_names(text: str) -> list[str]:
-    """Every stretch of an expression that could be a name, by which to find a header before the names are known."""
+def _check_size(text: str) -> None:
+    """Before any name is looked for, which takes far longer."""
     if len(text) > MAX_CHARS:
         raise InputError(f"an expression may have at most {MAX_CHARS:,} characters")
+    if max(accumulate((char == "(") - (char == ")") for char in text), default=0) > MAX_DEPTH + 1:  # a unit has a pair
+        raise InputError(f"cannot read the expression {text[:60]!r}: it nests over {MAX_DEPTH} deep, the limit")
+
+
+def possible_names(text: str) -> list[str]:
+    """Every stretch of an expression that could be a name, by which to find a header before the names are known."""
+    _check_size(text)
     text = tidy(text)
     pieces = _PIECE.findall(text)
     spans = ("".join(pieces[at : at + n]) for at in range(len(pieces)) for n in range(1, _MAX_NAME_PIECES + 1))
@@ -67,6 +75,7 @@ class Expression:
     """
 
     def __init__(self, text: str | None, columns: Iterable[str], source: str, exact: bool = False) -> None:
+        _check_size(text or "")
         self._text, self._source, self._columns = tidy(text or ""), source, list(columns)
         self._by_key: dict[str, list[str]] = {}
         self._by_stem: dict[str, list[str]] = {}
@@ -115,7 +124,7 @@ class Expression:
                 return _Column(column), quoted.end()
             raise self.unknown(name)
         number = _NUMBER.match(rest)
-        ends = [*[sign.start() for sign in _SIGN.finditer(rest)][: 2 * _MAX_NAME_PIECES], len(rest)]
+        ends = [*(sign.start() for sign in islice(_SIGN.finditer(rest), 2 * _MAX_NAME_PIECES)), len(rest)]
         for end in reversed(ends):
             # In arithmetic, 8 is a number even where a column is called 8.
             if rest[number.end() if number else 0 : end].strip() and (column := self._find(rest[:end])):

@@ -85,6 +85,8 @@ def _numbers(given: Numbers) -> dict[str, float]:
 def checked_value(value: float) -> float:
     if not 0 <= value <= MAX_VALUE:
         raise InputError(f"the value must be a finite number from 0 to {MAX_VALUE:g}; got {value}")
+    if 0 < value < 1 / MAX_VALUE:
+        raise InputError(f"the value must be 0, or at least {1 / MAX_VALUE:g}; got {value}")
     return float(value)
 
 

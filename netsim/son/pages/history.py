@@ -7,7 +7,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from netsim.common.texts import as_text
+from netsim.common.texts import as_text, valid_text
 from netsim.logbook.ledger import Record
 
 
@@ -18,7 +18,7 @@ def history_csv(records: Sequence[Record]) -> str:
     writer.writerows(
         [[as_text(row.get(name)) for name in columns] for row in [dict(zip(columns, columns, strict=True)), *rows]]
     )
-    return text.getvalue()
+    return valid_text(text.getvalue())
 
 
 def _row(record: Record) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader
 from markupsafe import Markup
 
 from controllers import Reason
+from netsim.common.texts import valid_text
 from netsim.common.units import share_text, signed
 from netsim.common.version import __version__
 from netsim.scenario.constraints import parse_constraint
@@ -28,7 +29,7 @@ def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
     """With `upload_bytes`, the limit of an upload, it is the console. It needs no other file, and text is escaped."""
     status, reason = view.status, Reason(**view.next["reason"])
     keys = config_keys(view.next["setting"], view.standard)
-    return (
+    return valid_text(
         _environment()
         .get_template("study.html")
         .render(

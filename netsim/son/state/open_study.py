@@ -8,6 +8,7 @@ from typing import Any
 
 from netsim.engine.driver import Driver
 from netsim.logbook.ledger import Ledger, Record, as_observations
+from netsim.logbook.seals import understood
 from netsim.logbook.tables import Transaction
 from netsim.son.state.cell_views import StoredCells
 from netsim.son.state.setup import Setup
@@ -18,7 +19,8 @@ class OpenStudy:
 
     def __init__(self, setup: Setup, stored: Transaction) -> None:
         self.setup, self.config, self.stored = setup, setup.config, stored
-        self.ledger = Ledger(stored.events(), setup.config.start)
+        with understood("an event"):
+            self.ledger = Ledger(stored.events(), setup.config.start)
 
     def add(self, kind: str, /, **details: Any) -> None:
         self.ledger.apply(self.stored.add(kind, details))

@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.requests import ClientDisconnect
 
 from netsim.common.errors import InputError
+from netsim.common.texts import valid_text
 from netsim.common.version import __version__
 from netsim.logbook.store import StorageError
 from netsim.son.intake.entry import ChangedError
@@ -24,7 +25,7 @@ def _refusal(request: Request, error: Exception) -> Response:
     detail = str(error)
     if isinstance(error, RequestValidationError):  # FastAPI's own answer echoes the input, and fails on NaN
         detail = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-    return Response(json.dumps({"detail": detail}), code, media_type="application/json")
+    return Response(json.dumps({"detail": valid_text(detail)}), code, media_type="application/json")
 
 
 def _app(study: Study, token: str | None, max_upload_mb: int) -> FastAPI:

@@ -12,6 +12,7 @@ from controllers import Observation, Setting, Situation
 from netsim.logbook.tables import Event
 from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds
 
+LEAST_VALUE = 1e-100
 FROM_HISTOGRAM = "ue_fair_mean"
 """The signal in which a recipe passes on a histogram's fair mean."""
 
@@ -47,7 +48,8 @@ class Record:
 
     @property
     def counted(self) -> float:
-        return self.value * self.scale * self.correction
+        """Release 0.2.0 took values so small that a ratio to them overflows. They count as 0."""
+        return self.value * self.scale * self.correction if self.value >= LEAST_VALUE else 0.0
 
     def observation(self, period: int) -> Observation:
         signals = {name: x * (self.correction if name == FROM_HISTOGRAM else 1) for name, x in self.signals.items()}

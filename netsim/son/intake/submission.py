@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from controllers import Setting
 from netsim.common.errors import InputError, did_you_mean
+from netsim.logbook.ledger import LEAST_VALUE
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.signals import SIGNALS, known
 from netsim.son.state.setup import StudyConfig
@@ -85,8 +86,8 @@ def _numbers(given: Numbers) -> dict[str, float]:
 def checked_value(value: float) -> float:
     if not 0 <= value <= MAX_VALUE:
         raise InputError(f"the value must be a finite number from 0 to {MAX_VALUE:g}; got {value}")
-    if 0 < value < 1 / MAX_VALUE:
-        raise InputError(f"the value must be 0, or at least {1 / MAX_VALUE:g}; got {value}")
+    if 0 < value < LEAST_VALUE:
+        raise InputError(f"the value must be 0, or at least {LEAST_VALUE:g}; got {value}")
     return float(value)
 
 

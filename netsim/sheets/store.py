@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
+from netsim.common.texts import valid_text
 from netsim.sheets.unpack import IN_MEMORY_BYTES, MAX_BYTES
 
 MAX_ROWS = 20_000_000
@@ -51,7 +52,7 @@ class Store:
         self.lines.extend(lines)
         starts = array("I", [self._bytes])
         for cells in columns:
-            data = "\0".join(cells).encode(errors="replace")
+            data = valid_text("\0".join(cells)).encode()
             self._bytes += len(data)
             # Padding and a workbook's shared strings can make a table far larger than its file.
             if self._bytes > MAX_BYTES or len(self) > MAX_ROWS:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from netsim.common.errors import InputError, did_you_mean
+from netsim.common.texts import check_unicode
 from netsim.pm.recipes import Recipe, propose, with_histograms
 from netsim.pm.rows import contents
 from netsim.pm.terms.expression import possible_names
@@ -24,7 +25,7 @@ _OF_THE_COMMAND = ("weight", "cells", "where", "sheet", "context")
 
 
 def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
-    fields = dict(choices)
+    check_unicode(fields := dict(choices))
     if fields.pop("objective", "ue") not in ("ue", "cell"):
         raise InputError(f"the objective must be ue or cell, not {choices['objective']!r}")
     recipe = _validated({"kpi": "any"} | fields)

@@ -52,12 +52,13 @@ def test_a_set_up_that_is_not_unicode_is_refused(tmp_path, given):
 def test_cells_whose_names_are_not_unicode_are_shown(tmp_path):
     study = netsim.Study.create(tmp_path / "s", controller="fixed")
     for day in (1, 2):
-        rows = [{"time": f"2026-03-0{day}T00:00", "cell": name, "rate": 4 + day} for name in (HALF, "B")]
+        rows = [{"time": f"2026-03-0{day}T00:00", "cell": name, "rate": 4 + day} for name in (HALF, "\ud83e")]
         (tmp_path / "a.json").write_text(json.dumps(rows))
         study.observe(files=[tmp_path / "a.json"], kpi="rate")
-    study.set_recipe({"cells": [BYTE, "*"]})
+    with pytest.raises(netsim.InputError, match="not valid Unicode"):
+        study.set_recipe({"cells": [BYTE]})
     (tmp_path / "a.json").write_text(json.dumps([row | {"time": "2026-03-03T00:00"} for row in rows]))
-    assert study.observe(files=[tmp_path / "a.json"]).observation.value == pytest.approx(6)
+    assert study.observe(files=[tmp_path / "a.json"]).observation.source["cell_count"] == 2
     assert study.page().encode().endswith(b"</html>")
 
 

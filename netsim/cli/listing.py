@@ -18,7 +18,7 @@ _NO_RECIPE = "No uplink rate is known by its name; choose one with --kpi NAME."
 
 def print_contents(held: Contents, as_json: bool) -> None:
     recipe = recipes.propose(held)
-    proposal = recipes.describe(recipe) if recipe else [_NO_RECIPE]
+    proposal = recipes.describe(recipe) if recipe else [_NO_RECIPE, *recipes.offers(held.names)]
     span = [_time(each, held.naive) for each in held.span] if held.span else None
     if as_json:
         found = {"span": span, "recipe": recipe and recipe.model_dump(mode="json"), "proposal": proposal}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.cells import CounterTable
 from netsim.common.errors import InputError
+from netsim.pm.formats.bin_rows import binned
 from netsim.pm.formats.join import Join
 from netsim.pm.formats.part import Floats, Ints, Part, Query, counted
 from netsim.pm.formats.sources import Files, Sources, read_sources
@@ -188,7 +189,7 @@ def _parts_in_use(sources: Sources, parsed: dict[str, Expression], kpi: str) -> 
 
 
 def _evaluate(join: Join, parsed: dict[str, Expression], optional: Sequence[str]) -> dict[str, Floats]:
-    column, values = cache(join.column), {}
+    column, values = cache(lambda name: binned(name, join.column(name))), {}
     for text, expression in parsed.items():
         try:
             columns = {name: column(name) for name in expression.names}

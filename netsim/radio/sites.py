@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice, permutations
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from netsim.common.texts import from_text
 from netsim.radio.network import Cells, Floats, Ints
 from netsim.scenario.schema import Files
 from netsim.sheets import Sheet, read_sheet
-from netsim.sheets.cells import GAPS, fold, plain
+from netsim.sheets.cells import GAPS, fold, is_number, plain
 
 MAX_CELLS = 20_000
 MAX_NAME_LENGTH = 500
@@ -28,7 +30,10 @@ EQUATOR_M, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_99e-3  # WGS 84
 
 # Patterns for a name in lower case without spaces or signs. Where a quantity has several, the earlier is preferred.
 _OWNER, _HEIGHT = "(?:cell|sector|site|antenna|ant|bs|tx)?", "(?:height|hgt|ht)(?:agl)?"
-_ELECTRICAL, _MECHANICAL = "(?:e|el|elec|electric(?:al)?)", "(?:m|mech|mechanic(?:al)?)"
+_ENDING = "(?:ic(?:al|o|a)?|ik|is|isch(?:er?)?|ique)?"
+_ELECTRICAL = f"(?:e|ele?|ele[ck]t?|[eé]l[eé][ckt]?tr{_ENDING}|эл|электр(?:ический)?)"
+_MECHANICAL = f"(?:m|m[eé](?:ch?|k|ca)|m[eé](?:ch|cc?|k)an{_ENDING}|мех(?:анический)?)"
+_TILT, _SUM = "(?:(?:down)?tilt|dt|neigung|inclinaison|inclinaci[oó]n|наклон)", "(?:tot|total[e]?|sum|overall|gesamt)"
 _NAMES = {
     "latitude": [f"{_OWNER}lat(?:itude)?|纬度|緯度|широта|latitud|breite(?:ngrad)?"],
     "longitude": [f"{_OWNER}(?:lon|long|lng|longitude)|经度|経度|долгота|longitud|längengrad"],
@@ -37,17 +42,25 @@ _NAMES = {
     "azimuth": [
         f"{_OWNER}(?:az|azi|azim|azimuth?)|方位角|方向角|азимут",
         f"{_OWNER}(?:bearing|direction|dir|orientation)",
+        "txant(?:enna)?(?:az|azi|azim|azimuth)",
     ],
     "height": [
         f"(?:antenna|ant){_HEIGHT}|hba|acl|radcent(?:er|re)|(?:天线)?挂高|высота(?:подвеса)?|antennenhöhe",
         f"(?:cell|sector|bs|tx)?{_HEIGHT}",
+        f"txant(?:enna)?{_HEIGHT}",
     ],
     "tower height": [f"(?:tower|mast|pole|structure){_HEIGHT}"],
     "electrical tilt": [
         f"{_OWNER}{_ELECTRICAL}(?:down)?tilt|(?:down)?tilt{_ELECTRICAL}|edt|ret|电子?下?倾角?",
-        f"{_OWNER}(?:down)?tilt",
+        f"{_OWNER}(?:{_ELECTRICAL}{_TILT}|{_TILT}{_ELECTRICAL}|et)",
     ],
-    "mechanical tilt": [f"{_OWNER}{_MECHANICAL}(?:down)?tilt|(?:down)?tilt{_MECHANICAL}|mdt|机械下?倾角?"],
+    "mechanical tilt": [
+        f"{_OWNER}{_MECHANICAL}(?:down)?tilt|(?:down)?tilt{_MECHANICAL}|mdt|机械下?倾角?",
+        f"{_OWNER}(?:{_MECHANICAL}{_TILT}|{_TILT}{_MECHANICAL}|mt)",
+    ],
+    "tilt": [f"{_OWNER}(?:down)?tilt"],
+    "total tilt": [f"{_OWNER}(?:{_SUM}{_TILT}|{_TILT}{_SUM})|总下?倾角?"],
+    "elevation angle": [f"(?:tx)?{_OWNER}el(?:ev(?:ation)?)?ang(?:le)?"],
 }
 _CELL = "(?:nr|lte|eutran|[45]g)?cell(?:du|cu|fdd|tdd)?"
 _CELL_NAMES = [
@@ -62,6 +75,7 @@ _LIKELY = {
     "electrical tilt": "tilt|^ret|^edt|neigung|inclina|наклон|倾",
     "mechanical tilt": "tilt|^mdt|neigung|inclina|наклон|倾",
 }
+_TILTS = ("electrical tilt", "mechanical tilt")
 _NO_SECTOR = re.compile(r"(?:indoor|in-?building|ibs|i?das|omni(?:-?directional)?|室分|室内|全向)\b.*")
 _KIND = re.compile("type|class|kind|category|coverage|environment|indoor|pattern|类型")
 _UNIT = "(?:angle|value)?(?:deg|degrees?|dd|decimal|wgs84|m|met(?:er|re)s?|ft|feet)?"
@@ -79,11 +93,15 @@ class _Plan:
 
     sheet: Sheet
     used: dict[str, str]
+    turned: set[str]
+    """The tilts whose columns count upwards."""
 
 
 def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tuple[Floats, Cells]:
     """The sites' positions, shape (sites, 2), and their cells by row. `height_m` and `tilt_deg` fill in for blanks."""
     named = {key.replace("_", " "): name for key, name in files.columns if name}
+    turned = {quantity for quantity in _TILTS if named.get(quantity, "").startswith("-")}
+    named |= {quantity: named[quantity][1:] for quantity in turned}
     wanted = (*_HEADER_HINTS, *named.values())
     # The central site of a regular layout is the mean of the others, and no total.
     sheet = read_sheet(path, wanted, sheet=files.sheet, decimal=files.decimal, encoding=files.encoding, sums=False)
@@ -91,18 +109,19 @@ def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tu
         raise InputError(f"{sheet.name} has {len(sheet):,} rows; allowed is 1 to {MAX_CELLS:,}, one for each cell")
     for note in sheet.notes:
         _LOG.warning("%s", note)
-    plan = _Plan(sheet, {quantity: sheet.find(name) for quantity, name in named.items()})
+    plan = _Plan(sheet, {quantity: sheet.find(name) for quantity, name in named.items()}, turned)
     _keep_sectors(plan)
     sites_m, site = _group(_positions_m(plan))
     compass_deg = _required(plan, "azimuth", _DEGREES, 360)
+    electrical_deg, mechanical_deg = _both_tilts_deg(plan)
     cells = Cells(
         site=site,
         x_m=sites_m[site, 0],
         y_m=sites_m[site, 1],
         height_m=_heights_m(plan, height_m),
         azimuth_deg=(90 - compass_deg) % 360,
-        tilt_deg=_tilts_deg(plan, "electrical tilt", tilt_deg),
-        mechanical_tilt_deg=_tilts_deg(plan, "mechanical tilt", 0),
+        tilt_deg=np.nan_to_num(electrical_deg, nan=tilt_deg),
+        mechanical_tilt_deg=np.nan_to_num(mechanical_deg),
     )
     rows = _one_a_sector(sheet, cells)
     names = np.array(_cell_names(plan, rows), object)
@@ -125,6 +144,7 @@ def _column(plan: _Plan, quantity: str) -> str | None:
 
 
 def _key(quantity: str) -> str:
+    quantity = "electrical tilt" if quantity in ("tilt", "total tilt", "elevation angle") else quantity
     return f"files.columns.{quantity.removeprefix('tower ').replace(' ', '_')}"
 
 
@@ -138,6 +158,16 @@ def _tell_columns(plan: _Plan) -> None:
         if lacking and column not in used.values():
             keys = " or ".join(map(_key, lacking))
             _LOG.warning("%s: the column %r was not read; to use it, set %s", name, column, keys)
+    if used.keys().isdisjoint(_TILTS):
+        unused = ", ".join(map(repr, _unused_numbers(plan)))
+        hint = f"; the numeric columns not used are {unused:.400}; to use one, set {' or '.join(map(_key, _TILTS))}"
+        _LOG.warning("%s: no tilt was found, so every cell has antenna.tilt_deg%s", name, hint if unused else "")
+
+
+def _unused_numbers(plan: _Plan) -> list[str]:
+    free = (column for column in plan.sheet.columns if column not in plan.used.values())
+    heads = {column: [text.rstrip("°") for text in islice(plan.sheet.stream(column), 50) if text] for column in free}
+    return [column for column, texts in heads.items() if 2 * sum(map(is_number, texts)) > len(texts)]
 
 
 def _keep_sectors(plan: _Plan) -> None:
@@ -256,13 +286,60 @@ def _heights_m(plan: _Plan, default_m: float) -> Floats:
     return np.nan_to_num(heights_m, nan=default_m)
 
 
-def _tilts_deg(plan: _Plan, quantity: str, default_deg: float) -> Floats:
-    sheet, column = plan.sheet, _column(plan, quantity)
+def _both_tilts_deg(plan: _Plan) -> tuple[Floats, Floats]:
+    """Electrical and mechanical, NaN where not given. A total stands in for the part that has no column."""
+    lacking = [quantity for quantity in _TILTS if not _column(plan, quantity)]
+    if len(lacking) == 1:
+        _find_other_part(plan, lacking[0])
+    if lacking and lacking[0] not in plan.used and (column := _column(plan, "total tilt")):
+        parts_deg = {quantity: _tilts_deg(plan, quantity) for quantity in _TILTS}
+        parts_deg[lacking[0]] = _tilts_deg(plan, "total tilt") - np.nansum(list(parts_deg.values()), axis=0)
+        plan.used[lacking[0]] = column
+        return parts_deg[_TILTS[0]], parts_deg[_TILTS[1]]
+    if _TILTS[0] not in plan.used:
+        _take_as_electrical(plan)
+    return _tilts_deg(plan, _TILTS[0]), _tilts_deg(plan, _TILTS[1])
+
+
+def _find_other_part(plan: _Plan, lacking: str) -> None:
+    """Where one tilt column is the sum of the known part and another, that other is the lacking part."""
+    (known,) = set(_TILTS) - {lacking}
+    known_deg = np.nan_to_num(plan.sheet.numbers(plan.used[known], _DEGREES))
+    likely = [column for column in _unused_numbers(plan) if re.search(_LIKELY[lacking], _bare(column))]
+    for total, part in permutations(likely[:8] if known_deg.any() else [], 2):
+        with suppress(InputError):
+            total_deg, part_deg = (np.nan_to_num(plan.sheet.numbers(each, _DEGREES)) for each in (total, part))
+            if np.allclose(total_deg, known_deg + part_deg, atol=0.051):
+                plan.used |= {lacking: part, "total tilt": total}
+                return
+
+
+def _take_as_electrical(plan: _Plan) -> None:
+    """A tilt of no stated kind, or else an elevation angle, which counts upwards."""
+    name, key = plan.sheet.name, _key(_TILTS[0])
+    if column := _column(plan, "tilt"):
+        plan.used[_TILTS[0]] = plan.used.pop("tilt")
+        if _TILTS[1] in plan.used:
+            fix = f"if it includes the mechanical tilt, name it 'total tilt'; if not, set {key}"
+            _LOG.warning("%s: %r was read as the electrical tilt; %s", name, column, fix)
+    elif column := _column(plan, "elevation angle"):
+        plan.used[_TILTS[0]] = plan.used.pop("elevation angle")
+        plan.turned.add(_TILTS[0])
+        _LOG.warning("%s: %r was read as a downtilt with its sign turned; to keep the sign, set %s", name, column, key)
+
+
+def _tilts_deg(plan: _Plan, quantity: str) -> Floats:
+    sheet, column = plan.sheet, plan.used.get(quantity)
     if column is None:
-        return np.full(len(sheet), float(default_deg))
+        return np.full(len(sheet), np.nan)
     tilts_deg = _numbers(sheet, column, _DEGREES)
     _refuse(sheet, column, np.abs(tilts_deg) > 30, "is outside -30 to 30; give degrees, not tenths of a degree")
-    return np.nan_to_num(tilts_deg, nan=default_deg)
+    if quantity in plan.turned:
+        return 0 - tilts_deg
+    if quantity == _TILTS[0] and 2 * (tilts_deg < 0).sum() > len(tilts_deg):
+        fix = f"to turn its sign, set {_key(quantity)}=-{column}"
+        _LOG.warning("%s: %r tilts most cells upwards; %s", sheet.name, column, fix)
+    return tilts_deg
 
 
 def _one_a_sector(sheet: Sheet, cells: Cells) -> NDArray[np.intp]:

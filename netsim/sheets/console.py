@@ -9,7 +9,7 @@ from netsim.sheets.layout import Row, Unended
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _BANNER = re.compile(r"[\s|+]*[-=]{2}[-=|+\s]*+(?:\w[\w ]*+[-=|+][-=|+\s]*+)*+")
-_GROUP = re.compile(r"[-=]+ ?([A-Za-z]+) ?[-=]+")
+_GROUP = re.compile(r"(?<=[-=]) ?([A-Za-z]+) ?(?=[-=])")
 
 
 def console_rows(head: Sequence[str], lines: Iterable[str]) -> Iterator[Row] | None:
@@ -31,12 +31,17 @@ def _words(line: str) -> list[str]:
 
 def _prefixed(banner: str, header: str) -> list[str]:
     uses = Counter(_words(header))
-    names = []
+    groups = list(_GROUP.finditer(banner))
+    links = [group for group in groups if group[1].upper() in ("DL", "UL")]
+    names, met = [], Counter[str]()
     for word in re.finditer(r"[^\s|]+", header):
         if banner.count("|") == header.count("|") > 0:
             group = _GROUP.search(banner.split("|")[header.count("|", 0, word.start())])
+        elif in_turn := next((each for each in (links, groups) if len(each) == uses[word[0]]), None):
+            group = in_turn[met[word[0]]]  # Without bars, a label may stand at its group's start or in its middle.
         else:
-            group = next((found for found in _GROUP.finditer(banner) if found.end() >= word.end() - 1), None)
+            group = min(groups, key=lambda found: abs(found.start() - word.start()), default=None)
+        met[word[0]] += 1
         names.append(f"{group[1].lower()}_{word[0]}" if group and uses[word[0]] > 1 else word[0])
     return names
 

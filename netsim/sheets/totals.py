@@ -87,7 +87,7 @@ def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, 
             return -np.inf
         if _STATISTIC.fullmatch(text) or (by_numbers and _HINT.fullmatch(text)):
             return _NAMED
-        if text in GAPS or (by_numbers and "#" not in stem and 2 * numbered > len(texts)):
+        if by_numbers and (text in GAPS or ("#" not in stem and 2 * numbered > len(texts))):
             return _ODD if text else _ODD + 1
         if is_large or not by_numbers or is_value(text):
             return -np.inf

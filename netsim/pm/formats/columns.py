@@ -16,6 +16,7 @@ from netsim.pm.terms.selection import whole
 from netsim.sheets import Sheet
 from netsim.sheets.cells import fold, is_value
 
+CELL_NAME = r"(?!\w*(?:neighb|target|adj|nbr))\w*cell?(?:fdd|tdd|du|cu)?(?:name|label|alias)|userlabel|小区名称?"
 # In order of preference, as `stem` spells them.
 CELL = (
     r"cell|cellname|(?:nrcell(?:du|cu)?|eutrancell(?:fdd|tdd)?|lncel|nrcel)(?:name|id)?",
@@ -24,6 +25,7 @@ CELL = (
     r"localcellid|pci",
     r"moid|(?:managed|meas)object|distname|(?:nr|lte|du|nrdu|eutran)cellname|sector(?:name|id)?",
     r"zelle(?:nname)?|celda|cellule|c[eé]lula|cella|сота|ячейка|小区(?:名称)?|セル名?",
+    CELL_NAME,
 )
 NODE = r"(?:[eg]?nodeb(?:function)?|[eg]nb|(?:mr|ln|nr)?bts|site|node|ne|erbs|managedelement|mecontext)(?:name|id)?"
 UE = r"(?:ue|user|subscriber)(?:id|index|idx|name|no|number)?|(?:c|ue)?rnti|imsi|supi|imei|\w*ue\w*apid"

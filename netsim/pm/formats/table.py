@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import compress, islice, repeat
 from typing import IO
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from netsim.cells.histograms import MAX_BINS
 from netsim.common.errors import InputError
 from netsim.pm.formats import columns
+from netsim.pm.formats.bin_rows import fold_bins
 from netsim.pm.formats.columns import coded, named
 from netsim.pm.formats.part import MAX_COUNTERS, Floats, Ints, Mask, Part, Periods, Query, Series, counted
 from netsim.pm.formats.periods import read_periods, time_columns
@@ -64,7 +65,9 @@ class _Table:
         if self._request.is_listing:
             part.bins = {column: bins for column in sheet.columns if (bins := self._bins(column))}
         self._chosen.passed += int(np.count_nonzero(~kept))
-        return _narrowed(part, kept, void)
+        listed = [name for name in (*sheet.columns, *self._counters) if name not in self._taken]
+        listed *= self._request.is_listing
+        return fold_bins(sheet, _narrowed(part, kept, void), kept, self._request.selection, listed, self._series)
 
     def _has_ues(self) -> bool:
         """A column called UE or User may count them, but then a cell and period have one row."""
@@ -104,16 +107,18 @@ class _Table:
             return np.ones(len(sheet), bool)
         self._taken.add(column)
         nodes = [sheet.stream(node) for node in named(sheet, columns.NODE)[:1] if node != column]
-        pairs = zip(sheet.stream(column), *nodes, strict=True)
+        # --cell may give a cell's name where its id tells the rows apart.
+        names = [sheet.stream(name) for name in named(sheet, columns.CELL_NAME) if selection.cells and not given]
+        pairs = zip(sheet.stream(column), *nodes or [repeat("")], *names, strict=False)
         self._part.cell = coded(pairs, self._code, np.int64)
         return self._part.cell != _OTHER_CELL
 
     def _code(self, texts: tuple[str, ...]) -> int:
         """A number or a letter names a cell only within its node."""
-        cell, *node = map(whole, texts)
-        is_local = cell and any(node) and (cell.isdecimal() or len(cell) == 1)
-        name = f"Node={node[0]},Cell={cell}" if is_local else cell
-        return self._request.code(name) if self._chosen.has_cell(name) else _OTHER_CELL
+        cell, node, *others = map(whole, texts)
+        is_local = cell and node and (cell.isdecimal() or len(cell) == 1)
+        name = f"Node={node},Cell={cell}" if is_local else cell
+        return self._request.code(name) if any(list(map(self._chosen.has_cell, (name, *others)))) else _OTHER_CELL
 
     def _read_periods(self) -> tuple[Mask, Mask]:
         """Which rows the window keeps, and which of them have no time to be judged by."""

@@ -16,6 +16,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from netsim.cells import CounterTable
 from netsim.cells.histograms import Edges, counter_name
 from netsim.cells.rates import KPI, UE_RATES, WEIGHT
@@ -48,6 +50,9 @@ def filled(recipe: Recipe, files: FileCounters, more: Mapping[str, str] | None =
     values, notes = {name: files[counter] for name, counter in held.items()}, _unfit_edges(recipe, files)
     edges = {name: known for name, counter in held.items() if (known := _edges(recipe, files, counter))}
     edges |= {name: replace(each, decibels=True) for name, each in edges.items() if _IN_DECIBELS.search(name)}
+    if "volume" in values and (values["volume"].ndim > 1 or np.isnan(values["volume"]).all()):
+        notes += [f"Left out the volume: {recipe.volume} has no number for these cells."] * bool(len(files.cell))
+        del values["volume"]
     foreign = None
     if values[KPI].ndim == 2:
         edges[KPI] = _kpi_edges(recipe, files)

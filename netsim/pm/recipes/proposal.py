@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from netsim.cells.histograms import Edges
 from netsim.common.errors import InputError
-from netsim.pm.recipes.presets import CAVEATS, PRESETS, Preset, Rate
+from netsim.pm.recipes.candidates import offers
+from netsim.pm.recipes.presets import CAVEATS, PRESETS, UNITS, Preset, Rate
 from netsim.pm.recipes.recipe import Recipe, percentile_of
 from netsim.pm.terms.edges import known_edges
 from netsim.pm.terms.expression import Expression, key, without_unit
 from netsim.pm.terms.given_edges import edges_for, spelt_edges
+from netsim.pm.terms.names import remark
+from netsim.pm.terms.units import factor
 
 if TYPE_CHECKING:
     from netsim.pm.rows import Contents
 
 _WIDTH = 80
+_TIME = re.compile(r"time|duration|dauer|tti|slots|sec|\bm?s\b|时[长间]|врем", re.IGNORECASE)
 _NEEDS_EDGES = " is of use only with the "
 _QUANTITIES = {"cell-mean": "a cell's mean rate, which hides slow UEs", "ue": "the UEs' own rates"}
 
@@ -28,10 +34,14 @@ def propose(contents: Contents, kpi: str | None = None) -> Recipe | None:
     held = _Held(contents)
     rates = [(preset, rate) for preset in PRESETS for rate in preset.rates if held.names(rate.kpi)]
     if kpi is None:
-        return _with_others(_recipe(*rates[0], held), rates) if rates else None
+        if not rates:
+            return None
+        preset, rate = rates[0]
+        return _with_others(_recipe(preset, replace(rate, kpi=held.converted(rate.kpi)), held), rates)
     for preset, rate in rates:
         if held.spelt(rate.kpi) == held.spelt(kpi):
-            return _recipe(preset, Rate(kpi, rate.unit, rate.quantity, rate.weight), held)
+            unit = rate.unit if held.converted(rate.kpi) == rate.kpi else None
+            return _recipe(preset, replace(rate, kpi=kpi, unit=unit), held)
     used = set(held.names(kpi))
     of_ues = contents.rows_are == "ues" or held.bins(kpi) > 0
     of_ues |= any(rate.quantity == "ue" and used == set(held.names(rate.kpi)) for _, rate in rates)
@@ -39,7 +49,10 @@ def propose(contents: Contents, kpi: str | None = None) -> Recipe | None:
     akin = [preset for preset, rate in rates if used & set(held.names(rate.kpi))]
     preset = akin[0] if akin else max(PRESETS, key=lambda each: len(held.signals(each)))
     recipe = _recipe(preset, Rate(kpi, None, "ue" if of_ues else "cell-mean"), held)
-    return recipe if recipe.signals or recipe.histogram else recipe.model_copy(update={"preset": None})
+    if recipe.signals or recipe.histogram:
+        return recipe
+    hints = offers(contents.names, but=["uplink rate", *["volume"] * bool(recipe.volume)])
+    return recipe.model_copy(update={"preset": None, "caveats": (*recipe.caveats, *hints)})
 
 
 def with_histograms(recipe: Recipe) -> Recipe:
@@ -50,9 +63,8 @@ def with_histograms(recipe: Recipe) -> Recipe:
     def has_edges(text: str) -> bool:
         return bool(edges_for(recipe.edges, percentile_of(text)[1]))
 
-    presets = [preset for preset in PRESETS if recipe.preset in (None, preset.name)]
-    found = {name: x for each in presets for name, texts in each.signals.items() for x in filter(has_edges, texts)}
-    rates = [text for each in presets for text in each.histograms if has_edges(text) and recipe.quantity != "ue"]
+    found = {name: x for each in PRESETS for name, texts in each.signals.items() for x in filter(has_edges, texts)}
+    rates = [text for each in PRESETS for text in each.histograms if has_edges(text) and recipe.quantity != "ue"]
     histogram = recipe.histogram or next(iter(rates), None)
     return recipe.model_copy(update={"signals": found | recipe.signals, "histogram": histogram})
 
@@ -87,6 +99,25 @@ class _Held:
     def signals(self, preset: Preset) -> dict[str, str]:
         return {name: text for name, texts in preset.signals.items() if (text := self.first(texts))}
 
+    def converted(self, formula: str) -> str:
+        """With a factor on each counter for which the files state another unit than the formula assumes."""
+
+        def term(match: re.Match[str]) -> str:
+            column = next(iter(self.names(match[0])), "")
+            stated = self.contents.units.get(column) or remark(column)
+            scale = factor(stated, UNITS[match[0]]) if stated and match[0] in UNITS else None
+            return f"({scale:.12g}*{match[0]})" if scale and scale != 1 else match[0]
+
+        return re.sub(r"[A-Za-z][\w.]*", term, formula)
+
+    def numerator(self, kpi: str) -> str | None:
+        """The volume of a KPI that is a volume over a time."""
+        for slash in re.finditer("[/÷]", kpi):
+            above, below = self.names(kpi[: slash.start()]), self.names(kpi[slash.end() :])
+            if above and below and all(map(_TIME.search, below)):
+                return kpi[: slash.start()].strip()
+        return None
+
     def unit(self, text: str) -> str | None:
         """Of a lone counter, as the files state it."""
         names = self.names(text)
@@ -107,10 +138,10 @@ def _recipe(preset: Preset, rate: Rate, held: _Held) -> Recipe:
         signals=signals,
         histogram=histograms[0] if histograms else None,
         transmissions=held.first(preset.transmissions) if {"sinr_db", "power_limited_share"} & set(signals) else None,
-        volume=held.first(preset.volumes),
+        volume=held.first(preset.volumes) or held.numerator(rate.kpi),
         preset=preset.name,
     )
-    return recipe.model_copy(update={"caveats": _caveats(recipe, held)})
+    return recipe.model_copy(update={"caveats": _caveats(recipe, preset, held)})
 
 
 def _with_others(recipe: Recipe, rates: list[tuple[Preset, Rate]]) -> Recipe:
@@ -120,12 +151,14 @@ def _with_others(recipe: Recipe, rates: list[tuple[Preset, Rate]]) -> Recipe:
     return recipe.model_copy(update={"caveats": (*recipe.caveats, *hints)})
 
 
-def _caveats(recipe: Recipe, held: _Held) -> tuple[str, ...]:
+def _caveats(recipe: Recipe, preset: Preset, held: _Held) -> tuple[str, ...]:
     texts = [text for part in recipe.expressions() for text in part]
     found = [caveat for name, caveat in CAVEATS.items() if any(key(name) in key(text) for text in texts)]
-    for text in filter(held.bins, texts):
+    unread = [percentile_of(x)[1] for name, each in preset.signals.items() if name not in recipe.signals for x in each]
+    for text in filter(held.bins, texts + unread):
         if not (edges := held.edges(text)):
-            found.append(f"{text}{_NEEDS_EDGES}{held.bins(text) - 1} edges between its bins, as --edges.")
+            flag = f"--edges {shlex.quote(text)}=E1,E2,..."
+            found.append(f"{text}{_NEEDS_EDGES}{held.bins(text) - 1} edges between its bins; give them as {flag}")
         elif edges.caveat:
             found.append(edges.caveat)
     return tuple(dict.fromkeys(found))

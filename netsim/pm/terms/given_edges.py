@@ -53,7 +53,7 @@ def spelt_edges(given: GivenEdges) -> list[str]:
 
 def histogram_key(counter: str) -> str:
     """A histogram may be named with or without its unit and the word that numbers its bins."""
-    return re.sub(r"(\.binx?|\.index|_level_?)$", "", key(without_unit(counter.strip())))
+    return re.sub(r"(\.binx?|\.index|level)$", "", key(without_unit(counter.strip())))
 
 
 def _entries(given: Any) -> list[tuple[str, Any]]:

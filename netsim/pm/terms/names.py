@@ -11,11 +11,30 @@ from netsim.sheets.cells import unit_of
 _BIN = re.compile(r"(.*?[^._ -])([._ -]*(?:index|idx|bin|level|bucket)[._ -]*|[._ ]|\[)(\d{1,4})\]?", re.IGNORECASE)
 _DISTRIBUTION = re.compile(r"dist|hist|pdf", re.IGNORECASE)
 _LONGEST = 300
+_ID = re.compile(r"\bM\d{3,5}C\d{1,5}\b", re.IGNORECASE)
+_NOKIA = {
+    "M8012C107": "IP_TPUT_VOL_UL_QCI_9",
+    "M8012C108": "IP_TPUT_TIME_UL_QCI_9",
+    "M8005C5": "RSSI_PUSCH_AVG",
+    "M8005C89": "UE_PWR_HEADROOM_PUSCH_AVG",
+    "M8005C95": "SINR_PUSCH_AVG",
+} | {f"M8005C{53 + level}": f"UE_PWR_HEADROOM_PUSCH_LEVEL{level}" for level in range(1, 33)}
+"""Nokia's XML has a counter's id, and its reports the name, the id or both."""
+_NOKIA_IDS = {key(name): each for each, name in _NOKIA.items()}
+
+
+def synonyms(name: str) -> list[str]:
+    """A Nokia counter's id, and its name where we know it."""
+    found = _ID.search(name.replace("_", " "))
+    each = found[0].upper() if found else _NOKIA_IDS.get(key(without_unit(name)))
+    return [each, *filter(None, [_NOKIA.get(each)])] if each else []
 
 
 def stems(name: str, of_bins: bool = True) -> set[str]:
     """The keys under which a counter may be asked for."""
     found = {key(name), key(without_unit(name)), _bare(name)}
+    if of_bins:
+        found |= set(map(key, synonyms(name)))
     if of_bins and (parts := _bin(name)):
         found |= _histogram_keys(parts)
     return found
@@ -35,14 +54,17 @@ class Names:
         self._by_stem: dict[str, list[str]] = {}
         self._by_bare: dict[str, list[str]] = {}
         self._bins: dict[str, list[tuple[int, str, re.Match[str]]]] = {}
+        others = list((aliases or {}).items())
         for column in columns:
             self._by_key.setdefault(key(column), []).append(column)
             self._by_stem.setdefault(key(without_unit(column)), []).append(column)
             self._by_bare.setdefault(_bare(column), []).append(column)
             for stem in _histogram_keys(parts) if (parts := _bin(column)) else ():
                 self._bins.setdefault(stem, []).append((int(parts[3]), column, parts))  # type: ignore[index,arg-type]
-        for alias, column in (aliases or {}).items():
-            self._by_key.setdefault(key(alias), [column])
+            others += [(each, column) for each in synonyms(column)]
+        for alias, column in others:
+            if key(alias) not in self._by_stem:
+                self._by_key.setdefault(key(alias), [column])
 
     def find(self, name: str, any_suffix: bool = False) -> list[str]:
         """One counter, a histogram's bins in order, or none. With `any_suffix`, `x.1` and `x.2` are bins of `x`."""
@@ -86,6 +108,7 @@ class Names:
 
 
 def _bin(name: str) -> re.Match[str] | None:
+    name = _NOKIA.get(without_unit(name).upper(), name)
     return _BIN.fullmatch(name) or _BIN.fullmatch(without_unit(name)) if len(name) < _LONGEST else None
 
 

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.texts import check_unicode
-from netsim.pm.recipes import Recipe, propose, with_histograms
+from netsim.pm.recipes import Recipe, offers, propose, with_histograms
 from netsim.pm.rows import contents
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.given_edges import merged_edges
@@ -92,13 +92,14 @@ def _as_before(study: OpenStudy) -> dict[str, Any]:
 
 def _proposed(study: OpenStudy, files: Sequence[str | Path], kpi: str | None, partial: Recipe) -> dict[str, Any]:
     try:
-        proposal = propose(contents(files, partial.selection()), kpi)
+        proposal = propose(held := contents(files, partial.selection()), kpi)
     except InputError:
         if not kpi:
             raise
         return {"kpi": kpi}  # a table whose header only the KPI's name reveals; other faults come again in reading
     if proposal is None:
         advice = "see what they hold with netsim kpi FILE, and name the KPI with --kpi"
+        advice = ". ".join([advice, *(offer.removesuffix(".") for offer in offers(held.names))])
         raise InputError(f"the study has no recipe yet, and no preset knows these files' counters; {advice}")
     keeps_its_figure = study.config.choices is None and study.objective == "cell"
     return proposal.model_dump(include={"kpi", "quantity", "unit"} if keeps_its_figure else None)

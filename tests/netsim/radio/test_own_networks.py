@@ -217,3 +217,44 @@ def test_a_sweep_is_a_prior_for_a_live_study(cli, source, controller):
         cli("son", "observe", "study", "--value", row["rate_bps"])
         scores.append(row["score"])
     assert max(scores) > max(scores[0], 0.95)
+
+
+@pytest.mark.parametrize(
+    ("names", "rows"),
+    [
+        ("MT,ET,FeedLen", ("2,4,9", "3,2,9", "1,6,9")),
+        ("tilt,tilt_mekanik,tilt_elektrik", ("6,2,4", "5,3,2", "7,1,6")),
+        ("Tilt mécanique,Tilt électrique", ("2,4", "3,2", "1,6")),
+        ("Total Tilt,M-Tilt", ("6,2", "5,3", "7,1")),
+        ("E-Tilt,tilt_total", ("4,6", "2,5", "6,7")),
+        ("Tilt,Mech tilt,Tilt L1800", ("6,2,4", "5,3,2", "7,1,6")),
+        ("Tilt,Tilt bracket,RET", ("6,2,4", "5,3,2", "7,1,6")),
+    ],
+)
+def test_each_part_of_the_tilt_counts_once(plan, caplog, names, rows):
+    cells = plan(f"x,y,Azim,{names}|" + "|".join(f"0,0,{30 + 120 * at},{row}" for at, row in enumerate(rows))).cells
+    assert (cells.tilt_deg.tolist(), cells.mechanical_tilt_deg.tolist()) == ([4, 2, 6], [2, 3, 1])
+    assert not [each for each in caplog.records if each.levelname == "WARNING"]
+
+
+def test_an_elevation_angle_counts_upwards(plan, caplog):
+    text = "x,y,SITE_ELEV,TX_ANT_HT,TX_ANT_AZIM,TX_ANT_ELEV_ANGLE|0,0,70,38,5,-3|0,0,70,38,125,-5|0,0,70,38,245,-9"
+    cells = plan(text).cells
+    assert (cells.tilt_deg.tolist(), cells.height_m.tolist()) == ([3, 5, 9], [38] * 3)
+    assert "'TX_ANT_ELEV_ANGLE' was read as a downtilt with its sign turned" in caplog.text
+    key = "files.columns.electrical_tilt"
+    assert plan(text, **{key: "TX_ANT_ELEV_ANGLE"}).cells.tilt_deg.tolist() == [-3, -5, -9]
+    assert f"set {key}=-TX_ANT_ELEV_ANGLE" in caplog.text
+    assert plan(text, **{key: "-TX_ANT_ELEV_ANGLE"}).cells.tilt_deg.tolist() == [3, 5, 9]
+
+
+def test_a_plan_without_a_tilt_lists_the_numbers_not_used(plan, caplog):
+    plan("x,y,azimuth,Owner,Kallistus,Feeder|0,0,0,Acme,4,12")
+    assert "no tilt was found" in caplog.text
+    assert "not used are 'Kallistus', 'Feeder';" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["", "-", "N/A"])
+def test_a_nameless_sector_between_two_others_is_no_average(plan, name):
+    cells = plan(f"Cell name,x,y,azimuth,height|A1,5,5,0,20|{name},5,5,120,25|A3,5,5,240,30").cells
+    assert cells.height_m.tolist() == [20, 25, 30]

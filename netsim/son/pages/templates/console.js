@@ -117,7 +117,8 @@ async function offerCounters(error) {
     const { names } = await send("contents", []).catch(() => ({ names: [] }));
     $("#counters").replaceChildren(...names.map((value) => element("option", { value })));
     $("#options").open ||= names.length > 0;
-    if (/no preset/.test(error.message)) error.message = `Choose the KPI under Options. The files hold: ${names.slice(0, 30).join(", ")}.`;
+    const likely = error.message.match(/By its name, the uplink rate [^;]*/)?.[0].concat(". ") ?? "";
+    if (/no preset/.test(error.message)) error.message = `Choose the KPI under Options. ${likely}The files hold: ${names.slice(0, 30).join(", ")}.`;
   }
   throw error;
 }

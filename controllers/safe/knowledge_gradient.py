@@ -17,7 +17,7 @@ def knowledge_gradient(draws: Draws, utilities: Array, trials: Rows) -> Array:
     The draws are reweighted by the likelihood of a few evenly spread outcomes. Each draw's weights add up to 1 over the
     outcomes, so the means after a reading average to those before it, and no gain comes out negative.
     """
-    logs, noise_sd = draws.logs[:, trials].T.astype(np.float32), draws.noise_sd.astype(np.float32)
+    logs, noise_sd = (draws.logs + draws.gaps)[:, trials].T.astype(np.float32), draws.noise_sd.astype(np.float32)
     spread = np.sqrt(logs.var(axis=1) + np.mean(noise_sd**2))[:, None]
     outcomes = logs.mean(axis=1, keepdims=True) + spread * np.linspace(-2, 2, _OUTCOMES, dtype=np.float32)
     # A reading is known only as the nearest outcome, so the gap between outcomes adds to its noise.

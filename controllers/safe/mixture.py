@@ -33,12 +33,15 @@ NUGGET_SD = 0.005
 BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
 GAP_SD = 0.025
 DRIFT_PERIODS, WEEK = 5.0, 7
+PERSISTENCE = 0.5
+"""The correlation of a stated noise from one period to the next: what a live network does today, it partly does again."""
 SURFACES = 250
 """So many stand for a larger library."""
 _LEVEL_SD = 3.0
 # For a context that changes by a factor of e: the level's trend and its bends, and the change of the shape.
 _CONTEXT_TREND_SD, _CONTEXT_BEND_SD, _CONTEXT_SHAPE_SD = 1.0, 0.1, 0.06
 _JITTER = 1e-8
+_OWN_SHARE = 0.1  # of a stated variance, so that two readings of one period may differ
 _THINNING_HYPER, _OUTLIER_HYPER = (0.04, 0.03, 0.0, 0.1), (0.05, 0.04, 0.0, 0.35)
 _OUTLIER_SDS, _DEEPEST_BAD_DAY = 4.0, 2.0
 
@@ -49,6 +52,8 @@ class Draws:
 
     logs: Array
     noise_sd: Array
+    gaps: Array | float = 0.0
+    """How far what is read lies above `logs`, where it is another quantity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,7 @@ class Mixture:
         self._shape, self._rest = self._covariance_parts(readings.rows, readings.contexts)
         gaps = np.abs(readings.periods[:, None] - readings.periods)
         self._temporal = np.array([np.exp(-gaps / DRIFT_PERIODS), np.exp(-2 * np.sin(np.pi * gaps / WEEK) ** 2)])
+        self._stated = _stated_covariance(readings.known_variance, gaps)
         self._ignored = np.zeros(len(gaps), bool)
         # Surface 0 is the flat one, and surface i + 1 the library's row i.
         weights = (
@@ -118,15 +124,17 @@ class Mixture:
         prior = self._surfaces(which, all_rows) + self._levels[which, None]
         prior += residual_sd * _correlated(shape, lasting) + _correlated(rest, lasting[:, len(shape) :])
         left = readings.logs - prior[:, :n] - np.sqrt(self._variances(noise_sd)) * daily[:, :n]
+        left -= _correlated(self._stated, daily)  # a reading has one noise or the other, so they can share normals
         left -= drift_sd * _correlated(self._temporal[0], daily[:, n:]) + week_sd * _correlated(
             self._temporal[1], daily[:, 2 * n :]
         )
         duals = self._solved(hyper, left, bad_day - 1, daily[:, -1])
         logs = prior[:, n:] + (residual_sd**2 * duals) @ shape[:n, n:] + duals @ rest[:n, n:]
-        if self._library and self._library.gaps is not None:
-            # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend normals.
-            logs -= self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0))
-        return Draws(logs, noise_sd[:, 0])
+        if self._library is None or self._library.gaps is None:
+            return Draws(logs, noise_sd[:, 0])
+        # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend normals.
+        gaps = self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0))
+        return Draws(logs - gaps, noise_sd[:, 0], gaps)
 
     def expected_gaps(self, rows: Rows) -> Array:
         """How far a reading is expected to lie above the objective, in the logarithm."""
@@ -162,11 +170,11 @@ class Mixture:
         return shape, rest
 
     def _variances(self, noise_sd: Array) -> Array:
-        return np.asarray(self._readings.known_variance + self._readings.share * noise_sd**2 + 100.0 * self._ignored)
+        return np.asarray(self._readings.share * noise_sd**2 + 100.0 * self._ignored)
 
     def _covariances(self, hypers: Array) -> Array:
         """Of the readings, for rows of (noise, drift, rhythm, residual)."""
-        covariances = np.tensordot(hypers[:, 1:] ** 2, [*self._temporal, self._shape], 1) + self._rest
+        covariances = np.tensordot(hypers[:, 1:] ** 2, [*self._temporal, self._shape], 1) + self._rest + self._stated
         np.einsum("fnn->fn", covariances)[:] += self._variances(hypers[:, :1])
         return covariances
 
@@ -225,6 +233,15 @@ class Mixture:
 
 def normals_for(readings: int, settings: int) -> int:
     return 5 * readings + 2 * settings + 1
+
+
+def _stated_covariance(variances: Array, gaps: Array) -> Array:
+    """What a short reading has beyond the usual noise is its own, and does not persist."""
+    usual = np.median(variances[variances > 0]) if variances.any() else 0.0
+    lasting = np.sqrt(np.minimum(variances, usual))
+    covariance = np.outer(lasting, lasting) * PERSISTENCE**gaps * (1 - _OWN_SHARE)
+    np.fill_diagonal(covariance, variances)
+    return np.asarray(covariance)
 
 
 def _likelihoods(misfits: Array, covariances: Array, odds: Array, priors: Array | list[int]) -> tuple[NDArray, Array]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from controllers.interface import Observation, Reason, Situation
 from controllers.safe import reasons
-from controllers.safe.empirical_safety import EmpiricalSafety, distances
+from controllers.safe.empirical_safety import EmpiricalSafety, beyond_harm, distances
 from controllers.safe.knowledge_gradient import knowledge_gradient
 from controllers.safe.posterior import MAX_ROWS, PosteriorSamples, Surrogates
 from controllers.safe.training_data import Rows
@@ -17,14 +17,10 @@ from controllers.space import Array
 
 SMALL_STEP = 0.36
 """From a setting as good as the start, in units of the length over which a surface changes markedly."""
-LONG_STEP = 1.5
-"""Where a proven library's signals fit."""
-SAVING_STEP = 0.55
-"""In its place where a step lowers the task's cost: systems that look alike differ most in how little will do."""
 TRUSTED = 0.85
 HORIZON = 10.0
 """How many periods' worth of gain a reading is taken to buy."""
-DIP_COST = 2.0
+DIP_COST = 5.0
 """What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
 DEEP_DIPS = {0.8: 0.2, 0.56: 0.05}
 """By share of the floor, how likely a fall below it may be, relative to one below the floor."""
@@ -37,6 +33,16 @@ SETTLED_REGRET = 0.015
 """Tuning is finished when the best setting known is kept, and is expected to lie this near the true best."""
 INFERRED_CONFIDENCE = 0.75
 """Where the objective is only inferred, no reading exposes a loss, so a setting is kept only if so likely to gain."""
+KEEPING_CONFIDENCE = 0.9
+"""A setting is recommended only if it is so likely to be as good as the start, or to tie with it."""
+TRIED_SHARE_CHANCE, KEPT_SHARE_CHANCE = 0.45, 0.7
+"""How likely each relative constraint must be to hold, for a trial and for the recommendation."""
+SHARE_COST = 0.1
+"""As `DIP_COST`, for missing a relative constraint. It is small because only trials can show where the bound lies."""
+COST_WEIGHT = 0.001
+"""For each unit of the task's cost, so that of two trials that promise as much the cheaper comes first."""
+CONFIRM_AFTER, CONFIRM_GAIN = 3, 0.015
+"""After so many new settings in a row the best is read again, if it beats the recommendation by so much."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
 _STALLED_READINGS = 3
 _MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
@@ -77,49 +83,116 @@ class Policy:
         count = MAX_ROWS if model.training.contexts.shape[1] else len(rows)
         known = PosteriorSamples(model, self._tried, situation)
         noise_sd = float(np.median(known.draws.noise_sd))
-        self._empirical = EmpiricalSafety(
-            rows[-count:], model.logs_over_start(start, count), start, options.floor, noise_sd
-        )
-        failed = np.isin(self._tried, self._empirical.failed)
-        inferred = model.task.library is not None and model.task.library.gaps is not None
-        unsure = inferred & (known.risk(1) > 1 - INFERRED_CONFIDENCE)
-        self._ranking = np.lexsort((-known.utilities.mean(axis=0), unsure, ~self._allowed(known), failed))
+        logs, sds = model.logs_over_start(start, count), model.stated_sds[-count:]
+        self._empirical = EmpiricalSafety(rows[-count:], logs, sds, start, options.floor, noise_sd)
+        self._barred = beyond_harm(inputs, list(model.harms), self._empirical.good, start)
+        self._barred[self._empirical.failed] = True
+        self._in_limit = self._steps_from(rows[-1]) <= 1
+        self._inferred = model.task.library is not None and model.task.library.gaps is not None
+        unsure = self._inferred & (known.risk(1) > 1 - INFERRED_CONFIDENCE)
+        order = -known.utilities.mean(axis=0), unsure, ~self._allowed(known), self._barred[self._tried]
+        self._ranking = np.lexsort(order)
         self._samples = PosteriorSamples(model, self._within_reach(), situation)
         self._explainer = reasons.Explainer(self._samples, model, options.floor)
+        self._is_allowed = self._allowed(self._samples)
 
     def decide(self, rng: np.random.Generator) -> Decision:
-        rows, best, allowed = self._samples.rows, int(self._ranking[0]), self._allowed(self._samples)
-        if (fallback := self._fallback()) is not None:
-            return Decision(rows[fallback], rows[fallback], self._explainer.reason("fall back", fallback))
-        costs = self._costs[rows]
-        ties = allowed & (
-            (self._samples.ratios >= (1 - TIE) * self._samples.ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
-        )
-        kept = _cheapest(costs[: len(self._tried)], ties[: len(self._tried)], best)
-        note = reasons.tie(self._model.task.cost) if kept != best else ""
-        if self._start_in_doubt():
-            return Decision(self._start, rows[kept], self._explainer.reason("check", 0, note))
-        if (chosen := self._choose(allowed, best, rng)) != best:
-            return Decision(rows[chosen], rows[kept], self._explainer.reason("explore", chosen, note))
-        if self._regret(best) < SETTLED_REGRET:
-            if costs[cheaper := _cheapest(costs, ties, kept)] < costs[kept] - 1:
-                return Decision(rows[cheaper], rows[kept], self._explainer.reason("save", cheaper, note))
-            return Decision(rows[kept], rows[kept], self._explainer.reason("exploit", kept, note), finished=True)
-        if self._regret(best, allowed) > SETTLED_REGRET:
-            return Decision(rows[best], rows[kept], self._explainer.reason("exploit", best, note))
-        if (doubted := self._doubted_fault()) is not None:
-            return Decision(rows[doubted], rows[kept], self._explainer.reason("retry", doubted, note))
-        finished = bool((self._model.training.rows == rows[best]).sum() >= _STALLED_READINGS)
-        stay, advice = kept if finished else best, f"{reasons.stall(self._empirical.frozen, self._model)} {note}"
-        return Decision(rows[stay], rows[kept], self._explainer.reason("stall", stay, advice), finished)
+        rows, (kept, note) = self._samples.rows, self._recommendation()
+        if cause := self._cause_to_fall_back():
+            back, harm = self._fallback(), self._model.harms.get(self._model.training.rows[-1], "")
+            kept = 0 if rows[kept] == self._model.training.rows[-1] else kept
+            return Decision(rows[back], rows[kept], self._explainer.reason(cause, back, harm))
+        kind, target, finished = self._target(kept, rng)
+        if kind == "stall":
+            note = f"{reasons.stall(self._empirical.frozen, self._model)} {note}"
+        if not self._in_limit[rows[target]]:
+            (kind, target), finished = self._step_towards(target), False
+            note = reasons.LIMITED if kind == "stall" else ""
+        elif self._in_limit.sum() == 1 < len(self._in_limit):
+            kind, note = "stall", reasons.LIMITED
+        return Decision(rows[target], rows[kept], self._explainer.reason(kind, target, note), finished)
 
-    def _fallback(self) -> int | None:
-        """Where to fall back to, if the last period broke the floor or a constraint."""
+    def _target(self, kept: int, rng: np.random.Generator) -> tuple[str, int, bool]:
+        """The kind of move, the column to head for, and whether tuning is finished."""
+        rows, best, allowed = self._samples.rows, int(self._ranking[0]), self._is_allowed
+        if self._start_in_doubt():
+            return "check", 0, False
+        if self._is_due_again(best, kept):
+            return "confirm", best, False
+        if (chosen := self._choose(best, rng)) != best:
+            return "explore", chosen, False
+        if rows[best] not in self._empirical.confirmed:
+            return "confirm", best, False
+        if self._regret(best) < SETTLED_REGRET:
+            costs = self._costs[rows]
+            if costs[cheaper := _cheapest(costs, self._ties(best), kept)] < costs[kept] - 1:
+                return "save", cheaper, False
+            if self._lead(best, kept) < CONFIRM_GAIN:
+                return "exploit", kept, True
+            return "exploit", best, False
+        if self._regret(best, allowed) > SETTLED_REGRET:
+            return "exploit", best, False
+        if (doubted := self._doubted_fault()) is not None:
+            return "retry", doubted, False
+        finished = bool((self._model.training.rows == rows[best]).sum() >= _STALLED_READINGS)
+        return "stall", kept if finished else best, finished
+
+    def _recommendation(self) -> tuple[int, str]:
+        """The best column that has been read twice and is unlikely to lose, or a cheaper one that ties; and a note."""
+        samples, count = self._samples, len(self._tried)
+        confirmed = np.isin(samples.rows, self._empirical.confirmed) & ~self._barred[samples.rows]
+        confidence = INFERRED_CONFIDENCE if self._inferred else KEEPING_CONFIDENCE
+        sure = (samples.risk(1 - TIE) <= 1 - confidence) & (samples.share_chance >= KEPT_SHARE_CHANCE)
+        ranked = self._ranking[confirmed[self._ranking]]
+        best = int(ranked[(sure & self._is_allowed)[ranked].argmax()])
+        kept = _cheapest(self._costs[self._tried], (self._ties(best) & confirmed)[:count], best)
+        return kept, reasons.tie(self._model.task.cost) if kept != best else ""
+
+    def _ties(self, best: int) -> NDArray[np.bool_]:
+        ratios, feasible = self._samples.ratios, self._samples.share_chance >= KEPT_SHARE_CHANCE
+        close = (ratios >= (1 - TIE) * ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
+        return np.asarray(self._is_allowed & feasible & close)
+
+    def _lead(self, column: int, other: int) -> float:
+        return float(np.mean(self._samples.utilities[:, column] - self._samples.utilities[:, other]))
+
+    def _is_due_again(self, best: int, kept: int) -> bool:
+        """Tuning may be ended in any period, so the recommendation must not trail far behind the best setting."""
+        rows = self._model.training.rows
+        all_new = not np.isin(rows[-CONFIRM_AFTER:], self._empirical.confirmed).any()
+        once = self._tried[best] not in self._empirical.confirmed
+        return bool(once and all_new and self._lead(best, kept) > CONFIRM_GAIN)
+
+    def _cause_to_fall_back(self) -> str:
+        """The kind of reason, if the last period did harm, or broke the floor or a constraint."""
         row, best = self._model.training.rows[-1], self._ranking[0]
+        if row != self._start and row in self._model.harms:
+            return "harm"
         broke = self._tried[best] != row and _breaks_a_constraint(self._model, self._last)
-        if self._empirical.dipped or (broke and self._samples.feasible[:, best].mean() > 0.5):
-            return int(next(column for column in self._ranking if self._tried[column] != row))
-        return None
+        broke = broke and self._samples.feasible[:, best].mean() > 0.5
+        return "fall back" if self._empirical.dipped or broke else ""
+
+    def _fallback(self) -> int:
+        """The best other column tried; one within the step limit, if any of those is allowed."""
+        others = self._ranking[self._tried[self._ranking] != self._model.training.rows[-1]]
+        return int(others[(self._is_allowed[others] & self._in_limit[self._tried[others]]).argmax()])
+
+    def _steps_from(self, row: int) -> Array:
+        """The size of the step to each setting of the grid, in units of the limit; 0 where there is none."""
+        limit, points = self._model.task.step_limit, self._model.points
+        if limit is None:
+            return np.zeros(len(points))
+        return np.asarray(limit.size(points, points[row]) / max(limit.most, 1e-9), float).round(9)
+
+    def _step_towards(self, target: int) -> tuple[str, int]:
+        """The best of the allowed columns within the limit that leave the fewest steps to the target."""
+        rows, now = self._samples.rows, self._model.training.rows[-1]
+        left, here = self._steps_from(rows[target]), int(np.flatnonzero(rows == now)[0])
+        nearer = np.flatnonzero(self._is_allowed & self._in_limit[rows] & (left[rows] < left[now]))
+        if not len(nearer):
+            return ("stall", here) if self._is_allowed[here] else ("retreat", self._fallback())
+        worth = self._samples.utilities.mean(axis=0) - DIP_COST * self._risk(self._samples)
+        return "walk", int(nearer[np.lexsort((-worth[nearer], np.ceil(left[rows[nearer]])))[0]])
 
     def _start_in_doubt(self) -> bool:
         own = self._model.readings.rows == self._start
@@ -130,6 +203,7 @@ class Policy:
     def _doubted_fault(self) -> int | None:
         """The column of the fault that most looks like a bad day, if any is likelier that than not."""
         chances = self._model.objective.bad_days * np.isin(self._model.readings.rows, self._empirical.doubtful)
+        chances *= ~np.isin(self._model.readings.rows, list(self._model.harms))
         columns = np.flatnonzero(self._samples.rows == self._model.readings.rows[chances.argmax()])
         return int(columns[0]) if chances.max() > 0.5 and len(columns) else None
 
@@ -141,29 +215,29 @@ class Policy:
 
     def _allowed(self, samples: PosteriorSamples) -> NDArray[np.bool_]:
         """Safe and likely to be feasible; while nothing is, the safe settings that come nearest to feasible."""
-        risk, safe = 1 - self._options.confidence, ~np.isin(samples.rows, self._empirical.failed)
+        risk, safe = 1 - self._options.confidence, ~self._barred[samples.rows]
         safe &= self._risk(samples) <= risk
         for depth, share in DEEP_DIPS.items():
             safe &= samples.risk(depth * self._options.floor) <= share * risk
         safe[len(self._tried) :] &= not self._empirical.frozen
         safe[0] = True
         allowed = safe & (samples.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
+        allowed &= samples.share_chance >= TRIED_SHARE_CHANCE
         return np.asarray(allowed if allowed.any() else safe & (samples.shortfall <= samples.shortfall[safe].min()))
 
     def _within_reach(self) -> Rows:
         """The tried rows, then the nearest to one of the best and a few of the rest in reach.
 
-        A small step is taken to lose less than half, whatever a library says. So each doubling that a setting has read
-        over the start buys one more.
+        A small step is taken to lose less than half, whatever a library or its signals say. So each doubling that a
+        setting has clearly read over the start buys one more. Under a step limit, the way there is in reach too.
         """
         model, anchors = self._model, self._tried[self._ranking[:_ANCHORS]]
-        gains = np.array([self._empirical.typical.get(row, 1.0) for row in anchors])
+        if not self._in_limit[anchors[0]]:
+            anchors = np.r_[anchors, model.training.rows[-1]]
+        gains = np.array([self._empirical.clear_share.get(row, 1.0) for row in anchors])
         reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4)))
         if (library := model.task.library) and not library.proven:
             reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
-        elif not self._empirical.faults and min(model.signal_match.trust, model.objective.library_fit) > TRUSTED:
-            saves = self._costs[:, None] < self._costs[anchors] - 1
-            reach = np.where(saves, np.maximum(reach, SAVING_STEP), LONG_STEP)
         gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)
         # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
         reach = np.maximum(reach, np.where(gaps > 0, gaps, np.inf).min(axis=0).clip(max=1e6))
@@ -172,23 +246,29 @@ class Policy:
         near, far = np.split(nearest[~np.isin(nearest, self._tried)], [MAX_ROWS - _MAX_FAR - len(self._tried)])
         return np.concatenate([self._tried, near, far[:: len(far) // _MAX_FAR + 1]])
 
-    def _choose(self, is_allowed: NDArray[np.bool_], best: int, rng: np.random.Generator) -> int:
+    def _choose(self, best: int, rng: np.random.Generator) -> int:
         """The column to deploy, among those allowed."""
-        samples, allowed, utilities = self._samples, np.flatnonzero(is_allowed), self._samples.utilities
+        samples, allowed, utilities = self._samples, np.flatnonzero(self._is_allowed), self._samples.utilities
         if self._options.thompson:
             return int(allowed[(utilities * samples.feasible)[rng.integers(len(utilities)), allowed].argmax()])
-        means, usable = utilities.mean(axis=0), samples.feasible & ~np.isin(samples.rows, self._empirical.failed)
+        means, usable = utilities.mean(axis=0), samples.feasible & self._open()
         upper_bound = means + 2 * (utilities - utilities[:, [best]]).std(axis=0)
         shortlist = allowed[np.argsort(-upper_bound[allowed], kind="stable")[:_MAX_TRIALS]]
         trials = np.union1d(shortlist, allowed[allowed == best])
         learnt = knowledge_gradient(samples.draws, utilities * usable, trials)
+        learnt /= np.where(self._in_limit[samples.rows[trials]], 1, 2)  # the way there takes a period too
         violation = 1 - samples.feasible.mean(axis=0)
         values = means[trials] + HORIZON * learnt - DIP_COST * (self._risk(samples) + violation)[trials]
+        values -= SHARE_COST * (1 - samples.share_chance[trials]) + COST_WEIGHT * self._costs[samples.rows[trials]]
         return int(trials[values.round(5).argmax()])
 
+    def _open(self) -> NDArray[np.bool_]:
+        """The columns that may yet turn out the best: they are not barred, nor likely to miss a relative bound."""
+        return ~self._barred[self._samples.rows] & (self._samples.share_chance >= TRIED_SHARE_CHANCE)
+
     def _regret(self, best: int, among: NDArray[np.bool_] | None = None) -> float:
-        """How much better the best of some columns is expected to be; by default of all that have not failed."""
-        among = ~np.isin(self._samples.rows, self._empirical.failed) if among is None else among
+        """How much better the best of some columns is expected to be; by default of all that are open."""
+        among = self._open() if among is None else among
         utilities = self._samples.utilities * self._samples.feasible
         return float(np.mean((utilities * among).max(axis=1) - utilities[:, best]))
 
@@ -199,6 +279,7 @@ def _cheapest(costs: Array, ties: NDArray[np.bool_], default: int) -> int:
 
 
 def _breaks_a_constraint(model: Surrogates, seen: Observation) -> bool:
-    bounds = model.task.constraints
+    """One reading past a relative bound may be noise, and counts only as an observation's `harm`."""
+    bounds = [each for each in model.task.constraints if not each.relative]
     excesses = ((seen.readings.get(each.name, each.bound) - each.bound, each.upper) for each in bounds)
     return any(excess > 0 if upper else excess < 0 for excess, upper in excesses)

@@ -9,10 +9,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.interface import Library, Observation, Prediction, Situation, Task
+from controllers.interface import Constraint, Library, Observation, Prediction, Situation, Task
 from controllers.safe.mixture import LibraryPrior, Mixture, normals_for
 from controllers.safe.signals import SignalMatch, signal_match
-from controllers.safe.training_data import POOLED, RECENT, Rows, TrainingData
+from controllers.safe.training_data import POOLED, RECENT, LogTargets, Rows, TrainingData, usual_sd
 from controllers.space import Array, Grid
 
 DRAWS = 1600
@@ -43,6 +43,8 @@ class Surrogates:
         )
         self.training = TrainingData(observations, rows)
         self.readings, self.logs, self.unit = self.training.objective(task.positive)
+        self.stated_sds = self.training.stated_sds(task.positive)
+        self.harms = {row: seen.harm for row, seen in zip(rows.tolist(), observations, strict=True) if seen.harm}
         self.signal_match = (
             signal_match(library, inputs, observations, rows) if library else SignalMatch(np.ones(0), 0, [])
         )
@@ -55,8 +57,15 @@ class Surrogates:
         self.constraints = [
             (bound, Mixture(inputs, _library_prior(bound.library), read, bad_days=False))
             for bound in task.constraints
-            if (read := self.training.excess(bound))
+            if (read := self._targets(bound))
         ]
+
+    def _targets(self, bound: Constraint) -> LogTargets | None:
+        if not bound.relative:
+            return self.training.excess(bound)
+        assert isinstance(self.task.space, Grid)
+        start = self.task.space.index(self.task.start) if self.task.start else self.training.rows[0]
+        return self.training.shares(bound, start, self.stated_sds)
 
     def objective_logs(self) -> Array:
         """Each observation's logarithm, as the objective's where it is of another quantity."""
@@ -99,14 +108,25 @@ class PosteriorSamples:
         self.rows, self._model = rows, model
         context = model.training.context(situation)
         self.draws = model.objective.draw(rows, context, _normals(model.task.seed))
+        if model.task.positive and np.isfinite(noise_sd := usual_sd(model.stated_sds)):
+            self.draws = replace(self.draws, noise_sd=np.full(DRAWS, noise_sd))
         self.feasible = np.ones(self.draws.logs.shape, bool)
+        """Where the absolute constraints hold."""
+        self.share_chance = np.ones(len(rows))
+        """The chance that a relative constraint holds, for the least likely of them."""
         self.shortfall = np.zeros(len(rows))
         """How far the constrained quantities are expected to miss their bounds."""
         for number, (constraint, mixture) in enumerate(model.constraints):
             draws = mixture.draw(rows, context, _normals(model.task.seed))
             excess = np.random.default_rng(number).permutation(draws.logs)  # makes it independent of the objective
+            if constraint.relative:
+                # The start's share is 1 whatever it reads, so a lasting bias of the readings cancels.
+                excess = excess - excess[:, :1] - np.log(max(constraint.bound, 1e-30))
             miss = excess if constraint.upper else -excess
-            self.feasible &= miss <= 0
+            if constraint.relative:
+                self.share_chance = np.minimum(self.share_chance, (miss <= 0).mean(axis=0))
+            else:
+                self.feasible &= miss <= 0
             self.shortfall += np.maximum(miss, 0).mean(axis=0)
 
     @cached_property

@@ -14,9 +14,13 @@ _MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
     "explore": ("explore", "Explore: this setting may beat the best one so far, or show the way to one that does."),
     "check": ("explore", "Read the start again: it may have had a bad day, and gains and the floor count from it."),
     "retry": ("explore", "Read this setting again: it bars the way, and its one low reading looks like a bad day."),
+    "confirm": ("explore", "Read this setting again: it looks the best, but one reading is too few to recommend it."),
+    "walk": ("explore", "Step towards a setting that lies further off than one step may go."),
     "save": ("explore", "Explore: this setting should do as well as the best one, at a lower cost."),
     "exploit": ("exploit", "Exploit: this is the best setting known."),
     "stall": ("exploit", "Stalled: a better setting may exist, but no step towards one is safe enough."),
+    "harm": ("fall back", "Fall back: the last setting did harm, so neither it nor any beyond it is used again."),
+    "retreat": ("fall back", "Fall back: the last setting is not known to be safe, and nor is any within one step."),
     "fall back": (
         "fall back",
         "Fall back: the last period broke the floor or a constraint, and this setting is known to be good.",
@@ -39,7 +43,8 @@ class Explainer:
             f"Risk of a dip below {self.floor:.0%} of the start: {risk:.1%}.",
         ]
         if model.task.constraints:
-            sentences.append(f"Chance that the constraints hold: {self.samples.feasible[:, column].mean():.0%}.")
+            chance = self.samples.feasible[:, column].mean() * self.samples.share_chance[column]
+            sentences.append(f"Chance that the constraints hold: {chance:.0%}.")
         if model.signal_match.shown:
             doubt = "" if model.signal_match.trust > 0.5 else " They fit no known network, and count for little."
             sentences.append(f"The counters last showed that {', and '.join(model.signal_match.shown)}.{doubt}")
@@ -54,6 +59,9 @@ class Explainer:
 def tie(cost: Cost | None) -> str:
     name = cost.name if cost else "cost"
     return f"Ties: of the settings within 1% of the best, the recommendation has the least {name}."
+
+
+LIMITED = "It would help to have a larger limit on the step."
 
 
 def stall(frozen: bool, model: Surrogates) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,12 @@ class LogTargets:
     logs: Array
     known_variance: Array
     share: Array
+
+
+def usual_sd(stated_sds: Array) -> float:
+    """The noise of a whole period, which is what the next reading will have; NaN unless readings state theirs."""
+    stated = stated_sds[np.isfinite(stated_sds)][-RECENT:]
+    return float(np.quantile(stated, 0.5, method="lower")) if len(stated) else np.nan
 
 
 class TrainingData:
@@ -61,6 +67,28 @@ class TrainingData:
         shares = np.where(values <= 0, _OUTAGE_SHARE * values[values > 0].min(initial=unit), values) / unit
         logs = np.log(np.maximum(shares, 1e-30))
         return self._pooled(logs, known_sd / unit / np.exp(logs)), logs, unit
+
+    def stated_sds(self, positive: bool) -> Array:
+        """Each reading's own noise as a share of the objective; NaN where it states none, or is an outage."""
+        values = np.array([seen.value for seen in self._observations], float)
+        known_sd = np.array([seen.noise_sd for seen in self._observations], float)
+        scale = np.where(values > 0, values, np.nan) if positive else abs(values[0]) or 1.0
+        return np.asarray(np.clip(known_sd / scale, *_KNOWN_SD_RANGE))
+
+    def shares(self, constraint: Constraint, start: int, stated_sds: Array) -> LogTargets:
+        """The logarithms of a relative constraint's readings, and a 1 for the start if it has no reading.
+
+        Their noise is unknown, but it grows with that of the objective's reading, as in a part of a period.
+        """
+        values = np.array([seen.readings.get(constraint.name, np.nan) for seen in self._observations], float)
+        factors = np.nan_to_num(stated_sds / usual_sd(stated_sds), nan=1).clip(1) ** 2
+        if not np.isfinite(values[self.rows == start]).any():
+            anchor = Observation({}, 1.0, self._observations[0].situation, readings={constraint.name: 1.0})
+            anchored = TrainingData([anchor, *self._observations], np.r_[start, self.rows])
+            return anchored.shares(constraint, start, np.r_[np.nan, stated_sds])
+        read = self._pooled(np.log(np.maximum(values, _OUTAGE_SHARE)), np.full(len(values), np.nan))
+        recent = factors[np.isfinite(values)][-RECENT:]
+        return replace(read, share=read.share * np.r_[np.ones(len(read.share) - len(recent)), recent])
 
     def excess(self, constraint: Constraint) -> LogTargets | None:
         """How far the readings of a constrained quantity lie above its bound, as log ratios where that is positive."""

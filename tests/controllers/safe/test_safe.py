@@ -58,14 +58,14 @@ def test_a_higher_floor_takes_smaller_steps():
     assert steps[0] > steps[1]
 
 
-@pytest.mark.parametrize(("peak", "least", "most"), [(46, 10, 18), (14, -6, -5)])
-def test_signals_buy_a_long_step_up_in_cost_but_a_shorter_one_down(peak, least, most):
+@pytest.mark.parametrize(("peak", "step"), [(46, 4), (14, -4)])
+def test_signals_show_the_direction_but_buy_no_long_step(peak, step):
     tells_peak = Signal(lambda rows: np.tile(np.arange(10.0, 51)[:, None], len(rows)), lambda values: values / 2)
     library = replace(HILLS, signals=dict.fromkeys("abc", tells_peak), proven=True)
     task = Task(GRID, 0, START, positive=True, library=library, cost=Cost("x", lambda points, _: points[:, 0]))
     controller = make_controller("safe-bo", task, floor=0)
     controller.tell(Observation(START, 1.0, signals=dict.fromkeys("abc", peak)))
-    assert least <= controller.ask(Situation(2))["x"] - START["x"] <= most
+    assert controller.ask(Situation(2))["x"] - START["x"] == step
 
 
 def test_after_a_bad_period_it_goes_back_to_a_good_setting():

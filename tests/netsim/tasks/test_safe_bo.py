@@ -73,5 +73,6 @@ def test_signals_show_the_way_on_the_first_day(p0_dbm):
         ).periods
         for on in (True, False)
     )
-    assert told["score"][1] > max(told["score"][0], blind["score"][1])
+    assert told["score"][0] < told["score"][1] >= blind["score"][1]
+    assert abs(told["p0_dbm"][1] + 90 * told["alpha"][1] - p0_dbm - 72) <= 4
     assert "of transmissions are short of power" in told["reason"][1]

@@ -22,7 +22,7 @@ _SAME_DIRECTION = 0.55  # the cosine of an angle
 class EmpiricalSafety:
     """`logs` are the readings' logarithms, less the start's expected one, and `rows` their settings.
 
-    `stated_sds` is the noise of each logarithm, or NaN where a reading states none. The model's `noise_sd` serves there.
+    `stated_sds` is the noise of each logarithm, or NaN where none is stated. The model's `noise_sd` serves there.
     """
 
     def __init__(self, rows: Rows, logs: Array, stated_sds: Array, start: int, floor: float, noise_sd: float) -> None:

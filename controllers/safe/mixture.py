@@ -34,7 +34,7 @@ BAD_DAY_ODDS, BAD_DAY_MEAN, BAD_DAY_SD = 0.025, -0.75, 0.4
 GAP_SD = 0.025
 DRIFT_PERIODS, WEEK = 5.0, 7
 PERSISTENCE = 0.5
-"""The correlation of a stated noise from one period to the next: what a live network does today, it partly does again."""
+"""The correlation of a stated noise from one period to the next: a live network's days resemble the day before."""
 SURFACES = 250
 """So many stand for a larger library."""
 _LEVEL_SD = 3.0

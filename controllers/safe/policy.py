@@ -22,6 +22,8 @@ HORIZON = 10.0
 """How many periods' worth of gain a reading is taken to buy."""
 DIP_COST = 5.0
 """What a dip costs, in periods of best performance: a risk is taken only where the reading is worth more."""
+BOLD_DIP_COST, BOLD_REGRET = 2.0, 0.04
+"""In its place where no trial is worth that price, though the safe settings are expected to hold so much more."""
 DEEP_DIPS = {0.8: 0.2, 0.56: 0.05}
 """By share of the floor, how likely a fall below it may be, relative to one below the floor."""
 CLIFF_RISK = 0.05
@@ -40,7 +42,7 @@ TRIED_SHARE_CHANCE, KEPT_SHARE_CHANCE = 0.45, 0.7
 SHARE_COST = 0.1
 """As `DIP_COST`, for missing a relative constraint. It is small because only trials can show where the bound lies."""
 COST_WEIGHT = 0.001
-"""For each unit of the task's cost, so that of two trials that promise as much the cheaper comes first."""
+"""For each unit of the task's cost, so that of two new settings that promise as much the cheaper comes first."""
 CONFIRM_AFTER, CONFIRM_GAIN = 3, 0.015
 """After so many new settings in a row the best is read again, if it beats the recommendation by so much."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
@@ -119,10 +121,12 @@ class Policy:
             return "check", 0, False
         if self._is_due_again(best, kept):
             return "confirm", best, False
-        if (chosen := self._choose(best, rng)) != best:
+        if (chosen := self._choose(best, DIP_COST, rng)) != best:
             return "explore", chosen, False
         if rows[best] not in self._empirical.confirmed:
             return "confirm", best, False
+        if self._regret(best, allowed) > BOLD_REGRET and (chosen := self._choose(best, BOLD_DIP_COST, rng)) != best:
+            return "explore", chosen, False
         if self._regret(best) < SETTLED_REGRET:
             costs = self._costs[rows]
             if costs[cheaper := _cheapest(costs, self._ties(best), kept)] < costs[kept] - 1:
@@ -246,7 +250,7 @@ class Policy:
         near, far = np.split(nearest[~np.isin(nearest, self._tried)], [MAX_ROWS - _MAX_FAR - len(self._tried)])
         return np.concatenate([self._tried, near, far[:: len(far) // _MAX_FAR + 1]])
 
-    def _choose(self, best: int, rng: np.random.Generator) -> int:
+    def _choose(self, best: int, dip_cost: float, rng: np.random.Generator) -> int:
         """The column to deploy, among those allowed."""
         samples, allowed, utilities = self._samples, np.flatnonzero(self._is_allowed), self._samples.utilities
         if self._options.thompson:
@@ -258,8 +262,10 @@ class Policy:
         learnt = knowledge_gradient(samples.draws, utilities * usable, trials)
         learnt /= np.where(self._in_limit[samples.rows[trials]], 1, 2)  # the way there takes a period too
         violation = 1 - samples.feasible.mean(axis=0)
-        values = means[trials] + HORIZON * learnt - DIP_COST * (self._risk(samples) + violation)[trials]
-        values -= SHARE_COST * (1 - samples.share_chance[trials]) + COST_WEIGHT * self._costs[samples.rows[trials]]
+        values = means[trials] + HORIZON * learnt - dip_cost * (self._risk(samples) + violation)[trials]
+        values -= SHARE_COST * (1 - samples.share_chance[trials])
+        dearer = self._costs[samples.rows[trials]] - self._costs[samples.rows[best]]
+        values -= COST_WEIGHT * dearer * (trials >= len(self._tried))
         return int(trials[values.round(5).argmax()])
 
     def _open(self) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from controllers import Constraint, Grid, Library, Observation, Situation, Task, make_controller
 from controllers.interface import StepLimit
-from controllers.safe.empirical_safety import beyond_harm
+from controllers.safe.empirical_safety import EmpiricalSafety, beyond_harm
 
 GRID = Grid({"x": range(61)})
 X = GRID.points[:, 0]
@@ -133,8 +133,10 @@ def test_a_short_low_reading_bans_nothing():
     assert asked(controller)[0] > 35
 
 
-def test_a_short_high_reading_earns_no_longer_step():
-    assert asked(after(seen(34, 1.6, 0.25)))[0] <= 38 < asked(after(seen(34, 1.6, 0.01)))[0]
+@pytest.mark.parametrize(("sd", "share"), [(0.25, 1), (0.05, 1.6 * np.exp(-0.1))])
+def test_only_a_gain_beyond_the_noise_earns_a_longer_step(sd, share):
+    rules = EmpiricalSafety(np.array([30, 34]), np.log([1, 1.6]), np.array([0.03, sd]), 30, 0.9, 0.03)
+    assert rules.clear_share[34] == pytest.approx(share)
 
 
 def test_one_noisy_reading_is_not_recommended_but_soon_read_again():

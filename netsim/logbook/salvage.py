@@ -12,13 +12,27 @@ from pathlib import Path
 
 from netsim.common.errors import InputError
 from netsim.logbook import header, store
+from netsim.logbook.ledger import Ledger
 from netsim.logbook.migrations import FORMAT
-from netsim.logbook.seals import KEYS, Row, Seal, SealedRows, batch_of, fetched, row_at, unsealed
-from netsim.logbook.tables import Transaction
+from netsim.logbook.seals import (
+    KEYS,
+    OLDER_KINDS,
+    OLDER_TABLES,
+    DamageError,
+    Row,
+    Seal,
+    SealedRows,
+    batch_of,
+    fetched,
+    row_at,
+    understood,
+    unsealed,
+)
+from netsim.logbook.tables import Event, Transaction
 
 _REASON = "lost when the study's file was damaged"
 _TABLES = "SELECT name FROM sqlite_master"
-_LONGEST_GAP = 1000
+_LONGEST_GAP = 300
 """Rows are looked for one by one, since a scan ends at the first bad page. So many misses in a row end the search."""
 
 
@@ -70,12 +84,16 @@ class _Remains:
         batches = [batch_of(row_at(connection, "seals", at)) for at in self._present("seals")]
         for seal in (seal for batch in batches for seal in batch or ()):
             self._seals[seal.table][seal.row] = seal
-        bare = [unsealed(connection, table, at) for table in KEYS for at in self._present(table)]
+        counted = fetched(connection, "SELECT batches FROM seal_count WHERE typeof(batches) = 'integer'")
+        # Under a grafted first page, an older study's pages would pass for those of the newer tables.
+        self._is_older = not any(batches) and len(counted or ()) != 1
+        tables = OLDER_TABLES if self._is_older else KEYS
+        bare = [unsealed(connection, table, at) for table in tables for at in self._present(table)]
         if bare := [seal for seal in bare if seal and seal.row not in self._seals[seal.table]]:
             self.losses.append(f"{len(bare)} rows have no checksum, so an altered digit in them cannot be noticed.")
         for seal in filter(None, bare):
             self._seals[seal.table][seal.row] = seal
-        if fetched(connection, "SELECT batches FROM seal_count") != [(sum(map(bool, batches)),)] and batches:
+        if not self._is_older and counted != [(sum(map(bool, batches)),)]:
             self.losses.append("The list of checksums is damaged, so the last steps may be missing.")
 
     def setup(self, path: Path) -> dict[str, bytes]:
@@ -107,7 +125,7 @@ class _Remains:
                 if row:
                     rows.insert(table, row)
                 else:
-                    self.to_withdraw |= {number} - {None}
+                    self.to_withdraw.update([] if number is None else [number])
                     self.losses.append(f"Lost: {seal}.")
 
     def withdraw_in(self, stored: Transaction) -> None:
@@ -115,30 +133,26 @@ class _Remains:
             stored.add("amendment", {"number": number, "withdrawn": _REASON})
             self.losses.append(f"Observation {number} is withdrawn. Observe it again, with its setting.")
 
-    def _events(self, setting: dict[str, float]) -> Iterator[Row]:
+    def _events(self, start: dict[str, float]) -> Iterator[Row]:
         """A lost observation leaves a withdrawn one in its place, since later events refer to it by number."""
-        time = "1970-01-01T00:00:00+00:00"
+        time, ledger = "1970-01-01T00:00:00+00:00", Ledger([], start)
         for expected, (seal, row) in enumerate(self._rows("events"), 1):
-            if seal.row != expected or (row is None and seal.checksum is None):
+            if seal.row != expected or (self._is_older and seal.keys[0] not in OLDER_KINDS):
                 self.losses.append(f"Lost: event {expected}, of unknown kind, and so all that follow it.")
                 return
             self._observations += seal.keys == ["observation"]
-            if row:
-                time, setting = row[1], json.loads(row[3]).get("setting") or setting
+            if row and _applies(ledger, row[1:]):
+                time = row[1]
                 yield row[1:]
             elif seal.keys == ["observation"]:
                 self.to_withdraw.add(self._observations)
                 self.losses.append(f"Lost: {seal}, which was observation {self._observations}.")
-                yield time, "observation", json.dumps({"setting": setting, "value": 0.0})
+                _applies(ledger, blank := (time, "observation", json.dumps({"setting": ledger.shown, "value": 0.0})))
+                yield blank
             else:
-                self.losses.append(
-                    f"Lost: {seal}, after observation {self._observations}. Repeat it if it still holds."
-                )
-        if fetched(self._connection, "SELECT count(*) FROM events") is None and not self._is_sealed():
+                self.losses.append(f"Lost: {seal}, after observation {self._observations}. Repeat it if it holds.")
+        if self._is_older and fetched(self._connection, "SELECT count(details) FROM events") is None:
             self.losses.append("Any later events are lost.")
-
-    def _is_sealed(self) -> bool:
-        return any(seal.checksum is not None for seal in self._seals["events"].values())
 
     def _rows(self, table: str) -> Iterator[tuple[Seal, Row | None]]:
         """Each row that should be there, and its content if that is whole."""
@@ -153,3 +167,11 @@ class _Remains:
                 yield (last := at)
             elif at > last + _LONGEST_GAP:
                 return
+
+
+def _applies(ledger: Ledger, event: Row) -> bool:
+    """Add an event to the ledger, if it can be understood after those that were saved."""
+    with suppress(DamageError), understood("an event"):
+        ledger.apply(Event(event[0], event[1], json.loads(event[2])))
+        return True
+    return False

@@ -27,6 +27,9 @@ KEYS = {
     "deployed_cells": ("at",),
 }
 """The sealed tables, and the columns by which their rows are found."""
+OLDER_TABLES = "setup", "events", "cells"
+OLDER_KINDS = "suggestion", "observation", "withdrawal", "amendment", "deployment", "recipe"
+"""All that formats 1 and 2 hold."""
 _NAMES = {
     "setup": "the set-up's {1}",
     "events": "event {0} ({1})",
@@ -134,15 +137,15 @@ class SealedRows:
         added = self._connection.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
         # It is read back, since SQLite numbers it and may change a value's type.
         seal = unsealed(self._connection, table, added.lastrowid or 0)
-        if seal is None:
+        if seal is None or (stored := row_at(self._connection, table, seal.row)) is None:
             raise DamageError(f"the table {table} loses what is added to it")
-        self._note(self._sealed(seal))
+        self._note(self._sealed(seal, stored))
         return seal.row
 
     def seal_older_rows(self) -> None:
         for table in KEYS:
             for seal in self.seals(table):
-                self._sealed(seal)
+                self._sealed(seal, self.read(seal))
 
     def store_seals(self) -> None:
         for first in range(0, len(self._new), _SEALS_IN_A_BATCH):
@@ -152,8 +155,8 @@ class SealedRows:
         self._connection.execute("UPDATE seal_count SET batches = ?", (self._batches,))
         self._new = []
 
-    def _sealed(self, seal: Seal) -> Seal:
-        self._new.append(seal._replace(checksum=checksum(self.read(seal))))
+    def _sealed(self, seal: Seal, row: Row) -> Seal:
+        self._new.append(seal._replace(checksum=checksum(row)))
         return self._new[-1]
 
     def _note(self, seal: Seal) -> None:
@@ -180,11 +183,13 @@ class SealedRows:
         """Rows were only ever added, so their numbers have no gap."""
         check_pages(self._connection)
         tables = {name for (name,) in self._connection.execute("SELECT name FROM sqlite_master")}
-        for table in ("setup", "events", *({"cells"} & tables)):
+        for table in (each for each in OLDER_TABLES if each in tables or each != "cells"):
             rows = self._connection.execute(f"SELECT rowid, {', '.join(KEYS[table])} FROM {table} ORDER BY rowid")
             for expected, (row, *keys) in enumerate(rows, 1):
                 if row != expected:
                     raise DamageError(f"row {expected} of the table {table} is lost")
+                if table == "events" and keys[0] not in OLDER_KINDS:
+                    raise DamageError(f"the kind of event {row} is altered")
                 yield Seal(table, row, keys, None)
 
 
@@ -208,7 +213,7 @@ def _is_legible(table: str, row: Row) -> bool:
     """All that can be told without a checksum. Compressed content carries its own."""
     try:
         if table == "events":
-            return row[1].isascii() and row[2].isidentifier() and isinstance(json.loads(row[3]), dict)
+            return "".join(row[1:]).isascii() and isinstance(json.loads(row[3]), dict)
         if table == "cells":
             zlib.decompress(row[3])
             return not row[4] or not row[4].startswith(b"PK") or not zipfile.ZipFile(io.BytesIO(row[4])).testzip()

@@ -162,3 +162,16 @@ def test_a_damaged_comparison_is_a_miss(study):
     with store.transaction(study.path) as stored:
         stored.check()
         assert [stored.comparison(number, "basis") for number in (1, 2, 3)] == [None, b"123", None]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [(b"SQLite", b"sQLite", True), (b'"value"', b'"valve"', True), (b"observation{", b"obserwation{", False)],
+)
+def test_an_older_study_is_saved_as_far_as_its_events_can_be_numbered(tmp_path, old, new, kept):
+    path = Path(shutil.copy(RELEASES / "0.2.0/live.study", tmp_path))
+    count = len(history(path))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    refusal(path)
+    netsim.Study.salvage(path, tmp_path / "new")
+    assert len(history(tmp_path / "new")) == count * kept

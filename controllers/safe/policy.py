@@ -127,13 +127,17 @@ class Policy:
             return "confirm", best, False
         if self._regret(best, allowed) > BOLD_REGRET and (chosen := self._choose(best, BOLD_DIP_COST, rng)) != best:
             return "explore", chosen, False
+        return self._without_a_trial(best, kept)
+
+    def _without_a_trial(self, best: int, kept: int) -> tuple[str, int, bool]:
+        """As `_target`, where no reading is worth its price."""
+        rows, allowed = self._samples.rows, self._is_allowed
         if self._regret(best) < SETTLED_REGRET:
             costs = self._costs[rows]
             if costs[cheaper := _cheapest(costs, self._ties(best), kept)] < costs[kept] - 1:
                 return "save", cheaper, False
-            if self._lead(best, kept) < CONFIRM_GAIN:
-                return "exploit", kept, True
-            return "exploit", best, False
+            finished = self._lead(best, kept) < CONFIRM_GAIN
+            return "exploit", kept if finished else best, finished
         if self._regret(best, allowed) > SETTLED_REGRET:
             return "exploit", best, False
         if (doubted := self._doubted_fault()) is not None:

@@ -14,6 +14,8 @@ from netsim.cells.histograms import Edges
 
 UTC_OFFSET = "utc_offset_s"
 """In a study's tables, the counter that takes a row's `start_s` to local time."""
+WEIGHT_IS_TOTAL = "weight_is_total"
+"""A counter whose presence says that `weight` is a sum over the period, and so grows with its length by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,15 @@ class CounterTable:
         """Some of the rows, chosen by a mask or by their places."""
         values = {counter: column[rows] for counter, column in self.values.items()}
         return replace(self, cell=self.cell[rows], start_s=self.start_s[rows], end_s=self.end_s[rows], values=values)
+
+
+def time_shares(table: CounterTable) -> Array:
+    """Each row's length over the longest. Rows of unknown length, and a trace's samples, count alike."""
+    minutes = np.round((table.end_s - table.start_s) / 60)
+    least, most = np.fmin.reduce(minutes, initial=np.inf), np.fmax.reduce(minutes, initial=0)
+    if not 1 <= least < most:
+        return np.broadcast_to(1.0, len(table))
+    return np.asarray(np.nan_to_num(minutes, nan=least) / most)
 
 
 def joined(tables: Sequence[CounterTable]) -> CounterTable:

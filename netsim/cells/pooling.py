@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from controllers import CellCounters
 from controllers.space import Array
 from netsim.cells import histograms
-from netsim.cells.counters import CounterTable
+from netsim.cells.counters import WEIGHT_IS_TOTAL, CounterTable, time_shares
 from netsim.cells.rate_histogram import HISTOGRAM, percentile_bps
 from netsim.common.fairness import fair_mean
 from netsim.scenario.schema import percentile_of
@@ -41,10 +41,11 @@ def fair_means(table: CounterTable, fairness: float) -> dict[str, float]:
 
 def weights(name: str, table: CounterTable) -> NDArray:
     """How much stands behind each row of a counter that is a mean."""
-    time = table["snapshots"] if "snapshots" in table else np.ones(len(table))
+    time = table["snapshots"] if "snapshots" in table else time_shares(table)
     candidates = ("weight",) if name.startswith(("reading ", "context ")) else _WEIGHTS.get(name, ())
     behind = next((each for each in candidates if each in table and table[each].ndim == 1), None)
-    return time if behind is None else table[behind] if _is_count(behind) else table[behind] * time
+    is_total = WEIGHT_IS_TOTAL in table if behind == "weight" else _is_count(behind or "")
+    return time if behind is None else table[behind] if is_total else table[behind] * time
 
 
 def quantity(name: str, table: CounterTable) -> float:

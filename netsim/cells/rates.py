@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from controllers.space import Array
 from netsim.cells import histograms
-from netsim.cells.counters import CounterTable
+from netsim.cells.counters import WEIGHT_IS_TOTAL, CounterTable, time_shares
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 
@@ -100,12 +100,13 @@ def _of_numbers(table: CounterTable, fairness: float, label: str) -> Rates:
 
 def _row_weights(table: CounterTable, rates: Array, starved: Mask) -> Array:
     if WEIGHT not in table or table[WEIGHT].ndim > 1:
-        return np.isfinite(rates).astype(float)
+        return np.isfinite(rates) * time_shares(table)
     given = table[WEIGHT]
     if (given < 0).any():
         raise InputError(f"the weight must not be negative; it reaches {np.nanmin(given):g}")
     usual = given[given > 0].mean() if (given > 0).any() else 1.0  # a starved cell may have counted nothing at all
     weights = np.where(starved & ~(given > 0), usual, np.where((given == 0) & (rates > 0), light_weight(given), given))
+    weights = weights if WEIGHT_IS_TOTAL in table else weights * time_shares(table)
     return np.where(np.isfinite(rates) & (weights > 0), weights, 0.0)
 
 

@@ -23,6 +23,8 @@ def kpi(
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
     date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    stamps: flags.Stamps = None,
     decimal: flags.Decimal = None,
     sheet: flags.SheetName = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
@@ -37,7 +39,20 @@ def kpi(
     from netsim import pm
 
     chosen = flags.selection(
-        cells, since, until, weight, cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
+        cells,
+        since,
+        until,
+        weight,
+        cell_column,
+        time_column,
+        date_order,
+        decimal,
+        sheet,
+        edges,
+        where,
+        encoding,
+        period=period,
+        stamps=stamps,
     )
     if name is None:
         if weight or edges or percentiles:

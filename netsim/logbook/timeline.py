@@ -1,19 +1,15 @@
-"""Which setting was in force when.
-
-A clock is the files' UTC offset in seconds, or None where their times have none and are taken as UTC. Where either a
-deployment or the files lack an offset, both are read as the same wall clock.
-"""
+"""Which setting was in force when. Where either of two times lacks an offset, both are read on the same wall clock."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from controllers import Setting
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
 
-Clock = float | None
 _YEARS = range(1970, 2200)
 
 
@@ -39,23 +35,23 @@ def parse_time(given: str | datetime | None) -> str:
 
 
 @lru_cache(maxsize=4096)
-def seconds(at: str, clock: Clock = 0.0) -> float:
-    """From 1970, as files on that clock count them."""
+def seconds(at: str, offset_s: float | None = 0.0) -> float:
+    """From 1970, on a clock with that UTC offset, or on a wall clock for None."""
     time = datetime.fromisoformat(at)
-    if time.tzinfo is None or clock is None:
-        return time.replace(tzinfo=UTC).timestamp() - (clock or 0)
+    if time.tzinfo is None or offset_s is None:
+        return time.replace(tzinfo=UTC).timestamp() - (offset_s or 0)
     return time.timestamp()
 
 
-def spelt(time_s: float, clock: Clock) -> str:
-    time = datetime.fromtimestamp(round(time_s), timezone(timedelta(seconds=clock or 0)))
-    return (time.replace(tzinfo=None) if clock is None else time).isoformat()
+def in_zone(at: str, zone: str | None) -> str:
+    """With the offset that the zone had then."""
+    return Clock(zone).spelt(Clock(zone).seconds(at)) if zone else at
 
 
 def in_force(deployments: list[Deployment], at: str) -> Deployment | None:
     offset = datetime.fromisoformat(at).utcoffset()
-    clock = None if offset is None else offset.total_seconds()
-    return next((each for each in reversed(deployments) if seconds(each.at, clock) <= seconds(at, clock)), None)
+    offset_s = None if offset is None else offset.total_seconds()
+    return next((each for each in reversed(deployments) if seconds(each.at, offset_s) <= seconds(at, offset_s)), None)
 
 
 def shifted(at: str, by_s: float) -> str:

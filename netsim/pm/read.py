@@ -3,6 +3,7 @@
 import numpy as np
 
 from netsim.cells import histograms
+from netsim.cells.counters import time_shares
 from netsim.cells.rates import FLOOR_SHARE, floor, light_weight
 from netsim.common.errors import InputError, NoSampleError
 from netsim.pm.formats.part import Floats, Mask
@@ -13,6 +14,7 @@ from netsim.pm.terms.edges import edges_of
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.given_edges import by_counter, edges_for, histogram_key
 from netsim.pm.terms.selection import Selection
+from netsim.pm.terms.units import is_total
 
 _ALL = Selection()
 
@@ -26,6 +28,9 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
     frame = read_rows(files, [kpi, *filter(None, [selection.weight])], selection)
     values, notes, unit, vendor = frame.values[kpi], frame.notes, frame.units.get(kpi), frame.vendor
     weights = _weights(frame, values, unit, selection.weight)
+    if values.ndim == 1 and not is_total(selection.weight) and (shares := time_shares(frame)).min(initial=1) < 1:
+        weights = weights * shares
+        notes.append("The rows differ in length, and each weighs by its own.")
     usable = _usable(kpi, values, weights, selection, notes)
     digests, skipped = _digests(frame, usable), int(np.count_nonzero(~usable))
     del frame  # its times and cells outweigh the values

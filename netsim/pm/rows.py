@@ -1,22 +1,29 @@
 """Counter files as one table of rows, each a cell in a period, or a UE at a time."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
+from os import PathLike
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.cells import CounterTable
+from netsim.cells.names import plain_name
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
 from netsim.pm.formats.bin_rows import binned
 from netsim.pm.formats.join import Join
+from netsim.pm.formats.lengths import calendar_days, localise, overlapped, settle_lengths
 from netsim.pm.formats.part import Floats, Ints, Part, Query, counted
 from netsim.pm.formats.sources import Files, Sources, read_sources
+from netsim.pm.terms import date_order
 from netsim.pm.terms.expression import Expression, UnknownNameError, possible_names
 from netsim.pm.terms.names import Names
 from netsim.pm.terms.selection import Selection
+from netsim.pm.terms.times import period_s
 
 RowsAre = Literal["cells", "ues"]
 
@@ -44,8 +51,11 @@ class FileCounters(CounterTable):
     rows_are: RowsAre = "cells"
     untimed: str = ""
     """Why some times or cells are unknown though a file has them, and the option that settles it."""
-    offset_s: float = 0.0
-    """The UTC offset that the latest time states."""
+    misdated: str = ""
+    """Why dates cannot be read, or trusted. Those of an open order are still good for telling rows apart."""
+    clock: Clock = field(default_factory=Clock)
+    settled: dict[str, str] = field(default_factory=dict)
+    """What the files showed of their times, as fields of a `Selection`."""
 
     def where(self, rows: NDArray) -> Self:
         return replace(super().where(rows), file=self.file[rows])
@@ -68,21 +78,28 @@ class Contents:
 
 
 def read_rows(
-    files: Files, expressions: Sequence[str], selection: Selection = _ALL, optional: Iterable[str] = ()
+    files: Files,
+    expressions: Sequence[str],
+    selection: Selection = _ALL,
+    optional: Iterable[str] = (),
+    zone: str | None = None,
+    near_s: Sequence[float] = (),
 ) -> FileCounters:
     """The rows that have a counter of the first expression. An `optional` one that the files lack is left out.
 
-    The selection's cells, window and conditions apply; its weight and edges are the caller's to apply.
+    The selection's cells, window and conditions apply; its weight and edges are the caller's to apply. Times
+    without an offset are in `zone`. Dates of an open order are read so as to lie next to a time of `near_s`.
     """
     optional = [text for text in optional if text not in expressions]
     for text in expressions:
         if not possible_names(text):
             raise InputError(f"an expression must name a column or a counter; got {text!r}")
-    query = Query([*expressions, *optional], selection)
-    sources = read_sources(files, query)
+    sources, query, order = _read(files, [*expressions, *optional], selection, near_s)
     parsed = _parse(sources, expressions, optional)
     parts = _parts_in_use(sources, parsed, expressions[0])
     query.chosen.check()
+    _unify_spellings(parts, list(query.cells))
+    clock, settled = _settle_times(parts, selection, zone)
     vendor = _vendor(parts)
     of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
     join = Join(parts, parsed[expressions[0]].names, list(query.cells))
@@ -94,11 +111,11 @@ def read_rows(
     used = sorted({part.file for part in parts if len(part.cell)})
     places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
     cells, cell = _cells(list(query.cells), join.of_rows([part.cell for part in parts]))
-    return FileCounters(
+    start_s = join.of_rows([part.periods.start_s for part in parts])
+    frame = FileCounters(
         cells,
         cell,
-        join.of_rows([part.periods.start_s for part in parts]),
-        join.of_rows([part.periods.end_s for part in parts]),
+        *calendar_days(start_s, join.of_rows([part.periods.end_s for part in parts]), clock),
         values,
         units={text: unit for text, unit in units.items() if text in values},
         file=join.of_rows([np.broadcast_to(np.int32(places.get(part.file, 0)), len(part.cell)) for part in parts]),
@@ -109,13 +126,19 @@ def read_rows(
         vendor=vendor,
         rows_are="ues" if of_ues else "cells",
         untimed=next((part.untimed for part in parts if part.untimed), ""),
-        offset_s=max(part.periods.latest for part in parts)[1],
+        misdated=next((part.misdated for part in parts if part.misdated), ""),
+        clock=clock,
+        settled=settled | ({"date_order": order} if order else {}),
     )
+    if of_ues or not (twice := overlapped(frame, expressions[0])).any():
+        return frame
+    frame.notes.append(f"Left out {counted(int(twice.sum()))} whose cell and time rows of another length cover too.")
+    return frame.where(~twice)
 
 
 def contents(files: Files, selection: Selection = _ALL) -> Contents:
-    query = Query([], selection)
-    sources = read_sources(files, query)
+    sources, query, _ = _read(files, [], selection)
+    settle_lengths(sources.parts, period_s(selection.period))
     query.chosen.check()
     names: dict[str, None] = {}
     bins: dict[str, int] = {}
@@ -132,7 +155,7 @@ def contents(files: Files, selection: Selection = _ALL) -> Contents:
         for part in sources.parts
         for each in (part.periods.start_s, part.periods.end_s)
         for reduce in (np.fmin, np.fmax)
-        if not np.isnan(each).all()
+        if not part.misdated and not np.isnan(each).all()
     ]
     met = {int(code) for part in sources.parts for code in np.unique(part.cell[part.cell > 0])}
     return Contents(
@@ -146,6 +169,52 @@ def contents(files: Files, selection: Selection = _ALL) -> Contents:
         any(part.periods.naive for part in sources.parts),
         (*_notes(sources, sources.parts, query), *[part.untimed for part in sources.parts if part.untimed][:1]),
     )
+
+
+def _read(
+    files: Files, texts: Sequence[str], selection: Selection, near_s: Sequence[float] = ()
+) -> tuple[Sources, Query, str | None]:
+    """With the date order that the files show together. They are read again if one alone had left it open."""
+    files, query = [files] if isinstance(files, str | PathLike) else list(files), Query(texts, selection)
+    sources = read_sources(files, query)
+    shown = [(part, part.periods.readings) for part in sources.parts if part.periods.readings]
+    order = date_order.settled([each for _, each in shown], near_s)
+    if order and any(each.question and next(iter(each.spans_s)) != order for _, each in shown):
+        del sources, shown
+        query = Query(texts, replace(selection, date_order=order))
+        return read_sources(files, query), query, order
+    for part, each in shown:
+        if each.question and not order:
+            if query.chosen.is_timed:
+                raise InputError(each.question)
+            part.untimed = part.misdated = each.question
+    return sources, query, order
+
+
+def _settle_times(parts: Sequence[Part], selection: Selection, zone: str | None) -> tuple[Clock, dict[str, str]]:
+    """The source's clock, and what is worth keeping for its later files. All parts are put on that clock."""
+    length_s = settle_lengths(parts, period_s(selection.period))
+    clock = Clock(zone) if zone else Clock.stated(dict(each for part in parts for each in part.periods.clock.changes))
+    if not zone and any(part.periods.naive for part in parts) and not any(each for _, each in clock.changes):
+        clock = Clock()
+    for part in () if clock.is_wall else parts:
+        localise(part, clock)
+    settled = {"period": f"{length_s / 60:g}min"} if length_s else {}
+    return clock, settled | ({"stamps": "end"} if all(part.periods.by_end for part in parts) else {})
+
+
+def _unify_spellings(parts: Sequence[Part], names: list[str]) -> None:
+    """Give one number to a cell that files spell in several ways, unless one file has two of the spellings."""
+    if len(parts) < 2 or len(set(plain := list(map(plain_name, names)))) == len(names):
+        return
+    apart: set[str] = set()
+    for part in parts:
+        uses = Counter(plain[code] for code in np.unique(part.cell[part.cell > 0]).tolist())
+        apart.update(name for name, count in uses.items() if count > 1)
+    firsts: dict[str, int] = {}
+    codes = np.array([code if name in apart else firsts.setdefault(name, code) for code, name in enumerate(plain)])
+    for part in parts:
+        part.cell = np.where(part.cell > 0, codes[part.cell.clip(min=0)], part.cell)
 
 
 def _parse(sources: Sources, expressions: Sequence[str], optional: Sequence[str]) -> dict[str, Expression]:

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from controllers.space import Array
+from netsim.common.clock import zone_named
 from netsim.common.errors import InputError
 from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
@@ -41,6 +42,8 @@ def new_setup(
         )
     except ValidationError as error:
         raise InputError("; ".join(f"{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+    if config.timezone is not None:
+        zone_named(config.timezone)
     for text in config.constraints:
         parse_constraint(text)
     if config.choices:

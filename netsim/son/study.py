@@ -250,8 +250,10 @@ class Study:
             notes += breaches(study, records)
             if self._config.choices is None:
                 notes += objective_warnings(study, self.path)
-            proposed = files.described() if study.ledger.recipe != had_recipe else []
-            return Receipt(records[-1], repeated, list(dict.fromkeys(notes)), records, doubts, proposed)
+            proposed = files.described() if study.ledger.recipe and not had_recipe else []
+            return Receipt(
+                records[-1] if records else None, repeated, list(dict.fromkeys(notes)), records, doubts, proposed
+            )
 
     def _suggest(
         self, study: OpenStudy, context: dict[str, float], assumed: dict[str, float] | None = None

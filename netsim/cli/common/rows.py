@@ -17,8 +17,13 @@ Since = Annotated[
 Until = Annotated[str | None, typer.Option("--until", metavar="TIME", help="Only periods that start before then.")]
 Weight = Annotated[str | None, typer.Option("--weight", metavar="NAME", help="Weights rows, such as by active UEs.")]
 CellColumn = Annotated[str | None, typer.Option("--cell-column", metavar="NAME", help="Where --cell looks in a table.")]
-TimeColumn = Annotated[str | None, typer.Option("--time-column", metavar="NAME", help="A table's column of times.")]
-DateOrder = Annotated[str | None, typer.Option("--date-order", metavar="dmy|mdy", help="How to read 03/04/2025.")]
+TimeColumn = Annotated[
+    list[str] | None,
+    typer.Option("--time-column", metavar="NAME", help="A table's column of times; repeat it for a date and an hour."),
+]
+DateOrder = Annotated[str | None, typer.Option("--date-order", metavar="dmy|mdy|ymd", help="How to read 03/04/25.")]
+Period = Annotated[str | None, typer.Option("--period", metavar="LENGTH", help="Of a row, like 15min, where in doubt.")]
+Stamps = Annotated[str | None, typer.Option("--stamps", metavar="start|end", help="Which end of its period a time is.")]
 Decimal = Annotated[str | None, typer.Option("--decimal", metavar=".|,", help="The decimal mark, where in doubt.")]
 SheetName = Annotated[
     list[str] | None,

@@ -69,6 +69,8 @@ def observe(
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
     date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    stamps: flags.Stamps = None,
     decimal: flags.Decimal = None,
     sheet: flags.SheetName = None,
     edges: flags.Edges = None,
@@ -79,7 +81,7 @@ def observe(
 ) -> None:
     """Record how a period went."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
-    selection = flags.selection(cells, since, until, weight, *reading_flags)
+    selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     given: dict[str, Any] = {"setting": setting, "key": key, "at": at, "dry_run": dry_run}
     given |= {"readings": named_values(reading), "context": named_values(context), "signals": named_values(signal)}
     receipt = netsim.Study(study).observe(value, files=expanded(files), kpi=kpi, selection=selection, **given)
@@ -101,6 +103,8 @@ def step(
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
     date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    stamps: flags.Stamps = None,
     decimal: flags.Decimal = None,
     sheet: flags.SheetName = None,
     edges: flags.Edges = None,
@@ -110,7 +114,7 @@ def step(
 ) -> None:
     """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
-    selection = flags.selection(cells, since, until, weight, *reading_flags)
+    selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     named = {"context": named_values(context), "signals": named_values(signal)}
     done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection, **named)
     if as_json:

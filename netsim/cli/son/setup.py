@@ -96,6 +96,8 @@ def recipe(
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
     date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    stamps: flags.Stamps = None,
     decimal: flags.Decimal = None,
     sheet: flags.SheetName = None,
     where: flags.Where = None,
@@ -108,6 +110,7 @@ def recipe(
 
     reading = _given(cell_column=cell_column, time_column=time_column, date_order=date_order, decimal=decimal)
     reading |= _given(cells=cells, edges=edges, weight=weight, sheet=sheet, where=where, encoding=encoding)
+    reading |= _given(period=period, stamps=stamps)
     changes = dict.fromkeys(clear or ()) | _changes(signal, context, **reading)
     changes |= _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective, histogram=histogram, volume=volume)
     opened = netsim.Study(study)

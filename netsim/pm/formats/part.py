@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
+from netsim.pm.terms.date_order import Readings
 from netsim.pm.terms.expression import key, possible_names
 from netsim.pm.terms.given_edges import edges_for
 from netsim.pm.terms.names import Names, remark, stems
@@ -46,8 +48,10 @@ class Periods:
     """Whether the file gives the lengths, which are otherwise guessed from its steps."""
     by_end: bool = False
     naive: bool = False
-    latest: tuple[float, float] = (-np.inf, 0.0)
-    """The latest time, and the UTC offset that it states."""
+    clock: Clock = field(default_factory=Clock)
+    """The offsets that the times state."""
+    readings: Readings | None = None
+    """What the dates may mean, where their order was not given."""
 
     @classmethod
     def unknown(cls, rows: int) -> "Periods":
@@ -79,6 +83,8 @@ class Part:
     is_trace: bool = False
     """Whether one time may hold several events."""
     untimed: str = ""
+    misdated: str = ""
+    """Why its dates cannot be read, though it has some."""
     file: int = 0
 
 

@@ -13,7 +13,8 @@ from netsim.pm.formats import columns
 from netsim.pm.formats.bin_rows import fold_bins
 from netsim.pm.formats.columns import coded, named
 from netsim.pm.formats.part import MAX_COUNTERS, Floats, Ints, Mask, Part, Periods, Query, Series, counted
-from netsim.pm.formats.periods import read_periods, time_columns
+from netsim.pm.formats.periods import read_periods
+from netsim.pm.formats.time_columns import given_columns, is_dated, time_columns
 from netsim.pm.formats.values import ParsedValues, split_list
 from netsim.pm.terms.expression import UnknownNameError
 from netsim.pm.terms.given_edges import edges_for
@@ -30,7 +31,7 @@ _YEAR_1973_S = 1e8
 
 def read_table(name: str, stream: IO[bytes], query: Query, title: str | None) -> Part:
     selection = query.selection
-    wanted = [*query.names, *filter(None, (selection.cell_column, selection.time_column)), *query.chosen.where]
+    wanted = [*query.names, *filter(None, (selection.cell_column, *selection.time_columns)), *query.chosen.where]
     sheet = read_stream(name, stream, wanted, sheet=title, decimal=selection.decimal, encoding=selection.encoding)
     return _Table(sheet, query).part()
 
@@ -97,7 +98,7 @@ class _Table:
             given = selection.cell_column
             column = sheet.find(given) if given else columns.first_of(sheet, columns.CELL, "--cell-column")
         except InputError as error:
-            if selection.cells:
+            if selection.cells or given:
                 raise
             self._part.untimed = str(error)
         if column is None:
@@ -124,8 +125,9 @@ class _Table:
         """Which rows the window keeps, and which of them have no time to be judged by."""
         sheet, part = self._sheet, self._part
         part.periods = Periods.unknown(len(sheet))
+        given = [column for text in self._request.selection.time_columns for column in given_columns(sheet, text)]
         try:
-            if times := time_columns(sheet, self._request.selection.time_column):
+            if times := time_columns(sheet, given, self._taken):
                 part.periods = read_periods(sheet, times, self._chosen)
                 self._taken.update(times)
             elif self._chosen.is_timed:
@@ -134,6 +136,8 @@ class _Table:
             if self._chosen.is_timed:
                 raise
             part.untimed = str(error)
+            if any(is_dated(sheet, column) for column in sheet.columns if column not in self._taken):
+                part.misdated = part.untimed
         at_s = part.periods.end_s if part.periods.by_end else part.periods.start_s
         part.is_trace = bool(
             (at_s < _YEAR_1973_S).any() or (part.periods.end_s[:1000] - part.periods.start_s[:1000] < 1).any()

@@ -4,10 +4,11 @@ import math
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
 from netsim.pm.formats.part import MAX_COUNTERS, Part, Periods, Query, Series, counted
 from netsim.pm.formats.values import ParsedValues
@@ -34,7 +35,7 @@ class Gatherer:
         self._cell, self._start_s, self._end_s = array("q"), array("d"), array("d")
         self._period, self._inside = (math.nan, math.nan), True
         self._naive, self._untimed = False, ""
-        self._latest = (-math.inf, 0.0)
+        self._offsets_s: dict[float, float] = {}
         self._passed = self._suspect = 0
 
     def declare(self, name: str) -> Counter | None:
@@ -46,7 +47,8 @@ class Gatherer:
 
     def set_period(self, start: datetime, end: datetime) -> None:
         self._period = epoch_s(start), epoch_s(end)
-        self._latest = max(self._latest, (self._period[0], (start.utcoffset() or timedelta()).total_seconds()))
+        if (offset := start.utcoffset()) is not None:
+            self._offsets_s[self._period[0]] = offset.total_seconds()
         self._naive |= start.tzinfo is None
         self._chosen.check_offset(start.utcoffset(), "the file")
         self._inside = bool(self._chosen.has_time(self._period[0]))
@@ -79,7 +81,10 @@ class Gatherer:
 
     def part(self) -> Part:
         periods = Periods(
-            np.frombuffer(self._start_s), np.frombuffer(self._end_s), naive=self._naive, latest=self._latest
+            np.frombuffer(self._start_s),
+            np.frombuffer(self._end_s),
+            naive=self._naive,
+            clock=Clock.stated(self._offsets_s),
         )
         part = Part(self.name, np.frombuffer(self._cell, np.int64), periods, list(self._counters), bins=self._bins)
         part.vendor, part.untimed = self.vendor or None, self._untimed

@@ -175,6 +175,9 @@ def describe(recipe: Recipe) -> list[str]:
         "histogram": recipe.histogram,
         "cells": ", ".join(recipe.cells),
         "rows": ", ".join(recipe.where),
+        "dates": recipe.date_order,
+        "period": recipe.period,
+        "stamps": recipe.stamps,
     }
     rows = [(label, text) for label, text in facts.items() if text]
     rows += [("edges", text) for text in spelt_edges(recipe.edges)]

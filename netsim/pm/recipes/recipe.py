@@ -30,8 +30,10 @@ class Recipe(BaseModel):
     """By counter. A plain list is of the KPI if it is a histogram, and else of `histogram`. Rates are in `unit`."""
     cells: tuple[str, ...] = ()
     cell_column: str | None = None
-    time_column: str | None = None
+    time_column: str | tuple[str, ...] | None = None
     date_order: str | None = None
+    period: str | None = None
+    stamps: str | None = None
     decimal: str | None = None
     sheet: str | tuple[str, ...] | None = None
     where: tuple[str, ...] = ()

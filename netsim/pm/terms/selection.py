@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netsim.common.errors import InputError, did_you_mean
+from netsim.pm.terms.date_order import ORDERS
 from netsim.pm.terms.given_edges import GivenEdges, parsed_edges
 from netsim.sheets.cells import fold
 
@@ -31,17 +32,23 @@ class Selection:
     until: str | None = None
     weight: str | None = None
     cell_column: str | None = None
-    time_column: str | None = None
+    time_column: str | tuple[str, ...] | None = None
     date_order: str | None = None
     decimal: str | None = None
     sheet: str | tuple[str, ...] | None = None
     edges: GivenEdges = ()
     where: tuple[str, ...] = ()
     encoding: str | None = None
+    period: str | None = None
+    """The rows' length, like 15min, where the files neither state it nor show it by regular steps."""
+    stamps: str | None = None
+    """Whether a time is its period's `start` or `end`, where the column's name does not say."""
 
     def __post_init__(self) -> None:
         sheets = _several(self.sheet)
         object.__setattr__(self, "sheet", sheets if len(sheets) > 1 else next(iter(sheets), None))
+        times = _several(self.time_column or None)
+        object.__setattr__(self, "time_column", times if len(times) > 1 else next(iter(times), None))
         object.__setattr__(self, "cells", _several(self.cells))
         object.__setattr__(self, "where", _several(self.where))
         object.__setattr__(self, "edges", parsed_edges(self.edges))
@@ -53,8 +60,10 @@ class Selection:
                 b"a,b\n".decode(self.encoding, "replace")
             except (LookupError, ValueError):
                 raise InputError(f"there is no encoding {self.encoding!r}; try utf-8, cp1251 or gbk") from None
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"the date order must be dmy or mdy, not {self.date_order!r}")
+        if self.date_order not in (None, *ORDERS):
+            raise InputError(f"the date order must be dmy, mdy or ymd, not {self.date_order!r}")
+        if self.stamps not in (None, "start", "end"):
+            raise InputError(f"--stamps must be start or end, not {self.stamps!r}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
         since_s, until_s = self.window()
@@ -64,6 +73,10 @@ class Selection:
     @property
     def sheets(self) -> tuple[str, ...]:
         return _several(self.sheet or None)
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return _several(self.time_column)
 
     def window(self) -> tuple[float | None, float | None]:
         """`since` and `until` in seconds from 1970; a time without an offset is taken as UTC."""

@@ -7,11 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
+from netsim.pm.terms.date_order import ORDERS, Numbers, Readings, date_of, readings
 from netsim.pm.terms.selection import epoch_s
 from netsim.pm.terms.units import factor
 from netsim.sheets.cells import GAPS, plain
@@ -30,6 +34,13 @@ _COUNT = re.compile(r"\d+(?:[.,]\d*)?(?:E[+-]?\d+)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 _DURATION = re.compile(r"P(?:(\d{1,4})D)?(?:T(?:(\d{1,4})H)?(?:(\d{1,6})M)?(?:(\d{1,8}(?:\.\d+)?)S)?)?")
 _AMOUNT = re.compile(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]*)")
+_DATED = re.compile(
+    r"(?:[A-Z]{3,},? )?(?:(?:\d\d?[-/. ]+(?:\d\d?|[^\W\d]{3,})|[^\W\d]{3,}[-/. ]+\d\d?)[-/., ]+(?:19|20)\d\d(?!\d)"
+    r"|(?:19|20)\d\d[-/. ]+(?:[01]?\d|[^\W\d]{3,})[-/. ]+[0-3]?\d(?!\d)|\d\d?/\d\d?/\d\d(?![\d/])|\d\d?-[A-Z]{3}-\d\d"
+    r"|\d\d?[-.]\d\d?[-.]\d\d,? \d\d?:|\d\d([-.])\d\d\1\d\d$"
+    r"|20[1-9]\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[T _]?[0-2]\d(?:[0-5]\d){0,2})?(?:$|[Z+-]))"
+)
+_EAST_ASIAN = str.maketrans("年月日년월일时時分", "-- -- :::")
 _WORDS = {"hourly": "h", "daily": "d", "m": "min"}
 _SERIAL_DAYS = (36_526, 73_051)  # the years 2000 to 2099, as a spreadsheet counts them
 
@@ -41,17 +52,27 @@ class Times:
     offsets: set[timedelta | None]
     are_dates: bool
     """Whether no time of day is written."""
-    latest: tuple[float, float]
-    """The latest time, and the UTC offset that it states."""
+    clock: Clock
+    """The offsets that the times state."""
+    readings: Readings | None
+    """Where the order of day, month and year was needed and not given. The times are in the first that fits."""
 
 
 def read_times(texts: Callable[[], Iterator[str]], order: str | None, place: str, serial: bool) -> Times:
     """`texts` gives the column anew at each call. With `serial`, numbers may be a spreadsheet's days."""
     clean = lru_cache(1 << 14)(_clean)
-    shown_order = cache(lambda: order or _shown_order(map(clean, texts()), place))
+    shown: list[Readings] = []
     is_serial = cache(lambda: serial and all(map(_may_be_serial, map(clean, texts()))))
-    latest_s: dict[timedelta | None, float] = {}  # by offset
+    offsets: set[timedelta | None] = set()
+    quarters: dict[float, float] = {}  # the offset in each quarter of an hour
     clocks: set[bool] = set()
+
+    @cache
+    def shown_order() -> str:
+        if order:
+            return order
+        shown.append(readings(_numeric_dates(map(clean, texts())), place))
+        return next(iter(shown[0].spans_s), ORDERS[0])
 
     @lru_cache(1 << 14)
     def seconds(text: str) -> float:
@@ -60,18 +81,34 @@ def read_times(texts: Callable[[], Iterator[str]], order: str | None, place: str
         try:
             time = _parse(cleaned, shown_order, is_serial)
             time_s, offset = epoch_s(time), time.utcoffset()
-            latest_s[offset] = max(time_s, latest_s.get(offset, time_s))
-            clocks.add(":" in text or time.time() != datetime.min.time() or time.tzinfo is not None)
-            return time_s
-        except InputError:
-            raise
         except (ValueError, OverflowError, OSError):
             fix = "write it like 2025-03-31 08:00, or check --time-column and --date-order"
-            raise InputError(f"{place}: {text[:60]!r} is not a time; {fix}") from None
+            raise InputError(f"{place}: {text[:60]!r} is not a time{f' in {order}' * bool(order)}; {fix}") from None
+        offsets.add(offset)
+        if offset is not None:
+            quarters[time_s // 900 * 900] = offset.total_seconds()
+        clocks.add(":" in text or time.time() != datetime.min.time() or offset is not None)
+        return time_s
 
     times_s = np.fromiter(map(seconds, texts()), float)
-    latest = ((time_s, offset.total_seconds() if offset else 0.0) for offset, time_s in latest_s.items())
-    return Times(times_s, set(latest_s), clocks == {False}, max(latest, default=(-math.inf, 0.0)))
+    return Times(times_s, offsets, clocks == {False}, Clock.stated(quarters), next(iter(shown), None))
+
+
+def looks_dated(text: str) -> bool:
+    """Whether a person would take it for a date, though we may not be able to read it."""
+    text = _clean(text[:60])
+    if re.fullmatch(r"1[4-9]\d{8}(?:000)?", text):  # Unix time, and no count, if it is a whole five minutes
+        return int(text[:10]) % 300 == 0
+    return _DATED.match(text) is not None
+
+
+def has_time_of_day(text: str) -> bool:
+    """Whether it is a time other than a local midnight."""
+    text = _clean(text)
+    for order in ORDERS:
+        with suppress(ValueError, OverflowError, OSError):
+            return _parse(text, lambda: order, lambda: _may_be_serial(text)).time() != datetime.min.time()  # noqa: B023
+    return False
 
 
 def parse_time(text: str) -> datetime:
@@ -93,27 +130,33 @@ def parse_duration_s(text: str, unit_s: float | None = None) -> float:
     return float(amount[1] or 1) * size_s
 
 
+def period_s(text: str | None) -> float | None:
+    """The length of a period as a user gives it, where a bare number is in minutes."""
+    if not text:
+        return None
+    with suppress(ValueError):
+        if 60 <= (length_s := parse_duration_s(text, 60)) <= 366 * 86_400:
+            return length_s
+    raise InputError(f"--period needs a length from a minute to a year, like 15min, 1h or 1d; got {text[:60]!r}")
+
+
 def _clean(text: str) -> str:
-    return " ".join(plain(text).upper().split())
+    text = plain(text).upper()
+    return " ".join((text if text.isascii() else text.translate(_EAST_ASIAN)).split()).rstrip(":")
 
 
 def _may_be_serial(text: str) -> bool:
     return not _COUNT.fullmatch(text) or _SERIAL_DAYS[0] <= float(text.replace(",", ".")) < _SERIAL_DAYS[1]
 
 
-def _shown_order(texts: Iterable[str], place: str) -> str:
-    """Day first or month first, as a day past the 12th shows."""
-    doubtful = None
-    for text in texts:
+def _numeric_dates(texts: Iterable[str]) -> dict[Numbers, str]:
+    """Those whose order is open, each with a text that has it."""
+    dates: dict[Numbers, str] = {}
+    for text in map(itemgetter(0), groupby(texts)):
         date = _DATE.fullmatch(text)
         if date and date[1].isdigit() and date[2].isdigit() and len(date[1]) <= 2:
-            first, second = int(date[1]), int(date[2])
-            if max(first, second) > 12:
-                return "dmy" if first > 12 else "mdy"
-            doubtful = text if first != second else doubtful
-    if doubtful:
-        raise InputError(f"{place}: {doubtful!r} could have the day or the month first; pass --date-order dmy or mdy")
-    return "dmy"
+            dates.setdefault((date[1], date[2], date[3]), text)
+    return dates
 
 
 def _parse(text: str, order: Callable[[], str], serial: Callable[[], bool]) -> datetime:
@@ -131,7 +174,9 @@ def _parse(text: str, order: Callable[[], str], serial: Callable[[], bool]) -> d
         return datetime.fromisoformat(text)
     if len(date[1]) == 4 and date[1].isdigit():
         year, month, day = date[1], date[2], date[3]
-    elif date[1].isalpha() or (date[2].isdigit() and order() == "mdy"):
+    elif date[1].isdigit() and date[2].isdigit():
+        return _at_clock(date_of((date[1], date[2], date[3]), order()), clock)
+    elif date[1].isalpha():
         month, day, year = date[1], date[2], date[3]
     else:
         day, month, year = date[1], date[2], date[3]

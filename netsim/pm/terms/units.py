@@ -45,3 +45,10 @@ def _simple(text: str) -> tuple[str, float]:
     known = {pattern: ("s", size) for pattern, size in _SECONDS.items()} | _OTHERS
     folded = text.casefold()
     return next((each for pattern, each in known.items() if re.fullmatch(pattern, folded)), (folded, 1.0))
+
+
+def is_total(expression: str | None) -> bool:
+    """Whether a counter's name says that it sums over its period, as a volume does and a mean of UEs does not."""
+    name = (expression or "").lower()
+    sums = re.search(r"vol|byte|bits|[kmg]b\b|time|sampl|count|sum|traffic|payload|session|attempt|dist", name)
+    return bool(sums) and not re.search(r"/(?!\s*\d)|mean|avg|aver", name)

@@ -11,12 +11,13 @@ import numpy as np
 from controllers import Setting
 from netsim.cells import CounterTable
 from netsim.cells.counters import joined
+from netsim.cells.names import same_cells
 from netsim.common.errors import InputError, NoSampleError
 from netsim.logbook.ledger import Record
 from netsim.pm.rows import FileCounters
-from netsim.son.intake import coverage, days, entry, repeats
+from netsim.son.intake import coverage, days, entry, lone_times, repeats
 from netsim.son.intake.doubts import Evidence
-from netsim.son.intake.files import CounterFiles, pooled_with
+from netsim.son.intake.files import CounterFiles, StoredRows, pooled_with
 from netsim.son.intake.submission import Submission
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import kpi_key, numbers_text
@@ -25,7 +26,7 @@ _UNLIKE = 20
 """Late rows that read so many times more or less than their day's are in another unit, and stand alone."""
 _SAY = "netsim son observe takes --setting or --at"
 _STRADDLED = (
-    "Keep a setting for a whole period, or export shorter ones. If one setting ran for nearly all of it, "
+    "Keep the setting until a whole day has been read, or export shorter periods. If one setting ran for nearly all of it, "
     "name that with netsim son observe --setting."
 )
 _THESE_FILES = "one of these files, for the same time,"
@@ -36,7 +37,8 @@ class Booking:
         self._study, self._ledger, self._submission, self._files = study, study.ledger, submission, files
         self._kpi, self._notes = files.recipe.kpi, list(files.frame.notes)
         self._by_time = bool(study.ledger.deployments) and not submission.setting
-        self._clashes_with = 0
+        self._clashes_with, self._straddled = 0, False
+        self._assumed: dict[str, str] = {}
 
     def enter(self) -> tuple[list[Record], bool, list[str]]:
         """The records, whether they were all there before, and notes."""
@@ -45,14 +47,67 @@ class Booking:
             if not set(frame.digests) & {digest for each in earlier for digest in each.source.get("digests", ())}:
                 raise entry.clash(earlier[-1], f"the key {submission.key!r}")
             return self._repeat(earlier, frame)
+        frame = self._with_lengths(self._as_spelt(frame))
         new, holders = self._new_rows(frame)
-        entered = [record for day in self._days(new) if (record := self._enter_day(day, alone=not holders))]
-        if entered:
+        found = self._days(new)
+        alone = not holders and (self._by_time or len(found) == 1)
+        entered = [record for day in found if (record := self._enter_day(day, alone))]
+        waits = self._straddled and submission.unattended and not holders
+        if entered or waits:
             self._keep_recipe(entered)
+        self._keep_times(frame.settled)
+        if entered or waits:
             return [self._ledger.records[each.number - 1] for each in entered], False, self._notes
         if not holders:
             raise NoSampleError(f"no usable sample of {self._kpi}, so nothing was recorded. {' '.join(self._notes)}")
         return self._repeat(holders, frame)
+
+    def enter_days(self, found: list[days.Day]) -> list[Record]:
+        return [record for day in found if (record := self._enter_day(day, alone=False))]
+
+    def _as_spelt(self, frame: FileCounters) -> FileCounters:
+        """With the cells' names as the study knows them. One from before format 3 has them only in its means."""
+        stored = self._study.stored
+        known = stored.cell_names or [
+            name for each in self._ledger.trusted[-1:] for name in stored.cell_means(each.number)
+        ]
+        return replace(frame, names=same_cells(frame.names, known))
+
+    def _with_lengths(self, frame: FileCounters) -> FileCounters:
+        """Rows of a single time show no length. One is assumed, until the next files show it and put that right."""
+        assumed = [each for each in self._ledger.standing if "assumed_stamps" in each.source]
+        length_s = lone_times.shown_length_s(frame, assumed)
+        if length_s:
+            frame = replace(frame, settled={"period": f"{length_s / 60:g}min"} | frame.settled)
+            for record in assumed:
+                self._correct_length(record, length_s)
+        if not (stamps := lone_times.stamps_without_length(frame)):
+            return frame
+        if not length_s:
+            length_s, self._assumed = lone_times.likely_length_s(frame), {"assumed_stamps": stamps}
+            self._notes.append(
+                f"The rows have one time and no length, so are taken to last {length_s / 60:g} minutes. "
+                "The next files will correct that, or --period can say it."
+            )
+        return lone_times.lasting(frame, length_s)
+
+    def _correct_length(self, record: Record, length_s: float) -> None:
+        (first_s, last_s), files = record.source["span_s"], StoredRows.of(self._study, record)
+        if abs(last_s - first_s - length_s) <= length_s / 24 or not files:
+            source = {name: each for name, each in record.source.items() if name != "assumed_stamps"}
+            self._study.add("amendment", number=record.number, source=source)
+            return
+        unknown = "start_s" if record.source["assumed_stamps"] == "end" else "end_s"
+        changes: dict[str, Any] = {unknown: np.full(len(files.frame), np.nan)}
+        rows = lone_times.lasting(replace(files.frame, **changes), length_s)
+        stated = record.setting if record.source.get("stated") else None
+        self._study.add("withdrawal", number=record.number, reason="its rows have another length than was assumed")
+        by_time = self._ledger.deployments and not stated
+        found = days.cut(rows, self._ledger).days if by_time else days.days_of(rows, record.setting)
+        Booking(self._study, Submission(setting=stated, key=record.key), files).enter_days(found)
+        self._notes.append(
+            f"The rows of observation {record.number} last {length_s / 60:g} minutes, and are booked anew."
+        )
 
     def _repeat(self, holders: list[Record], frame: FileCounters) -> tuple[list[Record], bool, list[str]]:
         """The same files, said to be of another setting or KPI, are a contradiction and no repeat."""
@@ -91,17 +146,31 @@ class Booking:
         if not self._by_time:
             self._notes += entry.unsuggested(self._ledger, submission)
             self._mind_the_order(frame)
-            return [days.Day(frame, submission.setting or self._as_shown(frame))]
+            return self._calendar_days(frame, submission.setting or self._as_shown(frame))
         if not dated.any():
             if submission.at:
                 return [days.Day(frame, self._ledger.setting_at(submission.at))]
             why = frame.untimed or "these files have no dates"
             raise InputError(f"this study books by time, but {why}. Or say what ran: {_SAY}")
-        found, straddling = days.cut(frame.where(dated), self._ledger)
-        left_out = {"have no time": (~dated).sum(), "straddle a change of setting": straddling}
+        cut = days.cut(frame.where(dated), self._ledger)
+        left_out = {"have no time": (~dated).sum(), "straddle a change of setting": cut.straddling}
         self._notes += [f"Left out {count} rows whose periods {why}." for why, count in left_out.items() if count]
-        self._notes += [_STRADDLED] * (not found)
-        self._mind_the_pending(found)
+        if cut.mostly:
+            self._notes.append(f"{cut.mostly} rows count for the setting that ran for 90% of their day or more.")
+        self._straddled = not cut.days
+        self._notes += [_STRADDLED] * self._straddled
+        self._mind_the_pending(cut.days)
+        return cut.days
+
+    def _calendar_days(self, frame: FileCounters, setting: Setting) -> list[days.Day]:
+        dated = repeats.is_dated(frame)
+        if frame.untimed and not dated.all():
+            self._notes.append(f"Rows are taken as undated, so a repeat of them would count again: {frame.untimed}.")
+        found = days.days_of(frame.where(dated), setting) if dated.any() and not self._clashes_with else []
+        if len(found) < 2 and not (found and dated.all()):
+            return [days.Day(frame, setting)]
+        if not dated.all():
+            self._notes.append(f"Left out {(~dated).sum()} rows whose periods have no time.")
         return found
 
     def _mind_the_pending(self, found: list[days.Day]) -> None:
@@ -140,8 +209,10 @@ class Booking:
             measured = self._files.silent(day.rows)
         cells = measured.pop("cells", {})
         self._notes += measured["source"]["notes"]
-        measured["source"] |= {"stated": bool(self._submission.setting)} | (
-            {"reused_clock": True} if self._clashes_with else {}
+        measured["source"] |= (
+            self._assumed
+            | {"stated": bool(self._submission.setting)}
+            | ({"reused_clock": True} if self._clashes_with else {})
         )
         if earlier := self._continued(day, measured):
             self._notes.append(f"Added {len(day.rows)} rows to observation {earlier.number}, of the same day.")
@@ -168,9 +239,9 @@ class Booking:
 
     def _continued(self, day: days.Day, measured: dict[str, Any] | None) -> Record | None:
         """The observation that already holds other rows of this day."""
-        for record in self._ledger.standing[::-1] if self._by_time and math.isfinite(day.first_s) else ():
+        for record in self._ledger.standing[::-1] if math.isfinite(day.first_s) else ():
             span_s = record.source.get("span_s")
-            if span_s and day.first_s <= span_s[0] < day.last_s and record.setting == day.setting:
+            if span_s and day.first_s <= sum(span_s) / 2 < day.last_s and record.setting == day.setting:
                 low, high = sorted([record.value, measured["value"] if measured else 0])
                 if self._reads_alike(record) and (not low or high < _UNLIKE * low):
                     return record
@@ -191,6 +262,19 @@ class Booking:
 
     def _keep_recipe(self, entered: list[Record]) -> None:
         """The first files' recipe is stored, so that later days need no flag."""
-        if self._ledger.recipe is None and not all(each.doubt and each.doubt["kind"] == "kpi" for each in entered):
+        of_another_kpi = entered and all(each.doubt and each.doubt["kind"] == "kpi" for each in entered)
+        if self._ledger.recipe is None and not of_another_kpi:
             recipe = self._files.recipe
             self._study.add("recipe", recipe=recipe.model_dump(mode="json"), choices=self._ledger.choices)
+
+    def _keep_times(self, settled: dict[str, str]) -> None:
+        """What these files or their flags settled of the source's times holds for its later files."""
+        recipe, stored = self._files.recipe, self._ledger.recipe
+        if not stored or kpi_key(stored["kpi"]) != kpi_key(recipe.kpi):
+            return
+        given = recipe.model_dump(mode="json", include={"date_order", "period", "stamps"}, exclude_none=True)
+        if (kept := stored | given | settled) != stored:
+            pending = self._ledger.pending
+            self._study.add("recipe", recipe=kept, choices=self._ledger.choices)
+            if pending:  # nothing that it rests on has changed
+                self._study.add("suggestion", **pending)

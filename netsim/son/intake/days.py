@@ -1,24 +1,25 @@
-"""Rows of counter files, cut into the days that each deployment lasted."""
+"""Rows of counter files, cut into calendar days, or into the days that each deployment lasted."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from controllers import Setting
+from netsim.common.clock import DAY_S, HOUR_S, Floats
 from netsim.logbook.ledger import Ledger
-from netsim.logbook.timeline import Clock, seconds, spelt
-from netsim.scenario.schema import DAY_S
 from netsim.son.intake.repeats import ends_s, totals
 
 if TYPE_CHECKING:
     from netsim.pm.rows import FileCounters
 
-_SHORT_DAY_S, _OVERRUN_S = DAY_S / 2, DAY_S / 8
+_SHORT_DAY_S = DAY_S / 2
+_MOST_OF_A_DAY = 0.9
 
 
 @dataclass(frozen=True)
@@ -31,40 +32,50 @@ class Day:
     last_s: float = math.inf
 
 
-def clock_of(frame: FileCounters) -> Clock:
-    return None if frame.naive else float(frame.offset_s)
+@dataclass(frozen=True)
+class Cut:
+    days: list[Day]
+    straddling: int
+    """The rows left out, because the setting changed within their period."""
+    mostly: int
+    """The rows of a day that count for the setting that ran for nearly all of it."""
 
 
-def cut(frame: FileCounters, ledger: Ledger) -> tuple[list[Day], int]:
-    """The days in order, and the count of rows left out because their period straddles a change. All must be dated."""
-    clock = clock_of(frame)
-    deployments = sorted(ledger.deployments, key=lambda each: seconds(each.at, clock))
-    times_s = np.array([seconds(each.at, clock) for each in deployments])
-    settings = [ledger.setting_at(spelt(times_s[0] - 1, clock)), *(each.setting for each in deployments)]
-    changes_s = times_s[[before != after for before, after in pairwise(settings)]]
-    whole = np.searchsorted(changes_s, frame.start_s, "right") >= np.searchsorted(changes_s, ends_s(frame), "left")
-    stay = np.searchsorted(times_s, frame.start_s, "right")
+def cut(frame: FileCounters, ledger: Ledger, before: Setting | None = None) -> Cut:
+    """All rows must be dated. `before` is what ran before the first deployment, where the ledger no longer shows it."""
+    clock, start_s, end_s, middle_s = frame.clock, frame.start_s, ends_s(frame), _middles_s(frame)
+    deployments = sorted(((clock.seconds(each.at), each.setting) for each in ledger.deployments), key=itemgetter(0))
+    times_s = np.array([time_s for time_s, _ in deployments])
+    settings = [before or ledger.setting_at(clock.spelt(times_s[0] - 1)), *(setting for _, setting in deployments)]
+    changes_s = np.r_[-np.inf, times_s[[old != new for old, new in pairwise(settings)]], np.inf]
+    following = np.searchsorted(changes_s, middle_s, "right")
+    lost_s = (changes_s[following - 1] - start_s).clip(0) + (end_s - changes_s[following]).clip(0)
+    kept = lost_s <= np.where(end_s - start_s >= DAY_S - HOUR_S, (1 - _MOST_OF_A_DAY) * (end_s - start_s) + 1, 0)
+    stay = np.searchsorted(times_s, middle_s, "right")
     bounds_s, days = [-math.inf, *times_s.tolist(), math.inf], []
-    for index in np.unique(stay[whole]).tolist():
-        rows = frame.where(whole & (stay == index))
-        for part, first_s, last_s in _days(rows, bounds_s[index], bounds_s[index + 1]):
-            setting = settings[index] if index else ledger.setting_at(spelt(part.start_s.min(), clock))
-            days.append(Day(part, setting, first_s, last_s))
-    return days, int(np.count_nonzero(~whole))
+    for index in np.unique(stay[kept]).tolist():
+        for day in days_of(frame.where(kept & (stay == index)), settings[index], *bounds_s[index : index + 2]):
+            first = clock.spelt(day.rows.start_s.min())
+            days.append(day if index or before else replace(day, setting=ledger.setting_at(first)))
+    return Cut(days, int((~kept).sum()), int((kept & (lost_s > 0)).sum()))
 
 
-def _days(rows: FileCounters, since_s: float, until_s: float) -> list[tuple[FileCounters, float, float]]:
-    """What is left over of a deployment, or a few hours past its last whole day, joins that day."""
-    origin_s = since_s if math.isfinite(since_s) else -(clock_of(rows) or 0.0)
-    day = np.floor((rows.start_s - origin_s) / DAY_S)
-    last = day.max()
-    begin_s = origin_s + last * DAY_S
-    read_s = ends_s(rows).max() - begin_s
-    is_short = max(until_s - begin_s, read_s) < _SHORT_DAY_S
-    if begin_s > since_s and (is_short or (read_s < _OVERRUN_S and math.isfinite(since_s))):
-        day[day == last] = last - 1
-    begins_s = {each: origin_s + each * DAY_S for each in np.unique(day).tolist()}
-    return [(rows.where(day == each), first_s, min(first_s + DAY_S, until_s)) for each, first_s in begins_s.items()]
+def days_of(rows: FileCounters, setting: Setting, since_s: float = -math.inf, until_s: float = math.inf) -> list[Day]:
+    """From a deployment, or else from midnight. A short rest before the next deployment joins the day before it."""
+    clock, is_deployed = rows.clock, math.isfinite(since_s)
+    origin_s = float(clock.local_s(since_s)) if is_deployed else 0.0
+    day, last = (clock.local_s(_middles_s(rows)) - origin_s) // DAY_S, math.inf
+    if is_deployed and math.isfinite(until_s):
+        last = max((float(clock.local_s(until_s)) - origin_s - _SHORT_DAY_S) // DAY_S, 0)
+    day, days = np.minimum(day, last), []
+    for each in np.unique(day).tolist():
+        first_s, last_s = clock.instants_s(origin_s + np.array([each, each + 1]) * DAY_S).tolist()
+        days.append(Day(rows.where(day == each), setting, first_s, until_s if each == last else min(last_s, until_s)))
+    return days
+
+
+def _middles_s(rows: FileCounters) -> Floats:
+    return (rows.start_s + ends_s(rows)) / 2
 
 
 def covered_s(rows: FileCounters, kpi: str) -> float:
@@ -77,5 +88,5 @@ def covered_s(rows: FileCounters, kpi: str) -> float:
 
 def due_s(day: Day, last_s: float) -> float:
     """How much of a day can have been exported. A daily export ends at midnight, wherever in the day that falls."""
-    at_midnight = (last_s + (clock_of(day.rows) or 0)) % DAY_S == 0
+    at_midnight = day.rows.clock.local_s(last_s) % DAY_S == 0
     return min(day.last_s, last_s if at_midnight else math.inf) - day.first_s

@@ -6,10 +6,12 @@ from controllers import Setting
 from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.logbook.ledger import Ledger, Record
-from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds, shifted
+from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, seconds, shifted
 from netsim.scenario.settings import format_setting
+from netsim.son.intake.submission import Submission
 from netsim.son.state.answers import Deployed
 from netsim.son.state.open_study import OpenStudy
+from netsim.son.state.wording import numbers_text
 
 MAX_DEPLOYMENTS = 100_000
 _ANY_CLOCK_S = 2 * 86_400
@@ -18,7 +20,8 @@ _ANY_CLOCK_S = 2 * 86_400
 def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deployed:
     """A deployment replaces one at the same time. Without a time, what is already in force is a repeat."""
     ledger = study.ledger
-    new = Deployment(at or parse_time(None), setting or _suggested(ledger))
+    at = at and in_zone(at, study.config.timezone)
+    new = Deployment(at or in_zone(parse_time(None), study.config.timezone), setting or _suggested(ledger))
     running = in_force(ledger.deployments, new.at)
     if running and running.setting == new.setting and (at is None or seconds(running.at) == seconds(at)):
         return Deployed(running, True, [])
@@ -36,6 +39,7 @@ def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deploye
 
 
 def cancel(study: OpenStudy, at: str) -> Deployed:
+    at = in_zone(at, study.config.timezone)
     found = next((each for each in study.ledger.deployments if seconds(each.at) == seconds(at)), None)
     if not found:
         times = ", ".join(each.at for each in study.ledger.deployments[-3:]) or "none"
@@ -63,7 +67,7 @@ def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
     study.add("deployment", at=at, setting=setting)
     if setting and study.cell_names:
         study.stored.add_deployed_cells(at, CellSettings.common(study.cell_names, setting))
-    for record in ledger.standing:
+    for record in (ledger.records[each.number - 1] for each in ledger.standing):
         if not record.at or record.source.get("stated") or seconds(record.at) + _length_s(record) < since_s:
             continue
         old, new = (_during(each, record.at, _length_s(record)) for each in (before, ledger.deployments))
@@ -71,7 +75,9 @@ def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
         if old == new or (not record.source and old != [record.setting]):
             continue
         undeployed = record.setting if old[0] is None else ledger.setting_at(shifted(at, -1))
-        notes += _rebook(study, record, [each or undeployed for each in new])
+        settings = [each or undeployed for each in new]
+        is_cut = any(each != settings[0] for each in settings)
+        notes += _cut_anew(study, record, undeployed) if is_cut else _rebook(study, record, settings[0])
     return notes
 
 
@@ -87,12 +93,28 @@ def _during(deployments: list[Deployment], at: str, length_s: float) -> list[Set
     return [each.setting if each else None for each in all_of[first : last + 1]]
 
 
-def _rebook(study: OpenStudy, record: Record, settings: list[Setting]) -> list[str]:
-    """An observation that a change now cuts in two is withdrawn, since its files decide how it is cut anew."""
-    if any(each != settings[0] for each in settings):
-        study.add("withdrawal", number=record.number, reason="a deployment falls inside it")
-        return [f"Observation {record.number} spans the change, and is withdrawn. Send its files again."]
-    if settings[0] == record.setting:
+def _cut_anew(study: OpenStudy, record: Record, undeployed: Setting) -> list[str]:
+    """An observation that a change now falls in makes way for its parts. Without its rows, its files are needed."""
+    from netsim.son.intake import days
+    from netsim.son.intake.booking import Booking
+    from netsim.son.intake.files import StoredRows
+
+    files = StoredRows.of(study, record)
+    cut = days.cut(files.frame, study.ledger, undeployed) if files else days.Cut([], 0, 0)
+    if len(cut.days) == 1 and not cut.straddling:
+        mostly = [f"Observation {record.number} counts for the setting that ran for 90% of its day or more."]
+        return _rebook(study, record, cut.days[0].setting) + mostly * bool(cut.mostly)
+    study.add("withdrawal", number=record.number, reason="a deployment falls inside it")
+    notes = [f"Observation {record.number} spans the change, and is withdrawn."]
+    if not files:
+        return [f"{notes[0]} Send its files again."]
+    if parts := Booking(study, Submission(key=record.key), files).enter_days(cut.days):
+        notes.append(f"Its rows are now in {numbers_text('observation', [each.number for each in parts])}.")
+    return notes + [f"Left out {cut.straddling} rows whose periods straddle the change."] * bool(cut.straddling)
+
+
+def _rebook(study: OpenStudy, record: Record, setting: Setting) -> list[str]:
+    if setting == record.setting:
         return []
-    study.add("amendment", number=record.number, setting=settings[0])
-    return [f"Observation {record.number} is now booked to {format_setting(settings[0])}."]
+    study.add("amendment", number=record.number, setting=setting)
+    return [f"Observation {record.number} is now booked to {format_setting(setting)}."]

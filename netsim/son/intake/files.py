@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import datetime
 from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
@@ -10,17 +11,20 @@ from typing import Any
 import numpy as np
 
 from netsim.cells import CounterTable
-from netsim.cells.counters import UTC_OFFSET
+from netsim.cells.counters import UTC_OFFSET, WEIGHT_IS_TOTAL
+from netsim.cells.rates import KPI
+from netsim.common.clock import Clock
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.logbook.ledger import FROM_HISTOGRAM, Record
-from netsim.logbook.timeline import spelt
-from netsim.pm.recipes import Figures, describe, figures
+from netsim.logbook.timeline import seconds
+from netsim.pm.recipes import Figures, Recipe, describe, figures
 from netsim.pm.recipes.filling import Filled, context_counter, filled
 from netsim.pm.recipes.reading import pooled
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.pm.rows import FileCounters, read_rows
 from netsim.pm.terms.selection import Selection
+from netsim.pm.terms.units import is_total
 from netsim.son.intake import coverage, days, repeats
 from netsim.son.intake.recipe import recipe_for
 from netsim.son.intake.submission import Submission, checked_numbers, checked_value, texts
@@ -46,7 +50,11 @@ class CounterFiles:
             required, optional = [text for text in (self.recipe.kpi, self.recipe.weight) if text], required + optional
         chosen = self.recipe.selection(since=selection.since, until=selection.until)
         optional = [text for text in optional if text not in required]
-        self.frame = read_rows(submission.files, list(dict.fromkeys(required)), chosen, optional)
+        self.frame = read_rows(
+            submission.files, list(dict.fromkeys(required)), chosen, optional, study.config.timezone, _latest_s(study)
+        )
+        if self.frame.misdated:
+            raise InputError(self.frame.misdated)
 
     def described(self) -> list[str]:
         return list(takewhile(lambda line: not line.startswith("each day"), describe(self.recipe)))
@@ -54,7 +62,9 @@ class CounterFiles:
     def table(self, rows: FileCounters) -> Filled:
         """What the study keeps of these rows."""
         kept = filled(self.recipe, rows, {_reading_counter(name): text for name, text in self._readings.items()})
-        kept.table.values[UTC_OFFSET] = np.full(len(rows), days.clock_of(rows) or 0.0)
+        kept.table.values[UTC_OFFSET] = rows.clock.offsets_s(rows.start_s)
+        if is_total(self.recipe.weight):
+            kept.table.values[WEIGHT_IS_TOTAL] = np.ones(len(rows))
         return kept
 
     def measured(self, rows: FileCounters, kept: Filled) -> dict[str, Any]:
@@ -86,6 +96,7 @@ class CounterFiles:
         self, fields: dict[str, Any], rows: FileCounters, found: Figures, foreign_unit: str | None
     ) -> dict[str, Any]:
         used, recipe, span_s = np.unique(rows.file).tolist(), self.recipe, repeats.span_s(rows)
+        of_ues = {"rows_are": "ues"} if rows.rows_are == "ues" else {}
         mixed = coverage.mixes_units(rows, recipe.kpi)
         rare = {"foreign_unit": foreign_unit, "mixed_units": mixed, "edges": list(recipe.rate_edges())}
         source = {
@@ -102,7 +113,7 @@ class CounterFiles:
             "total_weight": found.weight,
             "notes": found.notes,
         } | {name: each for name, each in rare.items() if each}
-        return fields | {"source": source, "at": span_s and spelt(span_s[0], days.clock_of(rows))}
+        return fields | {"source": source | of_ues, "at": span_s and rows.clock.spelt(span_s[0])}
 
     def _number(self, counter: str, text: str, table: CounterTable, notes: list[str]) -> float | None:
         try:
@@ -112,6 +123,68 @@ class CounterFiles:
                 raise
             notes.append(f"{error}. The day counts without it.")
             return None
+
+
+class StoredRows(CounterFiles):
+    """An observation's rows as the study kept them, to be booked anew."""
+
+    def __init__(self, study: OpenStudy, record: Record, table: CounterTable) -> None:
+        source, self._fairness, self._goes_on = record.source, study.config.fairness, True
+        own = {name: source[name] for name in ("kpi", "quantity", "unit", "weight", "cells", "where")}
+        self.recipe, self.window = Recipe(**(study.ledger.recipe or {}) | own), source["window"]
+        readings = {name: Submission().constrained(study.config).get(name, name) for name in record.readings}
+        self._readings = {name: str(text) for name, text in readings.items() if _reading_counter(name) in table}
+        self._stated = {
+            "readings": {name: x for name, x in record.readings.items() if name not in self._readings},
+            "context": {name: x for name, x in record.context.items() if name not in self.recipe.context},
+            "signals": {
+                name: x for name, x in record.signals.items() if name not in (*self.recipe.signals, FROM_HISTOGRAM)
+            },
+        }
+        self._source = source
+        clock = Clock(study.config.timezone)
+        if clock.is_wall and datetime.fromisoformat(record.at or "").tzinfo:
+            clock = Clock.stated(dict(zip(table.start_s.tolist(), table[UTC_OFFSET].tolist(), strict=True)))
+        met, cell = np.unique(table.cell, return_inverse=True)
+        self.frame = FileCounters(
+            [table.names[at] for at in met.tolist()],
+            cell,
+            table.start_s,
+            table.end_s,
+            table.values | {self.recipe.kpi: table[KPI]},
+            edges=table.edges,
+            units={},
+            file=np.zeros(len(table), int),
+            digests=source["digests"],
+            file_names=source["files"],
+            notes=[],
+            rows_are=source.get("rows_are", "cells"),
+            clock=clock,
+        )
+
+    @classmethod
+    def of(cls, study: OpenStudy, record: Record) -> StoredRows | None:
+        """None where the study lacks the rows, or some of their times."""
+        table = study.stored.counters(record.number)
+        if table is None or UTC_OFFSET not in table or not record.at or np.isnan(table.start_s).any():
+            return None
+        return cls(study, record, table)
+
+    def table(self, rows: FileCounters) -> Filled:
+        values = {name: each for name, each in rows.values.items() if name == KPI or name != self.recipe.kpi}
+        table = CounterTable(rows.names, rows.cell, rows.start_s, rows.end_s, values, edges=rows.edges)
+        return Filled(table, [], self._source.get("foreign_unit"))
+
+    def measured(self, rows: FileCounters, kept: Filled) -> dict[str, Any]:
+        fields = super().measured(rows, kept)
+        fields["source"] |= {name: self._source[name] for name in ("files", "digests", "edges") if name in self._source}
+        return fields
+
+
+def _latest_s(study: OpenStudy) -> list[float]:
+    """The end of the last rows, or else the last deployment: the next files are likely to be of about then."""
+    span_s = study.last_source.get("span_s")
+    return span_s[1:] if span_s else [seconds(each.at) for each in study.ledger.deployments[-1:]]
 
 
 def _reading_counter(name: str) -> str:

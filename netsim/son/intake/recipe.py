@@ -16,6 +16,7 @@ from netsim.pm.rows import contents
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.given_edges import merged_edges
 from netsim.pm.terms.selection import Selection
+from netsim.pm.terms.times import period_s
 from netsim.scenario.signals import SIGNALS
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import kpi_key
@@ -31,7 +32,7 @@ def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
     recipe = _validated({"kpi": "any"} | fields)
     if not possible_names(recipe.kpi):
         raise InputError(f"the KPI must name a column or a counter; got {recipe.kpi!r}")
-    recipe.selection()
+    period_s(recipe.selection().period)
     for name in recipe.signals.keys() - SIGNALS.keys():
         raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
     return dict(choices) | ({"edges": recipe.edges} if "edges" in choices else {})

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.cells import CounterTable
+from netsim.cells.names import same_cells
+from netsim.common.clock import DAY_S, HOUR_S
 from netsim.logbook.ledger import Record
 from netsim.son.state.open_study import OpenStudy
 
@@ -99,12 +101,15 @@ def holds_file(record: Record, digests: set[str], window: Any) -> bool:
 def _overlaps(rows: FileCounters, content: bytes) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.uint8]]:
     """For each row: whether a stored period overlaps it, whether that is the very same period, and its mark."""
     with np.load(io.BytesIO(content)) as stored:
-        places = {name: at for at, name in enumerate(stored["cells"].tolist())}
+        places = {name.decode(): at for at, name in enumerate(stored["cells"].tolist())}
         keys, lengths_ms, marks = stored["steps"].cumsum(), stored["lengths_ms"], stored["marks"]
-    cell = np.array([places.get(name.encode(errors="replace"), len(places)) for name in rows.names])[rows.cell]
+    names = same_cells([name.encode(errors="replace").decode() for name in rows.names], places)
+    cell = np.array([places.get(name, len(places)) for name in names])[rows.cell]
     starts, ends = _keys(cell, rows.start_s), _keys(cell, ends_s(rows))
-    last = np.searchsorted(keys, np.maximum(ends, starts + 1)) - 1
-    met = (last >= 0) & ((keys[last] >= starts) | (keys[last] + lengths_ms[last] > starts))
+    # Two days overlap by an hour where the clocks went forward and nothing said so.
+    slack_ms = np.where(ends - starts >= 1e3 * (DAY_S - HOUR_S), int(1e3 * HOUR_S), 0)
+    last = np.searchsorted(keys, np.maximum(ends - slack_ms, starts + 1)) - 1
+    met = (last >= 0) & ((keys[last] >= starts) | (keys[last] + lengths_ms[last] > starts + slack_ms))
     return met, (keys[last] == starts) & (keys[last] + lengths_ms[last] == ends), marks[last]
 
 

@@ -40,7 +40,8 @@ class Doubt:
 class Receipt:
     """Once this is returned, the observation is on disk."""
 
-    observation: Record
+    observation: Record | None
+    """None only after a step whose rows all straddle a change of setting."""
     repeated: bool
     """It was there already, and has not been counted again."""
     notes: list[str]

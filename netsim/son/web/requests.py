@@ -54,6 +54,8 @@ class Rows(BaseModel):
     cell_column: str | None = None
     time_column: str | None = None
     date_order: str | None = None
+    period: str | None = None
+    stamps: str | None = None
     decimal: str | None = None
     sheet: list[str] | None = None
     edges: list[str] | None = None

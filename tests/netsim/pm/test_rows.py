@@ -75,7 +75,12 @@ def test_a_frame_says_whose_each_row_is(files):
     later = frame.where(frame.start_s > EIGHT_S)
     assert (later.file_names[later.file[0]], later.values["a"].tolist()) == (str(paths[1]), [5])
     alone = read_rows(paths[0], ["a"])
-    assert (alone.vendor, alone.naive, alone.offset_s, alone.end_s[0]) == ("V", False, 7200, EIGHT_S + 900)
+    assert (alone.vendor, alone.naive, alone.clock.offsets_s(EIGHT_S), alone.end_s[0]) == (
+        "V",
+        False,
+        7200,
+        EIGHT_S + 900,
+    )
 
 
 @pytest.mark.parametrize(

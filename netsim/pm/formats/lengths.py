@@ -61,8 +61,7 @@ def localise(part: Part, clock: Clock) -> None:
 
 def calendar_days(start_s: Floats, end_s: Floats, clock: Clock) -> tuple[Floats, Floats]:
     """A row of a day lasts 23 or 25 hours when the clocks change."""
-    days = np.flatnonzero(end_s - start_s == DAY_S) if not clock.is_wall else []
-    if not len(days):
+    if clock.is_wall or not len(days := np.flatnonzero(end_s - start_s == DAY_S)):
         return start_s, end_s
     start_s, end_s = start_s.copy(), end_s.copy()
     first_s, last_s = clock.local_s(start_s[days]), clock.local_s(end_s[days])

@@ -26,8 +26,8 @@ _UNLIKE = 20
 """Late rows that read so many times more or less than their day's are in another unit, and stand alone."""
 _SAY = "netsim son observe takes --setting or --at"
 _STRADDLED = (
-    "Keep the setting until a whole day has been read, or export shorter periods. If one setting ran for nearly all of it, "
-    "name that with netsim son observe --setting."
+    "Keep the setting until a whole day has been read, or export shorter periods. "
+    "If one setting ran for nearly all of it, name that with netsim son observe --setting."
 )
 _THESE_FILES = "one of these files, for the same time,"
 
@@ -240,8 +240,7 @@ class Booking:
     def _continued(self, day: days.Day, measured: dict[str, Any] | None) -> Record | None:
         """The observation that already holds other rows of this day."""
         for record in self._ledger.standing[::-1] if math.isfinite(day.first_s) else ():
-            span_s = record.source.get("span_s")
-            if span_s and day.first_s <= sum(span_s) / 2 < day.last_s and record.setting == day.setting:
+            if days.holds(day, record.source) and record.setting == day.setting:
                 low, high = sorted([record.value, measured["value"] if measured else 0])
                 if self._reads_alike(record) and (not low or high < _UNLIKE * low):
                     return record

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from netsim.son.intake.repeats import ends_s, totals
 if TYPE_CHECKING:
     from netsim.pm.rows import FileCounters
 
-_SHORT_DAY_S = DAY_S / 2
+_SHORT_DAY_S, _WHOLE_DAY_S = DAY_S / 2, DAY_S - HOUR_S
 _MOST_OF_A_DAY = 0.9
 
 
@@ -43,15 +44,15 @@ class Cut:
 
 def cut(frame: FileCounters, ledger: Ledger, before: Setting | None = None) -> Cut:
     """All rows must be dated. `before` is what ran before the first deployment, where the ledger no longer shows it."""
-    clock, start_s, end_s, middle_s = frame.clock, frame.start_s, ends_s(frame), _middles_s(frame)
+    clock, start_s, end_s, anchor_s = frame.clock, frame.start_s, ends_s(frame), _anchors_s(frame)
     deployments = sorted(((clock.seconds(each.at), each.setting) for each in ledger.deployments), key=itemgetter(0))
     times_s = np.array([time_s for time_s, _ in deployments])
     settings = [before or ledger.setting_at(clock.spelt(times_s[0] - 1)), *(setting for _, setting in deployments)]
     changes_s = np.r_[-np.inf, times_s[[old != new for old, new in pairwise(settings)]], np.inf]
-    following = np.searchsorted(changes_s, middle_s, "right")
+    following = np.searchsorted(changes_s, anchor_s, "right")
     lost_s = (changes_s[following - 1] - start_s).clip(0) + (end_s - changes_s[following]).clip(0)
-    kept = lost_s <= np.where(end_s - start_s >= DAY_S - HOUR_S, (1 - _MOST_OF_A_DAY) * (end_s - start_s) + 1, 0)
-    stay = np.searchsorted(times_s, middle_s, "right")
+    kept = lost_s <= np.where(end_s - start_s >= _WHOLE_DAY_S, (1 - _MOST_OF_A_DAY) * (end_s - start_s) + 1, 0)
+    stay = np.searchsorted(times_s, anchor_s, "right")
     bounds_s, days = [-math.inf, *times_s.tolist(), math.inf], []
     for index in np.unique(stay[kept]).tolist():
         for day in days_of(frame.where(kept & (stay == index)), settings[index], *bounds_s[index : index + 2]):
@@ -64,7 +65,7 @@ def days_of(rows: FileCounters, setting: Setting, since_s: float = -math.inf, un
     """From a deployment, or else from midnight. A short rest before the next deployment joins the day before it."""
     clock, is_deployed = rows.clock, math.isfinite(since_s)
     origin_s = float(clock.local_s(since_s)) if is_deployed else 0.0
-    day, last = (clock.local_s(_middles_s(rows)) - origin_s) // DAY_S, math.inf
+    day, last = (clock.local_s(_anchors_s(rows)) - origin_s) // DAY_S, math.inf
     if is_deployed and math.isfinite(until_s):
         last = max((float(clock.local_s(until_s)) - origin_s - _SHORT_DAY_S) // DAY_S, 0)
     day, days = np.minimum(day, last), []
@@ -74,8 +75,18 @@ def days_of(rows: FileCounters, setting: Setting, since_s: float = -math.inf, un
     return days
 
 
-def _middles_s(rows: FileCounters) -> Floats:
-    return (rows.start_s + ends_s(rows)) / 2
+def holds(day: Day, source: Mapping[str, Any]) -> bool:
+    """Whether an observation from files lies in this day."""
+    if not (span_s := source.get("span_s")):
+        return False
+    length_s = (span_s[1] - span_s[0]) / max(source.get("period_count", 0), 1)
+    return bool(day.first_s <= span_s[0] + (length_s / 2 if length_s >= _WHOLE_DAY_S else 0) < day.last_s)
+
+
+def _anchors_s(rows: FileCounters) -> Floats:
+    """The time by which a row is booked: its start, or for a row of a whole day its middle."""
+    lengths_s = ends_s(rows) - rows.start_s
+    return np.asarray(rows.start_s + np.where(lengths_s >= _WHOLE_DAY_S, lengths_s / 2, 0))
 
 
 def covered_s(rows: FileCounters, kpi: str) -> float:

@@ -26,6 +26,7 @@ _THOUSANDS = (1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
 _BYTES = (8.0, 1 / 8, 8e3, 1 / 8e3, 125.0, 1 / 125)
 _ALIKE, _ROUGHLY = 0.3, math.log(5)  # in the logarithm
 _MAX_NAMES = 100
+_FAR_DAYS = 90
 _IN_A_ROW = {"kpi": 3, "edges": math.inf}
 
 
@@ -56,6 +57,7 @@ def judged(study: OpenStudy, new: Record, evidence: Evidence) -> list[Record]:
     found = (
         _other_quantity(trusted, new, ratio)
         or _other_edges(trusted, new)
+        or _far_date(trusted, new)
         or _partly_other_unit(new, evidence.rescaled, known)
         or _reused_clock(trusted, evidence)
         or _few_cells(evidence.missing, known)
@@ -127,6 +129,14 @@ def _reused_clock(trusted: Sequence[Record], evidence: Evidence) -> dict[str, An
         return None
     cause = f"Observation {evidence.clashes_with} has the same cells and periods, with other values."
     return {"kind": "clock", "cause": f"{cause} Either is a correction of the other, or each trial reuses one date."}
+
+
+def _far_date(trusted: Sequence[Record], new: Record) -> dict[str, Any] | None:
+    """A year or a month that was read in the place of another, or a study that has paused."""
+    span_s, spans_s = new.source.get("span_s"), filter(None, (each.source.get("span_s") for each in trusted))
+    days = min((abs(span_s[0] - first_s) / DAY_S for first_s, _ in spans_s), default=0) if span_s else 0
+    cause = f"Its rows are of {str(new.at)[:10]}, {days:.0f} days from the study's others; check --date-order."
+    return {"kind": "date", "cause": cause} if days > _FAR_DAYS else None
 
 
 def _few_cells(missing: Missing, known: bool) -> dict[str, Any] | None:

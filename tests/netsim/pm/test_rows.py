@@ -68,11 +68,11 @@ def test_a_doubt_on_times_or_cells_is_kept_for_whoever_needs_them(files, table, 
 
 
 def test_a_frame_says_whose_each_row_is(files):
-    paths = files(xml("a b", "1 2", vendor="V"), "Time,Site,Cell Id,a (ms)|@09:00,North,1,5")
+    paths = files(xml("a b", "1 2", vendor="V"), "Time,Site,Cell Id,a (ms)|@11:00,North,1,5")
     frame = read_rows(paths, ["a"], optional=["b", "c"])
     assert [frame.names[at] for at in frame.cell] == ["ManagedElement=1,NRCellDU=1", "Node=North,Cell=1"]
-    assert (list(frame.values), frame.units, frame.naive, frame.rows_are) == (["a", "b"], {"a": "ms"}, True, "cells")
-    later = frame.where(frame.start_s > EIGHT_S)
+    assert (list(frame.values), frame.units, frame.naive, frame.rows_are) == (["a", "b"], {"a": "ms"}, False, "cells")
+    later = frame.where(frame.start_s == EIGHT_S + 3600)  # at the offset that the other file states
     assert (later.file_names[later.file[0]], later.values["a"].tolist()) == (str(paths[1]), [5])
     alone = read_rows(paths[0], ["a"])
     assert (alone.vendor, alone.naive, alone.clock.offsets_s(EIGHT_S), alone.end_s[0]) == (
@@ -107,7 +107,7 @@ def test_a_frame_says_whose_each_row_is(files):
         (["Time,Cell,QCI,a|@08:00,x,8,5|@08:00,x,9,5"], [5, 5], ""),
         (["Time,Cell,Kind,a|@08:00,x,voice,5|@08:00,x,data,5"], [5, 5], ""),
         (["Time,Site,Cell,a|@08:00,N,Alpha,5", "Time,Site,Cell,a|@08:00,S,Alpha,5"], [5, 5], ""),
-        (["Time,Cell,a|@00:00,x,5|@01:00,x,6", "Date,Cell,a|2026-03-22,x,5"], [5, 6, 5], ""),
+        (["Time,Cell,a|@00:00,x,5|@01:00,x,6", "Date,Cell,a|2026-03-22,x,5"], [5], "another length"),
         (["Time,Cell,k,a" + "".join(f"|@08:00,x,{k},{k}" for k in (1, 4, 9, 17))], [1, 4, 9, 17], "all count"),
         ([xml("a", 1, "MeContext=N"), xml("a", 1, "MeContext=S")], [1, 1], ""),
         ([xml("a b", "1 2"), xml("a", 1)], [1], "1 row"),

@@ -92,15 +92,16 @@ def test_any_pieces_in_any_order_add_up_to_the_whole(tmp_path_factory, export, p
     assert [each.value for each in days] == pytest.approx(whole)
 
 
-def test_a_deployment_recorded_afterwards_moves_or_withdraws_what_it_concerns(study, export):
+def test_a_deployment_recorded_afterwards_moves_or_cuts_what_it_concerns(study, export):
     study.deploy(START, "2026-03-02")
     files = [export(day(number), 100) for number in range(3)]
     study.step(files)
     assert study.deploy(NEXT, "2026-03-03T12:00").notes == [
-        "Observation 2 spans the change, and is withdrawn. Send its files again.",
+        "Observation 2 spans the change, and is withdrawn.",
+        "Its rows are now in observations 4, 5.",
         "Observation 3 is now booked to alpha=0.8,p0_dbm=-78.",
     ]
-    study.step(files)
+    assert study.step(files).receipt.repeated
     assert [sum(each[2] for each in booked(study) if each[1] == p0_dbm) for p0_dbm in (-80, -78)] == [360, 360]
     study.cancel_deployment("2026-03-03T12:00")
     assert {each[1] for each in booked(study)} == {-80}

@@ -106,12 +106,15 @@ def test_withdrawing_an_old_day_does_not_take_todays_value_to_its_setting(study)
 def test_daily_rows_stay_days_and_a_straddling_one_names_its_remedy(tmp_path):
     study, path = create(tmp_path / "s"), tmp_path / "days.csv"
     study.deploy(START, "2026-03-03T09:00")
-    study.deploy(NEXT, "2026-03-04T02:00")
+    study.deploy(NEXT, "2026-03-04T03:00")
     path.write_text("date,cell,rate\n2026-03-02,A,5\n2026-03-03,A,6\n")
     assert [each.value for each in study.step([path]).receipt.observations] == pytest.approx([5, 6])
     path.write_text("date,cell,rate\n2026-03-04,A,5\n")
-    with pytest.raises(netsim.InputError, match="Keep a setting for a whole period"):
-        study.step([path])
+    with pytest.raises(netsim.InputError, match="Keep the setting until a whole day has been read"):
+        study.observe(files=[path])
+    receipt = study.step([path]).receipt
+    assert (receipt.observation, receipt.observations) == (None, [])
+    assert "Keep the setting until a whole day has been read" in receipt.notes[-1]
 
 
 def test_a_late_export_without_deployments_is_remarked(study, export):

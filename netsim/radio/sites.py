@@ -287,18 +287,22 @@ def _heights_m(plan: _Plan, default_m: float) -> Floats:
 
 
 def _both_tilts_deg(plan: _Plan) -> tuple[Floats, Floats]:
-    """Electrical and mechanical, NaN where not given. A total stands in for the part that has no column."""
+    """Electrical and mechanical, NaN where not given. A total stands in for a part that is missing."""
     lacking = [quantity for quantity in _TILTS if not _column(plan, quantity)]
     if len(lacking) == 1:
         _find_other_part(plan, lacking[0])
-    if lacking and lacking[0] not in plan.used and (column := _column(plan, "total tilt")):
-        parts_deg = {quantity: _tilts_deg(plan, quantity) for quantity in _TILTS}
-        parts_deg[lacking[0]] = _tilts_deg(plan, "total tilt") - np.nansum(list(parts_deg.values()), axis=0)
-        plan.used[lacking[0]] = column
-        return parts_deg[_TILTS[0]], parts_deg[_TILTS[1]]
-    if _TILTS[0] not in plan.used:
+    if _TILTS[0] not in plan.used and not _column(plan, "total tilt"):
         _take_as_electrical(plan)
-    return _tilts_deg(plan, _TILTS[0]), _tilts_deg(plan, _TILTS[1])
+    electrical_deg, mechanical_deg = (_tilts_deg(plan, quantity) for quantity in _TILTS)
+    if not np.isnan(electrical_deg + mechanical_deg).any():
+        return electrical_deg, mechanical_deg
+    # Beside a column for each part, a tilt of no stated kind is their sum.
+    if column := _column(plan, "total tilt") or (not lacking and _column(plan, "tilt")):
+        plan.used = dict.fromkeys((*_TILTS, "total tilt"), column) | plan.used
+        total_deg = _tilts_deg(plan, "total tilt")
+        electrical_deg = np.where(np.isnan(electrical_deg), total_deg - np.nan_to_num(mechanical_deg), electrical_deg)
+        mechanical_deg = np.where(np.isnan(mechanical_deg), total_deg - electrical_deg, mechanical_deg)
+    return electrical_deg, mechanical_deg
 
 
 def _find_other_part(plan: _Plan, lacking: str) -> None:

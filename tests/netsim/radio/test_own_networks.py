@@ -225,6 +225,7 @@ def test_a_sweep_is_a_prior_for_a_live_study(cli, source, controller):
         ("MT,ET,FeedLen", ("2,4,9", "3,2,9", "1,6,9")),
         ("tilt,tilt_mekanik,tilt_elektrik", ("6,2,4", "5,3,2", "7,1,6")),
         ("Tilt mécanique,Tilt électrique", ("2,4", "3,2", "1,6")),
+        ("tilt,M-Tilt,E-Tilt", ("6,2,", "5,,2", "7,1,6")),
         ("Total Tilt,M-Tilt", ("6,2", "5,3", "7,1")),
         ("E-Tilt,tilt_total", ("4,6", "2,5", "6,7")),
         ("Tilt,Mech tilt,Tilt L1800", ("6,2,4", "5,3,2", "7,1,6")),

@@ -117,6 +117,17 @@ def test_errors_are_shown_where_they_arise_and_book_nothing(tab, server, export,
     assert untouched(server)
 
 
+def test_each_histograms_edges_are_typed_on_a_line(tab, tmp_path):
+    (tmp_path / "day.csv").write_text("cell,users,DRB.UEThpUlDist,L1M.PHR1\nA,3,0;4;0,1;2;1\nB,3,0;4;0,1;2;1\n")
+    tab.choose(tmp_path / "day.csv")
+    tab.shows("#upload .bad", "give the 2 edges")
+    tab.find("[name=edges]").send_keys("DRB.UEThpUlDist=100,400", KEYS.ENTER, "L1M.PHR1=0,4")
+    tab.press("#options button")
+    tab.shows("#preview", "DRB.UEThpUlDist = 200")
+    tab.shows("#preview", "power_limited_share = L1M.PHR1")
+    assert tab.browser.execute_script("return document.documentElement.scrollWidth") <= 390
+
+
 def test_a_dropped_file_is_read(tab):
     tab.browser.execute_script(r"""
         const dataTransfer = new DataTransfer();

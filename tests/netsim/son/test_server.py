@@ -57,6 +57,12 @@ def test_both_routes_take_signals(server):
     assert receipt["observation"]["signals"] == pytest.approx({"prb_use": 0.3, "sinr_db": 7})
 
 
+def test_edges_may_be_given_for_each_histogram(server):
+    body = b"cell,users,DRB.UEThpUlDist,L1M.PHR1\nA,3,0;4;0,1;0;3\nB,3,0;4;0,1;0;3\n"
+    record = server.call("POST", "/counters?edges=100,400&edges=L1M.PHR1=0,8", body, FILE)[1]["observation"]
+    assert (record["value"], record["signals"]) == (pytest.approx(200), {"power_limited_share": pytest.approx(0.25)})
+
+
 def test_rows_of_a_file_can_be_chosen(server):
     receipt = server.call("POST", "/counters?kpi=rate&cell=B&cell_column=cell", CSV, FILE)[1]
     assert receipt["observation"]["value"] == pytest.approx(400)

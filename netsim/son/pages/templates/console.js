@@ -113,7 +113,7 @@ async function preview() {
 
 /** Where the KPI is the trouble, the files' own names help. */
 async function offerCounters(error) {
-  if (/kpi|column|counter/i.test(error.message) && chosen.length) {
+  if (/kpi|column|counter|edges/i.test(error.message) && chosen.length) {
     const { names } = await send("contents", []).catch(() => ({ names: [] }));
     $("#counters").replaceChildren(...names.map((value) => element("option", { value })));
     $("#options").open ||= names.length > 0;

@@ -35,7 +35,7 @@ class BinRows:
         self._bin = np.nan_to_num(index - first).astype(np.int64)
         self._owner = np.zeros(len(index), np.uint64)
         times = (np.nan_to_num(each).view(np.int64) for each in (part.periods.start_s, part.periods.end_s))
-        for field in (part.cell, *times, *part.ids.values()):
+        for field in (part.cell, *times, *(hashes for name, hashes in part.ids.items() if name)):
             mix(self._owner, np.ascontiguousarray(field))
 
     def folded(self, name: str, series: Series) -> Series:
@@ -46,6 +46,9 @@ class BinRows:
             return series
         bins = series.of(self._bin)
         owner = series.of(self._owner)
+        # Other text may be a bin's label, so it tells objects apart only where a bin would otherwise come twice.
+        if "" in self._part.ids and _turns(mix(owner.copy(), bins)).any():
+            owner = mix(owner.copy(), series.of(self._part.ids[""]))
         # A bin that comes again starts another reading, which the join may then find to be a repeat.
         reading = mix(owner.copy(), _turns(mix(owner.copy(), bins)))
         _, first, group = np.unique(reading, return_index=True, return_inverse=True)

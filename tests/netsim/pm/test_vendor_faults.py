@@ -97,6 +97,11 @@ def test_bins_may_be_shuffled_repeated_or_left_out_where_empty(tmp_path_factory,
     assert read_rows([path], ["users"])["users"].tolist() == [7] * 3
 
 
+def test_a_bins_label_names_no_object(tmp_path):
+    path = written(tmp_path, "cell,bin,label,rates|A,0,slow,1|A,1,fast,2|B,0,slow,3|B,1,fast,4")
+    assert read_rows([path], ["rates"])["rates"].tolist() == [[1, 2], [3, 4]]
+
+
 def test_a_known_histogram_without_bins_is_refused(tmp_path):
     path = written(tmp_path, "index,cell,pmUeThpVolUl,pmUeThpTimeUl,pmSinrPuschDistr|0,A,8,2,18|1,B,8,2,26")
     with pytest.raises(InputError, match="single numbers without bins"):

@@ -107,8 +107,6 @@ class Ledger:
     def standing(self) -> list[Record]:
         """Not withdrawn, in the order of measuring. One without a time follows all that were recorded before it."""
         standing = [record for record in self.records if record.withdrawn is None]
-        if not self.deployments:
-            return standing
         latest_s, places = -math.inf, {}
         for record in standing:
             places[record.number] = seconds(record.at) if record.at else latest_s

@@ -199,8 +199,7 @@ def _settle_times(parts: Sequence[Part], selection: Selection, zone: str | None)
         clock = Clock()
     for part in () if clock.is_wall else parts:
         localise(part, clock)
-    settled = {"period": f"{length_s / 60:g}min"} if length_s else {}
-    return clock, settled | ({"stamps": "end"} if all(part.periods.by_end for part in parts) else {})
+    return clock, {"period": f"{length_s / 60:g}min"} if length_s else {}
 
 
 def _unify_spellings(parts: Sequence[Part], names: list[str]) -> None:

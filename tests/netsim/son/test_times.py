@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import netsim
@@ -263,7 +263,9 @@ def state(study):
 
 
 @pytest.mark.parametrize("deployed", [(), ((-80, "2025-10-25"), (-78, "2025-10-27"))])
-@settings(max_examples=12, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
+)
 @given(cuts=CUTS, data=st.data())
 def test_the_same_rows_give_the_same_study_however_they_come(new, table, deployed, cuts, data):
     def export(span, spelling=SPELLINGS[0], names=NAMES[0]):

@@ -167,7 +167,7 @@ class Booking:
         if frame.untimed and not dated.all():
             self._notes.append(f"Rows are taken as undated, so a repeat of them would count again: {frame.untimed}.")
         found = days.days_of(frame.where(dated), setting) if dated.any() and not self._clashes_with else []
-        if len(found) < 2 and not (found and dated.all()):
+        if not found or (len(found) == 1 and np.isfinite(repeats.totals(frame, self._kpi)[~dated]).any()):
             return [days.Day(frame, setting)]
         if not dated.all():
             self._notes.append(f"Left out {(~dated).sum()} rows whose periods have no time.")

@@ -240,6 +240,13 @@ def test_a_first_export_is_the_starts_history_and_a_later_deployment_cuts_its_da
     assert [each.value for each in standing(study)] == pytest.approx([100, 100, 100, 110])
 
 
+def test_an_empty_row_without_a_time_does_not_keep_late_rows_from_their_day(new, table):
+    study = new(kpi="a")
+    for hour in (8, 9):
+        study.observe(files=[table("Time,Cell,Granularity,a", f"2025-06-01 0{hour}:00,A,60,5", ",B,60,")])
+    assert booked(study) == [("2025-06-01T08", -80, 2)]
+
+
 BERLIN = ZoneInfo("Europe/Berlin")
 TIMES = [datetime(2025, 10, 24, 22, tzinfo=UTC) + timedelta(hours=hour) for hour in range(73)]  # the clocks go back
 RATES = np.random.default_rng(0).integers(950, 1050, (len(TIMES), 3)) * np.repeat([1, 1.1], [49, 24])[:, None]

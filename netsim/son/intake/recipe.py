@@ -44,7 +44,9 @@ def changed(study: OpenStudy, changes: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"a recipe has no field {name!r}; {did_you_mean(name, Recipe.model_fields)}")
     given = {name: x for name, x in changes.items() if x is not None}
     kept = {name: x for name, x in study.choices.items() if name not in changes}
-    merged = {name: study.choices.get(name, {}) | given[name] for name in ("signals", "context") if name in given}
+    merged: dict[str, Any] = {
+        name: study.choices.get(name, {}) | given[name] for name in ("signals", "context") if name in given
+    }
     if "edges" in given:
         given["edges"] = merged_edges(study.choices.get("edges"), given["edges"])
     choices, stored = checked_choices(kept | given | merged), study.ledger.recipe

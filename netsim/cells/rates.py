@@ -38,6 +38,8 @@ class Rates:
     fair_mean: float
     """NaN where no row counts."""
     notes: list[str]
+    counts: Array | None = None
+    """Where the KPI is a histogram: its counts, with the UEs that it misses."""
 
 
 def kpi_rates(table: CounterTable, fairness: float, label: str = KPI) -> Rates:
@@ -118,7 +120,9 @@ def _of_histogram(table: CounterTable, fairness: float) -> Rates:
         notes.append(f"Skipped {skipped} of {len(counts)} rows for a gap, a suspect flag or no count.")
     values, shares, bounds = histograms.samples(counts, edges, fairness)
     rates = counts @ histograms.bin_means(edges) / np.where(weights > 0, weights, np.nan)
-    return Rates(rates, weights, float(fair_mean(values, fairness, shares)) if len(values) else np.nan, notes + bounds)
+    return Rates(
+        rates, weights, float(fair_mean(values, fairness, shares)) if len(values) else np.nan, notes + bounds, counts
+    )
 
 
 def _with_starved(table: CounterTable, counter: str, silent: Mask, rates: Array) -> tuple[Array, list[str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class CellSettings:
     @property
     def is_common(self) -> bool:
         return bool((self.alpha == self.alpha[0]).all() and (self.p0_dbm == self.p0_dbm[0]).all())
+
+    def rows(self) -> list[dict[str, Any]]:
+        columns = zip(self.names, self.alpha.tolist(), self.p0_dbm.tolist(), strict=True)
+        return [{"cell": name, "alpha": alpha, "p0_dbm": p0_dbm} for name, alpha, p0_dbm in columns]
 
     def frame(self) -> pd.DataFrame:
         import pandas as pd

@@ -4,62 +4,138 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from controllers.space import Array
+from netsim.cells import CellSettings
+from netsim.cells.patterns import chosen, places_in
+from netsim.cells.settings_file import check_standard, read_settings
 from netsim.common.clock import zone_named
 from netsim.common.errors import InputError
 from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
 from netsim.engine.driver import needs
 from netsim.scenario import load_scenario
-from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.schema import Files
-from netsim.scenario.settings import GRID, parse_setting
-from netsim.son.state.setup import Setup, StudyConfig, allowed_settings
+from netsim.scenario.settings import GRID, USUAL_START, format_setting, parse_setting, split_setting
+from netsim.son.state.config import StudyConfig
+from netsim.son.state.setup import Setup, allowed_settings
+from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 
+_NEIGHBOUR_REACH = 2.2
+"""In distances between sites: two rings of a regular grid, beyond which a cell's UEs are hardly heard."""
+
 
 def new_setup(
-    start: str | Mapping[str, float], choices: dict[str, Any], prior: str | Path | None, library: Sequence[str | Path]
+    fields: dict[str, Any], prior: str | Path | None, library: Sequence[str | Path], plan: str | Path | None
 ) -> Setup:
-    """`choices` are the fields of the `StudyConfig` that need no work."""
-    space = allowed_settings(choices["standard"], choices["alpha"], choices["p0_dbm"])
+    """`fields` are those of the `StudyConfig`, as the user gave them."""
     sources = [str(source) for source in library]
-    source, colon, name = choices["controller"].rpartition(":")
+    source, colon, name = fields["controller"].rpartition(":")
     if source.endswith(".py"):  # later steps may run in another folder
-        choices = choices | {"controller": f"{Path(source).resolve()}{colon}{name}"}
-    check_unicode(choices)
-    wants = needs(choices["controller"])
+        fields = fields | {"controller": f"{Path(source).resolve()}{colon}{name}"}
+    wants = needs(fields["controller"])
     if prior and wants.library and not wants.prior:  # it can learn from the prior only as a part of its library
         sources, prior = [*sources, str(prior)], None
-    try:
-        config = StudyConfig(
-            start=parse_setting(start, space), shipped_library="shipped" in sources, version=__version__, **choices
-        )
-    except ValidationError as error:
-        raise InputError("; ".join(f"{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
-    if config.timezone is not None:
-        zone_named(config.timezone)
-    for text in config.constraints:
-        parse_constraint(text)
-    if config.choices:
-        from netsim.son.intake.recipe import checked_choices
-
-        checked_choices(config.choices)
+    config = _config(fields | {"shipped_library": "shipped" in sources, "version": __version__})
+    if plan is not None and config.neighbours is None:
+        config = config.model_copy(update={"neighbours": _neighbours(config, Path(plan))})
     own = [each for each in sources if each != "shipped"]
     setup = Setup(config, _prior(config, prior), library_of_sources(own, Files(), config.fairness))
     setup.driver([])  # refuses an unknown controller or option now, and not on the first day
     return setup
 
 
+def _config(fields: dict[str, Any]) -> StudyConfig:
+    space, choices = allowed_settings(fields["standard"], fields["alpha"], fields["p0_dbm"]), dict(fields["choices"])
+    if choices:
+        from netsim.son.intake.recipe import checked_choices
+
+        checked_choices(choices)
+    # Tuning some cells by their own counters alone would count what they take from their neighbours as a gain.
+    pilot = _several(fields["pilot"]) or _several(choices.pop("cells", ()))
+    fields = fields | {"choices": choices, "pilot": pilot, "frozen": _several(fields["frozen"])}
+    fields["neighbours"] = _several(fields["neighbours"]) or None
+    settings = None if fields["settings"] is None else read_settings(fields["settings"])
+    config = _validated(fields | {"start": USUAL_START, "settings": None})
+    _check_limits(config)
+    if settings is None:
+        return config.model_copy(update={"start": parse_setting(fields["start"], space)})
+    rows = list(zip(settings.names, settings.alpha.tolist(), settings.p0_dbm.tolist(), strict=True))
+    start = parse_setting(_median_cell(config, settings), space)
+    if (given := fields["start"]) and (split_setting(given) if isinstance(given, str) else given) not in (
+        start,
+        USUAL_START,
+    ):
+        raise InputError(f"the table's median cell has {format_setting(start)}, so give no other start beside it")
+    return _validated(fields | {"start": start, "settings": rows})
+
+
+def _validated(fields: Mapping[str, Any]) -> StudyConfig:
+    check_unicode(fields)
+    try:
+        return StudyConfig(**fields)
+    except ValidationError as error:
+        raise InputError("; ".join(f"{each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+
+
+def _check_limits(config: StudyConfig) -> None:
+    if config.timezone is not None:
+        zone_named(config.timezone)
+    if config.max_step_db < (step_db := P0_DBM[config.standard].step):
+        raise InputError(f"max_step_db must be at least {step_db}, the step of P0; got {config.max_step_db:g}")
+    for bound, text in zip(config.bounds, config.constraints, strict=True):
+        if bound.relative and (bound.bound < 1 if bound.upper else bound.bound > 1):
+            raise InputError(
+                f"a bound with % is a share of the start's, so the start itself breaks {text!r:.80}; "
+                "for a counter that is in per cent, leave the % out"
+            )
+
+
+def _median_cell(config: StudyConfig, settings: CellSettings) -> dict[str, float]:
+    """The setting of the median cell among those that may change, whose values must be the standard's."""
+    for label in ("frozen", "pilot", "cell_shares"):
+        chosen(getattr(config, label), settings.names, label)
+    if not (movable := config.movable(settings.names)).any():
+        raise InputError("every cell is frozen or outside the pilot, so there is nothing to tune")
+    names = [name for name, moves in zip(settings.names, movable, strict=True) if moves]
+    check_standard(CellSettings(names, settings.alpha[movable], settings.p0_dbm[movable]), P0_DBM[config.standard])
+    alpha = median_low(settings.alpha[movable].tolist())
+    return {"alpha": alpha, "p0_dbm": median_low(settings.p0_dbm[movable & (settings.alpha == alpha)].tolist())}
+
+
+def _neighbours(config: StudyConfig, plan: Path) -> list[str] | None:
+    """The cells near one that changes, and those whose place the plan does not give."""
+    from scipy.spatial import KDTree
+
+    from netsim.radio.sites import read_sites
+
+    sites_m, cells = read_sites(plan, Files(), 25.0, 0.0)
+    planned = cells.name.tolist()
+    names = list(config.own_settings.names) if config.own_settings else planned
+    movable, places = config.movable(names), places_in(names, planned)
+    if movable.all() or not movable.any() or (places[movable] < 0).any() or len(sites_m) < 2:
+        return None
+    spacing_m = KDTree(sites_m).query(sites_m, min(4, len(sites_m)))[0][:, 1:].mean(axis=1)
+    changed = np.unique(cells.site[places[movable]])
+    reached = KDTree(sites_m).query_ball_point(sites_m[changed], _NEIGHBOUR_REACH * spacing_m[changed])
+    near = np.isin(cells.site[places], np.concatenate(list(reached))) | (places < 0)
+    return [name for name, counts in zip(names, near & ~movable, strict=True) if counts]
+
+
+def _several(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(map(str, names))
+
+
 def _prior(config: StudyConfig, source: str | Path | None) -> Array | None:
     if source is None and not needs(config.controller).prior:
         return None
-
     overrides = {"objective.fairness": config.fairness, "control.prior": str(source or "three-cell")}
     prior = build_prior(load_scenario("paper", overrides, seed=config.seed))
     return prior(GRID.points, 1) if prior else None

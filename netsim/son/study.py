@@ -22,10 +22,12 @@ from netsim.son.intake.entry import enter_value
 from netsim.son.intake.submission import Numbers, Submission, checked_numbers
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
+from netsim.son.state.cell_changes import harm_warnings
+from netsim.son.state.config import CELL_SHARE, MAX_STEP_DB, P5_SHARE
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.setup import Setup, allowed_settings
 from netsim.son.state.snippets import config_keys
-from netsim.son.state.status import breaches, doubts_of, objective_warnings, status_of, warnings_of
+from netsim.son.state.status import breaches, doubts_of, notes_of, objective_warnings, status_of, warnings_of
 
 if TYPE_CHECKING:
     from netsim.pm import Selection
@@ -63,21 +65,44 @@ class Study:
         recipe: Mapping[str, Any] | None = None,
         edges: Mapping[str, Sequence[float]] | None = None,
         timezone: str | None = None,
+        settings: Any = None,
+        frozen: Sequence[str] = (),
+        pilot: Sequence[str] = (),
+        neighbours: Sequence[str] = (),
+        plan: str | Path | None = None,
+        max_step_db: float = MAX_STEP_DB,
+        p5_share: float = P5_SHARE,
+        cell_share: float = CELL_SHARE,
+        cell_shares: Mapping[str, float] | None = None,
     ) -> Study:
-        """Start a study from today's setting, within the settings of `standard` that lie in `alpha` and `p0_dbm`.
+        """Start a study from today's settings, within those of `standard` that lie in `alpha` and `p0_dbm`.
 
-        `prior` and `library` are as in a scenario's [control] table, and are copied into the file. `recipe` is as
-        in `set_recipe`.
+        Args:
+            start: Today's setting, where all cells have the same.
+            settings: In its place, a DataFrame or a file with the columns cell, alpha and p0_dbm.
+            constraints: Bounds such as `RRU.PrbTotUl<=80`, or `DRB.UEThpUl>=95%` for a share of the start's.
+            prior, library: As in a scenario's [control] table. They are copied into the study.
+            recipe: As in `set_recipe`.
+            edges: For each histogram, the edges between its bins.
+            timezone: The zone of times that have no offset, such as `Europe/Berlin`.
+            frozen: Names or patterns of cells that never change.
+            pilot: The only cells that change. Their `neighbours` count too, and all other cells serve as controls.
+            plan: A site plan, which tells a pilot's neighbours.
+            max_step_db: The largest change of any cell's typical UE power in one step.
+            p5_share, cell_share: What the users' 5th percentile and every cell must keep of the start's, or 0.
+            cell_shares: Another share for chosen cells, by name or pattern.
         """
         from netsim.son.creation import new_setup
 
-        choices = {"controller": controller, "options": dict(options or {}), "fairness": fairness, "seed": seed}
-        choices |= {"constraints": list(constraints), "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm}
-        choices["choices"] = dict(recipe or {}) | (
-            {"edges": {name: list(map(float, each)) for name, each in edges.items()}} if edges else {}
-        )
-        choices["timezone"] = timezone
-        store.create(Path(path), new_setup(start, choices, prior, library).stored())
+        choices = dict(recipe or {})
+        if edges:
+            choices["edges"] = {name: list(map(float, each)) for name, each in edges.items()}
+        fields: dict[str, Any] = {"controller": controller, "options": dict(options or {}), "seed": seed}
+        fields |= {"start": start, "standard": standard, "alpha": alpha, "p0_dbm": p0_dbm, "max_step_db": max_step_db}
+        fields |= {"fairness": fairness, "constraints": list(constraints), "choices": choices, "timezone": timezone}
+        fields |= {"settings": settings, "frozen": frozen, "pilot": pilot, "neighbours": neighbours}
+        fields |= {"p5_share": p5_share, "cell_share": cell_share, "cell_shares": dict(cell_shares or {})}
+        store.create(Path(path), new_setup(fields, prior, library, plan).stored())
         return cls(path)
 
     @staticmethod
@@ -224,7 +249,7 @@ class Study:
     @contextmanager
     def _open(self, write: bool = False, keep: bool = True) -> Iterator[OpenStudy]:
         with store.transaction(self.path, write=write, keep=keep) as stored:
-            yield OpenStudy(self._setup, stored)
+            yield OpenStudy(self._setup, stored, writes=write)
 
     def _recordable(self, setting: SettingSource) -> Setting:
         """Any of the standard's, since the network may run one that the study would not suggest."""
@@ -247,10 +272,11 @@ class Study:
             notes += [
                 f"Observation {each.number} is doubted. {each.cause} To settle it: {each.command}" for each in doubts
             ]
-            notes += breaches(study, records)
+            notes += breaches(study, records) + harm_warnings(study.evidence)
             if self._config.choices is None:
                 notes += objective_warnings(study, self.path)
             proposed = files.described() if study.ledger.recipe and not had_recipe else []
+            notes += notes_of(study) if proposed else []
             return Receipt(
                 records[-1] if records else None, repeated, list(dict.fromkeys(notes)), records, doubts, proposed
             )
@@ -264,7 +290,8 @@ class Study:
             made = Advice(study, context or assumed or {}).suggestion() | ({"assumed": True} if assumed else {})
             study.add("suggestion", **made)
         keys, reason = config_keys(made["setting"], self._config.standard), Reason(**made["reason"])
-        return Suggestion(made["period"], made["setting"], reason, keys, made["context"], warnings_of(study, self.path))
+        warnings, cells = warnings_of(study, self.path), study.scope.settings(made["setting"]).rows()
+        return Suggestion(made["period"], made["setting"], reason, keys, made["context"], warnings, cells)
 
 
 def _numbered(study: OpenStudy, number: int) -> Record:

@@ -1,5 +1,6 @@
 """A study's daily commands: observe, suggest and deploy."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from netsim.son.state.answers import Receipt, Suggestion
 
 At = Annotated[str | None, typer.Option(metavar="TIME", help="Like 2025-03-31T08:00, on the counters' clock.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each cell's suggested setting to a new CSV.")]
 
 
-def suggest(study: StudyFile, context: Context = None, as_json: Json = False) -> None:
+def suggest(study: StudyFile, context: Context = None, as_json: Json = False, out: Out = None) -> None:
     """Propose the next setting. It stays the same until the next observation."""
     suggestion = netsim.Study(study).suggest(named_values(context))
+    _write_table(out, suggestion)
     (print_json if as_json else _print_suggestion)(suggestion)
 
 
@@ -111,12 +114,14 @@ def step(
     where: flags.Where = None,
     encoding: flags.Encoding = None,
     as_json: Json = False,
+    out: Out = None,
 ) -> None:
     """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     named = {"context": named_values(context), "signals": named_values(signal)}
     done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection, **named)
+    _write_table(out, done.suggestion)
     if as_json:
         return print_json(done)
     _print_receipt(done.receipt, "Recorded", but=done.suggestion.warnings)
@@ -139,12 +144,28 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
             print(plain(note))
 
 
+def _has_offsets(suggestion: "Suggestion") -> bool:
+    return any({name: row[name] for name in suggestion.setting} != suggestion.setting for row in suggestion.cell_rows)
+
+
+def _write_table(path: Path | None, suggestion: "Suggestion") -> None:
+    from netsim.cells.settings_file import write_settings
+
+    if path and not suggestion.cell_rows:
+        raise InputError("the study knows no cell yet, so --out has no table to write; give it counters first")
+    if path:
+        write_settings(path, suggestion.cell_rows)
+        print(f"Each cell's setting is in {path}", file=sys.stderr)
+
+
 def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
     from netsim.son.state.snippets import TARGETS, snippet
 
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
-    for target, title in TARGETS.items():
+    if _has_offsets(suggestion):
+        print("\nThat is the median cell's setting. For each cell's own, write the table with --out FILE.csv.")
+    for target, title in () if _has_offsets(suggestion) else TARGETS.items():
         config = suggestion.config[target]
         notes = [f"note: {config['note']}"] if "note" in config else []
         print(f"\n{title}", *snippet(config).splitlines(), *notes, sep="\n  ")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import netsim
-from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, print_command, print_json, print_wrapped
+from netsim.cli.son.shared import WIDTH, Context, Json, StudyFile, plain, print_command, print_json, print_wrapped
 from netsim.common.pages import write_page
 from netsim.son.assignments import named_values
 
@@ -54,6 +54,7 @@ def status(
     if as_json:
         return print_json(state)
     _print_history(state)
+    _print_cells(state)
     _print_advice(state)
     return _print_doubts(state)
 
@@ -75,6 +76,17 @@ def _print_history(state: "Status") -> None:
     print(end="\n" * bool(rows))
 
 
+def _print_cells(state: "Status") -> None:
+    from netsim.scenario.settings import format_setting
+    from netsim.son.state.wording import cell_texts
+
+    if state.compared and state.cell_rows:
+        print_wrapped(f"Each cell at {format_setting(state.compared)} against the start, with its 90% interval:")
+        for cell, change, interval, remark in cell_texts(state):
+            print(f"  {plain(cell):<24} {change:>8}  {interval:<18} {remark}".rstrip())
+        print()
+
+
 def _print_advice(state: "Status") -> None:
     from netsim.scenario.settings import format_setting
     from netsim.son.state.wording import advice, gain_text, value_text
@@ -93,7 +105,7 @@ def _print_advice(state: "Status") -> None:
     if state.at:
         risk = f", risk of a dip {state.at.prediction.risk:.1%}" if state.at.prediction else ""
         print_wrapped(f"At {format_setting(state.at.setting)}: expected value {value_text(state.at.prediction)}{risk}")
-    for warning in state.warnings:
+    for warning in [*state.warnings, *state.notes]:
         print()
         print_wrapped(warning)
 

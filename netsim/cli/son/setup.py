@@ -1,5 +1,6 @@
 """The commands that set a study up."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,6 +25,10 @@ Volume = Annotated[
 Named = Annotated[list[str] | None, typer.Option(metavar="NAME=COUNTER", help="Read each day; may be repeated.")]
 
 
+def _cells(meaning: str) -> Any:
+    return typer.Option(metavar="CELL", help=f"{meaning}; may be repeated, and may hold *.")
+
+
 def init(
     study: StudyFile,
     start: Annotated[str, typer.Option(metavar="SETTING", help="Today's setting.")] = "alpha=0.8,p0_dbm=-80",
@@ -33,7 +38,8 @@ def init(
     ] = None,
     fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
     constraint: Annotated[
-        list[str] | None, typer.Option(metavar="BOUND", help="Like 'p5(DRB.UEThpUl)>=2000'; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="BOUND", help="Like 'RRU.PrbTotUl<=80' or 'DRB.UEThpUl>=95%'; may be repeated."),
     ] = None,
     standard: Annotated[str, typer.Option("--range", metavar="nr|lte", help="Whose settings are allowed.")] = "nr",
     alpha: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Narrows the range.")] = "0:1",
@@ -56,11 +62,27 @@ def init(
         str | None, typer.Option(metavar="ZONE", help="Of times without an offset, like Europe/Berlin.")
     ] = None,
     volume: Volume = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Today's table of cell, alpha and p0_dbm, in place of --start.")
+    ] = None,
+    frozen: Annotated[list[str] | None, _cells("A cell that never changes")] = None,
+    pilot: Annotated[list[str] | None, _cells("Change only this cell")] = None,
+    neighbour: Annotated[list[str] | None, _cells("Counts with the pilot, while other cells are its controls")] = None,
+    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A site plan, which tells the neighbours.")] = None,
+    max_step_db: Annotated[float, typer.Option(metavar="DB", help="The largest step of a typical UE's power.")] = 4.0,
+    p5_share: Annotated[str, typer.Option(metavar="SHARE", help="What the users' 5th percentile must keep.")] = "80%",
+    cell_share: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[CELL=]SHARE", help="What every cell (50%) or a chosen one must keep; may be repeated."),
+    ] = None,
 ) -> None:
-    """Start a study from the setting in use today."""
+    """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides
+    from netsim.scenario.settings import format_setting
+    from netsim.son.state.config import CELL_SHARE
 
-    netsim.Study.create(
+    shares = {cell: _share(text) for cell, _, text in (each.rpartition("=") for each in cell_share or [])}
+    created = netsim.Study.create(
         study,
         start,
         controller=controller,
@@ -74,10 +96,21 @@ def init(
         library=["shipped", *(library or [])],
         seed=seed,
         timezone=timezone,
+        settings=settings,
+        frozen=frozen or (),
+        pilot=pilot or (),
+        neighbours=neighbour or (),
+        plan=plan,
+        max_step_db=max_step_db,
+        p5_share=_share(p5_share),
+        cell_share=shares.pop("", CELL_SHARE),
+        cell_shares=shares,
         recipe=_changes(signal, context, cells=cells, edges=edges, weight=weight)
         | _given(kpi=kpi, unit=unit, quantity=quantity, objective=objective, volume=volume),
     )
-    print(f"Created {study}, with {start} as today's setting. Next: netsim son suggest {study}")
+    today = f"{format_setting(created._config.start)} as today's setting" + " in the median cell" * bool(settings)
+    print(f"Created {study}, with {today}.")
+    print(f"Next, give it the last week's counters: netsim son step {study} FILE...")
 
 
 def recipe(
@@ -140,6 +173,13 @@ def _changes(signal: list[str] | None, context: list[str] | None, **selecting: A
 
 def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value}
+
+
+def _share(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"cannot read the share {text!r}; write it like 80% or 0.8") from None
 
 
 def _span(text: str, flag: str) -> tuple[float, float]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +24,9 @@ Signals = Annotated[
 
 
 def print_json(answer: Any) -> None:
-    print(to_json(asdict(answer)))
+    from netsim.son.state.answers import as_json
+
+    print(to_json(as_json(answer)))
 
 
 def plain(text: str) -> str:

@@ -16,7 +16,7 @@ from netsim.common.errors import InputError, NoSampleError
 from netsim.logbook.ledger import Record
 from netsim.pm.rows import FileCounters
 from netsim.son.intake import coverage, days, entry, lone_times, repeats
-from netsim.son.intake.doubts import Evidence
+from netsim.son.intake.doubts import FileChecks
 from netsim.son.intake.files import CounterFiles, StoredRows, pooled_with
 from netsim.son.intake.submission import Submission
 from netsim.son.state.open_study import OpenStudy
@@ -251,7 +251,7 @@ class Booking:
         usual = coverage.usual_cells(self._study, record.number)
         missing = coverage.missing(cells, usual, self._study.config.fairness, of_cells)
         due_s = days.due_s(day, span_s[1]) if span_s else math.inf
-        evidence = Evidence(missing, due_s, self._clashes_with, coverage.in_other_unit(cells, usual))
+        evidence = FileChecks(missing, due_s, self._clashes_with, coverage.in_other_unit(cells, usual))
         record, notes = entry.enter(self._study, record, evidence)
         own_span_s = repeats.span_s(day.rows)
         periods = repeats.packed(day.rows, self._kpi) if own_span_s else b""

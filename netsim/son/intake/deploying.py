@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from controllers import Setting
-from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, seconds, shifted
@@ -65,8 +64,8 @@ def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
     ledger, notes = study.ledger, []
     before, since_s = ledger.deployments, seconds(at) - _ANY_CLOCK_S
     study.add("deployment", at=at, setting=setting)
-    if setting and study.cell_names:
-        study.stored.add_deployed_cells(at, CellSettings.common(study.cell_names, setting))
+    if setting and len(study.scope.own):
+        study.stored.add_deployed_cells(at, study.scope.settings(setting))
     for record in (ledger.records[each.number - 1] for each in ledger.standing):
         if not record.at or record.source.get("stated") or seconds(record.at) + _length_s(record) < since_s:
             continue

@@ -15,6 +15,7 @@ from typing import Any
 
 from netsim.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.scenario.schema import DAY_S
+from netsim.son.comparing.comparison import Comparison
 from netsim.son.intake.coverage import Missing
 from netsim.son.intake.expectation import Expectation, beyond_model, expectation
 from netsim.son.state.open_study import OpenStudy
@@ -23,7 +24,8 @@ from netsim.son.state.wording import kpi_key, measured_text
 _MANY_CELLS, _MANY_AT_NEW_SETTING = 0.2, 0.1
 _ENOUGH_HOURS, _LEAST_HOURS = 0.75, 0.3
 _THOUSANDS = (1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
-_BYTES = (8.0, 1 / 8, 8e3, 1 / 8e3, 125.0, 1 / 125)
+_BYTES = (1 / 8, 1 / 8e3, 1 / 125)
+_WITNESSES = (FROM_HISTOGRAM, "active_ues", "prb_use")
 _ALIKE, _ROUGHLY = 0.3, math.log(5)  # in the logarithm
 _MAX_NAMES = 100
 _FAR_DAYS = 90
@@ -31,7 +33,7 @@ _IN_A_ROW = {"kpi": 3, "edges": math.inf}
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FileChecks:
     """What files show, beyond their figures."""
 
     missing: Missing = field(default_factory=Missing)
@@ -42,7 +44,7 @@ class Evidence:
     """The cells that moved by a power of 1000 against the rest."""
 
 
-def judged(study: OpenStudy, new: Record, evidence: Evidence) -> list[Record]:
+def judged(study: OpenStudy, new: Record, evidence: FileChecks) -> list[Record]:
     """The new record with its scale, correction and doubt, and then the earlier ones that it bears out."""
     others = [each for each in study.ledger.standing if each.number != new.number]
     trusted = [each for each in others if not each.doubt]
@@ -53,19 +55,40 @@ def judged(study: OpenStudy, new: Record, evidence: Evidence) -> list[Record]:
     if not (expected := expectation(trusted, new)):
         return [new]
     new = replace(new, scale=_scale(trusted, new, expected))
-    ratio = new.counted / expected.value
+    compared, usual, like = _like_for_like(study, trusted, new)
+    expected = expectation(usual, like) or expected
+    ratio = like.counted / expected.value
     found = (
         _other_quantity(trusted, new, ratio)
         or _other_edges(trusted, new)
         or _far_date(trusted, new)
-        or _partly_other_unit(new, evidence.rescaled, known)
+        or _partly_other_unit(new, evidence.rescaled)
         or _reused_clock(trusted, evidence)
         or _few_cells(evidence.missing, known)
-        or _other_unit(ratio, expected, known)
-        or _few_hours(trusted, new, evidence.due_s)
-        or _far_off(study, trusted, new, expected)
+        or _other_unit(ratio, expected, known, like)
+        or (None if compared else _few_hours(trusted, new, evidence.due_s))
+        or _far_off(study, trusted, like, _widened(expected, compared))
     )
     return _borne_out(others, replace(new, doubt=found and {"ratio": ratio, "known": known, "worst": 1.0} | found))
+
+
+def _like_for_like(
+    study: OpenStudy, trusted: list[Record], new: Record
+) -> tuple[Comparison | None, list[Record], Record]:
+    """The new record's comparison with the baseline, and it and the latest trusted ones as on a usual day."""
+    read = [each for each in trusted if each.source]
+    if not read or _signature(read[-1]) != _signature(new):
+        return None, trusted, new
+    baseline = study.evidence_of(trusted)
+    # While a first export's days come in, the baseline changes with each, and one of them stands for all.
+    usual = trusted if any(each.setting != study.config.start for each in trusted) else trusted[-1:]
+    compared = baseline.compared(new)
+    return compared, list(map(baseline.adjusted, usual)) if compared else trusted, baseline.adjusted(new)
+
+
+def _widened(expected: Expectation, compared: Comparison | None) -> Expectation:
+    """A few hours, or a kind of day that the baseline lacks, may lie further off than a usual day."""
+    return replace(expected, margin=max(expected.margin, 4 * compared.kpi.sd)) if compared else expected
 
 
 def _signature(record: Record) -> tuple[str, ...]:
@@ -111,11 +134,11 @@ def _other_edges(trusted: Sequence[Record], new: Record) -> dict[str, Any] | Non
     return {"kind": "edges", "cause": cause}
 
 
-def _partly_other_unit(new: Record, rescaled: dict[str, float], known: bool) -> dict[str, Any] | None:
+def _partly_other_unit(new: Record, rescaled: dict[str, float]) -> dict[str, Any] | None:
     if new.source.get("mixed_units"):
         return {"kind": "kpi", "cause": "Some periods read hundreds of times the others, as if in another unit."}
-    # A new setting may well starve a cell, and that must count against it.
-    names = [name for name, factor in rescaled.items() if known or factor > 1]
+    # A cell that falls so far may be starved or out of service, which no unit may explain away.
+    names = [name for name, factor in rescaled.items() if factor > 1]
     cause = f"Some cells ({_listed(names)}) moved a thousandfold against the rest, as if to another unit."
     return {"kind": "kpi", "cause": cause} if names else None
 
@@ -124,7 +147,7 @@ def _listed(cells: Sequence[str]) -> str:
     return ", ".join(name.rpartition(",")[2] for name in cells[:3]) + (", ..." if cells[3:] else "")
 
 
-def _reused_clock(trusted: Sequence[Record], evidence: Evidence) -> dict[str, Any] | None:
+def _reused_clock(trusted: Sequence[Record], evidence: FileChecks) -> dict[str, Any] | None:
     if not evidence.clashes_with or any(each.source.get("reused_clock") for each in trusted):
         return None
     cause = f"Observation {evidence.clashes_with} has the same cells and periods, with other values."
@@ -150,16 +173,24 @@ def _few_cells(missing: Missing, known: bool) -> dict[str, Any] | None:
     return {"kind": "cells", "cause": cause, "worst": worst, "away": away, "names": list(missing.names[:_MAX_NAMES])}
 
 
-def _other_unit(ratio: float, expected: Expectation, known: bool) -> dict[str, Any] | None:
+def _other_unit(ratio: float, expected: Expectation, known: bool, new: Record) -> dict[str, Any] | None:
+    """A fall is taken for a unit only if it is by just a power of 1000, and the other counters show no outage."""
     if not ratio or expected.explains(ratio):
         return None
     scale = min(_THOUSANDS + _BYTES * known, key=lambda each: abs(math.log(ratio * each)))
-    if abs(math.log(ratio * scale)) > (_ROUGHLY if scale in _THOUSANDS else _ALIKE):
+    leeway = _ALIKE + min(expected.slack, _ROUGHLY / 2) if scale > 1 else _ROUGHLY if scale in _THOUSANDS else _ALIKE
+    if abs(math.log(ratio * scale)) > leeway or (scale > 1 and _shows_an_outage(expected.reference, new)):
         return None
     size = f"{1 / scale:,.0f} times" if scale < 1 else f"1/{scale:,.0f} of"
     cause = f"It is about {size} the usual {expected.value:.5g}, so its unit seems to have changed."
-    is_sure = known and (scale in _THOUSANDS or scale < 1)  # a fall to an eighth may well be real
-    return {"kind": "unit", "cause": cause, "scale": scale, "worst": scale if is_sure else 1.0}
+    return {"kind": "unit", "cause": cause, "scale": scale, "worst": scale if known else 1.0}
+
+
+def _shows_an_outage(usual: Record, new: Record) -> bool:
+    """Rates that really collapse move the histogram, the UEs that wait and the PRBs that they use."""
+    before, now = usual.observation(0).signals, new.observation(0).signals
+    ratios = [(now[name] + 1e-9) / (before[name] + 1e-9) for name in _WITNESSES if name in before and name in now]
+    return any(not 1 / 3 < each < 3 for each in ratios)
 
 
 def _few_hours(trusted: Sequence[Record], new: Record, due_s: float) -> dict[str, Any] | None:

@@ -11,7 +11,7 @@ from controllers import Setting
 from netsim.common.errors import InputError
 from netsim.logbook.ledger import FROM_HISTOGRAM, Ledger, Record
 from netsim.scenario.signals import SIGNALS
-from netsim.son.intake.doubts import Evidence, judged
+from netsim.son.intake.doubts import FileChecks, judged
 from netsim.son.intake.submission import Submission
 from netsim.son.state.open_study import OpenStudy
 
@@ -38,7 +38,7 @@ def enter_value(study: OpenStudy, submission: Submission) -> tuple[list[Record],
         return _entered_meanwhile(since, submission), True, []
     booked, notes = _booked(ledger, submission)
     record = draft(ledger, submission, booked, {"value": float(submission.value or 0)} | stated)
-    record, more = enter(study, record, Evidence())
+    record, more = enter(study, record, FileChecks())
     return [record], False, notes + more
 
 
@@ -70,7 +70,7 @@ def draft(ledger: Ledger, submission: Submission, setting: Setting, measured: di
     return Record(len(ledger.records) + 1, "", setting, **measured | more)
 
 
-def enter(study: OpenStudy, record: Record, evidence: Evidence) -> tuple[Record, list[str]]:
+def enter(study: OpenStudy, record: Record, evidence: FileChecks) -> tuple[Record, list[str]]:
     """Judge and store a new record, or an earlier one with more rows."""
     notes = _odd_readings(study.ledger, record) + _odd_signals(record.signals)
     record, *settled = judged(study, record, evidence)
@@ -108,7 +108,7 @@ def unsuggested(ledger: Ledger, submission: Submission) -> list[str]:
     return ["Nothing new was suggested, so this is booked to the same setting as before; check it."]
 
 
-def _remarks(study: OpenStudy, record: Record, evidence: Evidence) -> list[str]:
+def _remarks(study: OpenStudy, record: Record, evidence: FileChecks) -> list[str]:
     number, missing = record.number, evidence.missing
     of_cells, of_ues = record.value * record.scale, record.signals.get(FROM_HISTOGRAM, 0)
     is_odd = of_cells and of_ues and not record.doubt and not 1 / _ODD_RATIO < of_ues / of_cells < _ODD_RATIO

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 from controllers import Setting
 from netsim.common.errors import InputError, did_you_mean
 from netsim.logbook.ledger import LEAST_VALUE
-from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.signals import SIGNALS, known
-from netsim.son.state.setup import StudyConfig
+from netsim.son.state.config import StudyConfig
 
 if TYPE_CHECKING:
     from netsim.pm import Selection
@@ -72,7 +71,7 @@ class Submission:
 
 
 def constrained_names(config: StudyConfig) -> list[str]:
-    return [parse_constraint(text).name for text in config.constraints]
+    return [bound.name for bound in config.bounds]
 
 
 def texts(given: Numbers) -> dict[str, str]:

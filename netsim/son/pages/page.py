@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import hashlib
 from functools import cache
-from itertools import takewhile
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader
@@ -13,7 +12,7 @@ from markupsafe import Markup
 
 from controllers import Reason
 from netsim.common.texts import valid_text
-from netsim.common.units import share_text, signed
+from netsim.common.units import share_text, signed, typeset
 from netsim.common.version import __version__
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import format_setting
@@ -22,7 +21,7 @@ from netsim.son.pages.view import View
 from netsim.son.state import wording
 from netsim.son.state.snippets import TARGETS, config_keys, snippet
 
-_MOST_CELLS, _MOST_ROWS = 5, 500
+_MOST_ROWS = 500
 
 
 def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
@@ -41,7 +40,7 @@ def study_page(name: str, view: View, upload_bytes: int | None = None) -> str:
             snippets={title: (snippet(keys[target]), keys[target].get("note")) for target, title in TARGETS.items()},
             map=drawings.model_map(view),
             timeline=drawings.history_chart(view),
-            cells=_movers(view.cells),
+            cells=wording.cell_texts(status),
             history=status.history[::-1][:_MOST_ROWS],
             upload_bytes=upload_bytes,
             **(_script() if upload_bytes else {}),
@@ -56,8 +55,9 @@ def _environment() -> Environment:
     environment.filters |= {"setting": wording.setting_label, "spelt": format_setting, "share": share_text}
     environment.filters |= {
         "signed": signed,
+        "typeset": typeset,
         "figure": _figure,
-        "constrained": lambda text: parse_constraint(text).name,
+        "constrained": lambda text: parse_constraint(text, relative=True).name,
     }
     environment.globals |= {"wording": wording, "version": __version__}
     return environment
@@ -83,18 +83,3 @@ def _without_figures(reason: str) -> str:
     """The page shows the gain and the risk by themselves."""
     sentences = reason.replace(". ", ".\n").splitlines()
     return " ".join(each for each in sentences if not each.startswith(("Expected gain over", "Risk of a dip")))
-
-
-def _movers(cells: dict[str, tuple[float, float]]) -> list[tuple[str, float, float, float]]:
-    """The cells that gained most and those that lost most, with their values and change."""
-    shared = _shared_length(list(cells))
-    rows = [(name[shared:], before, after, after / before - 1) for name, (before, after) in cells.items()]
-    rows.sort(key=lambda row: (-row[3], row[0]))
-    gained, lost = [row for row in rows if row[3] >= 5e-4], [row for row in rows if row[3] <= -5e-4]
-    return gained[:_MOST_CELLS] + lost[-_MOST_CELLS:]
-
-
-def _shared_length(names: list[str]) -> int:
-    """Of the parts with which all distinguished names begin."""
-    columns = zip(*(name.split(",")[:-1] for name in names), strict=False)
-    return sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))

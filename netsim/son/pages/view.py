@@ -13,7 +13,7 @@ from netsim.son.state.answers import Status
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.status import status_of
 
-_AROUND_DB, _RECENT = 24, 7
+_AROUND_DB = 24
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,6 @@ class View:
     """By alpha and P0."""
     safe_risk: float
     infers: bool
-    cells: dict[str, tuple[float, float]]
-    """Each cell's KPI at the start and at `compared`."""
-    compared: Setting | None
 
 
 def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
@@ -42,9 +39,6 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
     settings = _mapped(study, [study.config.start, suggestion["setting"], *tried], whole_range)
     predictions = advice.driver.predict_all(settings, advice.now)
     by_place = {(each["alpha"], each["p0_dbm"]): said for each, said in zip(settings, predictions, strict=True)}
-    others = (advice.recommended, *(each.setting for each in reversed(advice.trusted)))
-    compared = next((each for each in others if each != study.config.start), None)
-    before, after = _cell_means(study, study.config.start), _cell_means(study, compared)
     retreats = suggestion["reason"]["move"] == "fall back"
     return View(
         status,
@@ -55,8 +49,6 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
         by_place,
         1 - getattr(advice.driver.controller, "confidence", 0.85),
         study.infers,
-        {name: (before[name], after[name]) for name in before.keys() & after.keys() if name and before[name]},
-        compared,
     )
 
 
@@ -79,12 +71,3 @@ def _fall_back(
         return prediction.low if prediction else fmean(each.counted for each in read if each.setting == setting)
 
     return max([each.setting for each in read], key=merit, default=study.config.start)
-
-
-def _cell_means(study: OpenStudy, setting: Setting | None) -> dict[str, float]:
-    means: dict[str, list[float]] = {}
-    for record in [each for each in study.ledger.trusted if each.setting == setting and each.source][-_RECENT:]:
-        for name, (mean, rows) in study.stored.cell_means(record.number).items():
-            if rows:
-                means.setdefault(name, []).append(mean * record.scale)
-    return {name: fmean(each) for name, each in means.items()}

@@ -6,13 +6,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any, Literal
 
 from controllers import Prediction, Reason, Setting, Situation
 from netsim.engine.driver import Driver
 from netsim.logbook.ledger import Record
+from netsim.logbook.timeline import seconds
+from netsim.scenario.constraints import holds
+from netsim.scenario.settings import format_setting
+from netsim.son.comparing.harm import Z_90, key_of
 from netsim.son.state.answers import Estimate
+from netsim.son.state.limits import lies_beyond, within_step
 from netsim.son.state.open_study import OpenStudy
+
+Move = Literal["exploit", "explore", "fall back"]
+
+_CONFIRMING_DAYS, _CONFIRMING_SDS = 1.2, 2.0
+"""A study picks the best of several settings, so the usual 1.64 standard deviations would pass too many by chance."""
 
 
 class Advice:
@@ -32,31 +43,116 @@ class Advice:
 
     @cached_property
     def recommended(self) -> Setting:
-        return self.driver.recommend(self.now) if self.informed else self._study.config.start
+        """The controller's choice if the readings confirm it, and else the best setting that they do confirm."""
+        start = self._study.config.start
+        chosen = self.driver.recommend(self.now) if self.informed else start
+        if chosen == start or self._is_confirmed(chosen, by_controller=True):
+            return chosen
+        tried = {key_of(each.setting): each.setting for each in self.trusted if self._study.setup.allows(each.setting)}
+        confirmed = [each for each in tried.values() if each != start and self._is_confirmed(each, by_controller=False)]
+        return max([start, *confirmed], key=lambda each: (self.gains(each) or (0,))[0])
 
     def estimate(self, setting: Setting) -> Estimate:
-        return Estimate(setting, self.driver.predict(setting, self.now))
+        return Estimate(setting, self.driver.predict(setting, self.now), self._study.scope.settings(setting).rows())
 
     def suggestion(self) -> dict[str, Any]:
         """As it is stored."""
-        setting, reason = self._cautious or self._next(self.driver, self.now)
+        setting, reason = self._within_limits(*self._cautious or self._next(self.driver, self.now))
         return {"period": self.now.period, "setting": setting, "reason": asdict(reason), "context": self.now.context}
 
     def reason(self) -> Reason | None:
-        """Without asking the controller for a setting, where no doubt calls for that."""
-        return self._cautious[1] if self._cautious else self.driver.explain(self.now) if self.informed else None
+        """Without asking the controller for a setting, where it gives no reasons and no doubt calls for that."""
+        explains = self._cautious or (self.informed and self.driver.explain(self.now))
+        return Reason(**self.suggestion()["reason"]) if explains else None
 
-    def gain(self, start: Estimate, best: Estimate) -> float | None:
-        """As the controller states it, or by its model where there is one, and else by the mean readings."""
-        if best.prediction and (stated := best.prediction.gain) is not None:
-            return float(stated)
+    def gains(self, setting: Setting) -> tuple[float, float | None, float | None] | None:
+        """Over the start, with the 90% interval: by the controller's model, or else as it was measured."""
+        start = self._study.config.start
+        if setting == start and self.informed:
+            return 0.0, 0.0, 0.0
+        if stated := gains_over(self.driver.predict(start, self.now), self.driver.predict(setting, self.now)):
+            return stated
+        if setting != start and (change := self._study.evidence.measured(setting)):
+            gain, low, high = (math.expm1(change.log + z * change.sd) for z in (0, -Z_90, Z_90))
+            return gain, low, high
+        before, after = (
+            [seen.value for seen in self.driver.controller.observations if seen.setting == each]
+            for each in (start, setting)
+        )
+        return (fmean(after) / fmean(before) - 1, None, None) if after and any(before) else None
 
-        def expected(estimate: Estimate) -> float:
-            read = [seen.value for seen in self.driver.controller.observations if seen.setting == estimate.setting]
-            return estimate.prediction.mean if estimate.prediction else sum(read) / len(read) if read else math.nan
+    def _is_confirmed(self, setting: Setting, by_controller: bool) -> bool:
+        """Read more than once, without harm, and so far from the start that chance hardly explains it."""
+        evidence = self._study.evidence
+        records, change = evidence.at(setting), evidence.measured(setting)
+        days = sum(compared.day_share if (compared := evidence.compared(each)) else 1 for each in records)
+        if len(records) < 2 or days < _CONFIRMING_DAYS or evidence.harm(setting):
+            return False
+        if not by_controller and self._breaks_a_bound(setting):
+            return False
+        if change is None or self._breaks_a_bound(self._study.config.start):
+            return True
+        # Behind a cell mean that falls, the UEs' fair mean may rise; only the controller's model can tell.
+        inferred = by_controller and self._study.infers and not (compared and compared.ues)
+        return (abs(change.log) if inferred else change.log) > _CONFIRMING_SDS * change.sd
 
-        gain = expected(best) / expected(start) - 1 if expected(start) > 0 else math.nan
-        return gain if math.isfinite(gain) else None
+    def _breaks_a_bound(self, setting: Setting) -> bool:
+        records = self._study.evidence.at(setting)
+        bounds = (bound for bound in self._study.config.bounds if not bound.relative)
+        read = (
+            (bound, [each.readings[bound.name] for each in records if bound.name in each.readings]) for bound in bounds
+        )
+        return any(not holds(bound, fmean(values)) for bound, values in read if values)
+
+    def _within_limits(self, setting: Setting, reason: Reason) -> tuple[Setting, Reason]:
+        """Any controller leaves a harmful setting, takes small steps, and waits for a reading of the last one."""
+        study, running = self._study, self._running
+        if harm := study.evidence.harm(running):
+            if reason.move == "fall back" and not self._is_barred(setting):
+                return setting, reason
+            return self.recommended, self._figures("fall back", f"Fall back. {harm}", self.recommended)
+        if reason.move == "fall back" and not self._is_barred(setting):
+            return setting, reason
+        if self._awaits_a_reading():
+            return running, self._figures("explore", "Keep this setting until a whole period of it is read.", running)
+        wanted = self.recommended if self._is_barred(setting) else setting
+        step = within_step(wanted, running, study.setup.space, study.step_limit, self._is_barred)
+        if step == setting:
+            return setting, reason
+        aim = "the best setting known" if wanted != setting else f"the controller's choice, {format_setting(wanted)}"
+        move: Move = "exploit" if step == self.recommended else "explore"
+        return step, self._figures(
+            move, f"{move.capitalize()}: a step of at most {study.config.max_step_db:g} dB to {aim}.", step
+        )
+
+    @cached_property
+    def _running(self) -> Setting:
+        """What the next step starts from."""
+        ledger = self._study.ledger
+        return (
+            (ledger.deployments or ledger.standing)[-1].setting
+            if ledger.deployments or ledger.standing
+            else ledger.start
+        )
+
+    def _awaits_a_reading(self) -> bool:
+        ledger = self._study.ledger
+        if not ledger.deployments or not ledger.standing or not self._study.setup.allows(self._running):
+            return False
+        last = ledger.standing[-1]
+        return bool(
+            last.source
+            and last.at
+            and last.setting != self._running
+            and seconds(last.at) < seconds(ledger.deployments[-1].at)
+        )
+
+    def _is_barred(self, setting: Setting) -> bool:
+        """It has done harm, or is new and lies beyond one that has."""
+        evidence, start = self._study.evidence, self._study.config.start
+        harmful = ({"alpha": alpha, "p0_dbm": p0_dbm} for alpha, p0_dbm in evidence.verdict.harms)
+        beyond = not evidence.at(setting) and any(lies_beyond(setting, each, start) for each in harmful)
+        return bool(evidence.harm(setting)) or beyond
 
     @cached_property
     def _cautious(self) -> tuple[Setting, Reason] | None:
@@ -76,7 +172,8 @@ class Advice:
             worst = replace(latest, scale=latest.scale * doubt["worst"])
         setting, reason = self._told([*self.trusted, worst])
         if reason.move == "fall back" and setting in [each.setting for each in self.trusted]:
-            return setting, self._figures("fall back", f"{opening}, and may be a real dip.", setting)
+            cause = doubt["cause"] if doubt["kind"] == "cells" else ""
+            return setting, self._figures("fall back", f"{opening}, and may be a real dip. {cause}".strip(), setting)
         unreadable = doubt["kind"] in ("unit", "kpi")
         if not doubt["known"] and (unreadable or (worst.counted < 0.5 * latest.counted or _is_dip(latest))):
             text = f"{opening}, and a day at a known setting will help to judge it."
@@ -92,12 +189,12 @@ class Advice:
             return setting, reason
         if not self.informed:
             return setting, Reason("start", "Measure today's setting first.")
-        move: Literal["exploit", "explore"] = "exploit" if setting == self.recommended else "explore"
+        move: Move = "exploit" if setting == self.recommended else "explore"
         return setting, self._figures(
             move, f"{move.capitalize()}: the choice of {self._study.config.controller}.", setting
         )
 
-    def _figures(self, move: Literal["exploit", "explore", "fall back"], text: str, setting: Setting) -> Reason:
+    def _figures(self, move: Move, text: str, setting: Setting) -> Reason:
         said, start = self.driver.predict(setting, self.now), self.driver.predict(self._study.config.start, self.now)
         if not said or not (gains := gains_over(start, said)):
             return Reason(move, f"{text} It states no expected gain and no risk.")

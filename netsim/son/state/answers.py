@@ -1,24 +1,53 @@
-"""What a study answers with. `dataclasses.asdict` gives the JSON of each."""
+"""What a study answers with. `as_json` gives the JSON of each."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
 
 from controllers import Prediction, Reason, Setting
 from netsim.logbook.ledger import Record
 from netsim.logbook.timeline import Deployment
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+CellRows = Annotated[list[dict[str, Any]], Field(serialization_alias="cells")]
+
+
+class _HasCells:
+    """The rows are plain data, so that `dataclasses.asdict` of an answer stays fit for `json.dumps`."""
+
+    if TYPE_CHECKING:
+        cell_rows: list[dict[str, Any]]
+
+    @property
+    def cells(self) -> pd.DataFrame | None:
+        """`cell_rows` as a table; None while the study knows no cell."""
+        import pandas as pd
+
+        return pd.DataFrame(self.cell_rows) if self.cell_rows else None
+
+
+def as_json(answer: Any) -> dict[str, Any]:
+    return asdict(answer, dict_factory=lambda pairs: {"cells" if name == "cell_rows" else name: x for name, x in pairs})
+
 
 @dataclass(frozen=True)
-class Suggestion:
+class Suggestion(_HasCells):
+    """`cells` is the whole table of settings to deploy."""
+
     period: int
     setting: Setting
+    """That of the median cell."""
     reason: Reason
     config: dict[str, dict[str, Any]]
     """The setting in the spelling of `rrc`, `srsran` and `ns3`."""
     context: dict[str, float]
     warnings: list[str] = field(default_factory=list)
+    cell_rows: CellRows = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -67,15 +96,21 @@ class Deployed:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A setting's expected value in the readings' unit, where the controller has a model and data."""
+class Estimate(_HasCells):
+    """A setting's expected value in the readings' unit, where the controller has a model and data.
+
+    `cells` is its whole table of settings.
+    """
 
     setting: Setting
     prediction: Prediction | None
+    cell_rows: CellRows = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(_HasCells):
+    """`cells` has each cell's `change` at `compared`, with its 90% interval from `low` to `high`, the worst first."""
+
     controller: str
     fairness: float
     constraints: list[str]
@@ -100,6 +135,14 @@ class Status:
     """What is in force now, where deployments say so."""
     pending: Setting | None = None
     """What has been suggested since the history last changed."""
+    gain_low: float | None = None
+    gain_high: float | None = None
+    """The central 90% interval of `gain`."""
+    compared: Setting | None = None
+    """The recommendation; while that is the start, the setting last tried."""
+    cell_rows: CellRows = field(default_factory=list, repr=False)
+    notes: list[str] = field(default_factory=list)
+    """What would narrow the intervals, and what the figures do not cover."""
 
     @property
     def stalled(self) -> bool:

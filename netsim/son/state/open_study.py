@@ -6,24 +6,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from controllers import Cell, StepLimit
 from netsim.engine.driver import Driver
-from netsim.logbook.ledger import Ledger, Record, as_observations
+from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.seals import understood
 from netsim.logbook.tables import Transaction
+from netsim.son.comparing.reference import Method, Reference, baseline_days
 from netsim.son.state.cell_views import StoredCells
+from netsim.son.state.evidence import Evidence
+from netsim.son.state.scope import USUAL_LOSSES_DB, Scope
 from netsim.son.state.setup import Setup
 
 
 class OpenStudy:
     """`stored`, and so a controller, can be used only while the transaction lasts; the ledger at any time."""
 
-    def __init__(self, setup: Setup, stored: Transaction) -> None:
+    def __init__(self, setup: Setup, stored: Transaction, writes: bool = False) -> None:
         self.setup, self.config, self.stored = setup, setup.config, stored
         with understood("an event"):
             self.ledger = Ledger(stored.events(), setup.config.start)
+        self._writes = writes
+        self._evidence: Evidence | None = None
+        self._reference: tuple[Any, Reference] | None = None
+        self._loaded: dict[Any, Any] = {}
 
     def add(self, kind: str, /, **details: Any) -> None:
         self.ledger.apply(self.stored.add(kind, details))
+        self._evidence = self._evidence if kind == "suggestion" else None
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -56,13 +65,36 @@ class OpenStudy:
         return next((each.context for each in reversed(self.ledger.trusted)), {})
 
     @property
-    def cell_names(self) -> list[str]:
-        """In alphabetical order, so that it does not depend on the order in which files came."""
-        return sorted(filter(None, self.stored.cell_names))
+    def scope(self) -> Scope:
+        return self.evidence.scope
+
+    @property
+    def evidence(self) -> Evidence:
+        if self._evidence is None or self._evidence.scope.seen is not self.stored.cell_names:
+            self._evidence = self.evidence_of(self.ledger.trusted)
+        return self._evidence
+
+    def evidence_of(self, records: Sequence[Record]) -> Evidence:
+        scope = Scope(self.config, self.stored.cell_names)
+        days = baseline_days(records, self.config.start, self.stored.has_counters)
+        if not self._reference or self._reference[0] != (days, scope.seen):
+            relative = [bound.name for bound in self.config.bounds if bound.relative]
+            method = Method(self.config.fairness, scope.counted, ~scope.counted, relative)
+            self._reference = (days, scope.seen), Reference(days, method, self.stored, self._loaded)
+        return Evidence(records, self.config, scope, self._reference[1], of_ues=self.infers, keep=self._writes)
+
+    @property
+    def step_limit(self) -> StepLimit:
+        return self.scope.step_limit(self.evidence.reference.path_losses_db or USUAL_LOSSES_DB)
 
     def driver(self, records: Sequence[Record]) -> Driver:
-        names, observations = self.cell_names, as_observations(records)
+        evidence, names = self.evidence, sorted(filter(None, self.stored.cell_names))
+        observations = [evidence.observation(record, period) for period, record in enumerate(records, 1)]
         for at, record in enumerate(records):
             if names and self.stored.has_counters(record.number):
                 observations[at] = replace(observations[at], cells=StoredCells(names, record, self.stored.counters))
-        return self.setup.driver(observations, self.infers, names)
+        changed = dict(zip(self.scope.seen, self.scope.changed, strict=True))
+        cells = [Cell(name, self.setup.space.names if changed[name] else ()) for name in names]
+        return self.setup.driver(
+            observations, self.infers, constraints=evidence.bounds, cells=cells, step_limit=self.step_limit
+        )

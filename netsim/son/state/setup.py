@@ -7,42 +7,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
-from controllers import Cell, Grid, Library, Observation, Prior, Setting, Task
+from controllers import Grid, Library, Observation, Prior, Setting, Task
 from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.engine.driver import Driver, needs
-from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
+from netsim.son.state.config import StudyConfig
 from netsim.son.state.inference import as_objective, expecting_gaps, has_histograms
 from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
-
-
-class StudyConfig(BaseModel):
-    """The part of the set-up that people choose."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
-
-    start: Setting
-    controller: str
-    options: dict[str, Any]
-    fairness: float = Field(ge=0)
-    constraints: list[str] = Field(max_length=20)
-    standard: Literal["nr", "lte"]
-    alpha: tuple[float, float]
-    p0_dbm: tuple[float, float]
-    shipped_library: bool
-    seed: int = Field(ge=0, lt=2**63)
-    version: str
-    choices: dict[str, Any] | None = None
-    """The recipe's fields that the user has set, and `objective`. A study that began in format 1 has none."""
-    timezone: str | None = None
-    """The IANA name of the zone in which times without an offset are given."""
 
 
 def allowed_settings(standard: str, alpha: tuple[float, float], p0_dbm: tuple[float, float]) -> Grid:
@@ -71,27 +48,17 @@ class Setup:
     def allows(self, setting: Setting) -> bool:
         return all(setting[name] in axis for name, axis in zip(self.space.names, self.space.axes, strict=True))
 
-    def driver(
-        self, observations: Sequence[Observation], cell_means: bool = False, names: Sequence[str] = ()
-    ) -> Driver:
+    def driver(self, observations: Sequence[Observation], cell_means: bool = False, **known: Any) -> Driver:
         """A new controller that has been told the history: the only way that a study ever gets one.
 
         With `cell_means` the values hide the slow UEs, and the UEs' fair mean is taken from histograms, or inferred:
         by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
+        `known` are the fields of its task that depend on the history.
         """
         config, space = self.config, self.space
         inside = [seen for seen in observations if self.allows(seen.setting)]
-        bounds, wants = tuple(map(parse_constraint, config.constraints)), needs(config.controller)
-        cells = [Cell(name, space.names) for name in names]
-        task = Task(
-            space,
-            config.seed,
-            config.start,
-            positive=True,
-            coordinates=ridge_coordinates,
-            constraints=bounds,
-            cells=cells,
-        )
+        wants, known = needs(config.controller), {"constraints": config.bounds} | known
+        task = Task(space, config.seed, config.start, positive=True, coordinates=ridge_coordinates, **known)
         library, infers = self._library() if wants.library else None, cell_means and config.fairness > 0
         if infers:
             informed = read_as_cell_means(library or shipped_library(config.fairness), config.fairness)

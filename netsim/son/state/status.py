@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,16 +12,23 @@ from controllers import Setting
 from netsim.common.units import fair_mean_text
 from netsim.engine.driver import needs
 from netsim.logbook.ledger import Record
-from netsim.scenario.constraints import holds, parse_constraint
+from netsim.pm.recipes.recipe import percentile_of
+from netsim.scenario.constraints import holds
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
+from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes
 from netsim.son.state.inference import has_histograms
 from netsim.son.state.open_study import OpenStudy
+
+_BINNED = re.compile("dist|hist|pdf", re.IGNORECASE)
 
 
 def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) -> Status:
     ledger, config = study.ledger, study.config
     start, best, reason = advice.estimate(config.start), advice.estimate(advice.recommended), advice.reason()
+    gain, gain_low, gain_high = advice.gains(best.setting) or (None, None, None)
+    tried = (best.setting, *(each.setting for each in reversed(advice.trusted)))
+    compared = next((each for each in tried if each != config.start), None)
     status = Status(
         config.controller,
         config.fairness,
@@ -29,7 +37,7 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         history=ledger.records,
         start=start,
         recommendation=best,
-        gain=advice.gain(start, best),
+        gain=gain,
         stop=advice.driver.finished(advice.now),
         at=advice.estimate(at) if at else None,
         reason=reason.text if reason else "",
@@ -40,6 +48,11 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         deployments=ledger.deployments,
         running=ledger.setting_at() if ledger.deployments else None,
         pending=ledger.pending and ledger.pending["setting"],
+        gain_low=gain_low,
+        gain_high=gain_high,
+        compared=compared,
+        cell_rows=cell_changes(study.evidence, compared) if compared else [],
+        notes=notes_of(study),
     )
     return replace(status, stop=False) if status.stalled or (reason and reason.move == "fall back") else status
 
@@ -57,15 +70,28 @@ def doubts_of(records: Iterable[Record], path: Path) -> list[Doubt]:
 
 
 def warnings_of(study: OpenStudy, path: Path) -> list[str]:
-    return breaches(study, study.ledger.standing[-1:]) + objective_warnings(study, path)
+    return breaches(study, study.ledger.standing[-1:]) + harm_warnings(study.evidence) + objective_warnings(study, path)
+
+
+def notes_of(study: OpenStudy) -> list[str]:
+    histograms = {
+        (study.ledger.recipe or {}).get("histogram"),
+        *[study.last_source.get("kpi")] * (study.quantity == "ue"),
+    }
+    percentiles = [(bound.name, *percentile_of(bound.name)) for bound in study.config.bounds if study.last_source]
+    return method_notes(study) + [
+        f"{name} is a percentile of the cells' means over their periods, and not of the users' rates."
+        for name, percent, counter in percentiles
+        if percent is not None and counter not in histograms and not _BINNED.search(counter)
+    ]
 
 
 def breaches(study: OpenStudy, records: Iterable[Record]) -> list[str]:
     return [
         f"Observation {record.number} breaks the constraint {text}: it read {record.readings[bound.name]:.5g}."
         for record in records
-        for text in study.config.constraints
-        if (bound := parse_constraint(text)).name in record.readings and not holds(bound, record.readings[bound.name])
+        for text, bound in zip(study.config.constraints, study.config.bounds, strict=True)
+        if not bound.relative and bound.name in record.readings and not holds(bound, record.readings[bound.name])
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from controllers import Prediction, Setting
@@ -36,10 +37,24 @@ def value_text(prediction: Prediction | None) -> str:
 def gain_text(status: Status) -> str:
     if status.gain is None:
         return "unknown"
-    said = status.recommendation.prediction
-    low, high = (said.gain_low, said.gain_high) if said else (None, None)
+    low, high = status.gain_low, status.gain_high
     is_point = low is None or high is None or high - low < _HAIRLINE
     return f"{status.gain:+z.1%}" + ("" if is_point else f" (90% interval {low:+z.1%} to {high:+z.1%})")
+
+
+def cell_texts(status: Status) -> list[tuple[str, str, str, str]]:
+    """Each cell's name, change, interval and remark. Names lose the parts with which all of them begin."""
+    columns = zip(*(row["cell"].split(",")[:-1] for row in status.cell_rows), strict=False)
+    shared = sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))
+    return [
+        (
+            row["cell"][shared:],
+            "unknown" if row["change"] is None else f"{row['change']:+z.0%}",
+            "" if row["change"] is None or row["state"] == "silent" else f"{row['low']:+z.0%} to {row['high']:+z.0%}",
+            ", ".join(filter(None, [row["state"].upper(), row["role"] * (row["role"] != "tuned")])),
+        )
+        for row in status.cell_rows
+    ]
 
 
 def advice(status: Status) -> str:

@@ -4,7 +4,6 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +18,7 @@ from netsim.pm.recipes import propose
 from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
 from netsim.son.pages.history import history_csv
-from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion
+from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion, as_json
 from netsim.son.study import Study
 from netsim.son.web.query_strings import as_meant
 from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal
@@ -151,4 +150,4 @@ def _names(path: Path, upload: Upload) -> list[str]:
 
 
 def _json(answer: Any) -> Response:
-    return Response(to_json(answer if isinstance(answer, dict) else asdict(answer)), media_type="application/json")
+    return Response(to_json(answer if isinstance(answer, dict) else as_json(answer)), media_type="application/json")

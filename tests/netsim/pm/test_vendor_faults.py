@@ -178,9 +178,7 @@ def test_a_cell_is_found_by_its_name_or_its_id(cell):
 
 @pytest.mark.parametrize("banner", ["--DL" + "-" * 18 + "UL" + "-" * 12, "-" * 12 + "DL" + "-" * 16 + "UL----"])
 def test_a_banner_without_bars_names_the_links(tmp_path, banner):
-    path = written(
-        tmp_path, f"{banner}|rnti  cqi  mcs  brate  snr  mcs  brate|47  14  25.0  9.00M  21.0  18.0  2.00M"
-    )
+    path = written(tmp_path, f"{banner}|rnti  cqi  mcs  brate  snr  mcs  brate|47  14  25.0  9.00M  21.0  18.0  2.00M")
     assert [netsim.kpi([path], f"{link}_brate", 0).fair_mean for link in ("dl", "ul")] == pytest.approx([9e6, 2e6])
 
 

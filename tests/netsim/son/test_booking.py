@@ -120,7 +120,7 @@ def test_deploy_takes_the_pending_suggestion_and_is_safe_to_repeat(cli):
     cli("son", "observe", "s", "--value", 30, "--at", "2026-01-06")
     status = json.loads(cli("son", "status", "s", "--json", "--no-report"))
     assert [each["setting"] for each in status["history"]] == [START, suggested, {"alpha": 1, "p0_dbm": -100}]
-    assert (status["running"], status["recommendation"]["setting"]) == (suggested, suggested)
+    assert (status["running"], status["recommendation"]["setting"]) == (suggested, START)  # one reading is no proof
     assert "ISO 8601" in cli("son", "deploy", "s", "--at", "Monday", code=2)
 
 

@@ -91,7 +91,7 @@ def test_a_day_s_loop_by_keyboard_on_a_phone(tab, server, export):
     tab.shows("#today", "Fall back today")
     tab.press("#doubts button")
     tab.shows("#done", "Observation 2 counts")
-    tab.shows("#cells", f"C{MARKUP} 5000 5500 +10.0%")
+    tab.shows("#cells", f"C{MARKUP} +10%")
 
     tab.find(".map > svg").send_keys(KEYS.ARROW_LEFT, KEYS.ARROW_DOWN)
     tab.shows("#pointed", "risk of a dip")

@@ -46,7 +46,8 @@ def without(dead):
 
 
 @pytest.mark.parametrize(
-    ("value", "kind"), [(5.5, "unit"), (5.5e6, "unit"), (690, "unit"), (2000, "value"), (17_000, "value"), (0, "value")]
+    ("value", "kind"),
+    [(5.5, "unit"), (5.5e6, "unit"), (690, "value"), (2000, "value"), (17_000, "value"), (0, "value")],
 )
 def test_a_doubted_reading_moves_neither_the_recommendation_nor_the_gain(study, value, kind):
     before = verdict(study)
@@ -71,6 +72,7 @@ def test_an_unattended_study_follows_a_lasting_change_of_unit(study):
     study.observe(5.5)
     assert kinds(study) == []
     assert [each.counted for each in study.status().history[3:]] == pytest.approx([5800, 5500])
+    study.observe(5.8, setting=THIRD)
     assert study.status().recommendation.setting == THIRD
 
 
@@ -104,11 +106,14 @@ def test_ordinary_days_and_busy_ones_raise_no_doubt(tmp_path):
     assert kinds(study) == []
 
 
-def test_missing_hours_are_doubted_until_they_come(by_files, export):
-    by_files.step([export(day(1)[:9], usual)])
-    assert "9 of the usual 24" in by_files.status().doubts[0].cause
-    by_files.step([export(day(1), usual)])
+def test_missing_hours_count_for_less_until_they_come(by_files, export):
+    by_files.deploy(NEXT, "2026-03-03")
+    widths = []
+    for hours in (day(1)[:9], day(1)):
+        by_files.step([export(hours, usual)])
+        widths.append(by_files.status().cells.eval("high - low").mean())
     assert (kinds(by_files), by_files.status().observations) == ([], 2)
+    assert widths[0] > widths[1]
 
 
 def test_another_kpi_is_doubted(by_files, export):

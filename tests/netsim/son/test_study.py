@@ -2,7 +2,7 @@ import gzip
 import json
 import sqlite3
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import gmean
 
 import netsim
-from controllers import Observation, Situation, Task, make_controller
+from controllers import Observation, Situation, StepLimit, Task, make_controller
 from netsim.scenario.settings import ridge_coordinates
 from netsim.tasks.library import shipped_library
 
@@ -29,7 +29,8 @@ def status_of(cli, *flags):
 def test_a_study_suggests_what_one_long_lived_controller_would(tmp_path):
     netsim.Study.create(tmp_path / "s", START, seed=4)
     task = Task(netsim.GRID, 4, START, positive=True, coordinates=ridge_coordinates, library=shipped_library(1.0))
-    controller = make_controller("safe-bo", task)
+    limit = StepLimit(4, lambda points, origin: np.abs((points - origin) @ [[85, 130], [1, 1]]).max(axis=1).round(6))
+    controller = make_controller("safe-bo", replace(task, step_limit=limit))
     for period in range(1, 7):
         setting = controller.ask(Situation(period))
         assert netsim.Study(tmp_path / "s").suggest().setting == setting

@@ -1,0 +1,140 @@
+"""A study tunes uneven networks by their counter files alone: python benchmarks/towns.py TOWN.py [CASE]... [FIRST:END]
+
+TOWN.py is another simulator's, with a class `Town(seed, folder)` that is an OSS connector with a clock. After a
+baseline week come 14 daily changes, each at a random hour, and exports are by calendar day.
+FIRST:END are the seeds, by default 0:12.
+"""
+
+import runpy
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import netsim
+
+BASELINE_DAYS, CHANGES = 7, 14
+CASES = ("hourly", "daily", "two-counters", "no-effect")
+P5_SHARE, CELL_SHARE = 0.8, 0.5
+
+
+class Oracle:
+    """A town's true figures under a table of settings, over the start's."""
+
+    def __init__(self, town: Any) -> None:
+        self._town, self.start = town, town.read()
+        self._usual, self._cells = town.truth(), self._cell_logs(town.alpha, town.p0)
+
+    def ratio(self, table: pd.DataFrame) -> float:
+        return float(self._town.truth(table["alpha"].to_numpy(), table["p0_dbm"].to_numpy())[0] / self._usual[0])
+
+    def best(self) -> float:
+        """Of the settings that keep the cells' offsets and the default shares."""
+        alpha, p0_dbm = self.start["alpha"].to_numpy(), self.start["p0_dbm"].to_numpy()
+        tables = [
+            (np.round(alpha + steps / 10, 1), p0_dbm + 2 * np.round((power_db - 11 * steps) / 2))
+            for steps in range(-4, 3)
+            for power_db in range(-8, 25, 2)
+        ]
+        for table in sorted(tables, key=lambda table: -self._town.truth(*table)[0]):
+            mean, p5 = np.divide(self._town.truth(*table), self._usual)
+            if p5 >= P5_SHARE and np.nanmin(self._cell_logs(*table) - self._cells) >= np.log(CELL_SHARE):
+                return float(mean)
+        return 1.0
+
+    def _cell_logs(self, alpha: np.ndarray, p0_dbm: np.ndarray) -> np.ndarray:
+        town, loads = self._town, {0.45: 1 / 6, 0.85: 4 / 6, 1.1: 1 / 6}
+        logs = sum(
+            share * np.log(town._state(alpha, p0_dbm, town._busy_mbps * load)[0]) for load, share in loads.items()
+        )
+        return np.asarray(town._sum(logs) / np.where(town._points > 0, town._points, np.nan))
+
+
+@cache
+def town_module(path: str) -> dict[str, Any]:
+    return runpy.run_path(path)
+
+
+def exported(town: Any, case: str) -> list[Path]:
+    """The hours since the last export, as one file of the case's kind."""
+    files = town.collect()
+    hours = pd.concat(map(pd.read_csv, files))
+    if case == "two-counters":
+        hours = hours[["Time", "Cell", "DRB.UEThpUl", "RRU.PrbTotUl"]]
+    elif case == "daily":
+        hours = by_day(hours)
+    hours.to_csv(files[0], index=False, float_format="%.5g")
+    return files[:1]
+
+
+def by_day(hours: pd.DataFrame) -> pd.DataFrame:
+    groups = hours.groupby([hours["Time"].str[:10].rename("Date"), "Cell"])
+    days = groups.mean(numeric_only=True)
+    days[["VS.ThpVolUl", "VS.ThpTimeUl"]] = groups[["VS.ThpVolUl", "VS.ThpTimeUl"]].sum()
+    days["DRB.UEThpUl"] = 1e3 * days["VS.ThpVolUl"] / days["VS.ThpTimeUl"]
+    for name in ("VS.PathLossUlDist", "DRB.UEThpUlDist"):
+        counts = hours[name].str.split(",", expand=True).astype(int).groupby(groups.ngroup().to_numpy()).sum()
+        days[name] = [",".join(map(str, row)) for row in counts.to_numpy()]
+    return days.reset_index()
+
+
+def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
+    module, rng = town_module(path), np.random.default_rng([seed, 1])
+    edges = {"DRB.UEThpUlDist": module["RATE_EDGES_KBPS"], "VS.PathLossUlDist": module["PATH_LOSS_EDGES_DB"]}
+    with tempfile.TemporaryDirectory() as folder:
+        town = module["Town"](seed, folder)
+        oracle, days = Oracle(town), []
+        study = netsim.Study.create(
+            Path(folder, "s"), settings=town.read(), edges=None if case == "two-counters" else edges
+        )
+        for _ in range(24 * BASELINE_DAYS):
+            town.run_hour()
+        for change_hour in rng.integers(24, size=CHANGES):
+            suggestion, hours = study.step(exported(town, case)).suggestion, []
+            for hour in range(24):
+                if hour == change_hour:
+                    town.write(oracle.start if case == "no-effect" else suggestion.cells)
+                    study.deploy(suggestion.setting, town.now)
+                town.run_hour()
+                hours.append(oracle.ratio(town.read()))
+            days.append(hours[-1])
+        study.step(exported(town, case))
+        status = study.status()
+    end, best = (1.0, 1.0) if case == "no-effect" else (oracle.ratio(status.recommendation.cells), oracle.best())
+    return {
+        "days": days,
+        "end": end,
+        "best": best,
+        "gain": status.gain,
+        "low": status.gain_low,
+        "high": status.gain_high,
+    }
+
+
+def line(case: str, runs: list[dict[str, Any]]) -> str:
+    days, end, best, gain, low, high = (np.array([run[key] for run in runs], float) for key in runs[0])
+    if case == "no-effect":
+        return f"{case:<13} a gain is claimed in {(gain > 0).sum()} of {len(runs)} studies"
+    moved = gain != 0
+    return (
+        f"{case:<13} worst day {days.min():.2f}  days under 0.9 {(days < 0.9).mean():.1%}  "
+        f"day 3 {(days[:, 2] / best).mean():.3f}  end {(end / best).mean():.3f} (least {(end / best).min():.2f}, "
+        f"{end.min():.2f} of the start)  gain off by {np.sqrt(np.mean((gain + 1 - end) ** 2)):.1%} RMS  "
+        f"covered {((low <= end - 1) & (end - 1 <= high))[moved].sum()} of {moved.sum()}"
+    )
+
+
+def main(path: str, *words: str) -> None:
+    seeds = next((range(*map(int, word.split(":"))) for word in words if ":" in word), range(12))
+    with ProcessPoolExecutor() as pool:
+        for case in [word for word in words if word in CASES] or CASES:
+            print(line(case, list(pool.map(partial(tuned, path, case), seeds))), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,69 @@
+"""The part of a study's set-up that people choose."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from controllers import Constraint, Setting
+from netsim.cells import CellSettings
+from netsim.cells.patterns import matching
+from netsim.scenario.constraints import parse_constraint
+
+MAX_STEP_DB = 4.0
+"""Two of NR's steps of P0, and just enough for a step of alpha with the P0 that makes up for it."""
+P5_SHARE, CELL_SHARE = 0.8, 0.5
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class StudyConfig(BaseModel):
+    """A field that an older study lacks takes its default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+
+    start: Setting
+    controller: str
+    options: dict[str, Any]
+    fairness: float = Field(ge=0)
+    constraints: list[str] = Field(max_length=20)
+    standard: Literal["nr", "lte"]
+    alpha: tuple[float, float]
+    p0_dbm: tuple[float, float]
+    shipped_library: bool
+    seed: int = Field(ge=0, lt=2**63)
+    version: str
+    choices: dict[str, Any] | None = None
+    """The recipe's fields that the user has set, and `objective`. A study that began in format 1 has none."""
+    timezone: str | None = None
+    """The IANA name of the zone in which times without an offset are given."""
+    settings: list[tuple[str, float, float]] | None = None
+    """Each cell's name, and its alpha and P0 at the start."""
+    frozen: list[str] = []
+    pilot: list[str] = []
+    neighbours: list[str] | None = None
+    """Names or patterns, as the two above. None says that they are unknown."""
+    max_step_db: float = Field(default=MAX_STEP_DB, gt=0)
+    p5_share: Share = P5_SHARE
+    cell_share: Share = CELL_SHARE
+    cell_shares: dict[str, Share] = Field(default={}, max_length=1000)
+
+    @cached_property
+    def own_settings(self) -> CellSettings | None:
+        if not self.settings:
+            return None
+        names, alpha, p0_dbm = zip(*self.settings, strict=True)
+        return CellSettings(names, np.array(alpha), np.array(p0_dbm))
+
+    @cached_property
+    def bounds(self) -> tuple[Constraint, ...]:
+        return tuple(parse_constraint(text, relative=True) for text in self.constraints)
+
+    def movable(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        """Which of these cells the study may change."""
+        return ~matching(self.frozen, names) & (matching(self.pilot, names) if self.pilot else True)

@@ -1,0 +1,96 @@
+"""Which cells a study changes, counts and protects, and what each of them gets under a setting."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers import Setting, StepLimit
+from controllers.space import Array
+from netsim.cells import CellSettings
+from netsim.cells.patterns import matching, places_in
+from netsim.scenario.settings import ALPHAS
+from netsim.son.state.config import StudyConfig
+from netsim.son.state.snippets import P0_DBM
+
+USUAL_LOSSES_DB = (85.0, 130.0)
+"""Where cells' median path losses are taken to lie, until counters show them."""
+_ALPHAS = np.array(ALPHAS)
+
+
+class Scope:
+    """A setting is that of the median cell, and every cell that may change moves by as much.
+
+    `seen` are the cells that counter files have named. Without a table of settings they are the study's cells, and
+    all begin at its start.
+    """
+
+    def __init__(self, config: StudyConfig, seen: Sequence[str]) -> None:
+        self._config, self.seen = config, seen
+        self.own = config.own_settings or CellSettings.common(sorted(filter(None, seen)), config.start)
+        self.movable = config.movable(self.own.names)
+
+    @cached_property
+    def places(self) -> NDArray[np.intp]:
+        """For each cell that was seen, its place in the table of settings, or -1."""
+        return places_in(self.seen, self.own.names)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Of the cells that were seen: their names in the table of settings, where they are in it."""
+        return [
+            self.own.names[at] if at >= 0 else name for name, at in zip(self.seen, self.places.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def changed(self) -> NDArray[np.bool_]:
+        """Which of the cells that were seen the study changes."""
+        return np.append(self.movable, False)[self.places]
+
+    @cached_property
+    def counted(self) -> NDArray[np.bool_]:
+        """Which of them make the objective. While a pilot's neighbours are unknown, any cell may be one."""
+        if self._config.neighbours is None or not self.changed.any():
+            return np.ones(len(self.seen), bool)
+        near = np.isin(np.arange(len(self.seen)), places_in(self._config.neighbours, self.labels))
+        return self.changed | near | matching(self._config.neighbours, self.labels)
+
+    @cached_property
+    def least_shares(self) -> Array:
+        """The share of its start that each of them must keep."""
+        least = np.full(len(self.seen), self._config.cell_share)
+        for pattern, share in self._config.cell_shares.items():
+            least[matching([pattern], self.labels)] = share
+        return least
+
+    def settings(self, setting: Setting) -> CellSettings:
+        """The whole table. At the start, each cell has its own values."""
+        alpha, p0_dbm = self._moved(self.own.alpha, self.own.p0_dbm, np.array([[setting["alpha"], setting["p0_dbm"]]]))
+        return CellSettings(
+            self.own.names,
+            np.where(self.movable, alpha[0], self.own.alpha),
+            np.where(self.movable, p0_dbm[0], self.own.p0_dbm),
+        )
+
+    def step_limit(self, losses_db: tuple[float, float]) -> StepLimit:
+        """On the power of any cell's typical UE, whose path loss lies within `losses_db`."""
+        start, own = self._config.start, np.column_stack([self.own.alpha, self.own.p0_dbm])[self.movable]
+        alpha, p0_dbm = np.unique(own, axis=0).T if len(own) else np.array([[start["alpha"]], [start["p0_dbm"]]])
+
+        def size_db(points: Array, origin: Array) -> Array:
+            alphas, p0s_dbm = self._moved(alpha, p0_dbm, np.vstack([origin, points]))
+            steps = [(p0s_dbm[1:] - p0s_dbm[0]) + (alphas[1:] - alphas[0]) * loss_db for loss_db in losses_db]
+            return np.asarray(np.abs(steps).max(axis=(0, 2)).round(6))
+
+        return StepLimit(self._config.max_step_db, size_db)
+
+    def _moved(self, alpha: Array, p0_dbm: Array, points: Array) -> tuple[Array, Array]:
+        """By point and cell. Where a cell's alpha can go no further, its P0 makes up the power of a typical UE."""
+        start, axis = self._config.start, P0_DBM[self._config.standard]
+        wanted = alpha + (points[:, :1] - start["alpha"])
+        alphas = _ALPHAS[np.searchsorted((_ALPHAS[1:] + _ALPHAS[:-1]) / 2, wanted)]
+        moved_dbm = p0_dbm + (points[:, 1:] - start["p0_dbm"]) + (wanted - alphas) * np.mean(USUAL_LOSSES_DB)
+        return alphas, np.clip(axis.step * np.rint(moved_dbm / axis.step), axis[0], axis[-1])

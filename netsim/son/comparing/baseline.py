@@ -124,7 +124,7 @@ class Baseline:
         day = np.unique(rows.day * 100 + rows.hour) // 100
         found = rhythm.fitted(periods[held], day[held], means[held], variances[held], usual_sd)
         if found.load_slope > 0 and periods[:, 1].any():
-            periods[:, 1] = 0
+            periods[:, 1:3] = 0
             found = rhythm.fitted(periods[held], day[held], means[held], variances[held], usual_sd)
         return found
 

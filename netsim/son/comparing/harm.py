@@ -31,6 +31,8 @@ class Day:
     cells: Array
     """As in a `Comparison`, for all of the study's cells."""
     shares: Mapping[str, Change]
+    doubted: bool = False
+    """It then accuses no setting, but may still show that a cell is in trouble under the start."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,15 @@ def judged(
     if not days:
         return Verdict({}, [], np.zeros((0, len(names)), bool))
     excused, harms = _excused(days, start, least), {}
-    for setting in {key_of(day.setting): day.setting for day in days if day.setting != start}.values():
-        own = [at for at, day in enumerate(days) if day.setting == setting]
+    for setting in {
+        key_of(day.setting): day.setting for day in days if day.setting != start and not day.doubted
+    }.values():
+        own = [at for at, day in enumerate(days) if day.setting == setting and not day.doubted]
         cells = [np.where(excused[at], np.nan, days[at].cells) for at in own]
+        cells = _forgiven(cells, least, is_running=own[-1] == len(days) - 1)
+        shares = [days[at].shares for at in own if not excused[at].any()]
         sentences = _of_cells([*cells, pooled_cells(cells[-_POOLED_DAYS:])], names, least)
-        sentences += [text for bound in bounds if (text := _of_bound(bound, [days[at].shares for at in own]))]
+        sentences += [text for bound in bounds if (text := _of_bound(bound, shares))]
         if sentences:
             harms[key_of(setting)] = " ".join(sentences)
     return Verdict(harms, np.flatnonzero(excused[-1] & under_share(days[-1].cells, least)).tolist(), excused)
@@ -113,6 +119,14 @@ def _excused(days: Sequence[Day], start: Setting, least: Array) -> NDArray[np.bo
     return excused
 
 
+def _forgiven(days: Sequence[Array], least: Array, is_running: bool) -> list[Array]:
+    """One bad day among good ones at the same setting brings a fall-back, and is then taken for a passing outage."""
+    broken = np.array([under_share(cells, least) for cells in days])
+    passing = broken & (broken.sum(axis=0) == 1) & (len(days) > 2)
+    passing[-1] &= not is_running
+    return [np.where(each, np.nan, cells) for each, cells in zip(passing, days, strict=True)]
+
+
 def _of_cells(readings: Sequence[Array], names: Sequence[str], least: Array) -> list[str]:
     lowest = np.min([np.where(under_share(cells, least), cells[0], np.inf) for cells in readings], axis=0)
     harmed = np.flatnonzero(lowest < np.inf).tolist()
@@ -130,7 +144,7 @@ def _of_cells(readings: Sequence[Array], names: Sequence[str], least: Array) -> 
 
 def _of_bound(bound: Constraint, days: Sequence[Mapping[str, Change]]) -> str:
     changes, sign = [each[bound.name] for each in days if bound.name in each], 1 if bound.upper else -1
-    for change in [pooled(changes[-_POOLED_DAYS:]), *changes] if changes else ():
+    for change in [pooled(changes[-_POOLED_DAYS:]), changes[-1]] if changes else ():
         if sign * (change.log - math.log(bound.bound)) > Z_90 * change.sd and sign * change.log > 3 * change.sd:
             name = "The users' 5th percentile" if bound.name == P5_RATE else bound.name
             return f"{name} went to {math.exp(change.log):.0%} of the start's, past its bound of {bound.bound:.0%}."

@@ -20,7 +20,7 @@ PERSISTENCE = 0.5
 _DAY_SDS = np.geomspace(0.004, 0.4, 17)
 _DAY_SD_SPREAD = 0.6  # of its logarithm: real clusters vary by 1 to 12% over days
 _LEVEL_SD, _LOAD_SD, _WEEKDAY_SD = 10.0, 1.0, 0.01
-_HOUR_SD, _WEEKEND_SD = {True: 0.06, False: 0.3}, {True: 0.04, False: 0.12}
+_HOUR_SD, _WEEKEND_SD = {True: 0.03, False: 0.3}, {True: 0.04, False: 0.12}
 """By whether the load is known, which leaves little for the clock to explain."""
 
 
@@ -32,7 +32,7 @@ class Rhythm:
 
     @property
     def load_slope(self) -> float:
-        return float(self.coefficients[1])
+        return float(self.coefficients[1:3].sum())
 
     def variance(self, mean_features: Array) -> float:
         """Of the prediction for some periods, from the mean of their features."""
@@ -40,11 +40,15 @@ class Rhythm:
 
 
 def features(load: Array, hour: Ints, weekday: Ints) -> Array:
-    """A row for each period: a constant, the load, the weekend, each weekday and each hour."""
+    """A row for each period: a constant, the load in two forms, the weekend, each weekday and each hour.
+
+    `load` is a logarithm. Rates fall ever faster as cells fill up, which the second form allows for.
+    """
     return np.column_stack(
         [
             np.ones(len(load)),
             load,
+            np.expm1(load),
             weekday >= 5,
             weekday[:, None] == np.arange(7),
             hour[:, None] == np.arange(WHOLE_DAY),
@@ -57,7 +61,7 @@ def fitted(periods: Array, day: Ints, means: Array, variances: Array, usual_day_
     loaded, days = bool(periods[:, 1].any()), np.unique(day)
     sds = [
         _LEVEL_SD,
-        _LOAD_SD if loaded else 1e-6,
+        *[_LOAD_SD if loaded else 1e-6] * 2,
         _WEEKEND_SD[loaded],
         *[_WEEKDAY_SD] * 7,
         *[_HOUR_SD[loaded]] * WHOLE_DAY,

@@ -22,20 +22,23 @@ LEAST_CELL = "least_cell"
 WHOLE_DAY_SHARE = 0.7
 """Signals follow the load, so those of less than this share of a day would mislead."""
 _REMEMBERED, _POOLED = 90, 14
+_DIPS = ("value", "cells")
 
 
 class Evidence:
-    """Of the trusted `records`, which are in the order of measuring. With `keep`, comparisons are stored."""
+    """Of the `standing` records, which are in the order of measuring. With `keep`, comparisons are stored."""
 
     def __init__(
         self,
-        records: Sequence[Record],
+        standing: Sequence[Record],
         config: StudyConfig,
         scope: Scope,
         reference: Reference,
         of_ues: bool,
         keep: bool,
     ) -> None:
+        records = [each for each in standing if not each.doubt]
+        self._recent = [each for each in standing if not each.doubt or each.doubt["kind"] in _DIPS][-_REMEMBERED:]
         self.records, self.scope, self.reference = records, scope, reference
         self._config, self._of_ues, self._keep = config, of_ues, keep
         first = next((at for at, each in enumerate(records) if each in reference.days[:1]), 0)
@@ -105,14 +108,16 @@ class Evidence:
 
     @cached_property
     def verdict(self) -> harm.Verdict:
-        days = [harm.Day(each.setting, self._cells(each), self._shares(each)) for each in self.records[-_REMEMBERED:]]
+        days = [
+            harm.Day(each.setting, self._cells(each), self._shares(each), bool(each.doubt)) for each in self._recent
+        ]
         bounds = [each for each in self.bounds if each.relative]
         return harm.judged(days, self._config.start, self.scope.labels, self.scope.least_shares, bounds)
 
     @cached_property
     def _least_cells(self) -> dict[int, float]:
         least, usual, found = self.scope.least_shares, self._config.cell_share, {}
-        for record, excused in zip(self.records[-_REMEMBERED:], self.verdict.excused, strict=True):
+        for record, excused in zip(self._recent, self.verdict.excused, strict=True):
             if usual and math.isfinite(share := harm.least_share(self._cells(record), least * ~excused, usual)):
                 found[record.number] = share
         return found

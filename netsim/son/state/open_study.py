@@ -71,12 +71,12 @@ class OpenStudy:
     @property
     def evidence(self) -> Evidence:
         if self._evidence is None or self._evidence.scope.seen is not self.stored.cell_names:
-            self._evidence = self.evidence_of(self.ledger.trusted)
+            self._evidence = self.evidence_of(self.ledger.standing)
         return self._evidence
 
     def evidence_of(self, records: Sequence[Record]) -> Evidence:
         scope = Scope(self.config, self.stored.cell_names)
-        days = baseline_days(records, self.config.start, self.stored.has_counters)
+        days = baseline_days([each for each in records if not each.doubt], self.config.start, self.stored.has_counters)
         if not self._reference or self._reference[0] != (days, scope.seen):
             relative = [bound.name for bound in self.config.bounds if bound.relative]
             method = Method(self.config.fairness, scope.counted, ~scope.counted, relative)

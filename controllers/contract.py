@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.interface import Controller, Observation, Situation, Task
+from controllers.interface import Controller, Observation, Situation, StepLimit, Task
 from controllers.registry import make_controller
 from controllers.space import Array, Box, Grid, Setting, Space
 
@@ -136,10 +136,11 @@ def bears_missing_and_late_readings(make: Factory) -> None:
 
 @_check
 def takes_readings_that_it_did_not_ask_for(make: Factory) -> None:
-    """An operator may deploy something else, and a reading may state its noise."""
-    controller = make(_TASK)
+    """An operator may deploy something else, and a reading may state its noise or report harm."""
+    controller = make(replace(_TASK, step_limit=StepLimit(4, lambda points, now: np.abs(points - now).sum(axis=1))))
     for period, point in enumerate(_GRID.sample(np.random.default_rng(0), _PERIODS), 1):
-        controller.tell(replace(_reading(_GRID, _GRID.setting(point), period), noise_sd=0.02 if period % 2 else None))
+        seen = replace(_reading(_GRID, _GRID.setting(point), period), noise_sd=0.02 if period % 2 else None)
+        controller.tell(replace(seen, harm="" if period % 5 else "A cell went silent."))
         _answers(controller, Situation(period + 1))
 
 

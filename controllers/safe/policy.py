@@ -38,13 +38,13 @@ INFERRED_CONFIDENCE = 0.75
 KEEPING_CONFIDENCE = 0.9
 """A setting is recommended only if it is so likely to be as good as the start, or to tie with it."""
 TRIED_SHARE_CHANCE, KEPT_SHARE_CHANCE = 0.45, 0.7
-"""How likely each relative constraint must be to hold, for a trial and for the recommendation."""
+"""How likely each relative constraint must be to hold, for a first or second reading, and for a setting to stay."""
 SHARE_COST = 0.1
 """As `DIP_COST`, for missing a relative constraint. It is small because only trials can show where the bound lies."""
 COST_WEIGHT = 0.001
 """For each unit of the task's cost, so that of two new settings that promise as much the cheaper comes first."""
 CONFIRM_AFTER, CONFIRM_GAIN = 3, 0.015
-"""After so many new settings in a row the best is read again, if it beats the recommendation by so much."""
+"""After so many periods away from the recommendation, a setting that seems to beat it by so much is read again."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
 _STALLED_READINGS = 3
 _MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
@@ -92,6 +92,7 @@ class Policy:
         self._in_limit = self._steps_from(rows[-1]) <= 1
         self._inferred = model.task.library is not None and model.task.library.gaps is not None
         unsure = self._inferred & (known.risk(1) > 1 - INFERRED_CONFIDENCE)
+        unsure |= known.share_chance < KEPT_SHARE_CHANCE
         order = -known.utilities.mean(axis=0), unsure, ~self._allowed(known), self._barred[self._tried]
         self._ranking = np.lexsort(order)
         self._samples = PosteriorSamples(model, self._within_reach(), situation)
@@ -99,10 +100,10 @@ class Policy:
         self._is_allowed = self._allowed(self._samples)
 
     def decide(self, rng: np.random.Generator) -> Decision:
-        rows, (kept, note) = self._samples.rows, self._recommendation()
-        if cause := self._cause_to_fall_back():
+        rows, cause = self._samples.rows, self._cause_to_fall_back()
+        kept, note = self._recommendation(falls_back=bool(cause))
+        if cause:
             back, harm = self._fallback(), self._model.harms.get(self._model.training.rows[-1], "")
-            kept = 0 if rows[kept] == self._model.training.rows[-1] else kept
             return Decision(rows[back], rows[kept], self._explainer.reason(cause, back, harm))
         kind, target, finished = self._target(kept, rng)
         if kind == "stall":
@@ -145,10 +146,12 @@ class Policy:
         finished = bool((self._model.training.rows == rows[best]).sum() >= _STALLED_READINGS)
         return "stall", kept if finished else best, finished
 
-    def _recommendation(self) -> tuple[int, str]:
+    def _recommendation(self, falls_back: bool) -> tuple[int, str]:
         """The best column that has been read twice and is unlikely to lose, or a cheaper one that ties; and a note."""
         samples, count = self._samples, len(self._tried)
         confirmed = np.isin(samples.rows, self._empirical.confirmed) & ~self._barred[samples.rows]
+        if falls_back:
+            confirmed[1:] &= samples.rows[1:] != self._model.training.rows[-1]
         confidence = INFERRED_CONFIDENCE if self._inferred else KEEPING_CONFIDENCE
         sure = (samples.risk(1 - TIE) <= 1 - confidence) & (samples.share_chance >= KEPT_SHARE_CHANCE)
         ranked = self._ranking[confirmed[self._ranking]]
@@ -166,10 +169,9 @@ class Policy:
 
     def _is_due_again(self, best: int, kept: int) -> bool:
         """Tuning may be ended in any period, so the recommendation must not trail far behind the best setting."""
-        rows = self._model.training.rows
-        all_new = not np.isin(rows[-CONFIRM_AFTER:], self._empirical.confirmed).any()
+        overdue = self._tried[kept] not in self._model.training.rows[-CONFIRM_AFTER:]
         once = self._tried[best] not in self._empirical.confirmed
-        return bool(once and all_new and self._lead(best, kept) > CONFIRM_GAIN)
+        return bool(once and overdue and self._lead(best, kept) > CONFIRM_GAIN)
 
     def _cause_to_fall_back(self) -> str:
         """The kind of reason, if the last period did harm, or broke the floor or a constraint."""
@@ -230,8 +232,13 @@ class Policy:
         safe[len(self._tried) :] &= not self._empirical.frozen
         safe[0] = True
         allowed = safe & (samples.feasible.mean(axis=0) >= 1 - VIOLATION_RISK)
-        allowed &= samples.share_chance >= TRIED_SHARE_CHANCE
+        allowed &= self._may_keep_shares(samples)
         return np.asarray(allowed if allowed.any() else safe & (samples.shortfall <= samples.shortfall[safe].min()))
+
+    def _may_keep_shares(self, samples: PosteriorSamples) -> NDArray[np.bool_]:
+        """A setting at the edge of a relative bound is given up after two readings: more would hardly settle it."""
+        confirmed = np.isin(samples.rows, self._empirical.confirmed)
+        return np.asarray(samples.share_chance >= np.where(confirmed, KEPT_SHARE_CHANCE, TRIED_SHARE_CHANCE))
 
     def _within_reach(self) -> Rows:
         """The tried rows, then the nearest to one of the best and a few of the rest in reach.
@@ -274,7 +281,7 @@ class Policy:
 
     def _open(self) -> NDArray[np.bool_]:
         """The columns that may yet turn out the best: they are not barred, nor likely to miss a relative bound."""
-        return ~self._barred[self._samples.rows] & (self._samples.share_chance >= TRIED_SHARE_CHANCE)
+        return ~self._barred[self._samples.rows] & self._may_keep_shares(self._samples)
 
     def _regret(self, best: int, among: NDArray[np.bool_] | None = None) -> float:
         """How much better the best of some columns is expected to be; by default of all that are open."""

@@ -120,8 +120,7 @@ class PosteriorSamples:
             draws = mixture.draw(rows, context, _normals(model.task.seed))
             excess = np.random.default_rng(number).permutation(draws.logs)  # makes it independent of the objective
             if constraint.relative:
-                # The start's share is 1 whatever it reads, so a lasting bias of the readings cancels.
-                excess = excess - excess[:, :1] - np.log(max(constraint.bound, 1e-30))
+                excess = _log_shares(excess) - np.log(max(constraint.bound, 1e-30))
             miss = excess if constraint.upper else -excess
             if constraint.relative:
                 self.share_chance = np.minimum(self.share_chance, (miss <= 0).mean(axis=0))
@@ -152,6 +151,16 @@ class PosteriorSamples:
     def gain(self, column: int) -> list[float]:
         """Over the start: the median, and the ends of the 90% interval."""
         return list((np.quantile(self.ratios[:, column], [0.5, 0.05, 0.95]) - 1).tolist())
+
+
+def _log_shares(read: Array) -> Array:
+    """True shares from what is read, in logarithms. The first column is the start, whose share is 1 whatever it reads.
+
+    The least of many noisy shares reads low where they are all alike, as at the start. That bias is taken out, but less
+    and less as the share falls, since one that lies far below the rest reads true.
+    """
+    bias, change = np.minimum(read[:, :1], 0), read - read[:, :1]
+    return np.asarray(change + np.clip(change / 2, bias, 0))
 
 
 def grid_inputs(task: Task, grid: Grid) -> Array:

@@ -15,6 +15,7 @@ import netsim
 START, NEXT, THIRD = ({"alpha": 0.8, "p0_dbm": p0_dbm} for p0_dbm in (-80, -78, -76))
 MONDAY, CELLS = datetime(2026, 3, 2), 12
 NAMES = [f"S{cell // 3}{'ABC'[cell % 3]}" for cell in range(CELLS)]
+WEEK = range(7 * 24)
 EDGES = np.geomspace(30, 1e5, 25)
 
 
@@ -47,7 +48,7 @@ def counters(tmp_path):
 
 @pytest.fixture
 def begin(tmp_path, counters):
-    def create(history=days(0, 7), columns=None, **given):
+    def create(history=WEEK, columns=None, **given):
         given = {"controller": "fixed", "edges": None if columns else {"DRB.UEThpUlDist": EDGES}} | given
         study = netsim.Study.create(tmp_path / "s", **given)
         study.observe(files=counters(history, columns=columns))

@@ -49,6 +49,8 @@ class Method:
     controls: Mask
     relative: Sequence[str]
     """The expressions that constraints bound relative to the start."""
+    of_ues: bool
+    """The KPI is a cell's mean, and the objective is the UEs' fair mean behind it."""
 
 
 class Reference:
@@ -65,7 +67,7 @@ class Reference:
         self.days, self._method, self._stored, self._loaded = days, method, stored, loaded
         self._made: dict[tuple[float, ...], Comparison | None] = {}
         roles = np.flatnonzero(~method.counted).tolist(), np.flatnonzero(method.controls).tolist()
-        basis = [__version__, list(map(_identity, days)), method.fairness, roles, method.relative]
+        basis = [__version__, list(map(_identity, days)), method.fairness, roles, method.relative, method.of_ues]
         self._basis = hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32]
 
     def compared(self, record: Record, keep: bool) -> Comparison | None:
@@ -108,11 +110,11 @@ class Reference:
         return Comparison(of_kpi[0], of_ues and of_ues[0], levels, day_share, kpi.baseline.knows_load, cells, shares)
 
     def _rows(self, record: Record) -> tuple[CounterTable, Rates]:
-        key, cells = _identity(record), len(self._method.counted)
+        key, cells = (*_identity(record), self._method.of_ues), len(self._method.counted)
         if key not in self._loaded or len(self._loaded[key][1].heard) != cells:
             table = self._stored.counters(record.number)
             assert table is not None
-            rates = rates_of(table, self._method.fairness, record.scale, record.number)
+            rates = rates_of(table, self._method.fairness, record.scale, record.number, self._method.of_ues)
             bounded = {name: values for name, values in table.values.items() if name.startswith(_KEPT)}
             for old in list(self._loaded)[: -MOST_DAYS - 1]:
                 del self._loaded[old]

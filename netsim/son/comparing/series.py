@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from controllers.space import Array
 from netsim.cells import CounterTable, histograms
-from netsim.cells.rates import FLOOR_SHARE, KPI, UE_RATES, kpi_rates, per_row, ue_counts
+from netsim.cells.rates import FLOOR_SHARE, KPI, UE_RATES, WEIGHT, kpi_rates, per_row, ue_counts
 from netsim.common.fairness import fair_mean
 from netsim.scenario.schema import DAY_S
 
@@ -63,9 +63,14 @@ class Rates:
     """For each cell, whether it has a row that is no gap, even an idle one."""
 
 
-def rates_of(table: CounterTable, fairness: float, scale: float, number: int) -> Rates:
-    """`scale` takes the KPI to the study's unit, and `number` stands for the day of rows without a date."""
+def rates_of(table: CounterTable, fairness: float, scale: float, number: int, by_traffic: bool) -> Rates:
+    """`scale` takes the KPI to the study's unit, and `number` stands for the day of rows without a date.
+
+    With `by_traffic` a cell's mean stands for its UEs, so a busy cell weighs more than a quiet one.
+    """
     rates, rows = kpi_rates(table, fairness), _timed(table, number)
+    if by_traffic and table[KPI].ndim == 1 and WEIGHT not in table:
+        rates = replace(rates, weights=rates.weights * _traffic(table, rows))
     totals = table[KPI] if table[KPI].ndim == 1 else table[KPI].sum(axis=1)
     heard = np.bincount(table.cell[np.isfinite(totals) | (rates.weights > 0)], minlength=len(table.names)) > 0
     counter = KPI if table[KPI].ndim == 2 else UE_RATES
@@ -100,6 +105,15 @@ def _timed(table: CounterTable, number: int) -> Series:
     return Series(
         table.cell.astype(np.intp), day, hour, weekday, hours, hours, hours, log_volume, per_row("prb_use", table)
     )
+
+
+def _traffic(table: CounterTable, rows: Series) -> Array:
+    """By the best measure that the rows have. A row without any still counts a little, since it may be starved."""
+    for traffic in (np.exp(rows.log_volume), rows.prb_use, per_row("active_ues", table)):
+        if (traffic > 0).any():
+            usual = traffic[traffic > 0].mean()
+            return np.asarray(np.maximum(np.where(np.isnan(traffic), usual, traffic), 0.01 * usual))
+    return np.ones(len(rows))
 
 
 def _with_rates(rows: Series, rates: Array, weights: Array) -> Series:

@@ -17,6 +17,7 @@ from netsim.scenario.constraints import holds
 from netsim.scenario.settings import format_setting
 from netsim.son.comparing.harm import Z_90, key_of
 from netsim.son.state.answers import Estimate
+from netsim.son.state.inference import has_histograms
 from netsim.son.state.limits import lies_beyond, within_step
 from netsim.son.state.open_study import OpenStudy
 
@@ -70,16 +71,24 @@ class Advice:
         start = self._study.config.start
         if setting == start and self.informed:
             return 0.0, 0.0, 0.0
-        if stated := gains_over(self.driver.predict(start, self.now), self.driver.predict(setting, self.now)):
-            return stated
-        if setting != start and (change := self._study.evidence.measured(setting)):
+        stated = gains_over(self.driver.predict(start, self.now), self.driver.predict(setting, self.now))
+        if change := self._study.evidence.measured(setting):
             gain, low, high = (math.expm1(change.log + z * change.sd) for z in (0, -Z_90, Z_90))
-            return gain, low, high
+            if stated and self._is_inferred:
+                # The library may be wrong about what a cell's mean hides, so what was measured stays in the interval.
+                return (stated[0] + gain) / 2, min(stated[1], low), max(stated[2], high)
+            return stated or (gain, low, high)
+        if stated:
+            return stated
         before, after = (
             [seen.value for seen in self.driver.controller.observations if seen.setting == each]
             for each in (start, setting)
         )
         return (fmean(after) / fmean(before) - 1, None, None) if after and any(before) else None
+
+    @property
+    def _is_inferred(self) -> bool:
+        return self._study.infers and not has_histograms(self._study.ledger.observations())
 
     def _is_confirmed(self, setting: Setting, by_controller: bool) -> bool:
         """Read more than once, without harm, and so far from the start that chance hardly explains it."""
@@ -92,9 +101,7 @@ class Advice:
             return False
         if change is None or self._breaks_a_bound(self._study.config.start):
             return True
-        # Behind a cell mean that falls, the UEs' fair mean may rise; only the controller's model can tell.
-        inferred = by_controller and self._study.infers and not (compared and compared.ues)
-        return (abs(change.log) if inferred else change.log) > _CONFIRMING_SDS * change.sd
+        return change.log > _CONFIRMING_SDS * change.sd
 
     def _breaks_a_bound(self, setting: Setting) -> bool:
         records = self._study.evidence.at(setting)

@@ -77,10 +77,10 @@ class OpenStudy:
     def evidence_of(self, records: Sequence[Record]) -> Evidence:
         scope = Scope(self.config, self.stored.cell_names)
         days = baseline_days([each for each in records if not each.doubt], self.config.start, self.stored.has_counters)
-        if not self._reference or self._reference[0] != (days, scope.seen):
+        if not self._reference or self._reference[0] != (days, scope.seen, self.infers):
             relative = [bound.name for bound in self.config.bounds if bound.relative]
-            method = Method(self.config.fairness, scope.counted, ~scope.counted, relative)
-            self._reference = (days, scope.seen), Reference(days, method, self.stored, self._loaded)
+            method = Method(self.config.fairness, scope.counted, ~scope.counted, relative, self.infers)
+            self._reference = (days, scope.seen, self.infers), Reference(days, method, self.stored, self._loaded)
         return Evidence(records, self.config, scope, self._reference[1], of_ues=self.infers, keep=self._writes)
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from netsim.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.son.comparing import harm
 from netsim.son.comparing.comparison import Change, Comparison, pooled, pooled_cells
 from netsim.son.comparing.reference import P5_RATE, Reference, stated_shares
+from netsim.son.comparing.rhythm import variance_of_mean
 from netsim.son.state.config import StudyConfig
 from netsim.son.state.scope import Scope
 
@@ -22,6 +23,7 @@ LEAST_CELL = "least_cell"
 WHOLE_DAY_SHARE = 0.7
 """Signals follow the load, so those of less than this share of a day would mislead."""
 _REMEMBERED, _POOLED = 90, 14
+_BASELINE_FREEDOM = 4.0
 _DIPS = ("value", "cells")
 
 
@@ -88,7 +90,25 @@ class Evidence:
     def measured(self, setting: Setting) -> Change | None:
         """A setting's change over its latest days."""
         changes = [change for each in self.at(setting)[-_POOLED:] if (change := self.change(each))]
-        return pooled(changes) if changes else None
+        if not changes:
+            return None
+        log, own, baseline = astuple(pooled(changes))
+        return Change(log, own * self._noise_factor, baseline * self._noise_factor)
+
+    @cached_property
+    def _noise_factor(self) -> float:
+        """On the baseline's variances. Repeats of other settings also show how much this network's days differ."""
+        squares, freedom = _BASELINE_FREEDOM, _BASELINE_FREEDOM
+        repeats: dict[tuple[float, ...], list[Change]] = {}
+        for record in self._recent:
+            if record.setting != self._config.start and not record.doubt and (change := self.change(record)):
+                repeats.setdefault(harm.key_of(record.setting), []).append(change)
+        for changes in (each for each in repeats.values() if each[1:]):
+            mean = pooled(changes).log
+            scatter = np.mean([(each.log - mean) ** 2 / each.own_variance for each in changes])
+            squares += (len(changes) - 1) * float(scatter) / (1 - variance_of_mean(len(changes)))
+            freedom += len(changes) - 1
+        return squares / freedom
 
     def cells(self, setting: Setting) -> Array | None:
         """The same for each cell, as rows of a `Change`."""

@@ -14,6 +14,7 @@ from controllers.space import Array
 from netsim.cells import histograms
 from netsim.cells.counters import WEIGHT_IS_TOTAL, CounterTable, time_shares
 from netsim.cells.rate_histogram import HISTOGRAM, percentile_bps
+from netsim.cells.ue_sums import UE_SUMS, fair_means_of_ues
 from netsim.common.fairness import fair_mean
 from netsim.scenario.schema import percentile_of
 
@@ -34,7 +35,9 @@ _SHRUNK_DB = 4.0
 
 
 def fair_means(table: CounterTable, fairness: float) -> dict[str, float]:
-    """The simulator's objective under each metric."""
+    """The simulator's objective under each metric: over UEs where the cells report their sums, else over samples."""
+    if UE_SUMS in table:
+        return dict(zip(("rate", "sinr"), fair_means_of_ues(table[UE_SUMS], fairness).tolist(), strict=True))
     names = {"rate": "fair_rate_bps", "sinr": "fair_sinr"}
     return {metric: float(fair_mean(table[name], fairness, table["samples"])) for metric, name in names.items()}
 
@@ -83,7 +86,9 @@ def signals(table: CounterTable) -> dict[str, float]:
 
 def by_cell(table: CounterTable, fairness: float) -> CellCounters:
     """Each cell's rows pooled into one: counts and histograms are summed, and means are weighted as in `quantity`."""
-    return CellCounters(table.names, {name: _by_cell(name, table, fairness) for name in table.values})
+    return CellCounters(
+        table.names, {name: _by_cell(name, table, fairness) for name in table.values if name != UE_SUMS}
+    )
 
 
 def sums_by_cell(values: NDArray, table: CounterTable) -> Array:

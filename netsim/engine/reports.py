@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from netsim.cells import CounterTable
 from netsim.cells.rate_histogram import HISTOGRAM
+from netsim.cells.ue_sums import UE_SUMS
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,8 @@ class Report:
 
 
 def trimmed(counters: CounterTable, *, histograms: bool) -> CounterTable:
-    """Without the fine histogram of bitrates, and without the others unless they are wanted."""
+    """Without the fine histogram of bitrates and the UEs' sums, and without other histograms unless they are wanted."""
     kept = {name: values for name, values in counters.values.items() if histograms or values.ndim == 1}
     kept.pop(HISTOGRAM, None)
+    kept.pop(UE_SUMS, None)
     return replace(counters, values=kept)

@@ -78,6 +78,8 @@ class Simulation:
         objective = self._scenario.objective
         binned = objective.bounds_a_percentile
         counters = self.model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
+        if objective.per == "ue":
+            counters |= self.model.count_ues(batches)
         return self.model.table(counters, start_s, end_s)
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:

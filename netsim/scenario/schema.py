@@ -270,6 +270,8 @@ class Objective(Section):
     """The r of the fair mean; may be `inf`."""
     metric: Literal["rate", "sinr"] = "rate"
     """What the fair mean is of."""
+    per: Literal["sample", "ue"] = "sample"
+    """With `ue`, each UE's samples are averaged over the period before the fair mean is taken."""
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
     """Behind a true value; by default 512 for 21 cells, down to 16 for more, and about a period with slots."""
     warm_up_snapshots: int = Field(default=0, ge=0, le=100_000)

@@ -71,7 +71,7 @@ def _borrowed(scenario: Scenario) -> dict[str, Any]:
     tables = ("traffic", "timing", "uplink", "slots") if slots else ("traffic", "timing")
     borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
     borrowed |= {f"uplink.{key}": uplink[key] for key in ("allocation", "min_snr_db", "gap_db") if key in uplink}
-    return borrowed | {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric")}
+    return borrowed | {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric", "per")}
 
 
 def _equally_loaded(source: Scenario, scenario: Scenario) -> Scenario:

@@ -15,7 +15,7 @@ from netsim.common.fairness import fair_mean
 from netsim.common.seeds import Stream, generator
 from netsim.scenario import Scenario
 from netsim.scenario.schema import Objective
-from netsim.uplink import Batch, Demand, UplinkModel, UplinkState
+from netsim.uplink import Batch, Counters, Demand, UplinkModel, UplinkState
 
 SnapshotCounts = tuple[tuple[Demand, int], ...]
 """Demands, each with its number of snapshots."""
@@ -70,14 +70,17 @@ class Evaluator:
         """What the cells would report."""
         batches = (batch for demand, count in counts for batch in self.batches(settings, demand, count))
         parts = iter(lambda: list(islice(batches, _COUNTED_AT_ONCE)), [])
-        binned = objective.bounds_a_percentile
-        return joined([self.model.table(self.model.count(part, objective.fairness, binned=binned)) for part in parts])
+        return joined([self.model.table(self._counted(part, objective)) for part in parts])
 
     def figures(self, settings: CellSettings, counts: SnapshotCounts, objective: Objective) -> dict[str, float]:
         """The fair mean of each metric and the constrained quantities, as a controller would be told them."""
         counters = self.counters(settings, counts, objective)
         bounded = {bound.name: pooling.quantity(bound.name, counters) for bound in objective.bounds}
         return pooling.fair_means(counters, objective.fairness) | bounded
+
+    def _counted(self, batches: list[Batch], objective: Objective) -> Counters:
+        counters = self.model.count(batches, objective.fairness, binned=True)
+        return counters | self.model.count_ues(batches) if objective.per == "ue" else counters
 
     def _advanced(self, uplink: UplinkState, demand: Demand, count: int, rng: np.random.Generator) -> Iterator[Batch]:
         size = max(1, _BATCH_SAMPLES // (max(demand.peak, 1) * len(self.model.network.cells)))

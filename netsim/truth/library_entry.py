@@ -40,8 +40,9 @@ class LibraryEntry:
 
 
 def library_entry(scenario: Scenario, fairness: Sequence[float], signals: Sequence[str]) -> LibraryEntry:
-    """On one thread. Every setting meets the same draws. The scenario's metric and constraints play no part."""
-    truth = Truth(load_scenario(scenario, {"objective.metric": "rate", "objective.constraints": []}), Workers(1))
+    """On one thread. Every setting meets the same draws. The scenario's metric, `per` and constraints play no part."""
+    plain = {"objective.metric": "rate", "objective.per": "sample", "objective.constraints": []}
+    truth = Truth(load_scenario(scenario, plain), Workers(1))
     sampler = _Sampler(truth, fairness, signals)
     tables = _by_sweep(sampler) if truth.scoring.method == "all-at-once" else _by_search(sampler)
     if not all(np.isfinite(table).all() for table in tables.values()):

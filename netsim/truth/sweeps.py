@@ -137,6 +137,8 @@ def _figures(scenario: Scenario, counts: SnapshotCounts, evaluator: Evaluator, r
 
 def _values(job: SweepJob, evaluator: Evaluator, first: int) -> list[dict[str, float]]:
     settings = (common_settings(evaluator.model.network, row) for row in range(GRID.size)[first : first + _ROWS_A_JOB])
+    if job.scenario.objective.per == "ue":
+        return [evaluator.figures(each, ((job.demand, job.snapshots),), job.scenario.objective) for each in settings]
     return [evaluator.value(each, job.demand, job.snapshots, job.scenario.objective.fairness) for each in settings]
 
 

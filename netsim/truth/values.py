@@ -185,7 +185,7 @@ class Truth:
         return fair_mean(by_demand, self.scenario.objective.fairness, weights)
 
     def _tried(self, setting: Setting, demand: Demand) -> dict[str, float]:
-        if self._interpolates:
+        if self._interpolates or self.scenario.objective.per == "ue":
             return self._figures(setting, self._alone(demand))
         key, settings = (self.clusters.pairs(setting).tobytes(), demand), self.clusters.cell_settings(setting)
         fairness = self.scenario.objective.fairness

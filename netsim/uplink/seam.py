@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from controllers.space import Array
 from netsim.cells import CellSettings, CounterTable
 from netsim.cells.histograms import SIMULATED_EDGES
+from netsim.cells.ue_sums import UE_SUMS, ue_sums
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.uplink.demand import Demand
@@ -109,6 +110,13 @@ class UplinkModel(ABC):
 
         `binned` asks for the fine `rate_histogram` too, and `histograms` for all those of `histograms`.
         """
+
+    def count_ues(self, batches: Sequence[Batch]) -> Counters:
+        """The further counter that `objective.per = "ue"` needs."""
+        columns = [batch.columns() for batch in batches]
+        cell, ue = (np.concatenate([np.empty(0, int), *(each[name] for each in columns)]) for name in ("cell", "ue"))
+        values = np.hstack([np.empty((2, 0)), *(batch.values() for batch in batches)])
+        return {UE_SUMS: ue_sums(cell, ue, values, len(self.network.cells))}
 
     def table(self, counters: Counters, start_s: float = np.nan, end_s: float = np.nan) -> CounterTable:
         """What `count` gave, as the rows of one interval."""

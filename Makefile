@@ -25,6 +25,7 @@ pytest: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/keys.py
+	$(BIN)/python docs/api.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

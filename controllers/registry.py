@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import importlib
 import importlib.util
 import inspect
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +20,7 @@ from controllers.interface import Controller, Needs, Task
 from controllers.options import checked_options, choices_hint
 
 ENTRY_POINT_GROUP = "netsim.controllers"
+_FILE_MODULE = "_controller_file_"
 
 # Named by text, so that a controller's imports are paid for only by those who use it.
 BUNDLED = {
@@ -29,6 +33,42 @@ BUNDLED = {
     "dynamic-bo": "controllers.bo:DynamicOptimiser",
 }
 
+ControllerSource = str | type[Controller] | Controller
+IN_MEMORY = "python:"
+"""Begins the name of a class or an instance that a program has handed over, and that no other process can import."""
+_GIVEN: dict[str, type[Controller] | Controller] = {}
+
+
+class _GivenName(str):
+    """Pickled with its controller, so that a worker that gets the name knows what it stands for."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _give, (str(self), _GIVEN[self])
+
+
+def _give(name: str, controller: type[Controller] | Controller) -> _GivenName:
+    _GIVEN[name] = controller
+    return _GivenName(name)
+
+
+def name_of(controller: ControllerSource, taken: Collection[str] = ()) -> str:
+    """The name by which `make_controller` finds a class or an instance from now on, other than those `taken`."""
+    if isinstance(controller, str):
+        return controller
+    if not isinstance(controller, Controller) and not _is_controller(controller):
+        raise ValueError(f"a controller is a name, or a subclass or an instance of Controller; got {controller!r:.60}")
+    if isinstance(controller, type):
+        reference = f"{controller.__module__}:{controller.__name__}"
+        bundled = (name for name, each in BUNDLED.items() if each.endswith(f":{controller.__name__}"))
+        if name := next((name for name in bundled if _load(BUNDLED[name]) is controller), None):
+            return name
+        is_findable = getattr(sys.modules.get(controller.__module__), controller.__name__, None) is controller
+        if is_findable and controller.__module__ != "__main__" and not controller.__module__.startswith(_FILE_MODULE):
+            return reference
+    plain = IN_MEMORY + (controller if isinstance(controller, type) else type(controller)).__name__
+    names = (f"{plain}-{number}" if number > 1 else plain for number in count(1))
+    return _give(next(name for name in names if name not in taken), controller)
+
 
 def controller_names() -> list[str]:
     """The bundled controllers, then those of installed plug-ins. A plug-in cannot replace a bundled one."""
@@ -38,8 +78,19 @@ def controller_names() -> list[str]:
 def make_controller(name: str, task: Task, /, **options: Any) -> Controller:
     """Builds the named controller; raises ValueError for an unknown name, an unknown option or a bad value."""
     with _named(name):
+        if isinstance(given := _GIVEN.get(name), Controller):
+            return _copied(given, task, options)
         kind = _load(_reference(name))
         return kind(task, **checked_options(kind, options))
+
+
+def _copied(instance: Controller, task: Task, options: dict[str, Any]) -> Controller:
+    """Each run starts from the instance as it was handed over, with its own seed."""
+    if options:
+        raise ValueError(f"an instance has its options already, so it cannot take {', '.join(options)}")
+    copied = copy.deepcopy(instance)
+    copied.task = replace(copied.task, seed=task.seed) if isinstance(copied.task, Task) else task
+    return copied
 
 
 def needs_of(name: str) -> Needs:
@@ -72,6 +123,10 @@ def _reference(name: str) -> str:
 
 
 def _load(reference: str) -> type[Controller]:
+    if given := _GIVEN.get(reference):
+        return given if isinstance(given, type) else type(given)
+    if reference.startswith(IN_MEMORY):
+        raise ValueError("it was an object of an earlier program; pass it again, or name it as file.py:Class")
     source, _, class_name = reference.rpartition(":")  # The last colon, since a Windows path has one too.
     try:
         module = _run_file(Path(source).expanduser()) if source.endswith(".py") else importlib.import_module(source)
@@ -97,7 +152,7 @@ def _is_controller(value: object) -> bool:
 
 def _run_file(path: Path) -> ModuleType:
     # The name depends on the whole path, so that a file called random.py shadows nothing.
-    name = f"_controller_file_{zlib.crc32(bytes(path.resolve())):08x}"
+    name = f"{_FILE_MODULE}{zlib.crc32(bytes(path.resolve())):08x}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None  # Every path that ends in .py has a spec and a loader.
     assert spec.loader is not None

@@ -30,7 +30,7 @@ def page() -> str:
 
 
 def _table(model: type[BaseModel]) -> str:
-    meanings, schemas = _docstrings(model), model.model_json_schema()["properties"]
+    meanings, schemas = attribute_docstrings(model), model.model_json_schema()["properties"]
     rows = ["| key | default | allowed | meaning |", "|---|---|---|---|"]
     for name, field in model.model_fields.items():
         if not isinstance(field.default, BaseModel):
@@ -45,7 +45,7 @@ def _table(model: type[BaseModel]) -> str:
     return "\n".join(rows) + "\n"
 
 
-def _docstrings(model: type[BaseModel]) -> dict[str, str]:
+def attribute_docstrings(model: type) -> dict[str, str]:
     """Python drops an attribute's docstring, so they are read from the source."""
     body = ast.parse(inspect.getsource(model)).body[0].body
     return {

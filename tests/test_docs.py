@@ -166,8 +166,9 @@ def test_the_readme_lists_every_page():
     assert len({path.name for path in MANUAL}) == len(MANUAL), "these tests tell pages apart by their names"
 
 
-def test_the_reference_of_keys_is_fresh():
-    assert runpy.run_path(str(ROOT / "docs" / "keys.py"))["page"]() == TEXTS["keys.md"], "run make docs"
+@pytest.mark.parametrize(("script", "page"), [("keys.py", "keys.md"), ("api.py", "python.md")])
+def test_the_generated_references_are_fresh(script, page):
+    assert runpy.run_path(str(ROOT / "docs" / script))["page"]() == TEXTS[page], "run make docs"
 
 
 def test_the_keys_that_pages_name_exist():

@@ -5,14 +5,25 @@ from __future__ import annotations
 import time
 import traceback
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from controllers import Needs, Observation, Prediction, Reason, Setting, Situation, Task, make_controller
-from controllers.registry import needs_of
+from controllers.registry import ControllerSource, name_of, needs_of
 from netsim.common.errors import ControllerError, InputError
+
+
+def names_of(controllers: Iterable[ControllerSource]) -> list[str]:
+    """Of controllers that are given by name, as classes or as instances."""
+    names: list[str] = []
+    try:
+        for controller in controllers:
+            names.append(name_of(controller, names))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return names
 
 
 def needs(name: str) -> Needs:

@@ -17,8 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controllers import Controller
+from controllers.registry import IN_MEMORY, ControllerSource
 from netsim.common.errors import ControllerError, InputError
 from netsim.common.progress import Progress, silent
+from netsim.engine.driver import names_of
 from netsim.experiments import compare_summary
 from netsim.experiments.compare_run import PlannedRun, RunRecord, execute
 from netsim.experiments.output import Result, write_csv
@@ -68,7 +71,7 @@ class CompareResult(Result):
 def compare(
     scenario: ScenarioSource = "paper",
     *,
-    controllers: Sequence[str] | None = None,
+    controllers: Sequence[ControllerSource] | None = None,
     runs: int | None = None,
     periods: int | None = None,
     start: str | Mapping[str, float] | None = None,
@@ -86,11 +89,13 @@ def compare(
     Runs go to `jobs` processes (by default one a core) or to a Dask `scheduler`, with the same result.
     `signals` are the tables' columns that the controllers get as side counters.
     """
-    listed = {"compare.controllers": _texts(controllers), "compare.tables": _texts(tables), "compare.runs": runs}
+    several = [controllers] if isinstance(controllers, str | Path | type | Controller) else controllers
+    names = None if several is None else names_of(str(each) if isinstance(each, Path) else each for each in several)
+    listed = {"compare.controllers": names, "compare.tables": _texts(tables), "compare.runs": runs}
     others = {"compare.signals": _texts(signals), "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(listed | others))
     recorded = _read_tables(scenario)
-    plans = _planned_runs(scenario, recorded)
+    plans = _planned_runs(scenario, names or scenario.compare.controllers, recorded)
     journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))
     wanted = dict.fromkeys(planned.blank().key for planned in plans)
     kept = (RunRecord(**fields) for fields in journal.read())
@@ -131,9 +136,9 @@ def _read_tables(scenario: Scenario) -> list[Recorded]:
     return tables
 
 
-def _planned_runs(scenario: Scenario, recorded: list[Recorded]) -> list[PlannedRun]:
+def _planned_runs(scenario: Scenario, names: Sequence[str], recorded: list[Recorded]) -> list[PlannedRun]:
     """All runs, once each controller has shown that it can be built with its options."""
-    controllers, runs = list(dict.fromkeys(scenario.compare.controllers)), scenario.compare.runs
+    controllers, runs = list(dict.fromkeys(names)), scenario.compare.runs
     tables: list[Recorded | None] = [*recorded] or [None]
     if len(controllers) * len(tables) * runs * max(scenario.control.periods, 30) > MAX_PERIODS_IN_ALL:
         raise InputError(f"compare.runs = {runs}: all runs together may have at most {MAX_PERIODS_IN_ALL:,} periods")
@@ -161,6 +166,8 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
         source = Path(str(scenario.control.options.get(label, {}).get("controller", label)).rpartition(":")[0])
         if source.is_file():
             digest.update(source.read_bytes())
+        if label.startswith(IN_MEMORY):  # nothing shows whether it has changed, so its runs are never resumed
+            digest.update(uuid.uuid4().bytes)
     return digest.hexdigest()
 
 

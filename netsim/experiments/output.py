@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
+from netsim.common.notebook import framed
 from netsim.common.pages import write_page
 from netsim.common.staging import staging
 from netsim.common.strict_json import to_json
@@ -42,6 +43,9 @@ class Result(ABC):
 
     @abstractmethod
     def _page(self) -> str: ...
+
+    def _repr_html_(self) -> str:
+        return framed(self._page())
 
     @classmethod
     def check_folder(cls, folder: Path, overwrite: bool) -> None:

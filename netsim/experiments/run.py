@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from controllers import Prior, Setting
+from controllers import Controller, Prior, Setting
+from controllers.registry import ControllerSource
 from netsim.common.errors import InputError
 from netsim.common.progress import Progress, silent
-from netsim.engine.driver import Driver
+from netsim.engine.driver import Driver, names_of
 from netsim.engine.simulation import Simulation, keeps_histograms
 from netsim.experiments import run_tables
 from netsim.experiments.output import Result, write_csv
@@ -100,7 +101,7 @@ class Interrupted(KeyboardInterrupt):
 def run(
     scenario: ScenarioSource = "paper",
     *,
-    controller: str | None = None,
+    controller: ControllerSource | None = None,
     periods: int | None = None,
     start: str | Mapping[str, float] | None = None,
     day: int | None = None,
@@ -118,12 +119,15 @@ def run(
     `prior` maps rows of (alpha, P0) and a period to expected fair means. A function cannot go into scenario.toml.
     The sweep behind the scores runs on `jobs` cores (by default all) or a Dask `scheduler`; `score=False` skips it.
     """
-    control = {"control.controller": controller, "control.periods": periods, "control.start": start}
+    name = None if controller is None else names_of([controller])[0]
+    control = {"control.controller": name, "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
     if scenario.output.pm_xml:
         export.check_dates(scenario.timing, scenario.control.periods)
     network = lazy_network(scenario)
     driver = build_driver(scenario, prior=prior, network=network)
+    if isinstance(controller, Controller):  # itself and no copy, so that its owner can look at it afterwards
+        controller.task, driver.controller = controller.task or driver.task, controller
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress, network=network())
         _check_size(scenario, truth, samples)

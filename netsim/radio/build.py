@@ -23,6 +23,7 @@ from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_fa
 from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import LG_PER_LN, SITINGS
+from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import Antenna, Layout, Scenario
 
 Outcome = TypeVar("Outcome")
@@ -38,8 +39,9 @@ MAX_THREADS = 8
 FACTORS_PER_BLOCK = 2**20
 
 
-def build_network(scenario: Scenario) -> Network:
+def build_network(scenario: ScenarioSource) -> Network:
     """The network of a scenario and its seed. Antennas and the carrier change no position and no random draw."""
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     layout = scenario.network
     if layout.sites is not None and layout.gains is not None:
         raise InputError("network.sites and network.gains each describe the whole network; give only one of them")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from controllers.registry import IN_MEMORY
 from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.cells.patterns import chosen, places_in
@@ -18,7 +19,7 @@ from netsim.common.clock import zone_named
 from netsim.common.errors import InputError
 from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
-from netsim.engine.driver import needs
+from netsim.engine.driver import names_of, needs
 from netsim.scenario import load_scenario
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, USUAL_START, format_setting, parse_setting, split_setting
@@ -37,6 +38,11 @@ def new_setup(
 ) -> Setup:
     """`fields` are those of the `StudyConfig`, as the user gave them."""
     sources = [str(source) for source in library]
+    fields = fields | {"controller": names_of([fields["controller"]])[0]}
+    if fields["controller"].startswith(IN_MEMORY):
+        raise InputError(
+            "each step builds a study's controller anew, so save it in a file and name it as file.py:Class"
+        )
     source, colon, name = fields["controller"].rpartition(":")
     if source.endswith(".py"):  # later steps may run in another folder
         fields = fields | {"controller": f"{Path(source).resolve()}{colon}{name}"}

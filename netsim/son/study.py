@@ -10,8 +10,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controllers import Reason, Setting
+from controllers import Controller, Reason, Setting
 from netsim.common.errors import InputError
+from netsim.common.notebook import framed
 from netsim.logbook import store
 from netsim.logbook.ledger import Record
 from netsim.logbook.seals import understood
@@ -52,7 +53,7 @@ class Study:
         path: str | Path,
         start: SettingSource = "alpha=0.8,p0_dbm=-80",
         *,
-        controller: str = "safe-bo",
+        controller: str | type[Controller] = "safe-bo",
         options: Mapping[str, Any] | None = None,
         fairness: float = 1.0,
         constraints: Sequence[str] = (),
@@ -233,6 +234,9 @@ class Study:
     def page(self, status: Status | None = None) -> str:
         """The study as one self-contained HTML page, by default with its present status."""
         return self._page(None, whole_range=False, status=status)
+
+    def _repr_html_(self) -> str:
+        return framed(self.page())
 
     def _page(self, upload_bytes: int | None, whole_range: bool, status: Status | None = None) -> str:
         from netsim.son.pages.page import study_page

@@ -163,7 +163,7 @@ class Baseline:
             cell, share * (means - np.bincount(cell, share * means, self.cells)[cell]) ** 2, self.cells
         )
         # Days that resemble each other show less than their whole variance.
-        variances /= 1 - rhythm.variance_of_mean(max(self.days, 2))
+        variances = variances / (1 - rhythm.variance_of_mean(max(self.days, 2)))
         freedom = np.maximum(days - 1, 0)
         common = (freedom @ variances + 3 * USUAL_CELL_DAY_SD**2) / (freedom.sum() + 3)
         self.day_variance = (freedom * variances + _BORROWED_DAYS * common) / (freedom + _BORROWED_DAYS)

@@ -95,7 +95,7 @@ class Advice:
         evidence = self._study.evidence
         records, change = evidence.at(setting), evidence.measured(setting)
         days = sum(compared.day_share if (compared := evidence.compared(each)) else 1 for each in records)
-        if len(records) < 2 or days < _CONFIRMING_DAYS or evidence.harm(setting):
+        if len(records) < 2 or days < _CONFIRMING_DAYS or evidence.harm_of(setting):
             return False
         if not by_controller and self._breaks_a_bound(setting):
             return False
@@ -114,7 +114,7 @@ class Advice:
     def _within_limits(self, setting: Setting, reason: Reason) -> tuple[Setting, Reason]:
         """Any controller leaves a harmful setting, takes small steps, and waits for a reading of the last one."""
         study, running = self._study, self._running
-        if harm := study.evidence.harm(running):
+        if harm := study.evidence.harm_of(running):
             if reason.move == "fall back" and not self._is_barred(setting):
                 return setting, reason
             return self.recommended, self._figures("fall back", f"Fall back. {harm}", self.recommended)
@@ -159,7 +159,7 @@ class Advice:
         evidence, start = self._study.evidence, self._study.config.start
         harmful = ({"alpha": alpha, "p0_dbm": p0_dbm} for alpha, p0_dbm in evidence.verdict.harms)
         beyond = not evidence.at(setting) and any(lies_beyond(setting, each, start) for each in harmful)
-        return bool(evidence.harm(setting)) or beyond
+        return bool(evidence.harm_of(setting)) or beyond
 
     @cached_property
     def _cautious(self) -> tuple[Setting, Reason] | None:

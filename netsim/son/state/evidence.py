@@ -55,7 +55,7 @@ class Evidence:
     def change(self, record: Record) -> Change | None:
         """Of the objective, as far as the rows show it."""
         compared = self.compared(record)
-        return compared and ((self._of_ues and compared.ues) or compared.kpi)
+        return None if not compared else compared.ues if self._of_ues and compared.ues else compared.kpi
 
     def adjusted(self, record: Record) -> Record:
         """A copy that counts as it would have read on a usual day."""
@@ -73,7 +73,7 @@ class Evidence:
         seen = (self.adjusted(record) if compared else record).observation(period)
         shares = {name: math.exp(change.log) for name, change in self._shares(record).items()}
         readings = {name: x for name, x in seen.readings.items() if name not in self._relative} | shares
-        seen = replace(seen, readings=readings, harm=self.harm(record.setting))
+        seen = replace(seen, readings=readings, harm=self.harm_of(record.setting))
         if not compared or not (change := self.change(record)):
             return seen
         if record.number in self._least_cells:
@@ -84,7 +84,7 @@ class Evidence:
         }
         return replace(seen, signals=signals, noise_sd=seen.value * math.sqrt(change.own_variance))
 
-    def harm(self, setting: Setting) -> str:
+    def harm_of(self, setting: Setting) -> str:
         return self.verdict.harms.get(harm.key_of(setting), "")
 
     def measured(self, setting: Setting) -> Change | None:

@@ -101,6 +101,8 @@ class Network:
     serving_beam: Ints
     coupling_loss_db: Floats
     """On the serving beam: the PL of the power formula."""
+    noise_rise_db: Floats | None = None
+    """By cell: interference from outside the network, on top of `uplink.noise_rise_db`."""
 
     @cached_property
     def ues_per_cell(self) -> Ints:

@@ -49,6 +49,11 @@ class SlotConfig:
     def slot_s(self) -> float:
         return slot_s(self.uplink)
 
+    @property
+    def noise_dbm(self) -> NDArray[np.float64]:
+        """By cell."""
+        return budget.cell_noise_dbm(self.network, self.uplink)
+
 
 def slot_s(uplink: Uplink) -> float:
     return 1e-3 / 2.0**uplink.numerology
@@ -135,7 +140,6 @@ def _params(uplink: Uplink, slots: Slots, traffic: Traffic, carrier_ghz: float) 
         "drop_after_slots": round(traffic.patience_s / slot_s(uplink)),
         "slots_per_second": round(1 / slot_s(uplink)),
         "fading_steps_per_slot": cycles_per_slot * fading.STEPS_PER_CYCLE,
-        "noise_dbm": budget.noise_dbm(uplink),
     }
     params = np.zeros(1, PARAMS)
     for name, value in fields.items():
@@ -149,7 +153,8 @@ def _links(network: Network, uplink: Uplink, near_cells: int) -> tuple[Links, ND
     row, column = np.divmod(network.serving_beam, gains.beam_columns)
     ues["cell"], ues["beam_row"], ues["beam_column"] = network.serving_cell, row, gains.beam_rows + column
     ues["coupling_loss_db"] = network.coupling_loss_db
-    ues["snr_at_pcmax"] = snr_per_gain * 10 ** (-network.coupling_loss_db / 10)
+    serving_gain = budget.over_rise(network, 10 ** (-network.coupling_loss_db / 10), network.serving_cell)
+    ues["snr_at_pcmax"] = snr_per_gain * serving_gain
     beam_use, far_share = np.zeros((cells, gains.factors.shape[2])), np.zeros(cells)
     shares = 1 / network.ues_per_cell[network.serving_cell]
     for part in ("beam_row", "beam_column"):
@@ -157,12 +162,14 @@ def _links(network: Network, uplink: Uplink, near_cells: int) -> tuple[Links, ND
     strong_far = np.zeros((len(ues), 2), np.int64), np.empty(0, np.int32), np.empty(0, np.float32)
     if isinstance(gains, SparseGains) and gains.far:
         ues["far_weight"] = gains.left_out[:, FAINT]
-        strong_far = gains.edges.take([LOUD, FAINT], axis=1), gains.ray_cell, gains.through_mean_beams(beam_use)
+        far_gain = budget.over_rise(network, gains.through_mean_beams(beam_use), gains.ray_cell)
+        strong_far = gains.edges.take([LOUD, FAINT], axis=1), gains.ray_cell, far_gain
         np.add.at(far_share, network.serving_cell, shares * gains.far.share[network.serving_cell, network.serving_beam])
     neighbours, rank = _neighbours(network, near_cells), np.full((cells, cells), -1, np.int16)
     np.put_along_axis(rank, neighbours, np.arange(near_cells), axis=1)
     link_cell = np.ascontiguousarray(gains.cell, np.int32)
-    links = Links(ues, gains.factors, link_cell, *strong_far, beam_use, far_share, rank, gains.beam_rows, snr_per_gain)
+    factors, far_share = budget.factors_over_rise(network), budget.over_rise(network, far_share, np.arange(cells))
+    links = Links(ues, factors, link_cell, *strong_far, beam_use, far_share, rank, gains.beam_rows, snr_per_gain)
     return links, neighbours
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from netsim.cells.histograms import EDGES, counter_name
 from netsim.cells.rate_histogram import HISTOGRAM, binned_rates
 from netsim.common.fairness import fair_mean
-from netsim.uplink import budget
 from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR, Counters
 from netsim.uplink.slots.config import SlotConfig
 from netsim.uplink.slots.state import CELL_SUMS, SAMPLE
@@ -35,7 +34,7 @@ class SlotBatch:
         """Levels are linear means over a sample's transmissions, and blank where it had none."""
         rows, config = self.samples, self.config
         loss_db, transmissions = config.network.coupling_loss_db[rows["ue"]], rows["transmissions"]
-        max_power_dbm, noise_dbm = config.uplink.max_power_dbm, budget.noise_dbm(config.uplink)
+        max_power_dbm, noise_dbm = config.uplink.max_power_dbm, config.noise_dbm[rows["cell"]]
         with np.errstate(divide="ignore", invalid="ignore"):
             return {
                 "cell": rows["cell"],
@@ -47,7 +46,7 @@ class SlotBatch:
                 "coupling_loss_db": loss_db,
                 "headroom_db": rows["headroom_db"] / transmissions,
                 "rx_power_dbm": max_power_dbm + _db(rows["tx_power"] / rows["prbs"]) - loss_db,
-                "noise_dbm": np.full(len(rows), noise_dbm),
+                "noise_dbm": noise_dbm,
                 "interference_dbm": noise_dbm + _db(rows["antenna_ipn"] / rows["prbs"]),
                 "energy_nj_per_bit": _energy_nj_per_bit(rows["tx_power"], rows["bits"], config),
                 "bler": rows["tb_initial_errors"] / rows["tb_initial"],
@@ -78,7 +77,7 @@ def count(batches: Sequence[SlotBatch], config: SlotConfig, fairness: float, bin
             "snapshots": np.full(cells, len(batches)),
             "active_ues": sums["active_ue_slots"] / slots,
             "transmissions": transmissions.astype(np.int64),
-            "interference_dbm": budget.noise_dbm(config.uplink) + iot_db,
+            "interference_dbm": config.noise_dbm + iot_db,
             "tx_power_dbm": config.uplink.max_power_dbm + _db(sums["tx_power"] / transmissions),
             "cell_rate_bps": sums["bits"] / (slots * config.slot_s),
             "power_w": sums["tx_power"] / slots * _max_power_w(config),

@@ -64,7 +64,7 @@ def receive(
     for index, grant in enumerate(grants):
         _average_over_prbs(by_prb, contexts[grant.context_id], grant, phy.by_grant, np.uintp(index))
     for first in range(0, len(grants), WIDTH):
-        _take_logarithms(params, stats.bin_edges, phy.by_grant, first)
+        _take_logarithms(params, mac.cells[cell].noise_dbm, stats.bin_edges, phy.by_grant, first)
     _decode_all(params, clock, tb_table, mac, phy, stats, cell)
 
 
@@ -88,7 +88,7 @@ def _average_over_prbs(by_prb: NDArray, context: Struct, grant: Struct, by_grant
 
 
 @inlined
-def _take_logarithms(params: Struct, edges: NDArray, by_grant: NDArray, first: int) -> None:
+def _take_logarithms(params: Struct, noise_dbm: float, edges: NDArray, by_grant: NDArray, first: int) -> None:
     """Also finds the bins of headroom, SINR, interference and path loss, whose edges are evenly spaced."""
     row = by_grant.shape[1]
     term = load_at(by_grant, _ESM_TERM * row + first)
@@ -97,7 +97,7 @@ def _take_logarithms(params: Struct, edges: NDArray, by_grant: NDArray, first: i
     store_at(by_grant, _EFFECTIVE * row + first, sinr)
     store_at(by_grant, _EFFECTIVE_DB * row + first, _db(sinr))
     store_at(by_grant, _SINR_DB * row + first, sinr_db)
-    ipn_dbm = _db(load_at(by_grant, _ANTENNA_IPN * row + first)) + params.noise_dbm
+    ipn_dbm = _db(load_at(by_grant, _ANTENNA_IPN * row + first)) + noise_dbm
     binned = load_at(by_grant, _HEADROOM_DB * row + first), sinr_db, ipn_dbm, load_at(by_grant, _LOSS_DB * row + first)
     for which in range(4):
         low, step = edges[which + 1, 0], edges[which + 1, 1] - edges[which + 1, 0]

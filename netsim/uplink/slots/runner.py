@@ -35,6 +35,7 @@ class SlotState:
         self.interference = _interference(config)
         self.channel = _channel(config)
         self.mac = _mac(config)
+        self.mac.cells["noise_dbm"] = config.noise_dbm
         self.phy = _phy(config)
         self._open_samples = np.zeros(self.mac.contexts.shape, state.SAMPLE)
 

@@ -41,7 +41,6 @@ PARAMS = _struct(
     drop_after_slots="i8",
     slots_per_second="i8",
     fading_steps_per_slot="f8",
-    noise_dbm="f4",
 )
 CLOCK = _struct(
     slot="i8",
@@ -67,6 +66,7 @@ CELL = _struct(
     grant_count="i4",
     keeps_allocation="?",
     prb_offset_share="f4",  # of the unused PRBs, the share that lies below the first grant
+    noise_dbm="f4",
     recent_ipn="f4",
     allocation_hash="u8",
     rx_beam_hash="u8",

@@ -33,16 +33,16 @@ def count(
     batches: Sequence[Samples], network: Network, config: Uplink, fairness: float, *, binned: bool, histograms: bool
 ) -> Counters:
     """Sum up snapshots, of which there may be none, cell by cell."""
-    cells = len(network.cells)
+    cells, noise_dbm = len(network.cells), budget.cell_noise_dbm(network, config)
     rows = _ByCell(*(_by_cell([getattr(batch, name) for batch in batches], cells) for name in _ByCell._fields))
     limited = sum((_power_limited(batch, config.prbs) for batch in batches), np.zeros(cells))
     with np.errstate(divide="ignore", invalid="ignore"):
-        counters = _means(rows, limited, sum(len(batch.ue) for batch in batches), config, fairness)
+        counters = _means(rows, limited, sum(len(batch.ue) for batch in batches), config, noise_dbm, fairness)
     active = rows.prbs > 0
     cell = np.repeat(np.arange(cells), counters["samples"])
     quantities = {"path_loss_db": network.coupling_loss_db[rows.ue[active].astype(np.intp)]}
     if histograms:
-        quantities |= _link_quantities(_ByCell(*(field[active] for field in rows)), config)
+        quantities |= _link_quantities(_ByCell(*(field[active] for field in rows)), noise_dbm[cell])
     counters |= {counter_name(name): histogram(name, values, cell, cells) for name, values in quantities.items()}
     return counters | ({HISTOGRAM: binned_rates(rows.rate_bps[active], cell, cells)} if binned else {})
 
@@ -53,7 +53,9 @@ def _by_cell(fields: list[NDArray], cells: int) -> NDArray[np.float64]:
     return np.ascontiguousarray(np.hstack(parts))
 
 
-def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fairness: float) -> Counters:
+def _means(
+    rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, noise_dbm: NDArray, fairness: float
+) -> Counters:
     active = rows.prbs > 0
     samples, prbs, rate_bps = active.sum(axis=1), rows.prbs.sum(axis=1), rows.rate_bps.sum(axis=1)
     power_mw = np.minimum(rows.requested_power * rows.prbs, 1).sum(axis=1) * 10 ** (config.max_power_dbm / 10)
@@ -71,7 +73,7 @@ def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fair
         "snapshots": np.full(len(samples), snapshots),
         "transmissions": samples.copy(),
         "tx_power_dbm": 10 * np.log10(power_mw / samples),
-        "interference_dbm": budget.noise_dbm(config) + iot_db,
+        "interference_dbm": noise_dbm + iot_db,
         "active_ues": samples / snapshots,
         "cell_rate_bps": rate_bps / snapshots,
         "power_w": 1e-3 * power_mw / snapshots,
@@ -79,12 +81,12 @@ def _means(rows: _ByCell, limited: NDArray, snapshots: int, config: Uplink, fair
     }
 
 
-def _link_quantities(sent: _ByCell, config: Uplink) -> dict[str, NDArray]:
+def _link_quantities(sent: _ByCell, noise_dbm: NDArray) -> dict[str, NDArray]:
     return {
         "ue_rate_bps": sent.rate_bps,
         "headroom_db": -10 * np.log10(sent.requested_power * sent.prbs),
         "sinr_db": 10 * np.log10(sent.sinr),
-        "interference_dbm": budget.noise_dbm(config) + 10 * np.log10(1 + sent.interference),
+        "interference_dbm": noise_dbm + 10 * np.log10(1 + sent.interference),
     }
 
 

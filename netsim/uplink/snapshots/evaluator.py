@@ -22,6 +22,7 @@ class SnapshotEvaluator:
     def __init__(self, network: Network, config: Uplink) -> None:
         self.network = network
         self.config = config
+        self.noise_dbm = budget.cell_noise_dbm(network, config)
         self.links, self.far = _links(network, config)
         self._members = np.argsort(network.serving_cell, kind="stable").astype(np.int32)
 
@@ -41,7 +42,9 @@ class SnapshotEvaluator:
         values = one_setting.evaluate(self.links, power, drawn.active, drawn.offsets, drawn.counts, self.far)
         fields = dict(zip(one_setting.FIELDS, values, strict=True))
         loss_db = self.network.coupling_loss_db
-        return Samples(ue=drawn.active, **fields, coupling_loss_db=loss_db, config=self.config)
+        return Samples(
+            ue=drawn.active, **fields, coupling_loss_db=loss_db, noise_dbm=self.noise_dbm, config=self.config
+        )
 
     def target_over_pcmax_db(self, p0_dbm: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(p0_dbm, float) + 10 * np.log10(2**self.config.numerology) - self.config.max_power_dbm
@@ -60,14 +63,15 @@ def _min_prb_limit(snr_db: NDArray, config: Uplink) -> Float32s:
 
 def _links(network: Network, config: Uplink) -> tuple[Links, FarLinks | None]:
     gains, noise_dbm = network.gains, budget.noise_dbm(config)
-    snr_db = config.max_power_dbm - noise_dbm - network.coupling_loss_db
+    serving_noise_dbm = budget.cell_noise_dbm(network, config)[network.serving_cell]
+    snr_db = config.max_power_dbm - serving_noise_dbm - network.coupling_loss_db
     min_prb_limit = _min_prb_limit(snr_db, config)
     if isinstance(gains, SparseGains):
         far, row, column = far_links_of(network, config.prbs)
         factors, cell = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.int32)
     else:
         row, column = np.divmod(network.serving_beam, gains.beam_columns)
-        far, column, factors, cell = None, gains.beam_rows + column, gains.factors, gains.cell
+        far, column, factors, cell = None, gains.beam_rows + column, budget.factors_over_rise(network), gains.cell
     links = Links(
         factors=factors,
         cell=np.ascontiguousarray(cell, np.int32),

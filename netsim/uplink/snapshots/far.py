@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from netsim.radio.antenna import array_gain, column_aims, row_aims
 from netsim.radio.far import FAINT, KEPT, LOUD, SparseGains
 from netsim.radio.network import Network
+from netsim.uplink import budget
 from netsim.uplink.simd.jit import inlined, inner, lean
 from netsim.uplink.simd.lanemath import lane_rows
 from netsim.uplink.simd.lanes import WIDTH, if_less, load, prefetch, spread, store
@@ -53,13 +54,13 @@ def far_links_of(network: Network, prbs: int) -> tuple[FarLinks, Ints, Ints]:
     share = (gains.far.share[network.serving_cell, network.serving_beam] / prbs).astype(np.float32)
     gain, vertical, horizontal = gains.rays
     far = FarLinks(
-        gain=gain,
+        gain=budget.over_rise(network, gain, gains.ray_cell),
         vertical=vertical,
         horizontal=horizontal,
         cell=gains.ray_cell,
         edges=gains.edges,
         left_out=gains.left_out,
-        share=share,
+        share=budget.over_rise(network, share, network.serving_cell),
         rows=rows,
         columns=columns,
         shift=24 - bits,

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from netsim.radio.antenna import array_gain, column_aims, row_aims
 from netsim.radio.far import SparseGains
+from netsim.uplink import budget
 from netsim.uplink.seam import FAR_TOLERANCE_DB
 from netsim.uplink.snapshots import draws
 from netsim.uplink.snapshots.evaluator import SnapshotEvaluator
@@ -99,4 +100,4 @@ def _gain(model: SnapshotEvaluator, gains: SparseGains, senders: NDArray, listen
     gain, vertical, horizontal = gains.probes[:, senders].take(gains.probed_cells.searchsorted(cell[listeners]), axis=2)
     gain *= array_gain(antenna.rows, vertical - row_aims(antenna)[row].astype(np.float32), 0)
     gain *= array_gain(antenna.columns, horizontal - column_aims(antenna)[column].astype(np.float32), 0)
-    return np.asarray(gain * (cell[senders, None] != cell[listeners]))
+    return budget.over_rise(model.network, gain * (cell[senders, None] != cell[listeners]), cell[listeners])

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.scenario.schema import Uplink
-from netsim.uplink import budget
 from netsim.uplink.snapshots.physics import Float32s, Ints
 
 
@@ -30,6 +29,8 @@ class Samples:
     rate_bps: Float32s
     coupling_loss_db: NDArray
     """By UE, for the whole network."""
+    noise_dbm: NDArray
+    """By cell."""
     config: Uplink
 
     def values(self) -> NDArray:
@@ -38,12 +39,14 @@ class Samples:
 
     def columns(self) -> dict[str, NDArray]:
         """After the bitrate comes the link budget, in which received power, noise and interference are per PRB."""
-        active, noise_dbm = self.ue >= 0, budget.noise_dbm(self.config)
+        active = self.ue >= 0
+        cell = np.nonzero(active)[1]
+        noise_dbm = self.noise_dbm[cell].astype(np.float32)
         prbs, rate_bps, loss_db = self.prbs[active], self.rate_bps[active], self.coupling_loss_db[self.ue[active]]
         headroom_db = -10 * np.log10(self.requested_power[active].astype(float) * prbs)
         tx_power_dbm = self.config.max_power_dbm - np.maximum(headroom_db, 0)
         return {
-            "cell": np.nonzero(active)[1],
+            "cell": cell,
             "ue": self.ue[active],
             "prb_start": self.prb_start[active].astype(np.int16),
             "prbs": prbs.astype(np.int16),
@@ -53,7 +56,7 @@ class Samples:
             "coupling_loss_db": loss_db.astype(np.float32),
             "headroom_db": headroom_db.astype(np.float32),
             "rx_power_dbm": (tx_power_dbm - 10 * np.log10(prbs) - loss_db).astype(np.float32),
-            "noise_dbm": np.full(len(prbs), noise_dbm, np.float32),
+            "noise_dbm": noise_dbm,
             "interference_dbm": noise_dbm + 10 * np.log10(1 + self.interference[active]),
             "energy_nj_per_bit": 10 ** (tx_power_dbm / 10 + 6) / rate_bps,
         }

@@ -43,7 +43,7 @@ def _is_ours(thing: Any) -> bool:
 
 def _entry(name: str, thing: Any) -> str:
     is_called = inspect.isfunction(thing) or ("__init__" in vars(thing) and not dataclasses.is_dataclass(thing))
-    lines = [f"### {name}\n", *[f"`{name}{_signature(thing)}`\n"] * is_called, _text(thing)]
+    lines = [f"### {name}\n", f"`{name}{_signature(thing)}`\n" if is_called else "", _text(thing)]
     if inspect.isclass(thing):
         lines += ["\n".join([*_fields(thing), *_members(thing), ""])]
     return "\n".join(filter(str.strip, lines))

@@ -53,6 +53,8 @@ def write_settings(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     lines = [[as_text(row["cell"]), f"{row['alpha']:g}", f"{row['p0_dbm']:g}"] for row in rows]
     csv.writer(text, lineterminator="\n").writerows([list(_COLUMNS), *lines])
     content = text.getvalue().encode(errors="replace")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     if path.exists() and path.read_bytes() != content:
         raise InputError(f"{path} exists already; name a new file, as in netsim son suggest STUDY --out FILE")
     with staging(path.parent) as aside:

@@ -96,6 +96,8 @@ def _check_limits(config: StudyConfig) -> None:
         zone_named(config.timezone)
     if config.max_step_db < (step_db := P0_DBM[config.standard].step):
         raise InputError(f"max_step_db must be at least {step_db}, the step of P0; got {config.max_step_db:g}")
+    if config.neighbours and not (config.pilot or config.frozen):
+        raise InputError("neighbours are those of a pilot; name its cells too")
     for bound, text in zip(config.bounds, config.constraints, strict=True):
         if bound.relative and (bound.bound < 1 if bound.upper else bound.bound > 1):
             raise InputError(

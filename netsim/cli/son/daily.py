@@ -120,6 +120,8 @@ def step(
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     named = {"context": named_values(context), "signals": named_values(signal)}
+    if out and (out.exists() or not out.parent.is_dir()):
+        raise InputError(f"--out {out} must name a new file in a folder that exists; nothing was recorded")
     done = netsim.Study(study).step(expanded(files), kpi=kpi, selection=selection, **named)
     _write_table(out, done.suggestion)
     if as_json:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from netsim.son.state.answers import Status
 
 Number = Annotated[int, typer.Argument(help="The observation's number, as status shows it.")]
-_ROW = "{number:>4}  {date:16}  {alpha:>5}  {p0_dbm:>6}  {value:>12}  {state}"
+_ROW = "{number:>4}  {date:16}  {alpha:>5}  {p0_dbm:>6}  {value:>12}  {change:>7}  {state}"
 _UNDER = " " * 6
 
 
@@ -73,6 +73,8 @@ def _print_history(state: "Status") -> None:
         details = row["details"] if row is rows[-1] else measured * (measured != before)
         print_wrapped(row["state"] * (not fits), details, indent=_UNDER)
         before = measured
+    if state.changes:
+        print_wrapped("The value is the KPI as it was read. The change is the objective's, like for like.")
     print(end="\n" * bool(rows))
 
 

@@ -177,9 +177,12 @@ def _given(**fields: Any) -> dict[str, Any]:
 
 def _share(text: str) -> float:
     try:
-        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+        share = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
     except ValueError:
-        raise InputError(f"cannot read the share {text!r}; write it like 80% or 0.8") from None
+        share = -1
+    if not 0 <= share <= 1:
+        raise InputError(f"a share lies from 0 to 100%, and is written like 80% or 0.8; got {text!r}")
+    return share
 
 
 def _span(text: str, flag: str) -> tuple[float, float]:

@@ -99,6 +99,10 @@ def least_share(cells: Array, least: Array, usual: float) -> float:
     )
 
 
+def bound_name(bound: Constraint) -> str:
+    return "the users' 5th percentile" if bound.name == P5_RATE else bound.name
+
+
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
     return ", ".join(names[:_MOST_NAMED]) + more
@@ -146,6 +150,5 @@ def _of_bound(bound: Constraint, days: Sequence[Mapping[str, Change]]) -> str:
     changes, sign = [each[bound.name] for each in days if bound.name in each], 1 if bound.upper else -1
     for change in [pooled(changes[-_POOLED_DAYS:]), changes[-1]] if changes else ():
         if sign * (change.log - math.log(bound.bound)) > Z_90 * change.sd and sign * change.log > 3 * change.sd:
-            name = "The users' 5th percentile" if bound.name == P5_RATE else bound.name
-            return f"{name} went to {math.exp(change.log):.0%} of the start's, past its bound of {bound.bound:.0%}."
+            return f"At this setting {bound_name(bound)} went to {math.exp(change.log):.0%} of the start's, past its bound of {bound.bound:.0%}."
     return ""

@@ -9,6 +9,7 @@ from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, s
 from netsim.scenario.settings import format_setting
 from netsim.son.intake.submission import Submission
 from netsim.son.state.answers import Deployed
+from netsim.son.state.limits import point_of
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.wording import numbers_text
 
@@ -31,6 +32,10 @@ def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deploye
         notes.append(f"This replaces {format_setting(running.setting)} at the same time.")
     if not study.setup.allows(new.setting):
         notes.append("The setting is outside the study's range: its days are recorded, and steer no suggestion.")
+    before = running.setting if running else ledger.start
+    step_db = study.step_limit.size(point_of(new.setting)[None], point_of(before))[0]
+    if step_db > study.config.max_step_db and new.setting != ledger.start and not study.evidence.at(new.setting):
+        notes.append(f"This changes a typical UE's power by {step_db:.0f} dB, more than the study would suggest.")
     moved = _change(study, new.at, new.setting)
     if new not in ledger.deployments[: _past(ledger)]:
         notes.append("That time is still to come.")

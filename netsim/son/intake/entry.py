@@ -116,7 +116,7 @@ def _remarks(study: OpenStudy, record: Record, evidence: FileChecks) -> list[str
         f"The histogram gives {of_ues:.5g}, and the KPI {of_cells:.5g}. Are its edges in the KPI's unit?": is_odd,
         f"Observation {number} is multiplied by {record.scale:.4g}, to be like the earlier ones.": record.scale != 1,
         f"{missing.share:.0%} of the usual cells' rows are missing, for which observation {number} is multiplied by "
-        f"{record.correction:.3g}.": missing.share and not record.doubt,
+        f"{record.correction:.3g}.": missing.share and not record.doubt and abs(record.correction - 1) > 5e-3,
         f"Observation {number} is of a setting outside the study's range, so it does not steer the "
         "suggestions.": not study.setup.allows(record.setting),
     }

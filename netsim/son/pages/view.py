@@ -29,6 +29,8 @@ class View:
     """By alpha and P0."""
     safe_risk: float
     infers: bool
+    has_offsets: bool
+    """Some cells get another setting than the median cell's."""
 
 
 def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
@@ -49,6 +51,7 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
         by_place,
         1 - getattr(advice.driver.controller, "confidence", 0.85),
         study.infers,
+        not (study.scope.movable.all() and (not len(study.scope.own) or study.scope.own.is_common)),
     )
 
 

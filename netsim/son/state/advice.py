@@ -77,7 +77,8 @@ class Advice:
             if stated and self._is_inferred:
                 # The library may be wrong about what a cell's mean hides, so what was measured stays in the interval.
                 return (stated[0] + gain) / 2, min(stated[1], low), max(stated[2], high)
-            return stated or (gain, low, high)
+            # A model is never surer of a setting that was read than its readings and the baseline allow.
+            return _at_least_as_wide(stated, Z_90 * change.sd) if stated else (gain, low, high)
         if stated:
             return stated
         before, after = (
@@ -120,6 +121,10 @@ class Advice:
             return self.recommended, self._figures("fall back", f"Fall back. {harm}", self.recommended)
         if reason.move == "fall back" and not self._is_barred(setting):
             return setting, reason
+        if mismatch := study.scope.mismatch:
+            return running, Reason(
+                "exploit", f"Stalled: {mismatch}, so no change is safe. Start a study with the right names."
+            )
         if self._awaits_a_reading():
             return running, self._figures("explore", "Keep this setting until a whole period of it is read.", running)
         wanted = self.recommended if self._is_barred(setting) else setting
@@ -208,6 +213,11 @@ class Advice:
         gain, low, high = gains
         text += f" Expected gain over the start: {gain:+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})."
         return Reason(move, f"{text} Risk of a dip: {said.risk:.1%}.", gain, low, high, said.risk)
+
+
+def _at_least_as_wide(gains: tuple[float, float, float], log_reach: float) -> tuple[float, float, float]:
+    gain, low, high = gains
+    return gain, min(low, (1 + gain) * math.exp(-log_reach) - 1), max(high, (1 + gain) * math.exp(log_reach) - 1)
 
 
 def gains_over(start: Prediction | None, said: Prediction | None) -> tuple[float, float, float] | None:

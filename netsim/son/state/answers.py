@@ -143,6 +143,8 @@ class Status(_HasCells):
     cell_rows: CellRows = field(default_factory=list, repr=False)
     notes: list[str] = field(default_factory=list)
     """What would narrow the intervals, and what the figures do not cover."""
+    changes: dict[int, float] = field(default_factory=dict)
+    """By number, each observation's objective against the start's, like for like: 0.05 is 5% better."""
 
     @property
     def stalled(self) -> bool:

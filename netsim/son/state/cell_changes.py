@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from controllers import Setting
-from netsim.cells.patterns import matching, short_name
+from netsim.cells.patterns import short_name
 from netsim.scenario.settings import format_setting
 from netsim.son.comparing import harm
 from netsim.son.comparing.reference import ENOUGH_DAYS
-from netsim.son.state.evidence import Evidence
+from netsim.son.state.evidence import LEAST_CELL, Evidence
 from netsim.son.state.open_study import OpenStudy
 
 
@@ -23,7 +23,9 @@ def cell_changes(evidence: Evidence, setting: Setting) -> list[dict[str, Any]]:
         return []
     reach = harm.Z_90 * np.sqrt(np.nan_to_num(cells[1] + cells[2]))
     figures = np.expm1(np.clip([cells[0], cells[0] - reach, cells[0] + reach], -np.inf, 50)).T.tolist()
-    roles = np.select([scope.changed, scope.counted], ["tuned", "unchanged"], "control").tolist()
+    roles = np.select(
+        [scope.changed, ~scope.counted, scope.frozen], ["tuned", "control", "frozen"], "neighbour"
+    ).tolist()
     states = np.select([np.isneginf(cells[0]), harm.under_share(cells, scope.least_shares)], ["silent", "harmed"], "")
     rows = [
         {"cell": name, "role": role, "least_share": least, "state": state}
@@ -34,6 +36,18 @@ def cell_changes(evidence: Evidence, setting: Setting) -> list[dict[str, Any]]:
         if name
     ]
     return sorted(rows, key=lambda row: (row["change"] is None, row["change"] or 0, row["cell"]))
+
+
+def share_notes(evidence: Evidence, setting: Setting) -> list[str]:
+    """Where each bound that is relative to the start stands at a setting."""
+    bounds = [bound for bound in evidence.bounds if bound.relative and bound.name != LEAST_CELL]
+    shares = ((bound, evidence.share(setting, bound.name)) for bound in bounds)
+    return [
+        f"At {format_setting(setting)}, {harm.bound_name(bound)} is {math.exp(change.log):.0%} of the start's; "
+        f"its bound is {bound.bound:.0%}."
+        for bound, change in shares
+        if change
+    ]
 
 
 def harm_warnings(evidence: Evidence) -> list[str]:
@@ -56,7 +70,10 @@ def method_notes(study: OpenStudy) -> list[str]:
         return []
     days = evidence.reference.days
     wishes = {
-        f"a week of counters from before the first change (the baseline has {len(days)})": len(days) < ENOUGH_DAYS,
+        f"a week of counters from before the first change (the baseline has {len(days)} of {ENOUGH_DAYS} days)": len(
+            days
+        )
+        < ENOUGH_DAYS,
         "a counter of the uplink's volume (--volume)": not latest.knows_load
         and not (study.ledger.recipe or {}).get("volume"),
         "hourly rows": days[-1].source.get("period_count", 0) < 2,
@@ -70,7 +87,7 @@ def method_notes(study: OpenStudy) -> list[str]:
 
 def _scope_notes(study: OpenStudy) -> list[str]:
     scope, config, notes = study.scope, study.config, []
-    if scope.changed.sum() < len(scope.seen) / 2 and scope.counted.all():
+    if 0 < scope.changed.sum() < len(scope.seen) / 2 and scope.counted.all():
         notes.append(
             f"The study changes {scope.changed.sum()} of {len(scope.seen)} cells, and counts all the others as their "
             "neighbours. Given --plan or --neighbour at its start, it uses the cells beyond those as controls."
@@ -82,7 +99,4 @@ def _scope_notes(study: OpenStudy) -> list[str]:
         notes.append(
             f"These cells are not in the table of settings, and never change: {harm.listed(sorted(strangers))}."
         )
-    patterns = [*config.frozen, *config.pilot, *config.cell_shares] if not config.settings else []
-    if unmet := [each for each in patterns if not matching([each], scope.seen).any()]:
-        notes.append(f"No cell in the counters is called {harm.listed(unmet)}.")
     return notes

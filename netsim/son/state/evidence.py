@@ -110,6 +110,11 @@ class Evidence:
             freedom += len(changes) - 1
         return squares / freedom
 
+    def share(self, setting: Setting, name: str) -> Change | None:
+        """The same for a quantity that is bounded relative to the start."""
+        changes = [shares[name] for each in self.at(setting)[-_POOLED:] if name in (shares := self._shares(each))]
+        return pooled(changes) if changes else None
+
     def cells(self, setting: Setting) -> Array | None:
         """The same for each cell, as rows of a `Change`."""
         days = [self._cells(each) for each in self.at(setting)[-_POOLED:] if self.compared(each)]

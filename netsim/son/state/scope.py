@@ -51,6 +51,10 @@ class Scope:
         return np.append(self.movable, False)[self.places]
 
     @cached_property
+    def frozen(self) -> NDArray[np.bool_]:
+        return matching(self._config.frozen, self.labels)
+
+    @cached_property
     def counted(self) -> NDArray[np.bool_]:
         """Which of them make the objective. While a pilot's neighbours are unknown, any cell may be one."""
         if self._config.neighbours is None or not self.changed.any():
@@ -65,6 +69,21 @@ class Scope:
         for pattern, share in self._config.cell_shares.items():
             least[matching([pattern], self.labels)] = share
         return least
+
+    @cached_property
+    def mismatch(self) -> str:
+        """Why the cells that the user named cannot be told in the counters; empty if they can."""
+        config = self._config
+        if not any(self.seen):
+            return ""
+        if config.settings:
+            return "" if self.changed.any() else "the counters have none of the cells that the study would change"
+        unmet = (
+            each
+            for each in [*config.frozen, *config.pilot, *config.cell_shares]
+            if not matching([each], self.seen).any()
+        )
+        return next((f"no cell in the counters is called {each!r:.80}" for each in unmet), "")
 
     def settings(self, setting: Setting) -> CellSettings:
         """The whole table. At the start, each cell has its own values."""

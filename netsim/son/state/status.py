@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
 from collections.abc import Iterable
@@ -16,7 +17,7 @@ from netsim.pm.recipes.recipe import percentile_of
 from netsim.scenario.constraints import holds
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
-from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes
+from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes, share_notes
 from netsim.son.state.inference import has_histograms
 from netsim.son.state.open_study import OpenStudy
 
@@ -52,7 +53,10 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         gain_high=gain_high,
         compared=compared,
         cell_rows=cell_changes(study.evidence, compared) if compared else [],
-        notes=notes_of(study),
+        notes=(share_notes(study.evidence, compared) if compared else []) + notes_of(study),
+        changes={
+            each.number: math.expm1(change.log) for each in ledger.trusted if (change := study.evidence.change(each))
+        },
     )
     return replace(status, stop=False) if status.stalled or (reason and reason.move == "fall back") else status
 

@@ -73,6 +73,7 @@ def history_rows(status: Status) -> list[dict[str, str]]:
             "alpha": f"{record.setting['alpha']:g}",
             "p0_dbm": f"{record.setting['p0_dbm']:g}",
             "value": f"{record.value:.6g}",
+            "change": f"{status.changes[record.number]:+z.1%}" if record.number in status.changes else "",
             "state": state_text(record),
             "details": details_text(record),
         }

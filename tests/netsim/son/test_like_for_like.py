@@ -121,7 +121,7 @@ def test_a_harmed_cell_is_named_even_if_frozen_and_stops_that_direction(begin, c
     assert (suggestion.setting, suggestion.reason.move) == (START, "fall back")
     assert words in suggestion.reason.text
     assert "S2B" in suggestion.reason.text
-    assert study.status().cells.iloc[0][["cell", "role"]].tolist() == ["S2B", "unchanged"]
+    assert study.status().cells.iloc[0][["cell", "role"]].tolist() == ["S2B", "frozen"]
     deploy(study, START, 8)
     later = study.step(counters(days(8))).suggestion.setting
     assert later["alpha"] != 0.8 or later["p0_dbm"] <= -80
@@ -175,7 +175,7 @@ def test_a_pilot_counts_its_neighbours_and_is_judged_against_the_cells_beyond(be
     study.step(counters(days(7, 10), everywhere * only(["S0A"], 1.22, only(NAMES[1:6], 0.94))))
     status = study.status()
     assert status.cells.groupby("role")["change"].mean().to_dict() == pytest.approx(
-        {"tuned": 0.22, "unchanged": -0.06, "control": 0}, abs=0.03
+        {"tuned": 0.22, "neighbour": -0.06, "control": 0}, abs=0.03
     )
     assert (status.recommendation.setting, status.gain) == (START, 0)
 
@@ -188,6 +188,14 @@ def test_a_plan_tells_a_pilots_neighbours(begin, counters, tmp_path):
     deploy(study, NEXT, 7)
     study.step(counters(days(7)))
     assert sorted(study.status().cells.query("role == 'control'")["cell"]) == NAMES[9:]
+
+
+@pytest.mark.parametrize(
+    "given", [{"frozen": ["S2"]}, {"settings": {"cell": ["X", "Y"], "alpha": [0.8] * 2, "p0_dbm": [-80] * 2}}]
+)
+def test_names_that_the_counters_lack_stall_the_study(begin, given):
+    study = begin(controller="safe-bo", **given)
+    assert (study.suggest().setting, study.status().stalled) == (START, True)
 
 
 TABLE = pd.DataFrame({"cell": list("ABCDE"), "alpha": [0.8, 0.8, 0.8, 1, 0.7], "p0_dbm": [-84, -80, -76, -100, -71]})
@@ -216,6 +224,9 @@ def test_the_commands_take_and_write_a_table_of_settings(cli, tmp_path):
     assert pd.read_csv("next.csv").to_numpy().tolist() == TABLE[:4].to_numpy().tolist()
     assert json.loads(cli("son", "suggest", "s", "--json"))["cells"] == TABLE[:4].to_dict("records")
     assert "exists already" in cli("son", "suggest", "s", "--out", "today.csv", code=2)
+    assert "nothing was recorded" in cli("son", "step", "s", "day.csv", "--out", "today.csv", code=2)
+    page = netsim.Study("s").page()
+    assert ("the median cell" in page, "p0-Nominal" in page) == (True, False)
 
 
 @pytest.mark.parametrize(

@@ -126,6 +126,12 @@ def read_sites(path: Path, files: Files, height_m: float, tilt_deg: float) -> tu
     rows = _one_a_sector(sheet, cells)
     names = np.array(_cell_names(plan, rows), object)
     _tell_columns(plan)
+    if tilt_deg and (planned := np.isfinite(electrical_deg[rows]).sum()):
+        _LOG.warning(
+            "%s: antenna.tilt_deg = %g has no effect on %d of %d cells, whose tilts the column %r gives; "
+            "to use it there, leave their tilts blank",
+            *(sheet.name, tilt_deg, planned, len(rows), plan.used[_TILTS[0]]),
+        )
     return sites_m, replace(Cells(*(values[rows] for values in vars(cells).values())), name=names)
 
 

@@ -259,3 +259,20 @@ def test_a_plan_without_a_tilt_lists_the_numbers_not_used(plan, caplog):
 def test_a_nameless_sector_between_two_others_is_no_average(plan, name):
     cells = plan(f"Cell name,x,y,azimuth,height|A1,5,5,0,20|{name},5,5,120,25|A3,5,5,240,30").cells
     assert cells.height_m.tolist() == [20, 25, 30]
+
+
+@pytest.mark.parametrize(
+    ("tilts", "key_deg", "expected", "warning"),
+    [
+        (("4", "6"), 9, [4, 6], "antenna.tilt_deg = 9 has no effect on 2 of 2 cells"),
+        (("4", ""), 9, [4, 9], "antenna.tilt_deg = 9 has no effect on 1 of 2 cells"),
+        (("", ""), 9, [9, 9], ""),
+        (("4", "6"), 0, [4, 6], ""),
+    ],
+)
+@pytest.mark.parametrize("column", ["e-tilt", "tilt", "total tilt"])
+def test_a_tilt_that_the_plan_overrides_is_named(plan, caplog, column, tilts, key_deg, expected, warning):
+    network = plan(f"x,y,azimuth,{column}|0,0,0,{tilts[0]}|0,0,90,{tilts[1]}", **{"antenna.tilt_deg": key_deg})
+    assert network.cells.tilt_deg.tolist() == expected
+    assert warning in caplog.text
+    assert ("has no effect" in caplog.text) == bool(warning)

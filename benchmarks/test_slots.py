@@ -1,8 +1,10 @@
 """A slot of the scenario `slots` beside one of Sionna SYS, on the same gains. Both must carry data to be timed.
 
 A call of netsim runs thousands of slots and a call of Sionna one, so the two take turns and their ratio is printed.
+A scheduler that plugs in is timed beside the built-in one in the same way.
 """
 
+import math
 import time
 from functools import partial
 
@@ -75,3 +77,23 @@ def test_slot_beside_sionna(capsys):
         us, sionna_us, ratio = paired(partial(slot_us, scenario), partial(next_slots_us, slots), TURNS)
     with capsys.disabled():
         print(f"\nnetsim {us:.1f} µs a slot, {ratio} x as fast as Sionna at {sionna_us / 1000:.1f} ms")
+
+
+def proportional_fair(sinr, mean_bits):
+    return math.log1p(sinr) / (mean_bits + 1)
+
+
+@pytest.mark.parametrize(("ues", "at_once"), [(10, 4), (40, 1)])
+def test_a_plug_in_beside_the_built_in_scheduler(capsys, ues, at_once):
+    """With 40 UEs for one grant, ranking them is as large a part of a slot as it gets."""
+    keys = {"network.ues": 2100, "traffic.active_ues": ues, "slots.ues_per_slot": at_once, "control.periods": 3}
+    plugged, built_in = (
+        netsim.load_scenario("slots", keys | {"slots.scheduler": name})
+        for name in (f"{__name__}:proportional_fair", "proportional-fair")
+    )
+    ours, theirs = (netsim.run(scenario, score=False).periods.rate_bps for scenario in (plugged, built_in))
+    assert ours.tolist() == theirs.tolist()
+    us, built_in_us, ratio = paired(partial(slot_us, plugged), partial(slot_us, built_in), TURNS)
+    with capsys.disabled():
+        print(f"\n{at_once} of {ues} UEs: {us:.1f} µs a slot, {ratio} x as fast as built in at {built_in_us:.1f} µs")
+    assert built_in_us / us >= 0.8

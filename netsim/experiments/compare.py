@@ -168,6 +168,8 @@ def _fingerprint(scenario: Scenario, recorded: list[Recorded]) -> str:
             digest.update(source.read_bytes())
         if label.startswith(IN_MEMORY):  # nothing shows whether it has changed, so its runs are never resumed
             digest.update(uuid.uuid4().bytes)
+    if (source := Path(scenario.slots.scheduler.rpartition(":")[0])).is_file():
+        digest.update(source.read_bytes())
     return digest.hexdigest()
 
 

@@ -111,6 +111,9 @@ def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
     for table, key in _PATH_KEYS:
         if isinstance(tables.get(table), dict) and key in tables[table]:
             tables[table][key] = anchored(tables[table][key])
+    if isinstance(slots := tables.get("slots"), dict) and ".py:" in str(slots.get("scheduler")):
+        file, _, function = str(slots["scheduler"]).rpartition(":")
+        slots["scheduler"] = f"{anchored(file)}:{function}"
 
 
 def _decode(raw: bytes) -> str:

@@ -110,7 +110,7 @@ class Antenna(Section):
     beam_columns: int = Field(default=8, ge=1, le=16)
     """For cells without beams, set all four counts to 1."""
     tilt_deg: float = Field(default=0, ge=-30, le=30)
-    """Electrical downtilt of the middle of the grid of beams."""
+    """Electrical downtilt of the middle of the grid of beams. A planning sheet's own tilts come first."""
     pattern: Literal["panel", "sector-3d", "sector-2d"] = "panel"
     """TR 38.901's panel, or TR 36.814's sector antenna, which needs all four counts at 1."""
 
@@ -181,12 +181,22 @@ class Slots(Section):
     """With chase combining; what still fails returns to the queue."""
     harq_processes: int = Field(default=8, ge=1, le=16)
     """A block is sent again after so many uplink slots."""
-    scheduler: Literal["round-robin", "proportional-fair"] = "round-robin"
-    """Who sends, after retransmissions."""
+    scheduler: str = "round-robin"
+    """Who sends, after retransmissions: `round-robin`, `proportional-fair`, or
+    [your own](../guides/plugins.md#a-scheduler) as `file.py:function` or `module:function`."""
     ues_per_slot: int = Field(default=16, ge=1, le=275)
     """The most UEs that a cell schedules at once."""
     tdd_pattern: str = Field(default="U", max_length=160)
     """Slots that repeat, such as `DDDSU`. Only U carries uplink data, so `U` alone is FDD."""
+
+    @field_validator("scheduler")
+    @classmethod
+    def _names_a_scheduler(cls, name: str) -> str:
+        source, _, function = name.rpartition(":")
+        if name not in ("round-robin", "proportional-fair") and not (source and function.isidentifier()):
+            allowed = "'round-robin', 'proportional-fair', or your own as file.py:function or module:function"
+            raise ValueError(f"slots.scheduler = {name!r:.80}: should be {allowed}")
+        return name
 
     @field_validator("tdd_pattern")
     @classmethod

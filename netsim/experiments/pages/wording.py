@@ -95,6 +95,6 @@ def _uplink_text(scenario: Scenario) -> str:
         return f"snapshot model with {uplink.allocation} allocation, "
     duplex = "FDD" if set(slots.tdd_pattern) == {"U"} else f"TDD {slots.tdd_pattern}"
     return (
-        f"slot model with {scenario.timing.slots:,} slots a period, {duplex}, {slots.scheduler} scheduler with "
-        f"{uplink.allocation} allocation, {slots.antennas}-antenna {slots.receiver.upper()}, "
+        f"slot model with {scenario.timing.slots:,} slots a period, {duplex}, {Path(slots.scheduler).name} scheduler "
+        f"with {uplink.allocation} allocation, {slots.antennas}-antenna {slots.receiver.upper()}, "
     )

@@ -16,6 +16,7 @@ from netsim.radio.far import FAINT, LOUD, SparseGains
 from netsim.scenario.schema import Slots, Traffic, Uplink
 from netsim.uplink import budget
 from netsim.uplink.slots import fading, link
+from netsim.uplink.slots.plug_in import PlugIn, load_plug_in
 from netsim.uplink.slots.state import PARAMS, UE, Links
 
 OLLA_STEP_DB = 0.5
@@ -44,6 +45,7 @@ class SlotConfig:
     """The files that a UE context can hold."""
     files_per_slot: float
     """In the whole network; 0 with full buffers."""
+    plug_in: PlugIn | None
 
     @property
     def slot_s(self) -> float:
@@ -83,6 +85,7 @@ def make_config(
         contexts=contexts,
         queue_depth=queue_depth,
         files_per_slot=senders * traffic.files_per_s * slot_s(uplink),
+        plug_in=load_plug_in(slots.scheduler) if ":" in slots.scheduler else None,
     )
 
 
@@ -125,7 +128,7 @@ def _params(uplink: Uplink, slots: Slots, traffic: Traffic, carrier_ghz: float) 
         "fast_fading": slots.fading,
         "irc": slots.receiver == "irc",
         "dft_s_ofdm": slots.waveform == "dft-s-ofdm",
-        "proportional_fair": slots.scheduler == "proportional-fair",
+        "channel_aware": slots.scheduler != "round-robin",
         "min_snr": {"headroom": np.inf, "equal": 1e-30, "min-snr": 10 ** (uplink.min_snr_db / 10)}[uplink.allocation],
         "csi_delay_slots": slots.csi_delay_slots,
         "max_harq_transmissions": slots.harq_transmissions,

@@ -62,7 +62,7 @@ def _run_uplink_slot(
     known_gains = channel.gain_history[channel.history_index[measured_slot % CSI_RING_SLOTS]]
     for cell in range(len(mac.cells)):
         schedule(params, clock, mac, tb_table, known_gains, cell, phy.grants[cell])
-        for context_id in mac.arrival_order[cell, : mac.cells[cell].active_ues * params.proportional_fair]:
+        for context_id in mac.arrival_order[cell, : mac.cells[cell].active_ues * params.channel_aware]:
             mac.contexts[cell, context_id].pf_mean_bits *= 1 - 1 / PF_WINDOW_SLOTS
     if params.has_far_cells:
         sum_far_interference(interference, phy.grants, mac.cells)

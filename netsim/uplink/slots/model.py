@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import cast
 
 from netsim.common.errors import InputError
@@ -22,7 +23,7 @@ class SlotModel(UplinkModel):
 
     def __init__(self, config: SlotConfig, slots_per_snapshot: float) -> None:
         self.network, self.config, self._slots_per_snapshot = config.network, config, slots_per_snapshot
-        self.scheduler = config.slots.scheduler
+        self.scheduler = Path(config.slots.scheduler).name
 
     @classmethod
     def of(cls, network: Network, scenario: Scenario) -> SlotModel:
@@ -40,6 +41,12 @@ class SlotModel(UplinkModel):
                 "Links beyond network.links = %d count as a mean field, whose error the slot model does not measure. "
                 "It can pass 0.5 dB where UEs put high power into few PRBs. Set network.links to 0 to keep all links.",
                 network.gains.cell.shape[1],
+            )
+        if config.plug_in and config.contexts <= config.params["max_grants"][0]:
+            logging.getLogger("netsim").warning(
+                "slots.scheduler has nothing to decide, since all %d active UEs of a cell can send in every slot. "
+                "Set slots.ues_per_slot below that number.",
+                config.contexts,
             )
         return cls(config, timing.slots / timing.snapshots)
 

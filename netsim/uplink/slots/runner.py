@@ -104,13 +104,21 @@ class SlotState:
             self.clock["rng_state"], self.clock["sample_count"] = rng.integers(2**63), 0
             fixed = config.params[0], self.clock[0], self.links, self.interference, self.channel, config.tb_table
             closes_samples = not config.files_per_slot and done + count == slots
-            run_slots(*fixed, self.mac, self.phy, stats, is_uplink, arrivals, closes_samples)
+            self._call_kernel(*fixed, self.mac, self.phy, stats, is_uplink, arrivals, closes_samples)
             if closed := self.clock["sample_count"][0]:
                 samples.append(stats.samples[:closed].copy())
             uplink_slots += int(is_uplink.sum())
         return SlotBatch(
             config, slots, uplink_slots, cell_sums, histograms, np.concatenate([stats.samples[:0], *samples])
         )
+
+    def _call_kernel(self, *arguments: object) -> None:
+        plug_in, candidate = self._config.plug_in, self.mac.candidate[0]
+        # Set for each call, since this state may have been copied from another process.
+        candidate["plug_in_address"], candidate["failed"] = plug_in.address if plug_in else 0, False
+        run_slots(*arguments)
+        if plug_in and candidate["failed"]:
+            plug_in.explain_failure(candidate)
 
 
 def _lanes(*shape: int, fill: float = 0) -> NDArray[np.float32]:
@@ -154,6 +162,7 @@ def _mac(config: SlotConfig) -> state.Mac:
         pending_csi=np.zeros((*shape, state.CSI_RING_SLOTS), np.float32),
         harq=np.zeros((*shape, config.slots.harq_processes), state.HARQ_PROCESS),
         file_arrival_slots=np.zeros((*shape, config.queue_depth), np.int64),
+        candidate=np.zeros(1, state.CANDIDATE),
     )
 
 

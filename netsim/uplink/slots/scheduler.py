@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inlined, lean
+from netsim.uplink.simd.pointers import call_at
 from netsim.uplink.slots.fading import gain_sum
 from netsim.uplink.slots.link_adaptation import expected_sinr, start_transport_block
 from netsim.uplink.slots.state import Mac, Struct
@@ -15,6 +16,11 @@ PF_REALLOCATION_SLOTS = 20
 """How long proportional fair leaves UEs in place if all can send: a move makes the neighbours' measurements stale."""
 _PAST_THE_BAND = 1 << 20
 _RANKS_PER_SLOT = 512  # those who send together keep their order, or the first would win every tie
+_LOWEST_PRIORITY = np.finfo(np.float64).min  # -inf marks the UEs that do not wait
+_DFT_WIDTHS = np.unique([2**a * 3**b * 5**c for a in range(10) for b in range(6) for c in range(4)])
+"""TS 38.211 §6.3.1.4: transform precoding takes 2^a 3^b 5^c PRBs. The tables below are by a number of PRBs."""
+_DFT_WIDTH_UP_TO = _DFT_WIDTHS[np.maximum(np.searchsorted(_DFT_WIDTHS, np.arange(288), "right") - 1, 0)]
+_DFT_WIDTH_ABOVE = _DFT_WIDTHS[np.searchsorted(_DFT_WIDTHS, np.arange(288), "right")]
 
 
 @inlined
@@ -23,10 +29,12 @@ def schedule(
 ) -> None:
     """Fill a cell's `grants`. `gains` is the fading as the cell last measured it, and `tb_table` is from `link`."""
     cell_state, contexts, harq_processes = mac.cells[cell], mac.contexts[cell], mac.harq[cell]
-    if not cell_state.keeps_allocation or (
-        params.proportional_fair and clock.uplink_slots % PF_REALLOCATION_SLOTS == 0
-    ):
+    if not cell_state.keeps_allocation or (params.channel_aware and clock.uplink_slots % PF_REALLOCATION_SLOTS == 0):
         order = mac.arrival_order[cell, : cell_state.active_ues]
+        room = _mark_waiting_ues(params, clock.harq_id, contexts, harq_processes, order)
+        if room >= 0:
+            _rank_ues(params, clock, cell_state, contexts, order, gains, mac.file_arrival_slots[cell], mac.candidate[0])
+            _select_ues(clock, contexts, order, room)
         _allocate(params, clock, cell_state, contexts, harq_processes, order, tb_table, gains, grants)
     for index in range(np.uintp(cell_state.grant_count)):
         grant = grants[index]
@@ -51,11 +59,12 @@ def _allocate(
     gains: NDArray,
     grants: NDArray,
 ) -> None:
-    _select_ues(params, clock, cell_state, contexts, harq_processes, order, gains)
     cell_state.grant_count = _list_grants(params, clock.harq_id, contexts, harq_processes, order, tb_table, grants)
     if cell_state.grant_count:
         issued = grants[: cell_state.grant_count]
         spare = _share_prbs(params.data_prbs, issued)
+        if params.dft_s_ofdm:
+            spare = _fit_dft_widths(spare, issued)
         _place_grants(params, contexts, gains, min(int(cell_state.prb_offset_share * (spare + 1)), spare), issued)
         _set_grant_powers(params.data_prbs, cell_state, contexts, issued)
     # With room for every full buffer, the same PRBs would be dealt again and again.
@@ -94,43 +103,75 @@ def _hashed(digest: np.uint64, more: int) -> np.uint64:
     return digest ^ (digest >> np.uint64(29))
 
 
-@inlined
-def _pf_metric(params: Struct, cell_state: Struct, context: Struct, gains: NDArray) -> float:
-    """ln(1 + SINR) over the UE's mean rate, with the wideband SINR that it would have on an equal share of the PRBs."""
-    power = min(context.target_prb_power, params.max_grants / params.data_prbs)
-    gain = gain_sum(gains, context.fading_trace, 0, params.data_prbs) / params.data_prbs
-    return float(math.log1p(expected_sinr(cell_state, context, power, gain)) / (context.pf_mean_bits + 1))
-
-
 @lean
-def _select_ues(
-    params: Struct,
-    clock: Struct,
-    cell_state: Struct,
-    contexts: NDArray,
-    harq_processes: NDArray,
-    order: NDArray,
-    gains: NDArray,
-) -> None:
-    """Mark who sends new data. After retransmissions comes the longest wait, or the highest PF metric."""
-    room, free, waiting, harq_id = params.max_grants, params.data_prbs, 0, clock.harq_id
+def _mark_waiting_ues(params: Struct, harq_id: int, contexts: NDArray, harq_processes: NDArray, order: NDArray) -> int:
+    """Mark who has new data to send. Returns for how many of them retransmissions leave room, or -1 if for all."""
+    room, free, waiting = params.max_grants, params.data_prbs, 0
     for index in order:
         retransmission = harq_processes[index, harq_id].transmissions > 0
         contexts[index].scheduled = contexts[index].unsent_bits > 0 and not retransmission
         room, free = room - retransmission, free - retransmission * harq_processes[index, harq_id].prbs
         waiting += contexts[index].scheduled
     room = min(room, free)
-    if waiting <= room:
-        return
+    return -1 if waiting <= room else int(room)
+
+
+@lean
+def _rank_ues(
+    params: Struct,
+    clock: Struct,
+    cell_state: Struct,
+    contexts: NDArray,
+    order: NDArray,
+    gains: NDArray,
+    file_arrival_slots: NDArray,
+    candidate: Struct,
+) -> None:
+    """Turn each mark into a metric: the wait, ln(1 + SINR) over the mean rate, or a plug-in's priority."""
     for index in order:
         context = contexts[index]
         if not context.scheduled:
             context.scheduling_metric = -np.inf
-        elif params.proportional_fair:
-            context.scheduling_metric = _pf_metric(params, cell_state, context, gains)
-        else:
+        elif not params.channel_aware:
             context.scheduling_metric = -context.last_scheduled
+        else:
+            sinr = _wideband_sinr(params, cell_state, context, gains)
+            if candidate.plug_in_address:
+                arrival_slot = file_arrival_slots[index, context.first_file]
+                context.scheduling_metric = _plug_in_metric(clock, context, sinr, arrival_slot, candidate)
+            else:
+                context.scheduling_metric = math.log1p(sinr) / (context.pf_mean_bits + 1)
         context.scheduled = False
+
+
+@inlined
+def _wideband_sinr(params: Struct, cell_state: Struct, context: Struct, gains: NDArray) -> float:
+    """What a UE is expected to have on an equal share of the PRBs."""
+    power = min(context.target_prb_power, params.max_grants / params.data_prbs)
+    gain = gain_sum(gains, context.fading_trace, 0, params.data_prbs) / params.data_prbs
+    return float(expected_sinr(cell_state, context, power, gain))
+
+
+@inlined
+def _plug_in_metric(clock: Struct, context: Struct, sinr: float, arrival_slot: int, candidate: Struct) -> float:
+    """After a failure the candidate keeps its values, for the message."""
+    if candidate.failed:
+        return 0.0
+    candidate.sinr = sinr
+    candidate.mean_bits = context.pf_mean_bits
+    candidate.queued_bits = context.unsent_bits
+    candidate.idle_slots = clock.slot - context.last_scheduled // _RANKS_PER_SLOT
+    candidate.delay_slots = clock.slot - arrival_slot
+    candidate.path_loss_db = context.coupling_loss_db
+    candidate.ue = context.ue
+    priority = call_at(candidate.plug_in_address, candidate)
+    candidate.failed = math.isnan(priority)
+    return 0.0 if candidate.failed else float(max(priority, _LOWEST_PRIORITY))
+
+
+@lean
+def _select_ues(clock: Struct, contexts: NDArray, order: NDArray, room: int) -> None:
+    """Mark the UEs with the highest metrics. A tie goes to the one that became active first."""
     for rank in range(room):
         best = order[0]
         for index in order:
@@ -161,6 +202,8 @@ def _list_grants(
             if params.file_bits:
                 band_share = context.unsent_bits / tb_table[params.data_prbs, context.mcs].tbs_bits
                 grant.max_prbs = int(min(context.max_prbs, band_share * params.data_prbs + 1))
+                if params.dft_s_ofdm:  # rounding down would leave the end of a file for another slot
+                    grant.max_prbs = min(context.max_prbs, _DFT_WIDTH_ABOVE[grant.max_prbs - 1])
         count += harq.transmissions > 0 or context.scheduled
     return count
 
@@ -184,10 +227,30 @@ def _share_prbs(prbs: int, grants: NDArray) -> int:
 
 
 @lean
+def _fit_dft_widths(spare: int, grants: NDArray) -> int:
+    """Cut grants to widths that DFT-s-OFDM allows, then widen the narrowest that can grow. Returns the PRBs left."""
+    for grant in grants:
+        spare += grant.prbs - _DFT_WIDTH_UP_TO[grant.prbs]
+        grant.prbs = _DFT_WIDTH_UP_TO[grant.prbs]
+    while True:
+        narrowest = -1
+        for index in range(len(grants)):
+            prbs = grants[index].prbs
+            fits = _DFT_WIDTH_ABOVE[prbs] <= min(grants[index].max_prbs, prbs + spare)
+            if fits and (narrowest < 0 or prbs < grants[narrowest].prbs):
+                narrowest = index
+        if narrowest < 0:
+            return spare
+        grant = grants[narrowest]
+        spare -= _DFT_WIDTH_ABOVE[grant.prbs] - grant.prbs
+        grant.prbs = _DFT_WIDTH_ABOVE[grant.prbs]
+
+
+@lean
 def _place_grants(params: Struct, contexts: NDArray, gains: NDArray, start_prb: int, grants: NDArray) -> None:
-    """Round robin keeps the order of arrival. Proportional fair gives each stretch to the UE that fades least there."""
+    """Round robin keeps the order of arrival. The others give each stretch to the UE that fades least there."""
     for position in range(len(grants)):
-        if params.proportional_fair and position + 1 < len(grants):
+        if params.channel_aware and position + 1 < len(grants):
             best, most = position, 0.0
             for other in range(position, len(grants)):
                 prbs = grants[other].prbs

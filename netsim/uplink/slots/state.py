@@ -25,7 +25,7 @@ PARAMS = _struct(
     irc="?",  # otherwise MRC
     dft_s_ofdm="?",  # otherwise CP-OFDM
     has_far_cells="?",
-    proportional_fair="?",  # otherwise round robin
+    channel_aware="?",  # proportional fair or a plug-in; otherwise round robin
     max_grants="i4",  # in a slot and cell
     min_snr="f4",  # down to which a UE at Pcmax spreads: inf under `headroom`, and near 0 under `equal`
     csi_delay_slots="i4",
@@ -99,6 +99,18 @@ UE_CONTEXT = _struct(
     burst_bits="i8",  # in the present second
     burst_slots="i8",
 )
+PRIORITY_ARGUMENTS = {
+    "sinr": "f8",
+    "mean_bits": "f8",
+    "queued_bits": "f8",
+    "idle_slots": "f8",
+    "delay_slots": "f8",
+    "path_loss_db": "f8",
+    "ue": "i8",
+}
+"""What a user's priority function may ask for. The names are public, and docs/guides/plugins.md defines them."""
+CANDIDATE = _struct(**PRIORITY_ARGUMENTS, plug_in_address="u8", failed="?")
+"""The UE that a plug-in is ranking, or the first on which it failed. The address is 0 without a plug-in."""
 HARQ_PROCESS = _struct(payload_bits="i4", mcs="i2", start_prb="i2", prbs="i2", transmissions="i2")
 GRANT = _struct(
     context_id="u4",
@@ -186,6 +198,7 @@ class Mac(NamedTuple):
     pending_csi: NDArray  # (cells, contexts, CSI_RING_SLOTS): each `sinr_per_snr` that is still too young
     harq: NDArray  # HARQ_PROCESS, (cells, contexts, HARQ processes)
     file_arrival_slots: NDArray  # (cells, contexts, files): a ring
+    candidate: NDArray  # CANDIDATE, (1,)
 
 
 class Phy(NamedTuple):

@@ -53,3 +53,31 @@ def test_tdd_leaves_the_uplink_its_share(lab, pattern, share, numerology):
     cells = lab(20, 500, slots__tdd_pattern=pattern, slots__fading=False, **keys).period().cells
     assert cells["cell_rate_bps"] == pytest.approx(9224e3 * 2**numerology * share)
     assert cells["prb_use"] == 1
+
+
+@pytest.mark.parametrize(
+    ("prbs", "widths"),
+    [(7, [6]), (46, [45]), (275, [270]), (14, [6, 8]), (22, [10, 12]), (46, [6, 8, 8, 8, 8, 8]), (50, [25, 25])],
+)
+def test_dft_s_ofdm_shares_the_band_in_the_widths_that_it_allows(lab, prbs, widths):
+    keys = {"uplink__prbs": prbs, "traffic__active_ues": len(widths), "slots__waveform": "dft-s-ofdm"}
+    assert sorted(lab(20, 20, [[-70]] * len(widths), **keys | CLEAN).period().ues["prbs"]) == widths
+
+
+@pytest.mark.parametrize("scheduler", ["round-robin", "proportional-fair"])
+@pytest.mark.parametrize(
+    "traffic", [{"traffic__active_ues": 3}, {"traffic__model": "ftp1", "traffic__files_per_s": 300}]
+)
+def test_dft_s_ofdm_grants_only_products_of_2_3_and_5(start, scheduler, traffic):
+    """TS 38.211 §6.3.1.4, with retransmissions, UEs short of power and the ends of files."""
+    keys = {"uplink__model": "slots", "slots__waveform": "dft-s-ofdm", "slots__scheduler": scheduler} | traffic
+    if "traffic__model" in traffic:
+        keys |= {"traffic__file_bytes": 3000, "traffic__drop_after_s": 0.02}
+    run, widths = start("paper", 1, -80, uplink__prbs=97, timing__slots=1, timing__snapshots=1, **keys), set()
+    for _ in range(60):
+        run.advance(3, 1, run.rng)
+        for count, grants in zip(run.state.mac.cells["grant_count"], run.state.phy.grants, strict=True):
+            widths |= set(grants["prbs"][:count].tolist())
+            assert (grants["end_prb"][:count] <= 97).all()
+    assert len(widths) > 12
+    assert [width for width in widths if 30**7 % width] == []

@@ -150,5 +150,6 @@ def _of_bound(bound: Constraint, days: Sequence[Mapping[str, Change]]) -> str:
     changes, sign = [each[bound.name] for each in days if bound.name in each], 1 if bound.upper else -1
     for change in [pooled(changes[-_POOLED_DAYS:]), changes[-1]] if changes else ():
         if sign * (change.log - math.log(bound.bound)) > Z_90 * change.sd and sign * change.log > 3 * change.sd:
-            return f"At this setting {bound_name(bound)} went to {math.exp(change.log):.0%} of the start's, past its bound of {bound.bound:.0%}."
+            share = f"{math.exp(change.log):.0%} of the start's"
+            return f"At this setting {bound_name(bound)} went to {share}, past its bound of {bound.bound:.0%}."
     return ""

@@ -69,9 +69,9 @@ class Advice:
     def gains(self, setting: Setting) -> tuple[float, float | None, float | None] | None:
         """Over the start, with the 90% interval: by the controller's model, or else as it was measured."""
         start = self._study.config.start
-        if setting == start and self.informed:
-            return 0.0, 0.0, 0.0
         stated = gains_over(self.driver.predict(start, self.now), self.driver.predict(setting, self.now))
+        if setting == start and self.informed:  # a model's draws leave a trace of rounding there
+            return stated if stated and abs(stated[0]) > 1e-3 else (0.0, 0.0, 0.0)
         if change := self._study.evidence.measured(setting):
             gain, low, high = (math.expm1(change.log + z * change.sd) for z in (0, -Z_90, Z_90))
             if stated and self._is_inferred:

@@ -12,8 +12,10 @@ from netsim.common.version import __version__
 
 if TYPE_CHECKING:
     from netsim.experiments.compare import CompareResult, compare
+    from netsim.experiments.evaluation import Evaluation
     from netsim.experiments.library import build_library
     from netsim.experiments.run import Interrupted, RunResult, run
+    from netsim.experiments.simulator import Simulator
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
     from netsim.logbook.ledger import Record
@@ -52,6 +54,7 @@ _HOMES = {
     "Deployment": "logbook.timeline",
     "Doubt": "son.state.answers",
     "Estimate": "son.state.answers",
+    "Evaluation": "experiments.evaluation",
     "FarField": "radio.network",
     "Files": "scenario.schema",
     "GRID": "scenario.settings",
@@ -69,6 +72,7 @@ _HOMES = {
     "RunResult": "experiments.run",
     "Scenario": "scenario",
     "Selection": "pm",
+    "Simulator": "experiments.simulator",
     "Slots": "scenario.schema",
     "Status": "son.state.answers",
     "Step": "son.state.answers",
@@ -103,6 +107,7 @@ __all__ = [
     "Deployment",
     "Doubt",
     "Estimate",
+    "Evaluation",
     "FarField",
     "Files",
     "Gains",
@@ -120,6 +125,7 @@ __all__ = [
     "RunResult",
     "Scenario",
     "Selection",
+    "Simulator",
     "Slots",
     "Status",
     "Step",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -58,6 +58,21 @@ class UplinkState(Protocol):
 
     def advance(self, demand: Demand, snapshots: int, rng: np.random.Generator) -> Sequence[Batch]:
         """Run under this demand. No setting changes what is drawn, so all can meet the same random numbers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The samples of some settings under which the same UEs were sampled, with a row a setting."""
+
+    ue: NDArray
+    """By sample."""
+    rate_bps: Array
+    sinr: Array
+    tx_power_mw: Array
+
+
+Replay = Callable[[Array, Array], Outcomes]
+"""Gives one period's samples for alpha and P0 in dBm, each of shape (settings, cells)."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +150,10 @@ class UplinkModel(ABC):
     ) -> Array:
         """The fair mean under each setting of the grid, on the same snapshots. Only "all-at-once" scoring needs it."""
         raise NotImplementedError
+
+    def replay(self, demands: Sequence[Demand], rng: np.random.Generator) -> Replay | None:
+        """A faster way than `start`, if the model has one, to run many settings on a snapshot for each demand."""
+        return None
 
     def samples_per_snapshot(self, demand: Demand) -> int:
         return int(np.minimum(self.network.ues_per_cell, demand.loads).sum())

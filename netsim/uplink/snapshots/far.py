@@ -17,7 +17,7 @@ from netsim.uplink.simd.jit import inlined, inner, lean
 from netsim.uplink.simd.lanemath import lane_rows
 from netsim.uplink.simd.lanes import WIDTH, if_less, load, prefetch, spread, store
 from netsim.uplink.snapshots import pairs
-from netsim.uplink.snapshots.overlaps import index_grants
+from netsim.uplink.snapshots.overlaps import index_grants, records_of
 from netsim.uplink.snapshots.physics import Float32s, Ints, Links
 
 _POWER_LIMITED = 0.9999  # of Pcmax, so that rounding does not hide a UE that spreads exactly all of it
@@ -25,6 +25,7 @@ _MARGIN = 4  # a UE that takes over PRBs from others counts as short from a quar
 _PHASE_PER_COSINE = np.float32(2**23)  # an array's gain repeats when the cosine grows by 2, which is 24 bits
 _STEPS_AN_ELEMENT = 8192  # of its table, which keeps SINRs within about 0.01 dB
 _VISIT = np.dtype([("link", "u4"), ("grant", "u4"), ("interference_sum", "f4"), ("more", "u4")], align=True)
+_visits = records_of(_VISIT)
 
 
 class FarLinks(NamedTuple):
@@ -95,15 +96,15 @@ def interfere_far(
     far: FarLinks,
     ues: Ints,
     counts: Ints,
-    power: Float32s,
+    power: NDArray,
     edges: Float32s,
     lane: int,
-    interference_sum: Float32s,
+    interference_sum: NDArray,
 ) -> None:
     """As `overlaps.interfere`: one lane, in which only the allocations that overlap are visited."""
     cells, k = ues.shape
-    grants, owners = index_grants(links, ues, counts, edges, lane)
-    visits, field = np.empty(cells, _VISIT), 0.0
+    grants, owners = index_grants(links, ues, counts, edges, lane, interference_sum)
+    visits, field = _visits(cells, interference_sum), 0.0
     for serving in range(cells):
         for j in range(counts[serving]):
             _prefetch_links(

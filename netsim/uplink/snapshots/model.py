@@ -17,11 +17,12 @@ from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.uplink.demand import Demand
-from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel
+from netsim.uplink.seam import Batch, Counters, Replay, Scoring, UplinkModel
 from netsim.uplink.snapshots import all_settings, counting, far_check
 from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.evaluator import SnapshotEvaluator, from_db
 from netsim.uplink.snapshots.power import PowerControl
+from netsim.uplink.snapshots.precise import DrawnPeriod
 from netsim.uplink.snapshots.samples import LazySamples, Samples, evaluated
 from netsim.uplink.snapshots.scoring import scoring_of
 
@@ -45,6 +46,9 @@ class SnapshotModel(SnapshotEvaluator, UplinkModel):
 
     def start(self) -> PowerControl:
         return PowerControl(self)
+
+    def replay(self, demands: Sequence[Demand], rng: np.random.Generator) -> Replay | None:
+        return DrawnPeriod(self, demands, rng) if self.config.closed_loop == "off" else None
 
     def count(
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False

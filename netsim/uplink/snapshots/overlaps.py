@@ -3,7 +3,11 @@
 Arrays are flat and indices unsigned: Numba's index arithmetic would otherwise cost more than the sums.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inner
@@ -18,12 +22,37 @@ _GRANT = np.dtype(
 _HIT = np.dtype([("grant", "u4"), ("row", "u4"), ("column", "u4"), ("shared", "f4")], align=True)
 
 
+def records_of(record: np.dtype) -> Callable[[int, NDArray], NDArray]:
+    """For kernels, a function that gives so many zeroed records, with an `interference_sum` as precise as an array."""
+
+    def with_sum(precision: Any) -> np.dtype:
+        others = [(name, record[name]) for name in record.names or () if name != "interference_sum"]
+        return np.dtype([("interference_sum", str(precision)), *others], align=True)
+
+    def records(count: int, like: NDArray) -> NDArray:
+        return np.zeros(count, with_sum(like.dtype))
+
+    @overload(records)
+    def _compiled(count: Any, like: Any) -> Any:
+        kind = with_sum(like.dtype)
+
+        def zeros(count: Any, like: Any) -> Any:
+            return np.zeros(count, kind)
+
+        return zeros
+
+    return records
+
+
+_grants = records_of(_GRANT)
+
+
 @inner
 def interfere(
-    links: Links, ues: Ints, counts: Ints, power: Float32s, edges: Float32s, lane: int, interference_sum: Float32s
+    links: Links, ues: Ints, counts: Ints, power: NDArray, edges: Float32s, lane: int, interference_sum: NDArray
 ) -> None:
-    """Sum gain x power x shared PRBs into each grant of one lane."""
-    grants, owners = index_grants(links, ues, counts, edges, lane)
+    """Sum gain x power x shared PRBs into each grant of one lane, in the precision of `interference_sum`."""
+    grants, owners = index_grants(links, ues, counts, edges, lane, interference_sum)
     _sum_equal_shares(links, ues, counts, power, lane, grants, owners)
     _sum_the_rest(links, ues, counts, power, lane, grants, owners)
     for each in range(len(interference_sum)):
@@ -32,7 +61,7 @@ def interfere(
 
 @inner
 def _sum_equal_shares(
-    links: Links, ues: Ints, counts: Ints, power: Float32s, lane: int, grants: NDArray, owners: NDArray
+    links: Links, ues: Ints, counts: Ints, power: NDArray, lane: int, grants: NDArray, owners: NDArray
 ) -> None:
     """Near good settings most cells share their PRBs equally, so one list of hits serves the j-th UE of them all.
 
@@ -82,7 +111,7 @@ def _list_hits(grants: NDArray, owners: NDArray, low: float, high: float, per_li
 
 @inner
 def _sum_the_rest(
-    links: Links, ues: Ints, counts: Ints, power: Float32s, lane: int, grants: NDArray, owners: NDArray
+    links: Links, ues: Ints, counts: Ints, power: NDArray, lane: int, grants: NDArray, owners: NDArray
 ) -> None:
     k, active = ues.shape[1], ues.reshape(-1)
     factors, link_cell = links.factors.reshape(-1), links.cell.reshape(-1)
@@ -110,10 +139,12 @@ def _sum_the_rest(
 
 
 @inner
-def index_grants(links: Links, ues: Ints, counts: Ints, edges: Float32s, lane: int) -> tuple[NDArray, NDArray]:
+def index_grants(
+    links: Links, ues: Ints, counts: Ints, edges: Float32s, lane: int, sums: NDArray
+) -> tuple[NDArray, NDArray]:
     """One lane's grants as records, and by (PRB, cell) the grant that holds the PRB or lies nearest."""
     cells, k = ues.shape
-    grants, owners = np.zeros(len(edges), _GRANT), np.empty((links.prbs, cells), np.uint32)
+    grants, owners = _grants(len(edges), sums), np.empty((links.prbs, cells), np.uint32)
     for cell in range(cells):
         for i in range(max(counts[cell], 1)):
             index = cell * (k + 1) + i

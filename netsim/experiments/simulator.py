@@ -1,0 +1,114 @@
+"""A network that is built once, and then evaluates any settings on the same random numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controllers.space import Array
+from netsim.cells import CellSettings
+from netsim.common.errors import InputError
+from netsim.common.seeds import Stream, generator
+from netsim.engine.traffic import demand_at, snapshot_times_s
+from netsim.experiments.evaluation import Evaluation
+from netsim.radio import Network
+from netsim.scenario import Scenario, ScenarioSource, load_scenario
+from netsim.uplink import build_uplink
+from netsim.uplink.seam import Outcomes
+
+MAX_VALUES = 50_000_000
+"""Of a batch's settings times its samples, or times the UEs if they are more. Each takes 24 bytes."""
+MAX_MAGNITUDE = 1e6
+"""Of alpha and P0. Far short of it, every UE already sends all of its power or nothing."""
+_PART_SAMPLES = 30_000  # a part stays in the processor's cache, and Ctrl-C is heard between parts
+
+
+class Simulator:
+    """One period of a scenario as a function of the cells' settings, with no controller and no scores.
+
+    Every call meets the snapshots that `netsim.run` draws in its first period, so a setting gives the value that the
+    run would measure if no report were lost. `day` replaces `timing.first_period`, and so gives other snapshots on the
+    same network. `snapshots` replaces `timing.snapshots`.
+    """
+
+    def __init__(
+        self, scenario: ScenarioSource = "paper", *, day: int | None = None, snapshots: int | None = None
+    ) -> None:
+        keys = {"timing.first_period": day, "timing.snapshots": snapshots}
+        self.scenario: Scenario = load_scenario(scenario, {key: n for key, n in keys.items() if n is not None})
+        self._model = build_uplink(self.scenario)
+        self.network: Network = self._model.network
+        times_s = snapshot_times_s(self.scenario.timing, 1)
+        self._demands = [demand_at(self.scenario, len(self.network.cells), time_s) for time_s in times_s]
+        self._samples = sum(map(self._model.samples_per_snapshot, self._demands))
+        if self._samples > MAX_VALUES:
+            raise InputError(
+                f"a period would have {self._samples:,} samples, over the limit of {MAX_VALUES:,}; "
+                "lower timing.snapshots or the load"
+            )
+        self._replay = self._model.replay(self._demands, self._rng())
+
+    def __repr__(self) -> str:
+        network = self.network
+        return f"Simulator({len(network.cells)} cells, {len(network.ues)} UEs, {len(self._demands)} snapshots)"
+
+    def evaluate(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Evaluation:
+        """Run the period under these open-loop parameters, which need not lie on the standard's grid.
+
+        Each argument broadcasts to (settings, cells) as in NumPy: a number holds for all cells, a 1-D array has a value
+        for each cell, and a 2-D array is a batch with a row a setting. So a batch of settings that are common to all
+        cells is a column, such as `p0s_dbm[:, None]`, and a 1-D array of any other length than the cells' is refused.
+        """
+        cells = len(self.network.cells)
+        alphas, p0s_dbm = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)
+        rows = np.empty((2, self._batch_size(alphas, p0s_dbm), cells))
+        rows[0], rows[1] = alphas, p0s_dbm
+        if self._replay:
+            size = max(1, _PART_SAMPLES // max(self._samples, 1))
+            parts = [self._replay(*rows[:, first : first + size]) for first in range(0, rows.shape[1], size)]
+        else:
+            parts = [self._run(*setting) for setting in rows.swapaxes(0, 1)]
+        return Evaluation(parts, self.network, self.scenario.objective, is_batch=2 in (alphas.ndim, p0s_dbm.ndim))
+
+    def _batch_size(self, alphas: Array, p0s_dbm: Array) -> int:
+        sizes = {len(each) for each in (alphas, p0s_dbm) if each.ndim == 2} - {1}
+        if len(sizes) > 1:
+            raise InputError(f"alpha has {len(alphas)} settings and p0_dbm has {len(p0s_dbm)}; give as many of each")
+        size, widest = max(sizes, default=1), max(self._samples, len(self.network.ues), len(self.network.cells))
+        if size > (most := max(MAX_VALUES // widest, 1)):
+            raise InputError(f"a batch of {size:,} settings would not fit in memory; allowed is up to {most:,} a call")
+        return size
+
+    def _rng(self) -> np.random.Generator:
+        return generator(self.scenario.seed, Stream.SNAPSHOTS, self.scenario.timing.first_period)
+
+    def _run(self, alpha: Array, p0_dbm: Array) -> Outcomes:
+        """From rest and snapshot by snapshot, as the engine runs any model."""
+        uplink, rng = self._model.start(), self._rng()
+        uplink.apply(CellSettings(self.network.cell_names, alpha, p0_dbm))
+        batches = [batch for demand in self._demands for batch in uplink.advance(demand, 1, rng)]
+        rate_bps, sinr = np.hstack([batch.values() for batch in batches], dtype=float)[:, None]
+        columns = [batch.columns() for batch in batches]
+        ue, power_dbm = (np.concatenate([each[name] for each in columns]) for name in ("ue", "tx_power_dbm"))
+        return Outcomes(ue, rate_bps, sinr, 10 ** (power_dbm[None].astype(float) / 10))
+
+
+def _checked(name: str, given: ArrayLike, cells: int) -> Array:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths; each needs a value for all {cells} cells") from None
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{name} = {given!r:.60}: allowed are real numbers")
+    fits = values.shape in ((), (cells,)) or (values.ndim == 2 and len(values) and values.shape[1] in (1, cells))
+    if not fits:
+        raise InputError(
+            f"{name} has the shape {values.shape}, but the network has {cells} cells; allowed is a number, ({cells},) "
+            f"for a value a cell, or a batch of (settings, {cells}) or (settings, 1), such as {name}[:, None]"
+        )
+    if not (allowed := np.abs(values, dtype=float) <= MAX_MAGNITUDE).all():
+        place = np.argwhere(~allowed)[0].tolist()
+        raise InputError(
+            f"{name}{place or ''} = {values[tuple(place)]}: allowed are finite numbers within ±{MAX_MAGNITUDE:,.0f}"
+        )
+    return values

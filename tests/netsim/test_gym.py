@@ -106,3 +106,17 @@ def test_an_agent_may_read_the_cells_as_a_controller_does():
         ("2", {0, 1}),
     ]
     np.testing.assert_allclose(seen.cells["sinr_db"], observation[:, COLUMNS.index("sinr_db")], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_each_cluster_takes_its_own_action():
+    scenario = netsim.load_scenario("three-cell", QUICK | {"control.clusters": [0, 1, 0]})
+    env = gymnasium.make(ENV_ID, scenario=scenario).unwrapped
+    check_env(env)
+    run = netsim.run(scenario, controller="fixed", start="alpha=0.8,p0_dbm=-80,p0_dbm_1=-84", periods=1)
+    env.reset(options={"first_period": 1})
+    for action in (USUAL, [USUAL] * 3, [USUAL, 912], [0.5, 1], [1, [2]]):
+        with pytest.raises(netsim.InputError, match="for each of 2 clusters"):
+            env.step(action)
+    _, reward, *_, info = env.step([USUAL, USUAL - 2])
+    assert (reward, info["score"], info["p0_dbm_1"]) == (run.periods.rate_bps[0] / 1e6, run.score, -84)

@@ -1,12 +1,14 @@
-"""The simulation as a Gymnasium environment. Importing this module registers it as `netsim/Uplink-v0`."""
+"""The Gymnasium environment, in which one agent sets all cells."""
 
 from __future__ import annotations
 
 import copy
+from contextlib import suppress
 from typing import Any
 
+import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from controllers import Controller, Observation, Setting, Situation, Task
 from netsim.cells import pooling
@@ -18,18 +20,10 @@ from netsim.engine.simulation import Simulation
 from netsim.experiments.run_tables import period_columns
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import MAX_PERIODS
-from netsim.scenario.settings import GRID
+from netsim.scenario.settings import GRID, cluster_grid
 from netsim.tasks.network_cells import NetworkCells
 from netsim.truth.values import Truth
 
-try:
-    import gymnasium
-except ImportError:
-    raise ImportError("netsim.gym needs Gymnasium: pip install 'olpc-netsim[gym]'") from None
-
-__all__ = ["COLUMNS", "ENV_ID", "UplinkEnv"]
-
-ENV_ID = "netsim/Uplink-v0"
 _RANGES = {
     "reported": (0, 1),
     "load": (0, 275),
@@ -41,7 +35,8 @@ _RANGES = {
 }
 COLUMNS = tuple(_RANGES)
 """Of an observation, which has a row for each cell."""
-_OPTIONS = ("first_period", "network_seed")
+OPTIONS = ("first_period", "network_seed")
+REWARD_UNITS = {"rate": 1e6, "sinr": 1.0}
 
 Cells = NDArray[np.float32]
 
@@ -62,27 +57,34 @@ class _Period(int):
         return str(self).startswith(prefix)
 
 
-class UplinkEnv(gymnasium.Env[Cells, np.int64]):
+class UplinkEnv(gymnasium.Env[Cells, Any]):
     """One step is a sampling period, and an episode has `control.periods` of them.
 
-    An action is a row of `netsim.GRID.points`. The reward is the measured fair mean, in Mbit/s or as a linear SINR,
-    paid in the step in which a controller would be told of it. `info["score"]` is the truth: not for learning.
+    An action is a row of `netsim.GRID.points`, or an array with one for each of several `control.clusters`. The reward
+    is the measured fair mean, in Mbit/s or as a linear SINR, paid in the step in which a controller would be told of
+    it. `info["score"]` is the truth, and not for learning; `score=False` saves the time that it takes.
     """
 
-    def __init__(self, scenario: ScenarioSource = "paper", render_mode: str | None = None) -> None:
+    def __init__(
+        self, scenario: ScenarioSource = "paper", render_mode: str | None = None, *, score: bool = True
+    ) -> None:
         if render_mode is not None:
             raise TypeError(f"render_mode = {render_mode!r}: the environment draws nothing, so allowed is None")
         self.scenario = load_scenario(scenario)
-        if self.scenario.control.clusters != 1:
-            raise InputError("control.clusters: an action is one setting for all cells, so allowed is 1")
-        self._truth = Truth(self.scenario)
+        self._truth, self._scored = Truth(self.scenario), score
+        self._clusters = len(self._truth.clusters)
+        self._space = cluster_grid(self._clusters)
         self._cells = len(self._truth.model.network.cells)
         self._low, self._high = np.array([list(_RANGES.values())] * self._cells, np.float32).transpose(2, 0, 1)
-        self._reward_unit = 1e6 if self.scenario.objective.metric == "rate" else 1.0
+        self._reward_unit = REWARD_UNITS[self.scenario.objective.metric]
         self._agent = self._new_agent()
         self._simulation: Simulation | None = None
-        self._actions: list[int] = []
-        self.action_space = gymnasium.spaces.Discrete(GRID.size)
+        self._actions: list[NDArray] = []
+        self.action_space = (
+            gymnasium.spaces.Discrete(GRID.size)
+            if self._clusters == 1
+            else gymnasium.spaces.MultiDiscrete([GRID.size] * self._clusters)
+        )
         self.observation_space = gymnasium.spaces.Box(self._low, self._high)
 
     @property
@@ -97,7 +99,7 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
 
     def _new_agent(self) -> _Agent:
         network = self._truth.model.network
-        return _Agent(Task(GRID, cells=NetworkCells(lambda: network, 1)))
+        return _Agent(Task(self._space, cells=NetworkCells(lambda: network, self.scenario.control.clusters)))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Cells, dict[str, Any]]:
         """Begin at a random period of the network's life, unless options give `first_period` or `network_seed`.
@@ -106,8 +108,8 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
         """
         super().reset(seed=seed)
         for name in options or {}:
-            if name not in _OPTIONS:
-                raise InputError(f"unknown option {name!r}; {did_you_mean(str(name), _OPTIONS)}")
+            if name not in OPTIONS:
+                raise InputError(f"unknown option {name!r}; {did_you_mean(str(name), OPTIONS)}")
         network_seed = (self._truth.scenario if seed is None else self.scenario).seed
         chosen = {"first_period": self.np_random.integers(1, MAX_PERIODS + 1), "network_seed": network_seed}
         chosen = {key: int(n) if isinstance(n, np.integer) else n for key, n in (chosen | (options or {})).items()}
@@ -136,25 +138,35 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
                 twin._run_period(action)
         return twin
 
-    def step(self, action: int | np.integer) -> tuple[Cells, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Cells, float, bool, bool, dict[str, Any]]:
         """Run one sampling period with this setting. An episode is truncated, and never terminates."""
         simulation, periods = self._simulation, self.scenario.control.periods
         if simulation is None or simulation.finished_periods == periods:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset() first")
-        if not self.action_space.contains(action):
-            raise InputError(f"action = {action!r:.60}: allowed is a whole number from 0 to {GRID.size - 1}")
-        self._run_period(int(action))
+        self._run_period(self._rows(action))
         setting, period = self._agent.setting, simulation.finished_periods
         measured = {_Period(seen.situation.period): seen.value for seen in self._agent.observations}
-        info = {"period": period, **setting, "measured": measured, "score": self._truth.score(setting, period)}
-        info |= period_columns(simulation.son.records[period], self._truth)
+        info = {"period": period, **setting, "measured": measured}
+        if self._scored:
+            info["score"] = self._truth.score(setting, period)
+        info |= period_columns(simulation.son.records[period], self._truth, self._scored)
         observation = self._observation([report for _, report in simulation.delivered])
         return observation, sum(measured.values()) / self._reward_unit, False, period == periods, info
 
-    def _run_period(self, action: int) -> None:
+    def _rows(self, action: ArrayLike) -> NDArray:
+        """Each cluster's row of the grid."""
+        with suppress(ValueError):  # lists of uneven lengths
+            rows = np.array(action)
+            whole = rows.dtype.kind in "iu" and rows.shape == self.action_space.shape
+            if whole and ((rows >= 0) & (rows < GRID.size)).all():
+                return rows.reshape(-1)
+        each = f" for each of {self._clusters} clusters" if self._clusters > 1 else ""
+        raise InputError(f"action = {action!r:.60}: allowed is a whole number from 0 to {GRID.size - 1}{each}")
+
+    def _run_period(self, action: NDArray) -> None:
         assert self._simulation
         self._actions.append(action)
-        self._agent.setting = GRID.setting(GRID.points[action])
+        self._agent.setting = self._space.setting(GRID.points[action].ravel())
         self._agent.observations.clear()
         self._simulation.delivered.clear()
         self._simulation.run_period()
@@ -173,6 +185,3 @@ class UplinkEnv(gymnasium.Env[Cells, np.int64]):
             *(cells[name] for name in ("sinr_db", "iot_db", "prb_use", "power_limited_share")),
         ]
         return np.asarray(np.clip(np.nan_to_num(np.column_stack(columns)), self._low, self._high), np.float32)
-
-
-gymnasium.register(ENV_ID, entry_point="netsim.gym:UplinkEnv")

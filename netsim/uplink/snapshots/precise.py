@@ -94,10 +94,7 @@ def _transmit(
         for cell in range(cells):
             allocate(rounded, least, edges, cell, k, counts[cell], links.prbs, load(offset, cell))
         if links.spreads_power:
-            for grant in range(grants - 1):
-                for lane in range(lanes):
-                    prbs = np.float64(max(edges[grant + 1, lane] - edges[grant, lane], 1))
-                    power[grant, lane] = min(power[grant, lane], 1 / prbs)
+            _spread_power(power, edges)
         for lane in range(lanes):
             setting, snapshot = divmod(first + lane, snapshots)
             if far is None:
@@ -107,6 +104,15 @@ def _transmit(
             own = out[:, setting, done + snapshot * per_snapshot :]
             _receive(links, active[snapshot], counts, power, edges, lane, interference_sum, own)
     return done + snapshots * per_snapshot
+
+
+@inner
+def _spread_power(power: Array, edges: Float32s) -> None:
+    """Lower each grant's power to what Pcmax covers on its PRBs."""
+    for grant in range(len(power) - 1):
+        for lane in range(WIDTH):
+            prbs = np.float64(max(edges[grant + 1, lane] - edges[grant, lane], 1))
+            power[grant, lane] = min(power[grant, lane], 1 / prbs)
 
 
 @inner

@@ -16,6 +16,7 @@ from netsim.cells.counters import WEIGHT_IS_TOTAL, CounterTable, time_shares
 from netsim.cells.rate_histogram import HISTOGRAM, percentile_bps
 from netsim.cells.ue_sums import UE_SUMS, fair_means_of_ues
 from netsim.common.fairness import fair_mean
+from netsim.scenario.costs import COSTS, merit
 from netsim.scenario.schema import percentile_of
 
 _OVER_TRANSMISSIONS = ("transmissions", "active_ues", "prb_use")
@@ -35,11 +36,17 @@ _SHRUNK_DB = 4.0
 
 
 def fair_means(table: CounterTable, fairness: float) -> dict[str, float]:
-    """The simulator's objective under each metric: over UEs where the cells report their sums, else over samples."""
+    """Of the bitrate and the SINR: over UEs where the cells report their sums, else over samples."""
     if UE_SUMS in table:
         return dict(zip(("rate", "sinr"), fair_means_of_ues(table[UE_SUMS], fairness).tolist(), strict=True))
     names = {"rate": "fair_rate_bps", "sinr": "fair_sinr"}
     return {metric: float(fair_mean(table[name], fairness, table["samples"])) for metric, name in names.items()}
+
+
+def objectives(table: CounterTable, fairness: float) -> dict[str, float]:
+    """The value of each `objective.metric`. More is better in all of them."""
+    merits = {metric: float(merit(metric, quantity(name, table))) for metric, name in COSTS.items()}
+    return fair_means(table, fairness) | merits
 
 
 def weights(name: str, table: CounterTable) -> NDArray:
@@ -56,6 +63,8 @@ def quantity(name: str, table: CounterTable) -> float:
     if percent := percentile_of(name):
         counts = table[HISTOGRAM].sum(axis=0)
         return percentile_bps(counts, percent) if counts.any() else np.nan
+    if name == "energy_nj_per_bit" and "power_w" in table:  # a cell that gets no bit through spends energy too
+        return 1e9 * _ratio(quantity("power_w", table), quantity("cell_rate_bps", table))
     if table[name].ndim == 2:
         return float(_histogram_means(name, _whole_rows(table[name]).sum(axis=0), table.edges[name]))
     values, weight = _counted(table[name], weights(name, table))
@@ -76,8 +85,7 @@ def signals(table: CounterTable) -> dict[str, float]:
     losses = histograms.counter_name("path_loss_db")
     found = {name: quantity(name, table) for name in means}
     found |= {f"path_loss_p{percent}_db": percentile(losses, table, percent) for percent in (10, 50, 90)}
-    found["tx_power_dbm"] = quantity("tx_power_dbm", table)
-    found["energy_nj_per_bit"] = 1e9 * _ratio(quantity("power_w", table), quantity("cell_rate_bps", table))
+    found |= {name: quantity(name, table) for name in COSTS.values()}
     if "tb_initial" in table:
         found["bler"] = _ratio(table["tb_initial_errors"].sum(), table["tb_initial"].sum())
         found["dropped_share"] = _ratio(table["dropped_files"].sum(), table["files"].sum())

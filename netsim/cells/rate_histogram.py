@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 HISTOGRAM = "rate_histogram"
 """The one counter with a row a cell: samples by bitrate, from 1 bit/s to 10 Gbit/s. The end bins take all beyond."""
 BINS_PER_DECADE = 40
-_BINS = 10 * BINS_PER_DECADE
+BINS = 10 * BINS_PER_DECADE
 
 
 def binned_rates(rate_bps: NDArray, cell: NDArray, cells: int) -> NDArray:
-    bins = np.minimum(BINS_PER_DECADE * np.log10(np.maximum(rate_bps, 1)), _BINS - 1).astype(np.intp)
-    return np.bincount(cell * _BINS + bins, minlength=cells * _BINS).reshape(-1, _BINS)
+    bins = np.minimum(BINS_PER_DECADE * np.log10(np.maximum(rate_bps, 1)), BINS - 1).astype(np.intp)
+    return np.bincount(cell * BINS + bins, minlength=cells * BINS).reshape(-1, BINS)
 
 
 def percentile_bps(histogram: NDArray, percent: int) -> float:

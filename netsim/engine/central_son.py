@@ -77,7 +77,7 @@ class CentralSon:
         record.samples = int(counters["samples"].sum())
         if not record.samples:
             return
-        means = pooling.fair_means(counters, self._objective.fairness)
+        means = pooling.objectives(counters, self._objective.fairness)
         record.value, record.rate_bps = means[self._objective.metric], means["rate"]
         record.readings = {bound.name: pooling.quantity(bound.name, counters) for bound in self._objective.bounds}
         record.reports.clear()

@@ -13,6 +13,7 @@ from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
+from netsim.scenario.costs import COSTS, merit
 from netsim.scenario.schema import Objective
 from netsim.uplink.seam import Outcomes
 
@@ -27,7 +28,7 @@ class Evaluation:
     def __init__(self, parts: Sequence[Outcomes], network: Network, objective: Objective, *, is_batch: bool) -> None:
         self._parts, self._network, self._objective, self._is_batch = parts, network, objective, is_batch
         self.objective: Any = self._joined(lambda part: self._fair_mean(part, objective.metric))
-        """The scenario's fair mean, in bit/s or as a linear SINR: a float, or an array for a batch."""
+        """The scenario's fair mean, in bit/s or as a linear SINR, or else 1/W or bit/J: an array for a batch."""
 
     def __float__(self) -> float:
         if self._is_batch:
@@ -96,6 +97,8 @@ class Evaluation:
         return ues, self._ue_means(part, values)[:, ues]
 
     def _fair_mean(self, part: Outcomes, metric: str) -> Array:
+        if metric in COSTS:
+            return _merit(metric, part.tx_power_mw.mean(axis=1), part.rate_bps.mean(axis=1))
         ues, values = self._averaged(part, metric)
         if not len(ues):
             return np.full(len(values), np.nan)
@@ -104,6 +107,8 @@ class Evaluation:
         return fair_mean(values, self._objective.fairness, axis=1)
 
     def _cell_fair_means(self, part: Outcomes, metric: str) -> Array:
+        if metric in COSTS:
+            return _merit(metric, self._cell_means(part, part.tx_power_mw), self._cell_means(part, part.rate_bps))
         ues, values = self._averaged(part, metric)
         cell = self._network.serving_cell[ues]
         counts = np.bincount(cell, minlength=len(self._network.cells))
@@ -117,6 +122,12 @@ class Evaluation:
 
     def _ue_means(self, part: Outcomes, values: Array) -> Array:
         return _means(values, part.ue, len(self._network.ues))
+
+
+def _merit(metric: str, power_mw: Array, rate_bps: Array) -> Array:
+    """From the means of snapshots' samples, and NaN where there were none."""
+    cost = 10 * np.log10(power_mw) if metric == "power" else 1e6 * power_mw / rate_bps
+    return np.where(np.isnan(cost), np.nan, merit(metric, cost))
 
 
 def _means(values: Array, group: NDArray, groups: int) -> Array:

@@ -17,12 +17,16 @@ from netsim.parallel.executors import open_executor
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
 from netsim.scenario.settings import GRID
+from netsim.truth.pareto import pareto_front
 from netsim.truth.values import Truth
 
 
 @dataclass(frozen=True)
 class SweepResult(Result):
-    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score, and under slots simulated."""
+    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score, and under slots simulated.
+
+    After those come the mean UE power `tx_power_dbm`, `energy_nj_per_bit`, and the 5% rate `p5_rate_bps`.
+    """
 
     FILES = ("surface.csv",)
     scenario: Scenario
@@ -33,6 +37,14 @@ class SweepResult(Result):
     @property
     def best(self) -> Setting:
         return GRID.setting(GRID.points[self.surface["score"].argmax()])
+
+    def pareto(self, *figures: str) -> pd.DataFrame:
+        """The rows of `surface` that no other beats in all of these figures, whether or not they keep the constraints.
+
+        Name two or more of `tx_power_dbm`, `energy_nj_per_bit`, `rate_bps` and `p5_rate_bps`. The default is UE power
+        and bitrate. The rows are in rising order of the first figure.
+        """
+        return pareto_front(self.surface, figures or ("tx_power_dbm", "rate_bps"))
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -65,7 +77,9 @@ def sweep(
     scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress)
-        return SweepResult(scenario, truth.surface(), truth.snapshots, truth.method())
+        surface = truth.surface()
+        surface = surface.assign(**{name: each for name, each in truth.tradeoffs().items() if name not in surface})
+        return SweepResult(scenario, surface, truth.snapshots, truth.method())
 
 
 def sweep_each(

@@ -36,7 +36,7 @@ _RANGES = {
 COLUMNS = tuple(_RANGES)
 """Of an observation, which has a row for each cell."""
 OPTIONS = ("first_period", "network_seed")
-REWARD_UNITS = {"rate": 1e6, "sinr": 1.0}
+REWARD_UNITS = {"rate": 1e6, "sinr": 1.0, "power": 1e3, "energy": 1e9}
 
 Cells = NDArray[np.float32]
 

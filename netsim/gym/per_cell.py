@@ -14,6 +14,7 @@ from controllers import Task
 from netsim.common.errors import InputError, did_you_mean
 from netsim.gym.central import OPTIONS, REWARD_UNITS, Cells, UplinkEnv
 from netsim.scenario import ScenarioSource, load_scenario
+from netsim.scenario.costs import COSTS, merit
 from netsim.scenario.settings import GRID, cluster_grid
 
 try:
@@ -102,7 +103,8 @@ class CellsEnv(ParallelEnv):
         metric, total = self.scenario.objective.metric, np.zeros(len(self.possible_agents))
         for seen in self._central.observations:
             assert seen.cells is not None
-            total += np.nan_to_num(seen.cells[_FAIR_MEANS[metric]])
+            own = merit(metric, seen.cells[COSTS[metric]]) if metric in COSTS else seen.cells[_FAIR_MEANS[metric]]
+            total += np.nan_to_num(own)
         return list((total / REWARD_UNITS[metric]).tolist())
 
     def _by_agent(self, values: Any) -> dict[str, Any]:

@@ -39,6 +39,36 @@ class Range:
     extremes: Span
 
 
+@dataclass(frozen=True)
+class Frame:
+    """The axes of a plot."""
+
+    across: Span
+    up: Span
+    x_ticks: svg.Ticks
+    height_px: int = _HEIGHT_PX
+
+    @classmethod
+    def around(cls, x: ArrayLike, y: ArrayLike, *, log_x: bool = False) -> Frame:
+        """With `log_x`, `x` holds logarithms to base 10."""
+        across = _span([x], 0.03)
+        return cls(across, _span([y], 0.04), _ticks(across, log_x))
+
+    def places(self, x: ArrayLike, y: ArrayLike) -> tuple[NDArray, NDArray]:
+        return _percent(x, self.across), 100 - _percent(y, self.up)
+
+    def grid(self) -> list[Markup]:
+        across, up, most = self.across, self.up, max(self.height_px // 40, 4)
+        x_labels = [(float(_percent(x, across)), text) for x, text in self.x_ticks if across[0] <= x <= across[1]]
+        y_labels = [(100 - float(_percent(y, up)), svg.short(y)) for y in svg.round_numbers(*up, most)]
+        lines = [svg.tag("line", x1=0.0, x2=100.0, y1=y, y2=y, class_="grid") for y, _ in y_labels]
+        return lines + _verticals(x_labels) + svg.x_labels(x_labels) + svg.y_labels(y_labels)
+
+    def titled(self, parts: Sequence[Markup], x_title: str, y_title: str) -> Markup:
+        plot = svg.plot(parts, self.height_px, "labelled", f"{y_title} by {x_title}")
+        return _title("y", y_title) + plot + _title("x", x_title)
+
+
 def line_chart(
     lines: Sequence[Line],
     x_title: str,
@@ -52,17 +82,13 @@ def line_chart(
     across, up = _span([line.x for line in lines], 0.02), _span([y_span or line.y for line in lines], 0.04)
     if x_ticks is None:
         x_ticks = [(x, svg.short(x)) for x in svg.round_numbers(*across, 7) if x == round(x)]
-    x_labels = [(float(_percent(x, across)), text) for x, text in x_ticks if across[0] <= x <= across[1]]
-    y_labels = [(100 - float(_percent(y, up)), svg.short(y)) for y in svg.round_numbers(*up, max(height_px // 40, 4))]
-    parts = [svg.tag("line", x1=0.0, x2=100.0, y1=y, y2=y, class_="grid") for y, _ in y_labels]
-    parts += _verticals(x_labels) + svg.x_labels(x_labels) + svg.y_labels(y_labels)
-    keys = []
+    frame = Frame(across, up, x_ticks, height_px)
+    parts, keys = frame.grid(), []
     for line, colour, dashes in zip(lines, cycle(_COLOURS), cycle(_DASHES)):
         stroke = {"stroke": colour, "stroke-dasharray": dashes, "class_": "curve"}
         parts += _drawn(line, across, up, stroke, (x_title, y_title))
         keys += [_line_key(line.label, stroke)] * bool(line.label)
-    plot = svg.plot(parts, height_px, "labelled", f"{y_title} by {x_title}")
-    return _title("y", y_title) + plot + _title("x", x_title) + svg.legend(keys)
+    return frame.titled(parts, x_title, y_title) + svg.legend(keys)
 
 
 def by_period(periods: ArrayLike, plots: Mapping[str, ArrayLike]) -> Markup:
@@ -85,8 +111,7 @@ def distribution_chart(samples: Mapping[str, NDArray], x_title: str, *, log: boo
     with np.errstate(divide="ignore", invalid="ignore"):
         quantiles = {label: np.quantile(values, shares) for label, values in samples.items()}
         lines = [Line(label, np.log10(x) if log else x, shares) for label, x in quantiles.items()]
-    span = _span([line.x for line in lines], 0.02)
-    ticks = _log_ticks(*span) if log else [(x, svg.short(x)) for x in svg.round_numbers(*span, 7)]
+    ticks = _ticks(_span([line.x for line in lines], 0.02), log)
     return line_chart(lines, x_title, f"share of {of} below", y_span=(0, 1), x_ticks=ticks)
 
 
@@ -116,7 +141,7 @@ def _drawn(line: Line, across: Span, up: Span, stroke: dict[str, str], titles: t
     if band:
         outline = _path(np.r_[x, x[::-1]], np.r_[band[0], band[1][::-1]].clip(0, 100))
         shapes.insert(0, svg.tag("path", d=outline, fill=stroke["stroke"], class_="spread"))
-    stretched = Markup('<svg viewBox="0 0 100 100" preserveAspectRatio="none">{}</svg>').format(Markup().join(shapes))
+    stretched = svg.stretched(Markup().join(shapes))
     if len(x) > (_MOST_DOTS if line.dotted else 1):
         return [stretched]
     dot = svg.Marker("", "dot", stroke["stroke"])
@@ -139,6 +164,10 @@ def _path(x: NDArray, y: NDArray) -> str:
     known = np.isfinite(x + y)
     joined = np.r_[False, known[:-1]]
     return "".join(f"{'L' if joined[at] else 'M'}{x[at]:.2f} {y[at]:.2f}" for at in np.flatnonzero(known))
+
+
+def _ticks(span: Span, log: bool) -> svg.Ticks:
+    return _log_ticks(*span) if log else [(x, svg.short(x)) for x in svg.round_numbers(*span, 7)]
 
 
 def _log_ticks(low: float, high: float) -> svg.Ticks:

@@ -55,6 +55,11 @@ def symbol(marker: Marker, x: float, y: float, text: str = "", size: float = 1.0
     return Markup(f'<svg class="marker" x="{x:.2f}%" y="{y:.2f}%">{shape}</svg>')
 
 
+def stretched(shapes: Markup) -> Markup:
+    """For paths, whose numbers cannot be in per cent."""
+    return Markup('<svg viewBox="0 0 100 100" preserveAspectRatio="none">{}</svg>').format(shapes)
+
+
 def x_labels(ticks: Ticks) -> list[Markup]:
     return [tag("text", text, x=x, y=100.0, dy="17", class_="tick-x") for x, text in ticks]
 

@@ -13,6 +13,7 @@ from controllers import Constraint
 from netsim.common.errors import did_you_mean
 from netsim.scenario.combinations import check_combinations
 from netsim.scenario.constraints import parse_constraint
+from netsim.scenario.costs import COSTS
 from netsim.scenario.settings import GRID, format_setting, parse_setting, split_setting
 
 FORMAT = 1
@@ -22,7 +23,7 @@ MAX_SLOTS = 100_000_000
 MAX_RUNS = 10_000
 MAX_CLUSTERS = 10_000
 DAY_S = 86_400
-QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share")
+QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share", *COSTS.values())
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -278,8 +279,8 @@ class Objective(Section):
 
     fairness: float = Field(default=1, ge=0, allow_inf_nan=True)
     """The r of the fair mean; may be `inf`."""
-    metric: Literal["rate", "sinr"] = "rate"
-    """What the fair mean is of."""
+    metric: Literal["rate", "sinr", "power", "energy"] = "rate"
+    """What the fair mean is of; or UE power or energy a bit, to be lowered under a bound on the rate."""
     per: Literal["sample", "ue"] = "sample"
     """With `ue`, each UE's samples are averaged over the period before the fair mean is taken."""
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
@@ -308,6 +309,17 @@ class Objective(Section):
         if unknown:
             hint = did_you_mean(unknown[0], ["p5_rate_bps", *QUANTITIES])
             raise ValueError(f"objective.constraints: the cells do not count {unknown[0]!r:.80}; {hint}")
+        return self
+
+    @model_validator(mode="after")
+    def _costs_need_a_least_rate(self) -> Self:
+        if self.metric in COSTS and not any(
+            each.name.endswith("_bps") and not each.upper and each.bound > 0 for each in self.bounds
+        ):
+            raise ValueError(
+                f"objective.metric = {self.metric} is best when UEs send next to nothing; "
+                "add a least rate to objective.constraints, such as p5_rate_bps>=1e6"
+            )
         return self
 
     @field_validator("fairness", mode="before")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -14,6 +15,7 @@ from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver, needs
 from netsim.radio import Network, build_network
 from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.costs import COSTS
 from netsim.scenario.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
 from netsim.tasks.clustered import clustered_driver
 from netsim.tasks.library import guided
@@ -58,6 +60,13 @@ def build_driver(
     wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
     start = control.start or (USUAL_START if wants.start and wants.start_option not in options else None)
     constraints = scenario.objective.bounds if wants.constraints else ()
+    if scenario.objective.metric in COSTS and not wants.constraints and not wants.start_option:
+        logging.getLogger("netsim").warning(
+            "%s does not heed constraints, so under objective.metric = %s it will lower the power until next to "
+            "nothing gets through. Use safe-bo.",
+            name,
+            scenario.objective.metric,
+        )
     task = Task(space, seed, positive=positive, constraints=constraints, cells=cells)
     if not (positive and is_power_control(space)):
         task = replace(
@@ -73,7 +82,9 @@ def build_driver(
             return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
     if wants.library:
         sources = partial(library_of_sources, scenario.control.library, scenario.files)
-        task = guided(task, sources(scenario.objective.fairness), sources)
+        # A library's surfaces are of bitrates. They still guide a bound on the rate, but say nothing of a cost.
+        own = None if scenario.objective.metric in COSTS else sources(scenario.objective.fairness)
+        task = guided(task, own, sources)
     return Driver(name, replace(task, start=parse_setting(start, space) if start else None), options)
 
 

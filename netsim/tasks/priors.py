@@ -12,6 +12,7 @@ from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, derived_seed, generator
 from netsim.radio import build_network
 from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.costs import COSTS
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, ridge_coordinates
 from netsim.tasks.recorded import read_recorded
@@ -71,6 +72,8 @@ def _borrowed(scenario: Scenario) -> dict[str, Any]:
     tables = ("traffic", "timing", "uplink", "slots") if slots else ("traffic", "timing")
     borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
     borrowed |= {f"uplink.{key}": uplink[key] for key in ("allocation", "min_snr_db", "gap_db") if key in uplink}
+    if scenario.objective.metric in COSTS:
+        borrowed["objective.constraints"] = scenario.objective.constraints
     return borrowed | {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric", "per")}
 
 

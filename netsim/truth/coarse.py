@@ -18,11 +18,12 @@ from scipy.interpolate import PchipInterpolator
 from controllers.space import Array
 from netsim.scenario import Scenario
 from netsim.scenario.constraints import holds
+from netsim.scenario.costs import COSTS, LEAST_MERIT, cost_of
 from netsim.scenario.settings import GRID
 from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR
 
 Figures = Mapping[str, float]
-"""Of one setting: the fair means `rate` and `sinr`, and the constrained quantities."""
+"""Of one setting: the value of each metric, the trade-offs and the constrained quantities."""
 Place = tuple[int, int]
 """A setting's indices of alpha and P0."""
 
@@ -35,7 +36,9 @@ _STRIDE = 6  # steps of P0, on the way down
 _DEAD_SCORE = 0.03
 _REACH = 8  # steps of P0 over which a simulated setting corrects its interpolated neighbours
 _PRB_NOISE_DBM = -121.4  # thermal, in 180 kHz, to which P0 refers at any numerology
-_FLOORS = {"rate": LEAST_RATE_BPS, "sinr": LEAST_SINR}
+_FLOORS = {"rate": LEAST_RATE_BPS, "sinr": LEAST_SINR} | dict.fromkeys(COSTS, LEAST_MERIT)
+_POWER_LAWS = {"power": -1, "energy": 0}
+"""Where noise rules, these go with such a power of the UEs' power. SINR and bitrate are in proportion to it."""
 _ALPHAS, _P0S_DBM = GRID.axes
 _STEP_DB = float(_P0S_DBM[1] - _P0S_DBM[0])
 _STEPS = np.arange(len(_P0S_DBM))
@@ -89,13 +92,16 @@ class _Search:
 
     def filled(self, name: str) -> Array:
         """A figure at every setting, by (alpha, P0)."""
+        for metric, cost in COSTS.items():
+            if name == cost and metric in self.known[_FULL_POWER]:
+                return cost_of(metric, self.filled(metric))
         floor = _FLOORS.get(name, 1.0 if name.endswith("_bps") else None)
         known = {place: figures[name] for place, figures in self.known.items()}
         if floor is None:
             table = self._interpolated(known, 0)
-        else:  # where noise rules, SINR and bitrate are in proportion to power
+        else:
             logs = {place: np.log10(np.fmax(value, floor)) for place, value in known.items()}
-            table = np.maximum(10 ** self._interpolated(logs, _STEP_DB / 10), floor)
+            table = np.maximum(10 ** self._interpolated(logs, _POWER_LAWS.get(name, 1) * _STEP_DB / 10), floor)
             known = {place: np.fmax(value, floor) for place, value in known.items()}
         for place, value in known.items():
             table[place] = value
@@ -122,7 +128,9 @@ class _Search:
         return np.array(steps, int), np.array([line[step] for step in steps], float)
 
     def _scores(self) -> dict[Place, float]:
-        values = np.nan_to_num([figures[self._objective.metric] for figures in self.known.values()])
+        """A cost is smooth, and its best lies where the rate falls to its bound, so the rate guides the tracing."""
+        metric = "rate" if self._objective.metric in COSTS else self._objective.metric
+        values = np.nan_to_num([figures[metric] for figures in self.known.values()])
         return dict(zip(self.known, values / (values.max() or 1), strict=True))
 
     def _further_down(self) -> list[Place]:

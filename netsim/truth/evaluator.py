@@ -14,6 +14,7 @@ from netsim.cells.counters import joined
 from netsim.common.fairness import fair_mean
 from netsim.common.seeds import Stream, generator
 from netsim.scenario import Scenario
+from netsim.scenario.costs import TRADEOFFS
 from netsim.scenario.schema import Objective
 from netsim.uplink import Batch, Counters, Demand, UplinkModel, UplinkState
 
@@ -73,10 +74,12 @@ class Evaluator:
         return joined([self.model.table(self._counted(part, objective)) for part in parts])
 
     def figures(self, settings: CellSettings, counts: SnapshotCounts, objective: Objective) -> dict[str, float]:
-        """The fair mean of each metric and the constrained quantities, as a controller would be told them."""
+        """The value of each metric, the trade-offs and the constrained quantities, as the cells would count them."""
         counters = self.counters(settings, counts, objective)
-        bounded = {bound.name: pooling.quantity(bound.name, counters) for bound in objective.bounds}
-        return pooling.fair_means(counters, objective.fairness) | bounded
+        names = (*TRADEOFFS, *(bound.name for bound in objective.bounds))
+        return pooling.objectives(counters, objective.fairness) | {
+            name: pooling.quantity(name, counters) for name in names
+        }
 
     def _counted(self, batches: list[Batch], objective: Objective) -> Counters:
         counters = self.model.count(batches, objective.fairness, binned=True)

@@ -70,7 +70,25 @@ def all_at_once(job: SweepJob, metric: str, model: UplinkModel, workers: Workers
 
 def each_setting(job: SweepJob, evaluator: Evaluator, workers: Workers, progress: Progress) -> dict[str, Array]:
     """Each metric at every setting. Python may run between snapshots, as in a closed loop, so only processes help."""
-    work, firsts = partial(_values, job), range(0, GRID.size, _ROWS_A_JOB)
+    return _each_row(job, partial(_values, job), evaluator, workers, progress)
+
+
+def each_counted(
+    scenario: Scenario, evaluator: Evaluator, counts: SnapshotCounts, workers: Workers, progress: Progress
+) -> dict[str, Array]:
+    """As `each_setting`, for all the figures that come from the cells' counters."""
+    job = SweepJob(scenario, counts[-1][0], sum(count for _, count in counts))
+    return _each_row(job, partial(_counted, scenario, counts), evaluator, workers, progress)
+
+
+def _each_row(
+    job: SweepJob,
+    work: Callable[[Evaluator, int], list[dict[str, float]]],
+    evaluator: Evaluator,
+    workers: Workers,
+    progress: Progress,
+) -> dict[str, Array]:
+    firsts = range(0, GRID.size, _ROWS_A_JOB)
     large = len(evaluator.model.network.cells) * (job.snapshots + evaluator.warm_up) >= _WORTH_PROCESSES
     rows = work(evaluator, 0)  # compiles once for all workers of this machine
     parts: Iterator[list[dict[str, float]]] = map(partial(work, evaluator), firsts[1:])
@@ -135,10 +153,12 @@ def _figures(scenario: Scenario, counts: SnapshotCounts, evaluator: Evaluator, r
     return evaluator.figures(common_settings(evaluator.model.network, row), counts, scenario.objective)
 
 
+def _counted(scenario: Scenario, counts: SnapshotCounts, evaluator: Evaluator, first: int) -> list[dict[str, float]]:
+    return [dict(_figures(scenario, counts, evaluator, row)) for row in range(GRID.size)[first : first + _ROWS_A_JOB]]
+
+
 def _values(job: SweepJob, evaluator: Evaluator, first: int) -> list[dict[str, float]]:
     settings = (common_settings(evaluator.model.network, row) for row in range(GRID.size)[first : first + _ROWS_A_JOB])
-    if job.scenario.objective.per == "ue":
-        return [evaluator.figures(each, ((job.demand, job.snapshots),), job.scenario.objective) for each in settings]
     return [evaluator.value(each, job.demand, job.snapshots, job.scenario.objective.fairness) for each in settings]
 
 

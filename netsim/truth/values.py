@@ -23,9 +23,10 @@ from netsim.engine.traffic import demand_at, demand_cycle, snapshot_times_s
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.constraints import holds
+from netsim.scenario.costs import COSTS, TRADEOFFS, merit
 from netsim.scenario.schema import DAY_S
 from netsim.scenario.settings import GRID
-from netsim.truth import sweeps
+from netsim.truth import summed, sweeps
 from netsim.truth.coarse import CoarseSurface
 from netsim.truth.evaluator import Evaluator, SnapshotCounts
 from netsim.truth.sweeps import SweepJob, setting_of
@@ -62,6 +63,8 @@ class Truth:
 
     def values(self, period: int | None = None, metric: str | None = None) -> Array:
         """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle."""
+        if counts := self._together(period, metric):
+            return self._column(counts, metric or self.scenario.objective.metric)
         demands = self.demands(period)
         return self._pooled(
             [self._swept(demand, metric or self.scenario.objective.metric) for demand in demands], demands
@@ -72,6 +75,8 @@ class Truth:
         demands = self.demands(period)
         if (row := self._row_of(setting)) is not None:
             return float(self.values(period, metric)[row])
+        if counts := self._together(period, metric):
+            return self._figures(setting, counts)[metric or self.scenario.objective.metric]
         means = [[self._tried(setting, demand)[metric or self.scenario.objective.metric]] for demand in demands]
         return float(self._pooled(means, demands)[0])
 
@@ -101,6 +106,10 @@ class Truth:
         )
         table = self._constrained(table) if self._bounds else table
         return table.assign(simulated=self.simulated()) if self._interpolates else table
+
+    def tradeoffs(self) -> dict[str, Array]:
+        """UE power, energy a bit and the 5% rate at each of `GRID.points`, over the traffic's cycle."""
+        return {name: self._column(self._snapshot_counts(None), name) for name in TRADEOFFS}
 
     def simulated(self) -> NDArray[np.bool_]:
         """Of an interpolated surface, the settings that were simulated under every demand."""
@@ -172,9 +181,40 @@ class Truth:
 
     def _quantities(self, setting: Setting, counts: SnapshotCounts) -> dict[str, float]:
         """What the cells would count of the constrained quantities over many snapshots."""
-        if self._interpolates and (row := self._row_of(setting)) is not None:
-            return {bound.name: float(self._coarse(counts).figures[bound.name][row]) for bound in self._bounds}
-        return {bound.name: self._figures(setting, counts)[bound.name] for bound in self._bounds}
+        row = self._row_of(setting)
+        return {
+            name: float(self._column(counts, name)[row])
+            if row is not None and self._has_column(name)
+            else self._figures(setting, counts)[name]
+            for name in (bound.name for bound in self._bounds)
+        }
+
+    def _has_column(self, name: str) -> bool:
+        """Whether a constrained quantity is taken from a sweep, which pays where most settings must be checked."""
+        lowers_cost = self.scenario.objective.metric in COSTS
+        if self.scoring.method == "all-at-once":
+            return name in COSTS.values() or (lowers_cost and name.endswith("_bps"))
+        return self._interpolates or lowers_cost
+
+    def _together(self, period: int | None, metric: str | None) -> SnapshotCounts:
+        """The snapshots of a value that cannot be pooled from each demand's own; else none."""
+        if (metric or self.scenario.objective.metric) in COSTS:
+            return self._snapshot_counts(period)
+        if self.scenario.objective.per == "ue" and len(demands := self.demands(period)) > 1:
+            return self._snapshot_counts(period) if demands == self.demands(period or 1) else ()
+        return ()
+
+    def _column(self, counts: SnapshotCounts, name: str) -> Array:
+        """At every setting: a cost, its metric, a constrained quantity, or a fair mean over UEs."""
+        if self._interpolates:
+            return self._coarse(counts).figures[name]
+        scenario, model, where = self._scored, self.evaluator.model, (self.workers, self._progress)
+        if self.scoring.method == "each-setting":
+            return self._once(counts, lambda: sweeps.each_counted(scenario, self.evaluator, counts, *where))[name]
+        if name in ("rate", "sinr"):
+            return self._once((counts, name), lambda: summed.fair_means_of_ues(scenario, model, counts, name, *where))
+        found = self._once(counts, lambda: summed.tradeoffs(scenario, model, counts, *where))
+        return merit(name, found[COSTS[name]]) if name in COSTS else found[name]
 
     def _figures(self, setting: Setting, counts: SnapshotCounts) -> dict[str, float]:
         key, settings = (self.clusters.pairs(setting).tobytes(), counts), self.clusters.cell_settings(setting)
@@ -196,8 +236,8 @@ class Truth:
         return self._once(counts, sweep)
 
     def _swept(self, demand: Demand, metric: str) -> Array:
-        if self._interpolates:
-            return self._coarse(self._alone(demand)).figures[metric]
+        if self._interpolates or self.scenario.objective.per == "ue":
+            return self._column(self._alone(demand), metric)
         job, where = SweepJob(self._scored, demand, self.snapshots), (self.workers, self._progress)
         if self.scoring.method == "all-at-once":
             return self._once((demand, metric), lambda: sweeps.all_at_once(job, metric, self.evaluator.model, *where))

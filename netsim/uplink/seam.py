@@ -155,5 +155,15 @@ class UplinkModel(ABC):
         """A faster way than `start`, if the model has one, to run many settings on a snapshot for each demand."""
         return None
 
+    def sweep_sums(
+        self, demand: Demand, snapshots: int, rng: np.random.Generator, by_ue: str | None, threads: int | None
+    ) -> Counters:
+        """Sums under each setting, on the snapshots of `sweep_means`. Only "all-at-once" scoring needs them.
+
+        `by_ue` names a metric, and asks for its `values` by (setting, UE) and each UE's `samples`. Without it come the
+        `samples` of all UEs, and by setting their `power_mw`, their `rate_bps` and the fine `rate_histogram`.
+        """
+        raise NotImplementedError
+
     def samples_per_snapshot(self, demand: Demand) -> int:
         return int(np.minimum(self.network.ues_per_cell, demand.loads).sum())

@@ -17,6 +17,7 @@ from netsim.experiments.pages.ties import TIE, plateau
 from netsim.experiments.pages.wording import setting_label
 from netsim.report.charts import Marker, Place, Tile, setting_map
 from netsim.report.page import Panel
+from netsim.scenario.costs import COSTS
 from netsim.scenario.settings import GRID
 from netsim.truth.values import Truth
 
@@ -43,6 +44,9 @@ def sweep_map(surface: pd.DataFrame, best: Setting) -> Markup:
 
 def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
     scores, best = truth.values() / truth.values().max(), truth.best()
+    lowers_cost = truth.scenario.objective.metric in COSTS
+    if lowers_cost:  # beside the settings that send next to nothing, all others would look alike
+        scores = truth.surface()["score"].to_numpy() if best else np.zeros(GRID.size)
     constrained, clustered = bool(truth.scenario.objective.constraints), len(truth.clusters) > 1
     first, places = {name: periods[name].iloc[0] for name in recommended}, partial(_places, truth.clusters)
     marks = {_FIRST: places(first), _RECOMMENDED: places(recommended)}
@@ -50,13 +54,14 @@ def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
     notes = _cluster_notes(truth.clusters, recommended) if clustered else _period_notes(periods)
     if not clustered:
         marks[_DEPLOYED] = sorted(set(notes) - set(marks[_FIRST]))
-    worth = "{:.3f} of the highest" if constrained else "score {:.3f}"
+    worth = "{:.3f} of the highest" if constrained and not lowers_cost else "score {:.3f}"
     tiles = {
         place: Tile(score, f"{_name(place)}: {worth.format(score)}{notes.get(place, '')}", tied and not constrained)
         for place, score, tied in zip(_PLACES, scores, plateau(scores), strict=True)
     }
     caption = "The true objective of every setting" + " when all cells share it" * bool(clustered)
-    caption += ", feasible or not." if constrained else ", which the controller never sees."
+    feasibility = ", or 0 if it is infeasible." if lowers_cost else ", feasible or not."
+    caption += feasibility if constrained else ", which the controller never sees."
     chart = setting_map(_cropped(tiles, marks), marks, ("", "1"), "" if constrained else _TIED, grow=True)
     title = "Surface and clusters" if clustered else "Surface and deployments"
     return Panel(title, f"{caption} Point at a setting for its value.", chart=chart)

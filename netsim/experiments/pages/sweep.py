@@ -10,9 +10,11 @@ import pandas as pd
 from netsim.common.units import rate_text, signed
 from netsim.experiments.pages.maps import sweep_map
 from netsim.experiments.pages.ties import TIE, plateau
+from netsim.experiments.pages.tradeoffs import cost_facts, front_panels
 from netsim.experiments.pages.wording import describe, rate_label, score_text, setting_label
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
+from netsim.scenario.costs import TRADEOFFS
 from netsim.scenario.settings import GRID
 from netsim.truth.method import method_text
 
@@ -20,10 +22,11 @@ _TIES = f"Settings within {TIE:.0%} of the highest count as a tie, and are not r
 
 
 def sweep_page(scenario: Scenario, summary: dict[str, Any], surface: pd.DataFrame) -> str:
-    tied = plateau(surface["score"]).sum()
+    tied, has_costs = plateau(surface["score"]).sum(), set(TRADEOFFS) <= set(surface)
     facts = {
         "Best setting" if tied == 1 else f"One of {tied} best settings": setting_label(summary["best"]),
         rate_label(scenario): rate_text(summary["rate_bps"]),
+        **(cost_facts(surface.iloc[GRID.index(summary["best"])]) if has_costs else {}),
         "Settings that score 0.9 or more": f"{summary['settings_above_90_percent']} of {GRID.size}",
         "Settings below 0.5": f"{summary['settings_below_half']} of {GRID.size}",
     }
@@ -32,6 +35,7 @@ def sweep_page(scenario: Scenario, summary: dict[str, Any], surface: pd.DataFram
     panels = [
         Panel("Surface", f"{method} {score_text(scenario)}{infeasible}", chart=sweep_map(surface, summary["best"])),
         Panel("The best P0 for each α", _TIES, table=_by_alpha(surface)),
+        *(front_panels(scenario, surface) if has_costs else []),
     ]
     return Page(f"Sweep of {scenario.name}", describe(scenario), facts, panels, dump_scenario(scenario)).html()
 

@@ -16,6 +16,7 @@ from netsim.scenario import Scenario
 
 SCORE = "A score is a setting's true fair mean over the best setting's."
 FEASIBLE_SCORE = "A score is a setting's true fair mean over the best feasible setting's, or 0 if it is infeasible."
+_COSTS = {"power": "UE power", "energy": "energy a bit"}
 _TITLES = {
     "alpha": "α",
     "p0_dbm": "P0 (dBm)",
@@ -28,6 +29,8 @@ _TITLES = {
 
 
 def score_text(scenario: Scenario) -> str:
+    if cost := _COSTS.get(scenario.objective.metric):
+        return f"A score is the least {cost} of a feasible setting over a setting's own, or 0 if it is infeasible."
     return FEASIBLE_SCORE if scenario.objective.constraints else SCORE
 
 
@@ -73,8 +76,16 @@ def describe(scenario: Scenario) -> str:
         source = f"Sites from {Path(scenario.network.sites).name}, {source}"
     return (
         f"{source}, {_traffic_text(scenario)}, {_uplink_text(scenario)}"
-        f"fairness r = {scenario.objective.fairness:g} on {scenario.objective.metric}{bounds}, seed {scenario.seed}."
+        f"{_objective_text(scenario)}{bounds}, seed {scenario.seed}."
     )
+
+
+def _objective_text(scenario: Scenario) -> str:
+    objective = scenario.objective
+    if objective.metric in _COSTS:
+        return f"least {_COSTS[objective.metric]}"
+    whose = "each UE's mean " * (objective.per == "ue")
+    return f"fairness r = {objective.fairness:g} on {whose}{objective.metric}"
 
 
 def _traffic_text(scenario: Scenario) -> str:

@@ -49,9 +49,20 @@ class _Block(NamedTuple):
 
 @kernel
 def log2_fair_means(
-    links: Links, grid: SweepGrid, active: Ints, offsets: Float32s, counts: Ints, out: NDArray, far: FarLinks | None
+    links: Links,
+    grid: SweepGrid,
+    active: Ints,
+    offsets: Float32s,
+    counts: Ints,
+    out: NDArray,
+    far: FarLinks | None,
+    table: Float32s | None,
 ) -> None:
-    """Fill `out`, shape (snapshots, alphas, P0s), from `active`, shape (snapshots, cells, K)."""
+    """Fill `out`, shape (snapshots, alphas, P0s), from `active`, shape (snapshots, cells, K).
+
+    A `table` of shape (snapshots, alphas, P0s, samples) gets the samples themselves. No mean is taken then, and `out`
+    gets the power of all UEs together, in units of Pcmax.
+    """
     cells, (samples, k) = len(counts), _sizes(counts)
     pairs = empty_pairs(cells, k, samples * links.cell.shape[1])
     rows = cells * (k + 1)
@@ -78,13 +89,41 @@ def log2_fair_means(
             interfere(pairs, counts, k, links.prbs, block.power, block.edges, block.interference_sum)
             if far is not None:
                 add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.interference_sum)
-            means = _receive(links, grid, grants, snr, block)
-            for lane in range(len(alpha)):
-                row, (free, saturated) = result[alpha[lane]], (spans[alpha[lane], 0], spans[alpha[lane], 1])
-                for same in range(p0[lane], len(row) if p0[lane] == saturated else p0[lane] + 1):
-                    row[same] = means[lane]
-                if p0[lane] == free:
-                    _scale_down(links, grid, grants, snr, block, lane, row[:free])
+            _receive(links, grid, grants, snr, block)
+            _record(links, grid, grants, snr, block, alpha, p0, spans, result, table, snapshot)
+
+
+@inner
+def _record(
+    links: Links,
+    grid: SweepGrid,
+    grants: Ints,
+    snr: Float32s,
+    block: _Block,
+    alpha: Ints,
+    p0: Ints,
+    spans: NDArray,
+    result: NDArray,
+    table: Float32s | None,
+    snapshot: int,
+) -> None:
+    """Write a block's settings, and those that follow from them: the saturated ones above, and the free ones below."""
+    found = log2_power_mean(block.values, grid.order) if table is None else _total_power(grants, block)
+    for lane in range(len(alpha)):
+        row = result[alpha[lane]]
+        for same in range(p0[lane], len(row) if p0[lane] == spans[alpha[lane], 1] else p0[lane] + 1):
+            row[same] = found[lane]
+            if table is not None:
+                _copy_lane(block.values, lane, table[snapshot, alpha[lane], same])
+    for lane in range(len(alpha)):  # only now, since this overwrites the block's values
+        if p0[lane] == spans[alpha[lane], 0]:
+            lower = result[alpha[lane], : p0[lane]]
+            if table is None:
+                _scale_down(links, grid, grants, snr, block, lane, lower, None)
+            else:
+                _scale_down(links, grid, grants, snr, block, lane, lower, table[snapshot, alpha[lane]])
+                for step in range(len(lower)):
+                    lower[step] = found[lane] * (grid.target[step] / grid.target[len(lower)])
 
 
 @lean
@@ -157,21 +196,42 @@ def _control_power(grid: SweepGrid, alpha: Ints, p0: Ints, grants: Ints, members
 
 
 @inner
-def _receive(links: Links, grid: SweepGrid, grants: Ints, snr: Float32s, block: _Block) -> NDArray:
+def _receive(links: Links, grid: SweepGrid, grants: Ints, snr: Float32s, block: _Block) -> None:
     power, edges, interference_sum, values = block
     for sample, grant in enumerate(grants):
         prbs = load(edges, grant + 1) - load(edges, grant)
         sinr = sinr_of(load(power, grant) * snr[sample], load(interference_sum, grant) * links.snr_per_gain / prbs)
         rate = bitrate_bps(sinr, prbs, links.curve)
         store(values, sample, sinr if grid.on_sinr else rate)
-    return log2_power_mean(values, grid.order)
+
+
+@inner
+def _total_power(grants: Ints, block: _Block) -> NDArray:
+    total, out = spread(0), lane_rows(1)
+    for grant in grants:
+        total += load(block.power, grant) * (load(block.edges, grant + 1) - load(block.edges, grant))
+    store(out, 0, total)
+    return out[0]
+
+
+@lean
+def _copy_lane(values: Float32s, lane: int, out: Float32s) -> None:
+    for sample in range(len(out)):
+        out[sample] = values[sample, lane]
 
 
 @inner
 def _scale_down(
-    links: Links, grid: SweepGrid, grants: Ints, snr: Float32s, block: _Block, lane: int, out: NDArray
+    links: Links,
+    grid: SweepGrid,
+    grants: Ints,
+    snr: Float32s,
+    block: _Block,
+    lane: int,
+    out: NDArray,
+    table: Float32s | None,
 ) -> None:
-    """Fill `out`, for the P0s below that of one lane, from the powers received in that lane."""
+    """Fill `out`, or else `table`, for the P0s below that of one lane, from the powers received in that lane."""
     power, edges, interference_sum, values = block
     received, scales, p0 = np.empty((len(grants), 3), np.float32), lane_rows(1), len(out)
     for sample, grant in enumerate(grants):
@@ -187,6 +247,10 @@ def _scale_down(
             sinr = sinr_of(scale * received[sample, 0], scale * received[sample, 1])
             rate = bitrate_bps(sinr, spread(received[sample, 2]), links.curve)
             store(values, sample, sinr if grid.on_sinr else rate)
-        means = log2_power_mean(values, grid.order)
-        for i in range(min(WIDTH, p0 - first)):
-            out[first + i] = means[i]
+        if table is None:
+            means = log2_power_mean(values, grid.order)
+            for i in range(min(WIDTH, p0 - first)):
+                out[first + i] = means[i]
+        else:
+            for i in range(min(WIDTH, p0 - first)):
+                _copy_lane(values, i, table[first + i])

@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.space import Array
+from netsim.cells.rate_histogram import BINS, BINS_PER_DECADE, HISTOGRAM
 from netsim.common.fairness import fair_mean
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.uplink.demand import Demand
 from netsim.uplink.seam import Batch, Counters, Replay, Scoring, UplinkModel
-from netsim.uplink.snapshots import all_settings, counting, far_check
+from netsim.uplink.snapshots import all_settings, counting, far_check, sums
 from netsim.uplink.snapshots.draws import Snapshots
 from netsim.uplink.snapshots.evaluator import SnapshotEvaluator, from_db
 from netsim.uplink.snapshots.power import PowerControl
@@ -28,6 +29,8 @@ from netsim.uplink.snapshots.scoring import scoring_of
 
 _BATCH_SNAPSHOTS = 512
 _PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
+_TABLE_SAMPLES = 1000  # under every setting they take 4 MB
+_MOST_TABLE_SAMPLES = 100_000  # of all threads together
 _LEAST_ORDER = -1e9  # as good as the minimum in float32, and needs no case of its own
 
 
@@ -92,9 +95,51 @@ class SnapshotModel(SnapshotEvaluator, UplinkModel):
                 list((pool.map if threads > 1 else map)(partial(self._fill, grid, drawn, out), pieces))
                 yield out.reshape(len(out), GRID.size)
 
+    def sweep_sums(
+        self, demand: Demand, snapshots: int, rng: np.random.Generator, by_ue: str | None, threads: int | None
+    ) -> Counters:
+        demand.check(self.network, self.config.prbs)
+        drawn = self.draw(demand.loads, snapshots, rng)
+        tables = self._tables(drawn, by_ue == "sinr", threads or numba.config.NUMBA_NUM_THREADS)
+        ues = drawn.active[drawn.active >= 0].reshape(snapshots, -1)
+        if by_ue:
+            values = np.zeros((GRID.size, len(self.network.serving_cell)))
+            for piece, table, _ in tables:
+                sums.add_by_ue(table, ues[piece], values)
+            return {"samples": np.bincount(ues.ravel(), minlength=values.shape[1]), "values": values}
+        power, rate_bps, counts = np.zeros(GRID.size), np.zeros(GRID.size), np.zeros((GRID.size, BINS), np.int64)
+        for _, table, powers in tables:
+            power += powers.sum(axis=0)
+            rate_bps += np.einsum("nsu->ns", table).sum(axis=0, dtype=float)
+            sums.add_to_histograms(np.multiply(np.log10(table, out=table), BINS_PER_DECADE, out=table), counts)
+        power_mw = power * 10 ** (self.config.max_power_dbm / 10)
+        return {"samples": np.array(ues.size), "power_mw": power_mw, "rate_bps": rate_bps, HISTOGRAM: counts}
+
+    def _tables(self, drawn: Snapshots, on_sinr: bool, threads: int) -> Iterator[tuple[slice, NDArray, NDArray]]:
+        """Pieces of the snapshots, their samples by (snapshot, setting, sample), and their total powers over Pcmax.
+
+        The pieces do not depend on the threads, so neither does the rounding of sums over them.
+        """
+        grid, samples = self._sweep_grid(0, on_sinr), int(drawn.counts.sum())
+        size = max(1, _TABLE_SAMPLES // max(samples, 1))
+
+        def tabulated(piece: slice) -> tuple[slice, NDArray, NDArray]:
+            active, offsets = drawn.active[piece], drawn.offsets[piece]
+            powers = np.empty((len(active), *GRID.shape))
+            table = np.empty((*powers.shape, samples), np.float32)
+            all_settings.log2_fair_means(self.links, grid, active, offsets, drawn.counts, powers, self.far, table)
+            return piece, table.reshape(len(active), GRID.size, samples), powers.reshape(len(active), GRID.size)
+
+        first, *pieces = (slice(start, start + size) for start in range(0, len(drawn.active), size))
+        yield tabulated(first)  # compiles on this thread, where Ctrl-C reaches
+        at_once = max(1, min(2 * threads, _MOST_TABLE_SAMPLES // max(size * samples, 1)))
+        with ThreadPoolExecutor(threads) as pool:
+            for start in range(0, len(pieces), at_once):
+                yield from (pool.map if threads > 1 else map)(tabulated, pieces[start : start + at_once])
+
     def _fill(self, grid: all_settings.SweepGrid, drawn: Snapshots, out: NDArray, piece: slice) -> None:
         all_settings.log2_fair_means(
-            self.links, grid, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece], self.far
+            self.links, grid, drawn.active[piece], drawn.offsets[piece], drawn.counts, out[piece], self.far, None
         )
         np.exp2(out[piece], out=out[piece])
 

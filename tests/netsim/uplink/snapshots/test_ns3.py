@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import netsim
-from netsim.uplink.snapshots import SnapshotModel
 
 DATA = files("scenarios") / "data" / "ns3"
 NETWORKS = {
@@ -15,6 +14,7 @@ NETWORKS = {
     "net3": {"traffic.active_ues": 5, "uplink.prbs": 50, "uplink.noise_figure_db": 5},
 }
 LIKE_NS3 = {"uplink.allocation": "equal", "uplink.gap_db": 7.4, "uplink.max_bps_per_hz": 5.55}
+PER_UE = {"objective.per": "ue"}  # each UE's mean rate over the orders of collision first, as in ns-3's surface
 
 
 def scenario_of(name, keys):
@@ -25,20 +25,7 @@ def ns3_surface(name):
     return pd.read_csv(DATA / f"{name}_surface.csv", comment="#")
 
 
-def surface_over_ues(name, keys, snapshots):
-    """As ns-3's was made: each UE's mean rate over the orders of collision first, and then their geometric mean."""
-    scenario, surface = scenario_of(name, keys), []
-    model = SnapshotModel(netsim.build_network(scenario), scenario.uplink)
-    drawn = model.draw(NETWORKS[name]["traffic.active_ues"], snapshots, np.random.default_rng(0))
-    for alpha, p0_dbm in ns3_surface(name)[["alpha", "p0_dbm"]].to_numpy():
-        samples = model.evaluate(model.power(alpha, p0_dbm), drawn)
-        rate_bps = np.bincount(samples.ue.ravel(), samples.rate_bps.ravel()) / snapshots
-        surface.append(np.exp(np.log(np.maximum(rate_bps, 1e-3 * rate_bps.mean())).mean()))
-    return np.array(surface)
-
-
 def swept_surface(name, keys, snapshots):
-    """The objective, whose geometric mean is over single snapshots and so weighs a bad collision more."""
     rows = [netsim.GRID.index(setting) for setting in ns3_surface(name)[["alpha", "p0_dbm"]].to_dict("records")]
     return netsim.sweep(scenario_of(name, keys), snapshots=snapshots, jobs=1).surface["rate_bps"].to_numpy()[rows]
 
@@ -51,7 +38,7 @@ def shape_error_and_pick(name, ours):
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_equal_shares_and_the_gap_give_the_shape_of_ns3(name):
-    error, pick = shape_error_and_pick(name, surface_over_ues(name, LIKE_NS3, 500))
+    error, pick = shape_error_and_pick(name, swept_surface(name, LIKE_NS3 | PER_UE, 500))
     assert error <= 0.05
     assert pick >= 0.96
 
@@ -63,4 +50,4 @@ def test_the_best_setting_of_a_sweep_is_good_in_ns3(name):
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_the_papers_scheduler_gives_another_shape(name):
-    assert shape_error_and_pick(name, surface_over_ues(name, {}, 32))[0] > 0.15
+    assert shape_error_and_pick(name, swept_surface(name, PER_UE, 32))[0] > 0.15

@@ -126,6 +126,15 @@ def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):
     assert Path("town.study.html").exists()
 
 
+@pytest.mark.slow
+def test_the_agents_of_the_manual_beat_the_fixed_setting(capsys):
+    pytest.importorskip("pettingzoo")
+    names = {}
+    exec(FENCE.findall(TEXTS["learning.md"])[-1][1], names)
+    assert names["learnt"] > 1.05 * names["fixed"]
+    assert f"It prints {capsys.readouterr().out.split()[0]} " in TEXTS["learning.md"]
+
+
 @pytest.mark.parametrize("page", EXAMPLES)
 @pytest.mark.slow
 def test_the_examples_run(page, cli, small):

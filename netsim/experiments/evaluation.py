@@ -21,7 +21,7 @@ from netsim.uplink.seam import Outcomes
 class Evaluation:
     """The result of `Simulator.evaluate`. After a batch, everything has a first axis with one entry a setting.
 
-    Arrays by cell are in the order of `network.cell_names`, and those by UE in that of `network.ues`. A cell or a UE
+    Arrays by cell and by UE are in the order of the cells and the UEs of `Simulator.network`. A cell or a UE
     that had no sample in the period has NaN for its means.
     """
 

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from netsim import Scenario
+from netsim.scenario.schema import Event
 
 PAGE = Path(__file__).parent / "reference" / "keys.md"
 HEAD = """# Scenario keys
@@ -26,7 +27,7 @@ def page() -> str:
         if isinstance(field.default, BaseModel):
             model = type(field.default)
             sections += [f"## {name}\n\n{inspect.getdoc(model)}\n", _table(model)]
-    return "\n".join(sections)
+    return "\n".join([*sections, f"## events\n\n{inspect.getdoc(Event)}\n", _table(Event)])
 
 
 def _table(model: type[BaseModel]) -> str:
@@ -34,7 +35,7 @@ def _table(model: type[BaseModel]) -> str:
     rows = ["| key | default | allowed | meaning |", "|---|---|---|---|"]
     for name, field in model.model_fields.items():
         if not isinstance(field.default, BaseModel):
-            default, allowed = _spelt(field.default), _allowed(schemas[name])
+            default, allowed = "required" if field.is_required() else _spelt(field.default), _allowed(schemas[name])
         elif model is not Scenario:
             default, allowed = "", ", ".join(map(_spelt, type(field.default).model_fields))
         else:

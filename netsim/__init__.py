@@ -11,6 +11,7 @@ from netsim.common.errors import InputError
 from netsim.common.version import __version__
 
 if TYPE_CHECKING:
+    from netsim.engine.processes import RunningNetwork
     from netsim.experiments.compare import CompareResult, compare
     from netsim.experiments.evaluation import Evaluation
     from netsim.experiments.library import build_library
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         Antenna,
         Compare,
         Control,
+        Event,
         Files,
         Layout,
         Objective,
@@ -55,11 +57,13 @@ _HOMES = {
     "Doubt": "son.state.answers",
     "Estimate": "son.state.answers",
     "Evaluation": "experiments.evaluation",
+    "Event": "scenario.schema",
     "FarField": "radio.network",
     "Files": "scenario.schema",
     "GRID": "scenario.settings",
     "Gains": "radio.network",
     "Interrupted": "experiments.run",
+    "RunningNetwork": "engine.processes",
     "KpiResult": "pm",
     "Layout": "scenario.schema",
     "Network": "radio",
@@ -108,6 +112,7 @@ __all__ = [
     "Doubt",
     "Estimate",
     "Evaluation",
+    "Event",
     "FarField",
     "Files",
     "Gains",
@@ -123,6 +128,7 @@ __all__ = [
     "Receipt",
     "Record",
     "RunResult",
+    "RunningNetwork",
     "Scenario",
     "Selection",
     "Simulator",

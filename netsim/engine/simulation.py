@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
+from itertools import count, groupby
 
 import numpy as np
 import simpy
@@ -18,7 +18,8 @@ from netsim.engine.central_son import CentralSon
 from netsim.engine.clock import Clock, Phase, tick
 from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver
-from netsim.engine.reports import Report, trimmed
+from netsim.engine.reports import Report, merged, trimmed
+from netsim.engine.timeline import Moment, Timeline
 from netsim.scenario import Scenario
 from netsim.uplink import Batch, UplinkModel
 
@@ -36,13 +37,23 @@ class _Interval:
 
     period: int
     start_s: int
-    snapshots: list[Batch] = field(default_factory=list)
+    snapshots: list[tuple[Moment, Batch]] = field(default_factory=list)
 
 
 class Simulation:
     """A network under a controller, advanced one sampling period at a time."""
 
-    def __init__(self, scenario: Scenario, model: UplinkModel, driver: Driver, *, keep_samples: bool = False) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        model: UplinkModel,
+        driver: Driver,
+        *,
+        keep_samples: bool = False,
+        timeline: Timeline | None = None,
+    ) -> None:
+        """Without a `timeline`, the scenario's own events happen."""
+        self.timeline = timeline or Timeline(scenario, model)
         period_cell_s = len(model.network.cells) * scenario.timing.period_s
         self.son = CentralSon(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
         self.finished_periods = 0
@@ -55,7 +66,7 @@ class Simulation:
         self._demand_at = partial(traffic.demand_at, scenario, len(model.network.cells))
         self._demand = self._demand_at(0)
         self.clusters = Clusters.of(scenario.control.clusters, model.network)
-        self._uplink = model.start()
+        self._uplink, self._running = model.start(), model
         self._intervals: list[_Interval] = []
         self._clock = Clock()
         for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
@@ -70,17 +81,20 @@ class Simulation:
         """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
         if not self._scenario.control.context:
             return Situation(period)
-        demand = self._demand_at((period - 1) * self._timing.period_s)
-        return Situation(period, {"load": self.model.samples_per_snapshot(demand) / len(self.model.network.cells)})
+        time_s = (period - 1) * self._timing.period_s
+        model, demand, on = self.timeline.under(self._demand_at(time_s), time_s)
+        return Situation(period, {"load": model.samples_per_snapshot(demand) / sum(on)})
 
-    def count(self, batches: list[Batch], start_s: int = 0, end_s: int = 0) -> CounterTable:
-        """What the cells of this run would report of some batches."""
-        objective = self._scenario.objective
+    def count(
+        self, batches: list[Batch], start_s: int = 0, end_s: int = 0, model: UplinkModel | None = None
+    ) -> CounterTable:
+        """What the cells of this run would report of some batches, which came from `model` if events made one."""
+        objective, model = self._scenario.objective, model or self.model
         binned = objective.bounds_a_percentile
-        counters = self.model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
+        counters = model.count(batches, objective.fairness, binned=binned, histograms=self.histograms)
         if objective.per == "ue":
-            counters |= self.model.count_ues(batches)
-        return self.model.table(counters, start_s, end_s)
+            counters |= model.count_ues(batches)
+        return model.table(counters, start_s, end_s)
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:
         return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
@@ -97,7 +111,8 @@ class Simulation:
 
     def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
-        self._uplink.apply(self.clusters.cell_settings(setting))
+        self._settings = self.clusters.cell_settings(setting)
+        self._uplink.apply(self._settings)
         self._intervals.append(_Interval(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
@@ -110,8 +125,12 @@ class Simulation:
             rng = self._rng(Stream.SNAPSHOTS, period)
             for time_s in traffic.snapshot_times_s(self._timing, period):
                 yield self._clock.at(time_s, Phase.SNAPSHOT)
-                (samples,) = self._uplink.advance(self._demand, 1, rng)
-                self._intervals[-1].snapshots.append(samples)
+                moment = self.timeline.under(self._demand, time_s)
+                if moment.model is not self._running:  # queues and closed loops start anew, as after a new setting
+                    self._uplink, self._running = moment.model.start(), moment.model
+                    self._uplink.apply(self._settings)
+                (samples,) = self._uplink.advance(moment.demand, 1, rng)
+                self._intervals[-1].snapshots.append((moment, samples))
                 if self._keep_samples:
                     self.samples.append((self._intervals[-1].period, time_s, samples))
 
@@ -129,10 +148,24 @@ class Simulation:
         self._intervals = [_Interval(intervals[-1].period, now_s)]
         ends_s = [*(interval.start_s for interval in intervals[1:]), now_s]
         return [
-            Report(interval.period, self.count(interval.snapshots, interval.start_s, end_s))
+            Report(interval.period, self._counted(interval, end_s))
             for interval, end_s in zip(intervals, ends_s, strict=True)
             if end_s > interval.start_s
         ]
+
+    def _counted(self, interval: _Interval, end_s: int) -> CounterTable:
+        """A cell counts only while it is on, and one that is off throughout has no row."""
+        start_s, parts = interval.start_s, []
+        if not self.timeline.eventful:
+            return self.count([batch for _, batch in interval.snapshots], start_s, end_s)
+        for (model, on), alike in groupby(interval.snapshots, lambda each: (each[0].model, each[0].on)):
+            parts.append(self.count([batch for _, batch in alike], start_s, end_s, model).where(np.array(on)))
+        reporting = self.timeline.ever_on(start_s, end_s)
+        if len(parts) == 1 and len(parts[0]) == reporting.sum():
+            return parts[0]
+        if not parts:
+            return self.count([], start_s, end_s).where(reporting)
+        return merged(parts, start_s, end_s, self._scenario.objective.fairness).where(reporting)
 
     def _send(self, reports: list[Report], rng: np.random.Generator) -> None:
         loss_draws, delay_draws = rng.random((2, len(self.model.network.cells)))
@@ -140,8 +173,9 @@ class Simulation:
         sent = loss_draws >= self._timing.lost_share
         for delay_s in sorted(set(delays_s[sent].tolist())):
             for report in reports:
-                rows = report.counters.where(sent & (delays_s == delay_s))
-                self._clock.process(self._delivery(Report(report.period, rows), delay_s))
+                rows = report.counters.where((sent & (delays_s == delay_s))[report.counters.cell])
+                if len(rows):
+                    self._clock.process(self._delivery(Report(report.period, rows), delay_s))
 
     def _delivery(self, report: Report, delay_s: int) -> Process:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)

@@ -22,8 +22,10 @@ from controllers.registry import IN_MEMORY, ControllerSource
 from netsim.common.errors import ControllerError, InputError
 from netsim.common.progress import Progress, silent
 from netsim.engine.driver import names_of
+from netsim.engine.timeline import Timeline
 from netsim.experiments import compare_summary
 from netsim.experiments.compare_run import PlannedRun, RunRecord, execute
+from netsim.experiments.events_table import scenario_events
 from netsim.experiments.output import Result, write_csv
 from netsim.parallel.executors import Executor, open_executor
 from netsim.parallel.journal import FILE_NAME, Journal
@@ -32,6 +34,7 @@ from netsim.scenario.load import given
 from netsim.scenario.schema import MAX_RUNS
 from netsim.scenario.settings import split_setting
 from netsim.tasks.recorded import Recorded, read_recorded
+from netsim.uplink import build_uplink
 
 MAX_PERIODS_IN_ALL = 20_000_000
 _DEATHS = 3
@@ -43,7 +46,7 @@ _OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score", "start
 class CompareResult(Result):
     """`periods` has a row for each period of each run, `summary_table` one a controller, `scores` their means."""
 
-    FILES = ("summary.csv", "periods.csv", "scores.csv")
+    FILES = ("summary.csv", "periods.csv", "scores.csv", "events.csv")
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     summary_table: pd.DataFrame
@@ -59,13 +62,15 @@ class CompareResult(Result):
         return saved
 
     def _write_tables(self, folder: Path) -> None:
-        for name, table in zip(self.FILES, (self.summary_table, self.periods, self.scores), strict=True):
+        for name, table in zip(self.FILES[:-1], (self.summary_table, self.periods, self.scores), strict=True):
             write_csv(table, folder / name)
+        if self.scenario.events:
+            write_csv(scenario_events(self.scenario), folder / self.FILES[-1])
 
     def _page(self) -> str:
         from netsim.experiments.pages.comparison import comparison_page
 
-        return comparison_page(self.scenario, self.summary(), self.periods, self.scores)
+        return comparison_page(self.scenario, self.summary(), self.periods, self.scores, scenario_events(self.scenario))
 
 
 def compare(
@@ -142,6 +147,8 @@ def _planned_runs(scenario: Scenario, names: Sequence[str], recorded: list[Recor
     tables: list[Recorded | None] = [*recorded] or [None]
     if len(controllers) * len(tables) * runs * max(scenario.control.periods, 30) > MAX_PERIODS_IN_ALL:
         raise InputError(f"compare.runs = {runs}: all runs together may have at most {MAX_PERIODS_IN_ALL:,} periods")
+    if scenario.events:  # bad ones are refused here, and not in each run
+        Timeline(scenario, build_uplink(scenario))
     token = uuid.uuid4().hex
     firsts = [
         PlannedRun(scenario, controller, table, 0, token, number * MAX_RUNS)

@@ -91,7 +91,7 @@ def _kept_surfaces(comparison: str, run: int) -> dict[Any, Any]:
 def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dict[str, Any]]:
     scenario = with_controller_keys(planned.scenario())
     truth = Truth(scenario, Workers(1), surfaces=_kept_surfaces(planned.comparison, planned.run), network=network)
-    simulation = Simulation(scenario, truth.model, driver)
+    simulation = Simulation(scenario, truth.model, driver, timeline=truth.timeline)
     for _ in range(scenario.control.periods):
         simulation.run_period()
         simulation.delivered.clear()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,10 @@ from controllers.registry import ControllerSource
 from netsim.common.errors import InputError
 from netsim.common.progress import Progress, silent
 from netsim.engine.driver import Driver, names_of
+from netsim.engine.processes import UserProcess
 from netsim.engine.simulation import Simulation, keeps_histograms
 from netsim.experiments import run_tables
+from netsim.experiments.events_table import events_table
 from netsim.experiments.output import Result, write_csv
 from netsim.parallel.executors import open_executor
 from netsim.pm import export
@@ -38,7 +40,7 @@ class RunResult(Result):
     Those two are NaN in a run that was not scored. `samples` is there if asked for, and then under slots `ues` too.
     """
 
-    FILES = ("counters.csv", "periods.csv", "samples.csv", "signals.csv", "ues.csv", export.FILES)
+    FILES = ("counters.csv", "periods.csv", "samples.csv", "signals.csv", "ues.csv", "events.csv", export.FILES)
     scenario: Scenario
     periods: pd.DataFrame = field(repr=False)
     counters: pd.DataFrame = field(repr=False)
@@ -49,6 +51,12 @@ class RunResult(Result):
     _truth: Truth = field(repr=False)
     signals: pd.DataFrame = field(repr=False)
     ues: pd.DataFrame | None = field(repr=False)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """What events and processes changed, with a row for each change and cell."""
+        names = self._truth.model.network.cell_names
+        return events_table(self._truth.timeline.changes, names, self.scenario.timing.period_s)
 
     @property
     def _scored(self) -> bool:
@@ -66,6 +74,7 @@ class RunResult(Result):
             "lost_periods": float((1 - self.periods["score"]).sum(skipna=False)),
             **(self._truth.method() if self._scored else {}),
             **self._violations(),
+            **({"events": len(changes)} if (changes := self._truth.timeline.changes) else {}),
             **({"cluster_of_cell": clusters.tolist()} if (clusters := self._truth.clusters.of_cell).any() else {}),
         }
 
@@ -76,7 +85,8 @@ class RunResult(Result):
         return {"feasible": feasible, "violation_share": float((~self.periods["feasible"]).mean())}
 
     def _write_tables(self, folder: Path) -> None:
-        tables = self.counters, self.periods, self.samples, self.signals, self.ues
+        events = self.events if self._truth.timeline.eventful else None
+        tables = self.counters, self.periods, self.samples, self.signals, self.ues, events
         for name, table in zip(self.FILES[:-1], tables, strict=True):
             if table is not None:
                 write_csv(table, folder / name)
@@ -87,7 +97,7 @@ class RunResult(Result):
     def _page(self) -> str:
         from netsim.experiments.pages.run import run_page
 
-        return run_page(self.summary(), self.periods, self.signals, self._truth)
+        return run_page(self.summary(), self.periods, self.signals, self._truth, self.events)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -108,6 +118,7 @@ def run(
     samples: bool = False,
     pm_xml: bool | None = None,
     prior: Prior | None = None,
+    processes: Sequence[UserProcess] = (),
     score: bool = True,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -117,6 +128,7 @@ def run(
 
     `day` is `timing.first_period`. With `pm_xml`, saving the result also writes its counters as TS 32.435 files.
     `prior` maps rows of (alpha, P0) and a period to expected fair means. A function cannot go into scenario.toml.
+    Each of `processes` is a SimPy process, which takes a `RunningNetwork` and may change its cells at any time.
     The sweep behind the scores runs on `jobs` cores (by default all) or a Dask `scheduler`; `score=False` skips it.
     """
     name = None if controller is None else names_of([controller])[0]
@@ -129,12 +141,14 @@ def run(
     if isinstance(controller, Controller):  # itself and no copy, so that its owner can look at it afterwards
         controller.task, driver.controller = controller.task or driver.task, controller
     with open_executor(jobs, scheduler) as executor:
-        truth = Truth(scenario, executor, progress, network=network())
+        truth = Truth(scenario, executor, progress, network=network(), processes=processes)
         _check_size(scenario, truth, samples)
         if score:
             truth.values()
     truth.workers = Workers(jobs)  # the result outlives the connection
-    simulation = Simulation(with_controller_keys(scenario), truth.model, driver, keep_samples=samples)
+    simulation = Simulation(
+        with_controller_keys(scenario), truth.model, driver, keep_samples=samples, timeline=truth.timeline
+    )
     try:
         for done in range(1, scenario.control.periods + 1):
             simulation.run_period()
@@ -183,6 +197,7 @@ def _check_size(scenario: Scenario, truth: Truth, samples: bool) -> None:
 
 def _result(simulation: Simulation, driver: Driver, truth: Truth, scored: bool) -> RunResult:
     simulation.son.review(final=True)
+    truth.timeline.stop(simulation.finished_periods * truth.scenario.timing.period_s)
     following = simulation.finished_periods + 1
     recommended = driver.recommend(simulation.situation(following))
     samples = run_tables.samples_table(simulation) if simulation.samples else None

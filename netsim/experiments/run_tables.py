@@ -51,11 +51,14 @@ def _finished(simulation: Simulation) -> dict[int, PeriodRecord]:
 
 
 def period_columns(record: PeriodRecord, truth: Truth, scored: bool = True) -> dict[str, Any]:
-    """What only some runs have: the context at the decision, constrained quantities as read, and the move."""
+    """What only some runs have: the context at the decision, constrained quantities, the best setting, the move."""
     columns: dict[str, Any] = dict(record.situation.context)
     if bounds := truth.scenario.objective.bounds:
         columns |= {bound.name: record.readings.get(bound.name, np.nan) for bound in bounds}
         columns["feasible"] = truth.feasible(record.setting, record.situation.period) if scored else np.nan
+    if scored and truth.timeline.eventful:
+        best = truth.best(record.situation.period) or {}
+        columns |= {f"best_{name}": best.get(name, np.nan) for name in GRID.names}
     return columns | ({"move": record.reason.move} if record.reason else {})
 
 

@@ -104,7 +104,8 @@ class UplinkEnv(gymnasium.Env[Cells, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Cells, dict[str, Any]]:
         """Begin at a random period of the network's life, unless options give `first_period` or `network_seed`.
 
-        Without a seed, as in an autoreset, the network stays that of the last episode.
+        Without a seed, as in an autoreset, the network stays that of the last episode. A scenario with events
+        begins at its own first period, since an episode would otherwise miss them.
         """
         super().reset(seed=seed)
         for name in options or {}:
@@ -112,6 +113,8 @@ class UplinkEnv(gymnasium.Env[Cells, Any]):
                 raise InputError(f"unknown option {name!r}; {did_you_mean(str(name), OPTIONS)}")
         network_seed = (self._truth.scenario if seed is None else self.scenario).seed
         chosen = {"first_period": self.np_random.integers(1, MAX_PERIODS + 1), "network_seed": network_seed}
+        if self.scenario.events:
+            chosen["first_period"] = self.scenario.timing.first_period
         chosen = {key: int(n) if isinstance(n, np.integer) else n for key, n in (chosen | (options or {})).items()}
         keys = {"timing.first_period": chosen["first_period"], "seed": chosen["network_seed"]}
         episode = load_scenario(self.scenario, keys)

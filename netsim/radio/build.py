@@ -144,7 +144,7 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
     else:
         gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
         factors = gains.factors.reshape(len(ues) * len(cells), -1).take(len(cells) * np.arange(len(ues)) + cell, 0).T
-    return Network(cells, ues, gains, cell, *_best_beam(gains, factors))
+    return Network(cells, ues, gains, cell, *best_beam(gains, factors))
 
 
 def _worth_fusing(scenario: Scenario) -> bool:
@@ -191,7 +191,7 @@ def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
     return kept
 
 
-def _best_beam(gains: Gains, factors: Reals) -> tuple[Ints, Floats]:
+def best_beam(gains: Gains, factors: Reals) -> tuple[Ints, Floats]:
     """The strongest beam and its coupling loss in dB, from the factors of one link of each UE, by (factor, UE)."""
     (row, row_gain), (column, column_gain) = map(_greatest, (factors[: gains.beam_rows], factors[gains.beam_rows :]))
     return row * gains.beam_columns + column, -10 * LG_PER_LN * np.log(row_gain.astype(np.float64) * column_gain)
@@ -218,5 +218,5 @@ def _within_margin(network: Network, margin_db: float, rng: np.random.Generator)
         gain = rows.max(axis=2) * columns.max(axis=2)
         candidates = np.cumsum(gain >= gain.max(axis=1, keepdims=True) * 10 ** (-margin_db / 10), axis=1)
         link[block] = (candidates > luck[block, None] * candidates[:, -1:]).argmax(axis=1)
-    beam, loss_db = _best_beam(gains, gains.factors_at(np.arange(ues), link).T)
+    beam, loss_db = best_beam(gains, gains.factors_at(np.arange(ues), link).T)
     return replace(network, serving_cell=gains.cell[np.arange(ues), link], serving_beam=beam, coupling_loss_db=loss_db)

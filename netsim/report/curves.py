@@ -18,6 +18,7 @@ Span = tuple[float, float]
 _COLOURS = ("#1f6fb4", "#e8710a", "#1a9463", "#c2307a", "#7a52c7", "#1c2530", "#9a7400", "#0aa0b5")
 _DASHES = ("none", "7 4", "2 3", "11 3 2 3", "4 6")  # so that a line shows through another that ties with it
 _MEAN, _INTERVAL = svg.Marker("mean", "diamond", "#1f6fb4"), svg.Marker("95% interval", "band", "")
+_MARK = {"stroke": "#4d5966", "stroke-width": "1.5", "stroke-dasharray": "4 3"}
 _MOST_DOTS, _MOST_POINTS, _HEIGHT_PX = 32, 2000, 280
 
 
@@ -77,9 +78,16 @@ def line_chart(
     y_span: Span | None = None,
     x_ticks: svg.Ticks | None = None,
     height_px: int = _HEIGHT_PX,
+    marks: Mapping[float, str] | None = None,
 ) -> Markup:
-    """Gaps in a line stay gaps. Without `x_ticks`, x counts something, and has whole numbers."""
-    across, up = _span([line.x for line in lines], 0.02), _span([y_span or line.y for line in lines], 0.04)
+    """Gaps in a line stay gaps. Without `x_ticks`, x counts something, and has whole numbers.
+
+    `marks` are upright lines with their tooltips.
+    """
+    across, up = (
+        _span([list(marks or ()), *(line.x for line in lines)], 0.02),
+        _span([y_span or line.y for line in lines], 0.04),
+    )
     if x_ticks is None:
         x_ticks = [(x, svg.short(x)) for x in svg.round_numbers(*across, 7) if x == round(x)]
     frame = Frame(across, up, x_ticks, height_px)
@@ -88,10 +96,14 @@ def line_chart(
         stroke = {"stroke": colour, "stroke-dasharray": dashes, "class_": "curve"}
         parts += _drawn(line, across, up, stroke, (x_title, y_title))
         keys += [_line_key(line.label, stroke)] * bool(line.label)
+    for place, text in (marks or {}).items():
+        x = float(_percent(place, across))
+        parts.append(svg.tag("line", text, x1=x, x2=x, y1=0.0, y2=100.0, **_MARK))
+    keys += [_line_key("event", _MARK)] * bool(marks)
     return frame.titled(parts, x_title, y_title) + svg.legend(keys)
 
 
-def by_period(periods: ArrayLike, plots: Mapping[str, ArrayLike]) -> Markup:
+def by_period(periods: ArrayLike, plots: Mapping[str, ArrayLike], marks: Mapping[float, str] | None = None) -> Markup:
     """Plots above one another, by their titles. They start at 0 unless they are in decibels."""
     return Markup().join(
         line_chart(
@@ -100,6 +112,7 @@ def by_period(periods: ArrayLike, plots: Mapping[str, ArrayLike]) -> Markup:
             title,
             y_span=None if "dB" in title else (0, _finite([values]).max(initial=0) or 1),
             height_px=_HEIGHT_PX if len(plots) == 1 else 120,
+            marks=marks,
         )
         for title, values in plots.items()
     )

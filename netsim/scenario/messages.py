@@ -9,14 +9,19 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from netsim.common.errors import did_you_mean
-from netsim.scenario.schema import Scenario, Section
+from netsim.scenario.schema import Event, Scenario, Section
 
 _RANGE_ERRORS = {"greater_than_equal", "less_than_equal", "finite_number"}
 
 
 def explain(error: ValidationError) -> str:
     """One line for each thing that is wrong."""
-    return "\n".join(dict.fromkeys(_line(details) for details in error.errors()))
+    return "\n".join(dict.fromkeys(_which_event(details) + _line(details) for details in error.errors()))
+
+
+def _which_event(details: ErrorDetails) -> str:
+    place = details["loc"]
+    return f"event {int(place[1]) + 1}: " if len(place) > 1 and place[0] == "events" else ""
 
 
 def _line(details: ErrorDetails) -> str:
@@ -27,6 +32,10 @@ def _line(details: ErrorDetails) -> str:
     if kind == "value_error":
         reason = str(details["ctx"]["error"])
         return reason if not key or reason.startswith(key) else f"{key}: {reason}"
+    if kind == "missing":
+        return f"{key} is missing"
+    if key == "events" and kind in ("list_type", "model_type"):
+        return "write each event as a table under [[events]]"
     given = f"{key} = {details['input']!r:.80}"
     if kind in _RANGE_ERRORS and (allowed := _allowed_range(path)):
         return f"{given}: allowed is {allowed}"
@@ -43,6 +52,8 @@ def _keys(section: type[Section] = Scenario, prefix: str = "") -> Iterator[str]:
 
 
 def _nearest_key(path: list[str]) -> str:
+    if path[:-1] == ["events"]:
+        return did_you_mean(path[-1], list(Event.model_fields))
     in_another_table = [key for key in _keys() if key.split(".")[-1] == path[-1]]
     if in_another_table:
         return f"did you mean {' or '.join(in_another_table)}?"
@@ -52,6 +63,7 @@ def _nearest_key(path: list[str]) -> str:
 
 def _allowed_range(path: list[str]) -> str | None:
     section = Scenario if len(path) == 1 else type(Scenario.model_fields[path[0]].default)
+    section = Event if path[0] == "events" else section
     schema: dict[str, Any] = section.model_json_schema()["properties"][path[-1]]
     schema = schema.get("anyOf", [schema])[0]
     schema = schema.get("items", schema)

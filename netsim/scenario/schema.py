@@ -22,6 +22,9 @@ MAX_SNAPSHOTS = 10_000_000
 MAX_SLOTS = 100_000_000
 MAX_RUNS = 10_000
 MAX_CLUSTERS = 10_000
+MAX_EVENTS = 1000
+MAX_RISE_DB = 100
+MAX_TRAFFIC_FACTOR = 1000
 DAY_S = 86_400
 QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share", *COSTS.values())
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
@@ -434,6 +437,38 @@ class Output(Section):
     """The counters as 3GPP XML."""
 
 
+class Event(Section):
+    """A jammer, a crowd or an outage. Write each as an `[[events]]` table."""
+
+    at_s: float = Field(ge=0)
+    """When it begins, counted from the start of the network's first period."""
+    duration_s: float | None = Field(default=None, ge=1)
+    """By default it never ends."""
+    cells: list[str] = Field(min_length=1)
+    """A name or a pattern such as `T01*`, or a list of them."""
+    rise_db: float | None = Field(default=None, ge=0, le=MAX_RISE_DB)
+    """Of the cells' noise floor, over its usual level."""
+    factor: float | None = Field(default=None, ge=0, le=MAX_TRAFFIC_FACTOR)
+    """On the cells' active UEs, or on the rate at which their files arrive."""
+    on: bool | None = None
+    """`false` switches the cells off."""
+
+    @property
+    def end_s(self) -> float:
+        return self.at_s + (self.duration_s or math.inf)
+
+    @field_validator("cells", mode="before")
+    @classmethod
+    def _names(cls, cells: Any) -> Any:
+        return [str(each) if type(each) is int else each for each in (cells if isinstance(cells, list) else [cells])]
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.rise_db is None and self.factor is None and self.on is None:
+            raise ValueError("an event needs rise_db, factor or on")
+        return self
+
+
 class Scenario(Section):
     """A network, its traffic and its tuning. The defaults are the paper's network."""
 
@@ -457,6 +492,8 @@ class Scenario(Section):
     compare: Compare = Compare()
     files: Files = Files()
     output: Output = Output()
+    events: list[Event] = Field(default=[], max_length=MAX_EVENTS)
+    """What happens to the network during a run; see [events](#events)."""
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -479,6 +516,8 @@ class Scenario(Section):
             raise ValueError("objective.constraints and control.context need counters, which recorded tables lack")
         if self.compare.tables and self.control.clusters != 1:
             raise ValueError("control.clusters needs cells, which recorded tables lack")
+        if self.compare.tables and self.events:
+            raise ValueError("events need cells, which recorded tables lack")
         return self
 
     @model_validator(mode="after")

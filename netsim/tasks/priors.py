@@ -70,10 +70,11 @@ def _borrowed(scenario: Scenario) -> dict[str, Any]:
     """Under slots all of the uplink, since its keys hang together; else those that shape the ridge, if they are set."""
     slots, uplink = scenario.uplink.model == "slots", scenario.uplink.model_dump(exclude_defaults=True)
     tables = ("traffic", "timing", "uplink", "slots") if slots else ("traffic", "timing")
-    borrowed = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
+    borrowed: dict[str, Any] = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
     borrowed |= {f"uplink.{key}": uplink[key] for key in ("allocation", "min_snr_db", "gap_db") if key in uplink}
     if scenario.objective.metric in COSTS:
         borrowed["objective.constraints"] = scenario.objective.constraints
+    borrowed["events"] = []  # nobody foresees them
     return borrowed | {f"objective.{key}": getattr(scenario.objective, key) for key in ("fairness", "metric", "per")}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from netsim.cells import CellSettings, CounterTable, pooling
 from netsim.cells.counters import joined
 from netsim.common.fairness import fair_mean
 from netsim.common.seeds import Stream, generator
+from netsim.engine.conditions import ChangedDemand, Variants
 from netsim.scenario import Scenario
 from netsim.scenario.costs import TRADEOFFS
 from netsim.scenario.schema import Objective
@@ -41,19 +42,24 @@ class Evaluator:
     """The snapshots that count, before the network starts from rest again."""
     warm_up: int = 0
     """The snapshots that pass unscored before those."""
+    variants: Variants | None = None
+    """Serves the demands that events have changed."""
 
     @classmethod
     def of(cls, scenario: Scenario, model: UplinkModel) -> Evaluator:
         """A closed loop drifts, so it restarts after a period. Other runs are long, since queues start slowly."""
-        evaluator = cls(model, scenario.seed)
+        evaluator = cls(model, scenario.seed, variants=Variants(scenario, model))
         if scenario.uplink.closed_loop == "off":
             return evaluator
         warm_up = scenario.objective.warm_up_snapshots
         return replace(evaluator, length=max(scenario.timing.snapshots, warm_up), warm_up=warm_up)
 
+    def model_of(self, demand: Demand) -> UplinkModel:
+        return self.variants.model(demand) if self.variants and isinstance(demand, ChangedDemand) else self.model
+
     def batches(self, settings: CellSettings, demand: Demand, count: int) -> Iterator[Batch]:
         for done in range(0, count, self.length):
-            rng, uplink = scoring_rng(self.seed, demand, done // self.length), self.model.start()
+            rng, uplink = scoring_rng(self.seed, demand, done // self.length), self.model_of(demand).start()
             uplink.apply(settings)
             for _ in self._advanced(uplink, demand, self.warm_up, rng):
                 pass
@@ -69,9 +75,16 @@ class Evaluator:
 
     def counters(self, settings: CellSettings, counts: SnapshotCounts, objective: Objective) -> CounterTable:
         """What the cells would report."""
-        batches = (batch for demand, count in counts for batch in self.batches(settings, demand, count))
-        parts = iter(lambda: list(islice(batches, _COUNTED_AT_ONCE)), [])
-        return joined([self.model.table(self._counted(part, objective)) for part in parts])
+        tables = []
+        for model, alike in groupby(counts, lambda each: self.model_of(each[0])):
+            own = tuple(alike)
+            batches = (batch for demand, count in own for batch in self.batches(settings, demand, count))
+            while part := list(islice(batches, _COUNTED_AT_ONCE)):
+                table, demand = model.table(_counted(model, part, objective)), own[0][0]
+                tables.append(
+                    table.where(np.array(demand.conditions.on)) if isinstance(demand, ChangedDemand) else table
+                )
+        return joined(tables)
 
     def figures(self, settings: CellSettings, counts: SnapshotCounts, objective: Objective) -> dict[str, float]:
         """The value of each metric, the trade-offs and the constrained quantities, as the cells would count them."""
@@ -81,14 +94,15 @@ class Evaluator:
             name: pooling.quantity(name, counters) for name in names
         }
 
-    def _counted(self, batches: list[Batch], objective: Objective) -> Counters:
-        counters = self.model.count(batches, objective.fairness, binned=True)
-        return counters | self.model.count_ues(batches) if objective.per == "ue" else counters
-
     def _advanced(self, uplink: UplinkState, demand: Demand, count: int, rng: np.random.Generator) -> Iterator[Batch]:
         size = max(1, _BATCH_SAMPLES // (max(demand.peak, 1) * len(self.model.network.cells)))
         for done in range(0, count, size):
             yield from uplink.advance(demand, min(size, count - done), rng)
+
+
+def _counted(model: UplinkModel, batches: list[Batch], objective: Objective) -> Counters:
+    counters = model.count(batches, objective.fairness, binned=True)
+    return counters | model.count_ues(batches) if objective.per == "ue" else counters
 
 
 def _gathered(batches: Iterator[Batch]) -> Iterator[NDArray]:

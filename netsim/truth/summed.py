@@ -15,7 +15,7 @@ from netsim.common.fairness import fair_mean
 from netsim.common.progress import Progress
 from netsim.scenario import Scenario
 from netsim.scenario.schema import percentile_of
-from netsim.truth.evaluator import BATCH_SNAPSHOTS, SnapshotCounts, scoring_rng
+from netsim.truth.evaluator import BATCH_SNAPSHOTS, Evaluator, SnapshotCounts, scoring_rng
 from netsim.truth.workers import Workers, kept_model
 from netsim.uplink import Counters, Demand, UplinkModel
 
@@ -28,22 +28,22 @@ _Batch = tuple[Demand, int, int]
 
 
 def fair_means_of_ues(
-    scenario: Scenario, model: UplinkModel, counts: SnapshotCounts, metric: str, workers: Workers, progress: Progress
+    scenario: Scenario, evaluator: Evaluator, counts: SnapshotCounts, metric: str, workers: Workers, progress: Progress
 ) -> Array:
     """At every setting, the fair mean of the UEs' own means. Each UE that has a sample counts once."""
-    if (ues := len(model.network.serving_cell)) > MAX_UES:
+    if (ues := len(evaluator.model.network.serving_cell)) > MAX_UES:
         raise InputError(f"objective.per = ue: a sweep takes up to {MAX_UES:,} UEs, and {scenario.name} has {ues:,}")
-    sums = _summed(scenario, model, counts, metric, workers, partial(progress, f"Sweeping {scenario.name} by UE"))
+    sums = _summed(scenario, evaluator, counts, metric, workers, partial(progress, f"Sweeping {scenario.name} by UE"))
     seen, fairness = sums["samples"] > 0, scenario.objective.fairness
     parts = np.split(sums["values"], range(_SETTINGS_AT_ONCE, len(sums["values"]), _SETTINGS_AT_ONCE))
     return np.concatenate([fair_mean(part[:, seen] / sums["samples"][seen], fairness, axis=1) for part in parts])
 
 
 def tradeoffs(
-    scenario: Scenario, model: UplinkModel, counts: SnapshotCounts, workers: Workers, progress: Progress
+    scenario: Scenario, evaluator: Evaluator, counts: SnapshotCounts, workers: Workers, progress: Progress
 ) -> dict[str, Array]:
     """At every setting, UE power, energy a bit, the mean rate, the 5% rate and any percentile that is bounded."""
-    sums = _summed(scenario, model, counts, None, workers, partial(progress, "Sweeping power and energy"))
+    sums = _summed(scenario, evaluator, counts, None, workers, partial(progress, "Sweeping power and energy"))
     found = {
         "tx_power_dbm": 10 * np.log10(sums["power_mw"] / sums["samples"]),
         "energy_nj_per_bit": 1e6 * sums["power_mw"] / sums["rate_bps"],
@@ -57,7 +57,7 @@ def tradeoffs(
 
 def _summed(
     scenario: Scenario,
-    model: UplinkModel,
+    evaluator: Evaluator,
     counts: SnapshotCounts,
     by_ue: str | None,
     workers: Workers,
@@ -69,7 +69,9 @@ def _summed(
         for demand, count in counts
         for first in range(0, count, BATCH_SNAPSHOTS)
     ]
-    parts: Iterable[Counters] = map(partial(_batch, scenario, by_ue, model, workers.jobs), batches)
+    parts: Iterable[Counters] = (
+        _batch(scenario, by_ue, evaluator.model_of(batch[0]), workers.jobs, batch) for batch in batches
+    )
     if workers.remote:
         parts = workers.map(partial(_batch_on_worker, uuid.uuid4().hex, scenario, by_ue), batches)
     total: Counters = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -19,6 +19,9 @@ from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean, utility
 from netsim.common.progress import Progress, silent
 from netsim.engine.clusters import Clusters
+from netsim.engine.conditions import ChangedDemand, sort_key
+from netsim.engine.processes import UserProcess
+from netsim.engine.timeline import Timeline
 from netsim.engine.traffic import demand_at, demand_cycle, snapshot_times_s
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
@@ -46,6 +49,7 @@ class Truth:
         progress: Progress = silent,
         surfaces: dict[Any, Any] | None = None,
         network: Network | None = None,
+        processes: Sequence[UserProcess] = (),
     ) -> None:
         """`surfaces` is where to keep them, and the constrained quantities, if they are to outlive this object."""
         self.scenario = scenario
@@ -60,6 +64,14 @@ class Truth:
             scored_model = self.model.of(self.model.network, self._scored)
         self.evaluator = Evaluator.of(self._scored, scored_model)
         self._kept: dict[Any, Any] = {} if surfaces is None else surfaces
+        self._timeline = Timeline(scenario, self.model, processes)
+
+    @property
+    def timeline(self) -> Timeline:
+        """The events that the values of periods follow. Those over the traffic's cycle are without events."""
+        if self._timeline.scenario is not self.scenario:  # an environment's next episode
+            self._timeline = Timeline(self.scenario, self.model)
+        return self._timeline
 
     def values(self, period: int | None = None, metric: str | None = None) -> Array:
         """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle."""
@@ -91,9 +103,9 @@ class Truth:
     def feasible(self, setting: Setting, period: int | None = None) -> bool:
         return self._feasible(setting, self._snapshot_counts(period)) if self._bounds else True
 
-    def best(self) -> Setting | None:
-        """The best feasible setting over the traffic's cycle, if any is feasible."""
-        row = self._best_row(self.values(), None)
+    def best(self, period: int | None = None) -> Setting | None:
+        """The best feasible setting in a period or over the traffic's cycle, if any is feasible."""
+        row = self._best_row(self.values(period), period)
         return None if row is None else setting_of(row)
 
     def surface(self) -> pd.DataFrame:
@@ -140,6 +152,8 @@ class Truth:
     def demands(self, period: int | None = None) -> Counter[Demand]:
         """How often each demand occurs among the snapshots of a period, or over the traffic's cycle."""
         scenario, cells = self.scenario, len(self.model.network.cells)
+        if period is not None and self.timeline.eventful:
+            return self.timeline.demands(period)
         if period is None and scenario.traffic.daily_profile and scenario.timing.period_s % DAY_S == 0:
             period = 1  # all periods are alike, and their snapshots may miss some hours
         if period is None:
@@ -174,7 +188,9 @@ class Truth:
 
     def _snapshot_counts(self, period: int | None) -> SnapshotCounts:
         demands, count = self.demands(period), self.scoring.counter_snapshots
-        return tuple((demand, math.ceil(count * demands[demand] / demands.total())) for demand in sorted(demands))
+        return tuple(
+            (demand, math.ceil(count * demands[demand] / demands.total())) for demand in sorted(demands, key=sort_key)
+        )
 
     def _alone(self, demand: Demand) -> SnapshotCounts:
         return ((demand, self.snapshots),)
@@ -208,12 +224,15 @@ class Truth:
         """At every setting: a cost, its metric, a constrained quantity, or a fair mean over UEs."""
         if self._interpolates:
             return self._coarse(counts).figures[name]
-        scenario, model, where = self._scored, self.evaluator.model, (self.workers, self._progress)
+        scenario, evaluator = self._scored, self.evaluator
+        where = self._workers_for(demand for demand, _ in counts), self._progress
         if self.scoring.method == "each-setting":
-            return self._once(counts, lambda: sweeps.each_counted(scenario, self.evaluator, counts, *where))[name]
+            return self._once(counts, lambda: sweeps.each_counted(scenario, evaluator, counts, *where))[name]
         if name in ("rate", "sinr"):
-            return self._once((counts, name), lambda: summed.fair_means_of_ues(scenario, model, counts, name, *where))
-        found = self._once(counts, lambda: summed.tradeoffs(scenario, model, counts, *where))
+            return self._once(
+                (counts, name), lambda: summed.fair_means_of_ues(scenario, evaluator, counts, name, *where)
+            )
+        found = self._once(counts, lambda: summed.tradeoffs(scenario, evaluator, counts, *where))
         return merit(name, found[COSTS[name]]) if name in COSTS else found[name]
 
     def _figures(self, setting: Setting, counts: SnapshotCounts) -> dict[str, float]:
@@ -221,7 +240,10 @@ class Truth:
         return self._once(key, lambda: self.evaluator.figures(settings, counts, self.scenario.objective))
 
     def _pooled(self, by_demand: ArrayLike, demands: Counter[Demand]) -> Array:
-        weights = [[times * self.model.samples_per_snapshot(demand)] for demand, times in demands.items()]
+        weights = [
+            [times * self.timeline.variants.model(demand).samples_per_snapshot(demand)]
+            for demand, times in demands.items()
+        ]
         return fair_mean(by_demand, self.scenario.objective.fairness, weights)
 
     def _tried(self, setting: Setting, demand: Demand) -> dict[str, float]:
@@ -232,16 +254,24 @@ class Truth:
         return self._once(key, lambda: self.evaluator.value(settings, demand, self.snapshots, fairness))
 
     def _coarse(self, counts: SnapshotCounts) -> CoarseSurface:
-        sweep = partial(sweeps.interpolated, self._scored, self.evaluator, counts, self.workers, self._progress)
+        workers = self._workers_for(demand for demand, _ in counts)
+        sweep = partial(sweeps.interpolated, self._scored, self.evaluator, counts, workers, self._progress)
         return self._once(counts, sweep)
 
     def _swept(self, demand: Demand, metric: str) -> Array:
         if self._interpolates or self.scenario.objective.per == "ue":
             return self._column(self._alone(demand), metric)
-        job, where = SweepJob(self._scored, demand, self.snapshots), (self.workers, self._progress)
+        job, where = SweepJob(self._scored, demand, self.snapshots), (self._workers_for([demand]), self._progress)
         if self.scoring.method == "all-at-once":
-            return self._once((demand, metric), lambda: sweeps.all_at_once(job, metric, self.evaluator.model, *where))
+            return self._once(
+                (demand, metric), lambda: sweeps.all_at_once(job, metric, self.evaluator.model_of(demand), *where)
+            )
         return self._once(demand, lambda: sweeps.each_setting(job, self.evaluator, *where))[metric]
+
+    def _workers_for(self, demands: Iterable[Demand]) -> Workers:
+        """Other processes build their model from the scenario, so what events have changed is swept in this one."""
+        changed = any(isinstance(demand, ChangedDemand) for demand in demands)
+        return Workers(self.workers.jobs) if changed else self.workers
 
     def _row_of(self, setting: Setting) -> int | None:
         """Its place in `GRID.points`, unless it differs from cluster to cluster."""

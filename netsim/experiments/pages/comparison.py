@@ -9,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from netsim.common.units import comparison_text
+from netsim.experiments.pages.events import event_marks, events_panel
 from netsim.experiments.pages.ties import lost_periods, standing
 from netsim.experiments.pages.wording import describe
 from netsim.report.curves import Line, Range, line_chart, range_chart
@@ -26,22 +27,27 @@ _TIES = (
 )
 
 
-def comparison_page(scenario: Scenario, headline: dict[str, Any], periods: pd.DataFrame, scores: pd.DataFrame) -> str:
+def comparison_page(
+    scenario: Scenario, headline: dict[str, Any], periods: pd.DataFrame, scores: pd.DataFrame, events: pd.DataFrame
+) -> str:
     summary = pd.DataFrame(headline["controllers"])
     found, lost = standing(periods), lost_periods(periods)
     facts = {"Fewest lost periods": found.verdict} if found.verdict else {}
     facts["Runs a controller"] = str((summary["runs"] + summary["failed_runs"]).max())
     facts["Periods a run"] = str(scenario.control.periods)
     table = pd.DataFrame(comparison_text(headline, found.margins))
+    period_s = scenario.timing.period_s
     panels = [
         Panel("Summary", _TERMS + _TIES * bool(found.margins), table=table, wide=True),
         Panel(
             "Deployed score",
             "The mean, with its 95% interval. A score is a true value against the best.",
-            chart=_scores(scores),
+            chart=_scores(scores, event_marks(events, period_s)),
         ),
         Panel("Lost periods", "Fewer are better.", chart=_losses(summary, lost, found.margins)),
     ]
+    if len(events):
+        panels.append(events_panel(events, period_s))
     if len(scenario.compare.tables) > 1:
         by_table = lost.reset_index().pivot_table("lost", "table", "controller", sort=False).round(2).reset_index()
         panels.append(Panel("Lost periods by table", "Means over runs.", table=by_table, wide=True))
@@ -55,12 +61,14 @@ def comparison_page(scenario: Scenario, headline: dict[str, Any], periods: pd.Da
     return Page(title, names or describe(scenario), facts, panels, dump_scenario(scenario)).html()
 
 
-def _scores(scores: pd.DataFrame) -> Markup:
+def _scores(scores: pd.DataFrame, marks: dict[float, str]) -> Markup:
     lines = [
         Line(str(name), rows["period"], rows["score"], (rows["score_low"], rows["score_high"]))
         for name, rows in scores.groupby("controller", sort=False)
     ]
-    return line_chart(lines, "sampling period", "deployed score", y_span=(0, max(1, scores["score"].max())))
+    return line_chart(
+        lines, "sampling period", "deployed score", y_span=(0, max(1, scores["score"].max())), marks=marks
+    )
 
 
 def _losses(summary: pd.DataFrame, lost: pd.Series, margins: dict[str, str]) -> Markup:

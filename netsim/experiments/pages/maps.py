@@ -43,10 +43,11 @@ def sweep_map(surface: pd.DataFrame, best: Setting) -> Markup:
 
 
 def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
-    scores, best = truth.values() / truth.values().max(), truth.best()
+    end = len(periods) + 1 if truth.timeline.changes else None
+    scores, best = truth.values(end) / truth.values(end).max(), truth.best(end)
     lowers_cost = truth.scenario.objective.metric in COSTS
     if lowers_cost:  # beside the settings that send next to nothing, all others would look alike
-        scores = truth.surface()["score"].to_numpy() if best else np.zeros(GRID.size)
+        scores = _feasible_scores(truth, end) if best else np.zeros(GRID.size)
     constrained, clustered = bool(truth.scenario.objective.constraints), len(truth.clusters) > 1
     first, places = {name: periods[name].iloc[0] for name in recommended}, partial(_places, truth.clusters)
     marks = {_FIRST: places(first), _RECOMMENDED: places(recommended)}
@@ -60,11 +61,18 @@ def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
         for place, score, tied in zip(_PLACES, scores, plateau(scores), strict=True)
     }
     caption = "The true objective of every setting" + " when all cells share it" * bool(clustered)
+    caption += " as the events left the network" * bool(end)
     feasibility = ", or 0 if it is infeasible." if lowers_cost else ", feasible or not."
     caption += feasibility if constrained else ", which the controller never sees."
     chart = setting_map(_cropped(tiles, marks), marks, ("", "1"), "" if constrained else _TIED, grow=True)
     title = "Surface and clusters" if clustered else "Surface and deployments"
     return Panel(title, f"{caption} Point at a setting for its value.", chart=chart)
+
+
+def _feasible_scores(truth: Truth, period: int | None) -> np.ndarray:
+    if period is None:
+        return truth.surface()["score"].to_numpy()
+    return np.array([truth.score(GRID.setting(point), period) for point in GRID.points])
 
 
 def _period_notes(periods: pd.DataFrame) -> dict[Place, str]:

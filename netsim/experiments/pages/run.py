@@ -9,6 +9,7 @@ import pandas as pd
 
 from controllers import Setting
 from netsim.common.units import fair_mean_text, rate_text
+from netsim.experiments.pages.events import event_marks, events_panel
 from netsim.experiments.pages.maps import run_map
 from netsim.experiments.pages.slots import slot_panels
 from netsim.experiments.pages.wording import describe, layout_panel, rate_label, score_text, setting_label, titled
@@ -22,7 +23,9 @@ from netsim.truth.values import Truth
 CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a score above 1 is a gain from clusters."
 
 
-def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFrame, truth: Truth) -> str:
+def run_page(
+    summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFrame, truth: Truth, events: pd.DataFrame
+) -> str:
     scenario, recommended, scored = truth.scenario, summary["recommended"], not np.isnan(summary["score"])
     facts = {"Recommended setting": setting_label(recommended)}
     facts |= _true_facts(summary, periods, truth) if scored else _measured_facts(periods, truth)
@@ -31,9 +34,10 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
         settings = {"first and recommended": recommended}
     if not scored:
         periods = periods.drop(columns=["score", "feasible"], errors="ignore")
+    marks = event_marks(events, scenario.timing.period_s)
     panels = [
-        *(_scored_panels(periods, recommended, truth) if scored else []),
-        *([_measured_panel(periods, truth)] if truth.scoring.slots or not scored else []),
+        *([run_map(periods, recommended, truth), _convergence_panel(periods, truth, marks)] if scored else []),
+        *([_measured_panel(periods, truth, marks)] if truth.scoring.slots or marks or not scored else []),
         *(slot_panels(settings, signals, truth) if truth.scoring.slots else [_bitrate_panel(settings, truth)]),
         layout_panel(truth.model.network),
         Panel(
@@ -48,6 +52,8 @@ def run_page(summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFra
         panels.insert(
             2, Panel("Reasons", "What the controller said before each period.", table=titled(reasons), wide=True)
         )
+    if marks:
+        panels.insert(2, events_panel(events, scenario.timing.period_s))
     if len(truth.clusters) > 1:
         panels.insert(
             -1, Panel("Clusters", "The recommended settings.", table=_clusters(recommended, truth), wide=True)
@@ -81,21 +87,18 @@ def _measured_facts(periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
     return {f"{rate_label(truth.scenario)}, in period {row['period']}": rate_text(row["rate_bps"]) for row in last}
 
 
-def _scored_panels(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> list[Panel]:
-    return [run_map(periods, recommended, truth), _convergence_panel(periods, truth)]
-
-
-def _measured_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
+def _measured_panel(periods: pd.DataFrame, truth: Truth, marks: dict[float, str]) -> Panel:
     kind = "UE" if truth.scenario.traffic.model == "full-buffer" else "File"
     rates = {f"{kind} rate (Mbit/s)": periods["rate_bps"] / 1e6}
     caption = f"The {fair_mean_text(truth.scenario.objective.fairness)}, as the cells reported it."
-    return Panel(f"{kind} rates by period", caption, chart=by_period(periods["period"], rates))
+    return Panel(f"{kind} rates by period", caption, chart=by_period(periods["period"], rates, marks))
 
 
-def _convergence_panel(periods: pd.DataFrame, truth: Truth) -> Panel:
+def _convergence_panel(periods: pd.DataFrame, truth: Truth, marks: dict[float, str]) -> Panel:
     period, scores = periods["period"], periods["score"]
     lines = [Line("deployed", period, scores, dotted=True), Line("best so far", period, scores.cummax())]
-    chart = line_chart(lines, "sampling period", "score", y_span=(0, max(1, scores.max())))
+    lines = lines[:1] if marks else lines  # an earlier best says nothing of a changed network
+    chart = line_chart(lines, "sampling period", "score", y_span=(0, max(1, scores.max())), marks=marks)
     caption = score_text(truth.scenario) + f" {CLUSTER_SCORE}" * (len(truth.clusters) > 1)
     return Panel("Convergence", f"{caption} The periods lost to tuning are the sum of 1 − score.", chart=chart)
 
@@ -109,4 +112,5 @@ def _clusters(recommended: Setting, truth: Truth) -> pd.DataFrame:
 def _bitrate_panel(settings: dict[str, Setting], truth: Truth) -> Panel:
     rates_mbps = {f"{label}: {setting_label(each)}": truth.rates_bps(each) / 1e6 for label, each in settings.items()}
     chart = distribution_chart(rates_mbps, "UE bitrate (Mbit/s)", log=True)
-    return Panel("Bitrates", "Under the first and the recommended setting, on the same snapshots.", chart=chart)
+    caption = "Under the first and the recommended setting, on the same snapshots"
+    return Panel("Bitrates", caption + (", without events." if truth.timeline.changes else "."), chart=chart)

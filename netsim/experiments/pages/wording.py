@@ -20,6 +20,8 @@ _COSTS = {"power": "UE power", "energy": "energy a bit"}
 _TITLES = {
     "alpha": "α",
     "p0_dbm": "P0 (dBm)",
+    "best_alpha": "best α",
+    "best_p0_dbm": "best P0 (dBm)",
     r"alpha_(\d+)": r"α #\1",
     r"p0_dbm_(\d+)": r"P0 #\1",
     "ues": "UEs",

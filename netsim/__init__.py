@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from netsim.scenario import Scenario, load_scenario
     from netsim.scenario.schema import (
         Antenna,
+        ByCell,
         Compare,
         Control,
         Event,
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Antenna": "scenario.schema",
+    "ByCell": "scenario.schema",
     "Cells": "radio.network",
     "Compare": "scenario.schema",
     "CompareResult": "experiments.compare",
@@ -103,6 +105,7 @@ _HOMES = {
 __all__ = [
     "GRID",
     "Antenna",
+    "ByCell",
     "Cells",
     "Compare",
     "CompareResult",

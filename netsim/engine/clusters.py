@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from controllers.space import Array
 from netsim.cells import CellSettings
+from netsim.cells.offsets import with_offsets
 from netsim.common.errors import InputError
 from netsim.radio import Network
 from netsim.scenario.settings import GRID, cluster_parameters
@@ -23,11 +24,13 @@ class Clusters:
     cell_names: tuple[str, ...]
     of_cell: NDArray[np.intp]
     """Each cell's cluster. They count from 0, and none is empty."""
+    own_settings: CellSettings | None = None
+    """A table whose offsets the cells keep."""
 
     @classmethod
     def of(cls, rule: int | str | list[int], network: Network) -> Clusters:
         """A network's clusters under `control.clusters`."""
-        return cls(network.cell_names, _cluster_of_cells(rule, network))
+        return cls(network.cell_names, _cluster_of_cells(rule, network), network.own_settings)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -49,7 +52,7 @@ class Clusters:
 
     def cell_settings(self, setting: Mapping[str, float]) -> CellSettings:
         alpha, p0_dbm = self.pairs(setting)[self.of_cell].T
-        return CellSettings(self.cell_names, alpha, p0_dbm)
+        return with_offsets(CellSettings(self.cell_names, alpha, p0_dbm), self.own_settings)
 
 
 def _cluster_of_cells(rule: int | str | list[int], network: Network) -> NDArray[np.intp]:

@@ -63,7 +63,7 @@ class Simulation:
         """Snapshots with the period whose setting was in force and their time, if they are kept."""
         self.histograms = keeps_histograms(scenario, model)
         self._scenario, self._timing, self.model, self._keep_samples = scenario, scenario.timing, model, keep_samples
-        self._demand_at = partial(traffic.demand_at, scenario, len(model.network.cells))
+        self._demand_at = partial(traffic.demand_at, scenario, model.network)
         self._demand = self._demand_at(0)
         self.clusters = Clusters.of(scenario.control.clusters, model.network)
         self._uplink, self._running = model.start(), model

@@ -50,6 +50,7 @@ class Timeline:
 
     def __init__(self, scenario: Scenario, model: UplinkModel, processes: Sequence[UserProcess] = ()) -> None:
         self.scenario, self.variants, self._names = scenario, Variants(scenario, model), model.network.cell_names
+        self._network = model.network
         self.changes: list[Change] = []
         """Those so far, each with only the cells that it changed."""
         self._times_s, self._states = [-math.inf], [self.variants.usual]
@@ -63,7 +64,7 @@ class Timeline:
 
     def at(self, time_s: float) -> Moment:
         """The model and the demand at a time on the run's clock, with the changes of that very time."""
-        return self.under(traffic.demand_at(self.scenario, len(self._names), int(time_s)), time_s)
+        return self.under(traffic.demand_at(self.scenario, self._network, int(time_s)), time_s)
 
     def under(self, demand: Demand, time_s: float) -> Moment:
         """The same, for a caller who knows what the demand would be without events."""
@@ -87,11 +88,11 @@ class Timeline:
 
         Times without any traffic are left out. A period that has no others is taken with its usual traffic.
         """
-        timing, cells, spans = self.scenario.timing, len(self._names), []
+        timing, spans = self.scenario.timing, []
         start_s, each_s = (period - 1) * timing.period_s, timing.period_s / timing.snapshots
         borders_s = np.linspace(start_s, start_s + timing.period_s, timing.snapshots + 1).tolist()
         for time_s, part_s in zip(traffic.snapshot_times_s(timing, period), pairwise(borders_s), strict=True):
-            demand, found = traffic.demand_at(self.scenario, cells, time_s), list(self.spans(*part_s))
+            demand, found = traffic.usual_demand_at(self.scenario, self._network, time_s), list(self.spans(*part_s))
             spans += [(demand, state, length_s / each_s if len(found) > 1 else 1) for state, length_s in found]
         usual = self.variants.usual.factor
         busy = [span for span in spans if any(span[1].factor)]

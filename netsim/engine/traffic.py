@@ -1,12 +1,24 @@
 """When snapshots fall, and how the load changes."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import count
+from heapq import merge
+from itertools import count, groupby, product
+
+import numpy as np
 
 from netsim.common.seeds import Stream, generator
+from netsim.radio import Network
+from netsim.radio.uneven import lognormal
 from netsim.scenario.schema import DAY_S, Scenario, Timing, Traffic
-from netsim.uplink import Demand
+from netsim.uplink.demand import Demand, cell_factors, scaled_demand
+
+HOUR_S = 3600
+FIRST_WEEKDAY = 2
+"""Of a run's first day, 1 January 2025. Monday is 0."""
+LOAD_LEVELS = 3
+"""Each costs a sweep."""
 
 
 def snapshot_times_s(timing: Timing, period: int) -> list[int]:
@@ -15,14 +27,55 @@ def snapshot_times_s(timing: Timing, period: int) -> list[int]:
     return [start_s + (2 * part + 1) * timing.period_s // (2 * timing.snapshots) for part in range(timing.snapshots)]
 
 
-def demand_at(scenario: Scenario, cells: int, time_s: int) -> Demand:
+def demand_at(scenario: Scenario, network: Network, time_s: int) -> Demand:
     """At a time on the run's clock."""
-    return Demand.even(cells, load_at(scenario.traffic, scenario.timing, scenario.seed, time_s))
+    traffic, since_s = scenario.traffic, scenario.timing.start_s + time_s
+    factors = cell_factors(network) * _cycle_factor(traffic, since_s)
+    for sigma, length_s in ((traffic.hourly_noise, HOUR_S), (traffic.daily_noise, DAY_S)):
+        if sigma:
+            rng = generator(scenario.seed, Stream.TRAFFIC, length_s, since_s // length_s)
+            factors = factors * lognormal(sigma, rng.normal(size=len(factors)))
+    return scaled_demand(scenario, load_at(traffic, scenario.timing, scenario.seed, time_s), factors)
 
 
-def demand_cycle(traffic: Traffic, cells: int) -> list[Demand]:
-    """The demands of the traffic's whole cycle, which last equally long."""
-    return [Demand.even(cells, load) for load in traffic.daily_profile or traffic.active_ues]
+def usual_demand_at(scenario: Scenario, network: Network, time_s: int) -> Demand:
+    """What stands for `demand_at` in true values: the nearest of a few levels of load, without noise."""
+    traffic, timing = scenario.traffic, scenario.timing
+    level = _levels(traffic)[_cycle_factor(traffic, timing.start_s + time_s)][0]
+    return scaled_demand(scenario, load_at(traffic, timing, scenario.seed, time_s), level * cell_factors(network))
+
+
+def demand_cycle(scenario: Scenario, network: Network) -> Counter[Demand]:
+    """How long each usual demand lasts in the traffic's whole cycle."""
+    traffic, parts, demands = scenario.traffic, Counter[float](), Counter[Demand]()
+    for level, times in _levels(traffic).values():
+        parts[level] += times
+    for load, level in product(traffic.daily_profile or traffic.active_ues, parts):
+        demands[scaled_demand(scenario, load, level * cell_factors(network))] += parts[level]
+    return demands
+
+
+def _cycle_factor(traffic: Traffic, since_s: int) -> float:
+    daily, weekly = traffic.daily_factors or [1.0], traffic.weekly_factors or [1.0]
+    return daily[since_s % DAY_S * len(daily) // DAY_S] * weekly[(since_s // DAY_S + FIRST_WEEKDAY) % len(weekly)]
+
+
+def _levels(traffic: Traffic) -> dict[float, tuple[float, int]]:
+    return _grouped(tuple(traffic.daily_factors or [1.0]), tuple(traffic.weekly_factors or [1.0]))
+
+
+@lru_cache(maxsize=16)
+def _grouped(daily: tuple[float, ...], weekly: tuple[float, ...]) -> dict[float, tuple[float, int]]:
+    """For each factor of the week, its level and how often it occurs.
+
+    A level is the mean of a group of factors, and the groups carry about equal shares of the traffic.
+    """
+    factors, counts = np.unique(np.outer(daily, weekly), return_counts=True)
+    volumes = factors * counts
+    group = (LOAD_LEVELS * (volumes.cumsum() - volumes / 2) / volumes.sum()).astype(int)
+    group[0] = group[np.flatnonzero(factors)[0]]  # an idle time has no samples to score
+    levels = np.bincount(group, volumes)[group] / np.bincount(group, counts)[group]
+    return dict(zip(factors.tolist(), zip(levels.tolist(), counts.tolist(), strict=True), strict=True))
 
 
 def load_at(traffic: Traffic, timing: Timing, seed: int, time_s: int) -> int:
@@ -41,7 +94,14 @@ def _drawn(seed: int, period: int, choices: int) -> int:
 
 def change_times_s(traffic: Traffic, timing: Timing) -> Iterator[int]:
     """Every time at which the load may change, from 0 on."""
-    parts = len(traffic.daily_profile or ())
-    yield 0
-    for step in count(timing.start_s * parts // DAY_S + 1):
-        yield -(-step * DAY_S // parts) - timing.start_s if parts else step * timing.period_s
+    a_day = {
+        len(traffic.daily_profile or traffic.daily_factors or ()),
+        DAY_S // HOUR_S if traffic.hourly_noise else 0,
+        1 if traffic.weekly_factors or traffic.daily_noise else 0,
+    }
+    times_s = merge(count(0, timing.period_s), *(_parts_of_days_s(parts, timing) for parts in a_day if parts))
+    return (time_s for time_s, _ in groupby(times_s))
+
+
+def _parts_of_days_s(parts: int, timing: Timing) -> Iterator[int]:
+    return (-(-step * DAY_S // parts) - timing.start_s for step in count(timing.start_s * parts // DAY_S + 1))

@@ -27,7 +27,7 @@ from netsim.scenario.load import given
 from netsim.tasks.build import build_driver, lazy_network, with_controller_keys
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
-from netsim.uplink.demand import Demand, files_per_s
+from netsim.uplink.demand import files_per_s, peak_factors, scaled_demand
 
 MAX_ROWS = 50_000_000
 _ROWS_A_HISTOGRAM_ROW = 6  # by their size in memory
@@ -162,14 +162,15 @@ def run(
 
 def _samples_a_period(scenario: Scenario, truth: Truth) -> int:
     """Refuses a period that would not fit in memory. A record of few samples costs about as much as one of 100."""
-    timing = scenario.timing
+    timing, factors = scenario.timing, peak_factors(scenario.traffic, truth.model.network)
     if scenario.traffic.model == "full-buffer":
-        peak = Demand.even(len(truth.model.network.cells), scenario.traffic.peak)
+        peak = scaled_demand(scenario, scenario.traffic.peak, factors)
         count = timing.snapshots * max(truth.model.samples_per_snapshot(peak), 100)
         key, value = "snapshots", timing.snapshots
     else:
         period_s = timing.slots / 1000 / 2**scenario.uplink.numerology
-        count = max(math.ceil(files_per_s(scenario.traffic, truth.model.network) * period_s), 100 * timing.snapshots)
+        files = files_per_s(scenario.traffic, truth.model.network) * period_s * factors.mean()
+        count = max(math.ceil(files), 100 * timing.snapshots)
         key, value = "slots", timing.slots
     if count > MAX_ROWS:
         raise InputError(

@@ -85,11 +85,12 @@ def _report_columns(simulation: Simulation, arrived_s: int, report: Report) -> d
 
 def _of_cells(setting: Setting, simulation: Simulation, cells: NDArray) -> Mapping[str, Any]:
     """The setting that each of these cells ran, with its cluster where there are several."""
-    if len(simulation.clusters) == 1:
+    clusters = simulation.clusters
+    if len(clusters) == 1 and clusters.own_settings is None:
         return setting
-    clusters = simulation.clusters.of_cell[cells]
-    pairs = simulation.clusters.pairs(setting)[clusters]
-    return {"cluster": clusters, **dict(zip(GRID.names, pairs.T, strict=True))}
+    settings = clusters.cell_settings(setting)
+    ran = dict(zip(GRID.names, (settings.alpha[cells], settings.p0_dbm[cells]), strict=True))
+    return ran if len(clusters) == 1 else {"cluster": clusters.of_cell[cells], **ran}
 
 
 def samples_table(simulation: Simulation) -> pd.DataFrame:

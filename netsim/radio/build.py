@@ -23,6 +23,7 @@ from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_fa
 from netsim.radio.network import Cells, Floats, Gains, Ints, Network, Reals, Ues
 from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import LG_PER_LN, SITINGS
+from netsim.radio.uneven import by_cell, gathered, scattered
 from netsim.scenario import ScenarioSource, load_scenario
 from netsim.scenario.schema import Antenna, Layout, Scenario
 
@@ -52,9 +53,9 @@ def build_network(scenario: ScenarioSource) -> Network:
     radio = scenario.radio
     if layout.gains is None and layout.indoor_share and radio.model != "case1" and radio.penetration == "legacy":
         _mind_the_carrier(radio.carrier_ghz)
-    if layout.handover_margin_db:
-        return _within_margin(network, layout.handover_margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
-    return network
+    if margin_db := layout.handover_margin_db:
+        network = _within_margin(network, margin_db, generator(scenario.seed, Stream.NETWORK, ATTACHMENT))
+    return by_cell(scenario, network)
 
 
 @cache
@@ -70,23 +71,30 @@ def _on_grid(scenario: Scenario) -> Network:
     kept_links(layout, antenna, layout.cells)
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
     cells = sector_cells(sites_m, layout.bs_height_m or siting.bs_height_m, antenna.tilt_deg)
+    if layout.irregularity:
+        return _around_cells(scenario, *scattered(scenario, sites_m, cells))
     depth_m, rng = start_drop(scenario)
     ues = drop_ues(layout, sites_m, siting.least_distance_m, depth_m, rng)
-    return connect(scenario, sites_m, cells, ues, depth_m)
+    return connect(scenario, sites_m, cells, gathered(scenario, sites_m, ues, depth_m), depth_m)
 
 
 def _from_sheet(scenario: Scenario) -> Network:
     # Imported here, so that the hexagonal grid does not wait for scipy.spatial.
-    from netsim.radio.served import drop_served
     from netsim.radio.sites import read_sites
 
     layout, model = scenario.network, scenario.radio.model
     height_m = layout.bs_height_m or SITINGS[model].bs_height_m
     sites_m, cells = read_sites(Path(layout.sites or ""), scenario.files, height_m, scenario.antenna.tilt_deg)
     kept_links(scenario.network, scenario.antenna, len(cells))
+    return _around_cells(scenario, sites_m, cells)
+
+
+def _around_cells(scenario: Scenario, sites_m: Floats, cells: Cells) -> Network:
+    from netsim.radio.served import drop_served  # likewise
+
     depth_m, rng = start_drop(scenario)
-    ues = drop_served(layout, model, sites_m, cells, depth_m, rng)
-    return connect(scenario, sites_m, cells, ues, depth_m)
+    ues = drop_served(scenario.network, scenario.radio.model, sites_m, cells, depth_m, rng)
+    return connect(scenario, sites_m, cells, gathered(scenario, sites_m, ues, depth_m), depth_m)
 
 
 def start_drop(scenario: Scenario) -> tuple[Reals, np.random.Generator]:
@@ -149,7 +157,8 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
 
 def _worth_fusing(scenario: Scenario) -> bool:
     layout = scenario.network
-    covered = layout.sites is None and scenario.radio.model != "case1" and scenario.antenna.pattern == "panel"
+    is_plain = layout.is_regular and not layout.hot_spots
+    covered = is_plain and scenario.radio.model != "case1" and scenario.antenna.pattern == "panel"
     return covered and layout.ues * layout.cells >= FUSED_FROM_LINKS
 
 

@@ -40,7 +40,7 @@ def sector_cells(sites_m: Floats, height_m: float, tilt_deg: float = 0) -> Cells
 
 def copy_shifts_m(layout: Layout) -> Floats:
     """Where copies of the grid lie, shape (copies, 2): the grid itself, then the six around it under wrap-around."""
-    i, j, wraps = layout.rings, layout.rings + 1, layout.wrap_around and layout.sites is None
+    i, j, wraps = layout.rings, layout.rings + 1, layout.wrap_around and layout.is_regular
     turns = [(i, j), (-j, i + j), (-i - j, i), (-i, -j), (j, -i - j), (i + j, -i)] if wraps else []
     return np.array([(0, 0), *turns]) @ BASIS * layout.isd_m
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.cells import CellSettings
 from netsim.common.limits import MAX_TABLE_BYTES, check_table_size
 
 Floats = NDArray[np.float64]
@@ -103,6 +104,10 @@ class Network:
     """On the serving beam: the PL of the power formula."""
     noise_rise_db: Floats | None = None
     """By cell: interference from outside the network, on top of `uplink.noise_rise_db`."""
+    traffic_factor: Floats | None = None
+    """By cell: what multiplies the scenario's load."""
+    own_settings: CellSettings | None = None
+    """The table of `cells.settings`, whose offsets the cells keep under any setting."""
 
     @cached_property
     def ues_per_cell(self) -> Ints:

@@ -17,6 +17,8 @@ _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
     ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),
     ("traffic.model", ("full-buffer",), _FILE_KEYS, "it needs traffic.model = ftp1 or ftp3"),
     ("traffic.model", ("ftp1", "ftp3"), _LOAD_KEYS, "the load is traffic.files_per_s"),
+    ("network.hot_spots", (0,), ["network.hot_spot_share", "network.hot_spot_radius_m"], "give their number"),
+    ("cells.interfered_share", (0,), ["cells.interfered_rise_db"], "give that share"),
     ("slots.fading", (False,), ["slots.speed_kmh", "slots.delay_spread_ns", "slots.receiver"], "turn fading on"),
     ("slots.antennas", (1,), ["slots.receiver"], "it takes two antennas to reject interference"),
     ("slots.fixed_mcs", tuple(range(29)), ["slots.bler_target", "slots.outer_loop"], "the MCS is not adapted"),
@@ -59,6 +61,10 @@ def _impossible(scenario: Any) -> Iterator[str]:
     slots, timing, antenna = scenario.slots, scenario.timing, scenario.antenna
     if antenna.pattern != "panel" and {antenna.rows, antenna.columns, antenna.beam_rows, antenna.beam_columns} != {1}:
         yield f"antenna.pattern = {antenna.pattern} has no beams; set rows, columns, beam_rows and beam_columns to 1"
+    if (layout := scenario.network).irregularity and (layout.sites or layout.gains):
+        yield "network.irregularity moves the sites of the grid, so it cannot go with network.sites or network.gains"
+    if layout.hot_spots and layout.gains:
+        yield "network.hot_spots moves UEs, so it cannot go with network.gains"
     if scenario.uplink.model != "slots":
         return
     if slots.control_prbs >= scenario.uplink.prbs:

@@ -23,6 +23,7 @@ MAX_FILE_BYTES = 1_000_000
 _PATH_KEYS = (
     ("network", "sites"),
     ("network", "gains"),
+    ("cells", "settings"),
     ("control", "prior"),
     ("control", "library"),
     ("compare", "tables"),

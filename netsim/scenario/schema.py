@@ -30,6 +30,7 @@ QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_s
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Factor = Annotated[float, Field(ge=0, le=100)]
 Load = Annotated[int, Field(ge=1, le=275)]
 Delay = Annotated[int, Field(ge=0, le=366 * DAY_S)]
 Texts = Annotated[list[str], BeforeValidator(lambda texts: texts.split(",") if isinstance(texts, str) else texts)]
@@ -81,10 +82,39 @@ class Layout(Section):
 
     handover_margin_db: float = Field(default=0, ge=0, le=10)
     """A UE attaches to any of the cells within so much of its best."""
+    irregularity: Share = 0
+    """At 1, sites move by up to 0.3 `isd_m` each way, and heights, azimuths and tilts vary. It ends wrap-around."""
+    hot_spots: int = Field(default=0, ge=0, le=10_000)
+    """Places where UEs gather, drawn from the seed."""
+    hot_spot_share: Share = 0.4
+    """Of the UEs, those in hot spots."""
+    hot_spot_radius_m: float = Field(default=60, ge=1, le=5000)
+    """Of each hot spot."""
 
     @property
     def cells(self) -> int:
         return 3 * (1 + 3 * self.rings * (self.rings + 1))
+
+    @property
+    def is_regular(self) -> bool:
+        return self.sites is None and not self.irregularity
+
+
+class ByCell(Section):
+    """What differs from cell to cell. Cells are given by name or pattern, and a later entry overrides an earlier."""
+
+    settings: str | None = None
+    """A table of settings to start from. A setting is then the median cell's, and the others keep their offsets."""
+    traffic_spread: float = Field(default=0, ge=0, le=1.5)
+    """The standard deviation of the logarithm of a factor on each cell's load, which is drawn from the seed."""
+    traffic: dict[str, Factor] = {}
+    """That factor for chosen cells, such as `{"S01*" = 2}`."""
+    interfered_share: Share = 0
+    """The share of the cells, drawn from the seed, that have outside interference."""
+    interfered_rise_db: float = Field(default=10, ge=0, le=40)
+    """Each of them has a noise rise of 0.5 to 1.5 times this, on top of `uplink.noise_rise_db`."""
+    noise_rise_db: dict[str, Annotated[float, Field(ge=0, le=60)]] = {}
+    """That rise for chosen cells, such as `{S03B = 12}`."""
 
 
 class Radio(Section):
@@ -227,6 +257,14 @@ class Traffic(Section):
     """Poisson arrivals for each cell under `ftp1`, and for each UE under `ftp3`."""
     drop_after_s: float | None = Field(default=None, ge=0.01, le=600)
     """When an unfinished file is given up; by default after 16 s a megabyte, as in TR 36.814, and at least 1 s."""
+    daily_factors: list[Factor] | None = Field(default=None, min_length=1, max_length=1440)
+    """Factors on the load over equal parts of each day. They multiply the files that arrive, or the active UEs."""
+    weekly_factors: list[Factor] | None = Field(default=None, min_length=7, max_length=7)
+    """Likewise for Monday to Sunday. A run begins on a Wednesday."""
+    hourly_noise: Share = 0
+    """The standard deviation of the logarithm of a factor that each cell draws for each hour."""
+    daily_noise: Share = 0
+    """Likewise for each day."""
 
     @property
     def patience_s(self) -> float:
@@ -236,6 +274,10 @@ class Traffic(Section):
     def _one_kind_of_change(self) -> Self:
         if self.shuffled and self.daily_profile:
             raise ValueError("traffic.shuffled draws from active_ues, so it cannot go with traffic.daily_profile")
+        if self.daily_factors and self.daily_profile:
+            raise ValueError("traffic.daily_factors and traffic.daily_profile each give the day's load; keep one")
+        if not (any(self.daily_factors or [1]) and any(self.weekly_factors or [1])):
+            raise ValueError("traffic.daily_factors and traffic.weekly_factors each need a factor above 0")
         return self
 
     @property
@@ -481,6 +523,7 @@ class Scenario(Section):
     seed: int = Field(default=0, ge=0, le=2**63 - 1)
     """One scenario and seed give one network in every command."""
     network: Layout = Layout()
+    cells: ByCell = ByCell()
     radio: Radio = Radio()
     antenna: Antenna = Antenna()
     uplink: Uplink = Uplink()

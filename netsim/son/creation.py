@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pydantic import ValidationError
 from controllers.registry import IN_MEMORY
 from controllers.space import Array
 from netsim.cells import CellSettings
+from netsim.cells.offsets import median_cell
 from netsim.cells.patterns import chosen, places_in
 from netsim.cells.settings_file import check_standard, read_settings
 from netsim.common.clock import zone_named
@@ -114,8 +114,7 @@ def _median_cell(config: StudyConfig, settings: CellSettings) -> dict[str, float
         raise InputError("every cell is frozen or outside the pilot, so there is nothing to tune")
     names = [name for name, moves in zip(settings.names, movable, strict=True) if moves]
     check_standard(CellSettings(names, settings.alpha[movable], settings.p0_dbm[movable]), P0_DBM[config.standard])
-    alpha = median_low(settings.alpha[movable].tolist())
-    return {"alpha": alpha, "p0_dbm": median_low(settings.p0_dbm[movable & (settings.alpha == alpha)].tolist())}
+    return median_cell(settings.alpha[movable], settings.p0_dbm[movable])
 
 
 def _neighbours(config: StudyConfig, plan: Path) -> list[str] | None:

@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from controllers import Grid, Prior, Task, controller_names
+from netsim.cells.offsets import median_cell
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.seeds import Stream, derived_seed
 from netsim.engine.clusters import Clusters
@@ -16,7 +17,14 @@ from netsim.engine.driver import Driver, needs
 from netsim.radio import Network, build_network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.costs import COSTS
-from netsim.scenario.settings import GRID, USUAL_START, is_power_control, parse_setting, ridge_coordinates
+from netsim.scenario.settings import (
+    GRID,
+    USUAL_START,
+    format_setting,
+    is_power_control,
+    parse_setting,
+    ridge_coordinates,
+)
 from netsim.tasks.clustered import clustered_driver
 from netsim.tasks.library import guided
 from netsim.tasks.network_cells import NetworkCells
@@ -58,7 +66,8 @@ def build_driver(
     name, options = _resolved(control.controller, control.options)
     scenario, options = with_controller_keys(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
     wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
-    start = control.start or (USUAL_START if wants.start and wants.start_option not in options else None)
+    start = control.start or (_own_start(network()) if scenario.cells.settings and space is GRID else None)
+    start = start or (USUAL_START if wants.start and wants.start_option not in options else None)
     constraints = scenario.objective.bounds if wants.constraints else ()
     if scenario.objective.metric in COSTS and not wants.constraints and not wants.start_option:
         logging.getLogger("netsim").warning(
@@ -86,6 +95,11 @@ def build_driver(
         own = None if scenario.objective.metric in COSTS else sources(scenario.objective.fairness)
         task = guided(task, own, sources)
     return Driver(name, replace(task, start=parse_setting(start, space) if start else None), options)
+
+
+def _own_start(network: Network) -> str | None:
+    own = network.own_settings
+    return format_setting(median_cell(own.alpha, own.p0_dbm)) if own else None
 
 
 def _resolved(label: str, tables: dict[str, dict[str, Any]]) -> tuple[str, dict[str, Any]]:

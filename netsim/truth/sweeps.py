@@ -13,6 +13,7 @@ import numpy as np
 from controllers import Setting
 from controllers.space import Array
 from netsim.cells import CellSettings
+from netsim.cells.offsets import with_offsets
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.common.progress import Progress
@@ -35,8 +36,8 @@ def setting_of(row: int) -> Setting:
 
 
 def common_settings(network: Network, row: int) -> CellSettings:
-    """A row of `GRID.points` in every cell."""
-    return CellSettings.common(network.cell_names, setting_of(row))
+    """A row of `GRID.points` in every cell, but for the cells' own offsets."""
+    return with_offsets(CellSettings.common(network.cell_names, setting_of(row)), network.own_settings)
 
 
 @dataclass(frozen=True)

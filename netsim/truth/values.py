@@ -22,7 +22,7 @@ from netsim.engine.clusters import Clusters
 from netsim.engine.conditions import ChangedDemand, sort_key
 from netsim.engine.processes import UserProcess
 from netsim.engine.timeline import Timeline
-from netsim.engine.traffic import demand_at, demand_cycle, snapshot_times_s
+from netsim.engine.traffic import demand_cycle, snapshot_times_s, usual_demand_at
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.constraints import holds
@@ -151,14 +151,16 @@ class Truth:
 
     def demands(self, period: int | None = None) -> Counter[Demand]:
         """How often each demand occurs among the snapshots of a period, or over the traffic's cycle."""
-        scenario, cells = self.scenario, len(self.model.network.cells)
         if period is not None and self.timeline.eventful:
             return self.timeline.demands(period)
-        if period is None and scenario.traffic.daily_profile and scenario.timing.period_s % DAY_S == 0:
+        scenario, network = self.scenario, self.model.network
+        is_daily = scenario.traffic.daily_profile and not scenario.traffic.weekly_factors
+        if period is None and is_daily and scenario.timing.period_s % DAY_S == 0:
             period = 1  # all periods are alike, and their snapshots may miss some hours
         if period is None:
-            return Counter(demand_cycle(scenario.traffic, cells))
-        return Counter(demand_at(scenario, cells, time_s) for time_s in snapshot_times_s(scenario.timing, period))
+            return demand_cycle(scenario, network)
+        times_s = snapshot_times_s(scenario.timing, period)
+        return Counter(usual_demand_at(scenario, network, time_s) for time_s in times_s)
 
     def _constrained(self, surface: pd.DataFrame) -> pd.DataFrame:
         counts, rows = self._snapshot_counts(None), []

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.radio import Network
-from netsim.scenario.schema import Traffic
+from netsim.radio.uneven import lognormal
+from netsim.scenario.schema import Scenario, Traffic
 
 
 @dataclass(frozen=True, order=True)
@@ -60,3 +61,26 @@ def files_per_s(traffic: Traffic, network: Network) -> float:
     """The files that arrive in the whole network at the scenario's own rate."""
     sources = network.ues_per_cell if traffic.model == "ftp3" else network.ues_per_cell > 0
     return traffic.files_per_s * int(sources.sum())
+
+
+def cell_factors(network: Network) -> NDArray[np.float64]:
+    """What multiplies each cell's load at all times."""
+    return np.ones(len(network.cells)) if network.traffic_factor is None else network.traffic_factor
+
+
+def peak_factors(traffic: Traffic, network: Network) -> NDArray[np.float64]:
+    """The most that ever multiplies each cell's load."""
+    noise = [lognormal(sigma, np.array(np.inf)) for sigma in (traffic.hourly_noise, traffic.daily_noise)]
+    cycle = max(traffic.daily_factors or [1]) * max(traffic.weekly_factors or [1])
+    return np.asarray(cell_factors(network) * cycle * np.prod(noise))
+
+
+def scaled_demand(scenario: Scenario, load: int, factors: NDArray[np.float64]) -> Demand:
+    """`load` active UEs a cell, or the scenario's files, times each cell's factor."""
+    if (factors == 1).all():
+        return Demand.even(len(factors), load)
+    if scenario.traffic.model != "full-buffer":
+        return Demand((load,) * len(factors), tuple(factors.tolist()))
+    most = scenario.uplink.prbs if scenario.uplink.model == "snapshot" else None
+    loads = np.rint(load * factors).clip(1, most).astype(int)  # at least one, so that no snapshot is empty
+    return Demand(tuple(loads.tolist()), (1.0,) * len(factors))

@@ -14,7 +14,8 @@ from netsim.logbook.tables import Transaction
 from netsim.son.comparing.reference import Method, Reference, baseline_days
 from netsim.son.state.cell_views import StoredCells
 from netsim.son.state.evidence import Evidence
-from netsim.son.state.scope import USUAL_LOSSES_DB, Scope
+from netsim.cells.offsets import USUAL_LOSSES_DB
+from netsim.son.state.scope import Scope
 from netsim.son.state.setup import Setup
 
 

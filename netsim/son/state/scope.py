@@ -11,14 +11,10 @@ from numpy.typing import NDArray
 from controllers import Setting, StepLimit
 from controllers.space import Array
 from netsim.cells import CellSettings
+from netsim.cells.offsets import moved
 from netsim.cells.patterns import matching, places_in
-from netsim.scenario.settings import ALPHAS
 from netsim.son.state.config import StudyConfig
 from netsim.son.state.snippets import P0_DBM
-
-USUAL_LOSSES_DB = (85.0, 130.0)
-"""Where cells' median path losses are taken to lie, until counters show them."""
-_ALPHAS = np.array(ALPHAS)
 
 
 class Scope:
@@ -107,9 +103,6 @@ class Scope:
         return StepLimit(self._config.max_step_db, size_db)
 
     def _moved(self, alpha: Array, p0_dbm: Array, points: Array) -> tuple[Array, Array]:
-        """By point and cell. Where a cell's alpha can go no further, its P0 makes up the power of a typical UE."""
+        """By point and cell."""
         start, axis = self._config.start, P0_DBM[self._config.standard]
-        wanted = alpha + (points[:, :1] - start["alpha"])
-        alphas = _ALPHAS[np.searchsorted((_ALPHAS[1:] + _ALPHAS[:-1]) / 2, wanted)]
-        moved_dbm = p0_dbm + (points[:, 1:] - start["p0_dbm"]) + (wanted - alphas) * np.mean(USUAL_LOSSES_DB)
-        return alphas, np.clip(axis.step * np.rint(moved_dbm / axis.step), axis[0], axis[-1])
+        return moved(alpha, p0_dbm, points[:, :1] - start["alpha"], points[:, 1:] - start["p0_dbm"], axis)

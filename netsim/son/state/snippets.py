@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from controllers import Setting
+from netsim.cells.offsets import NR_P0S_DBM
 
-P0_DBM = {"nr": range(-202, 25, 2), "lte": range(-126, 25)}
+P0_DBM = {"nr": NR_P0S_DBM, "lte": range(-126, 25)}
 """p0-NominalWithGrant of TS 38.331, and p0-NominalPUSCH of TS 36.331."""
 TARGETS = {"rrc": "RRC", "srsran": "srsRAN", "ns3": "ns-3"}
 _LEAST_LENA_P0_DBM = -126

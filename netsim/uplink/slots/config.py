@@ -15,6 +15,7 @@ from netsim.radio import Network
 from netsim.radio.far import FAINT, LOUD, SparseGains
 from netsim.scenario.schema import Slots, Traffic, Uplink
 from netsim.uplink import budget
+from netsim.uplink.demand import peak_factors
 from netsim.uplink.slots import fading, link
 from netsim.uplink.slots.plug_in import PlugIn, load_plug_in
 from netsim.uplink.slots.state import PARAMS, UE, Links
@@ -66,7 +67,7 @@ def make_config(
 ) -> SlotConfig:
     prbs, cells = uplink.prbs - slots.control_prbs, len(network.cells)
     senders = {"full-buffer": 0, "ftp1": cells, "ftp3": len(network.ues)}[traffic.model]
-    contexts, queue_depth = _capacity(traffic, network.ues_per_cell)
+    contexts, queue_depth = _capacity(traffic, network.ues_per_cell, peak_factors(traffic, network))
     near_cells = min(slots.faded_cells, cells - 1)
     _check_size(cells, contexts, near_cells, network.gains.factors.shape[2])
     links, neighbours = _links(network, uplink, near_cells)
@@ -94,8 +95,8 @@ def _tap_series(seed: int) -> NDArray[np.float32]:
     return fading.tap_series(generator(seed, Stream.FADING))
 
 
-def _capacity(traffic: Traffic, ues_per_cell: NDArray) -> tuple[int, int]:
-    """The UE contexts of a cell, and the files of a context.
+def _capacity(traffic: Traffic, ues_per_cell: NDArray, factors: NDArray) -> tuple[int, int]:
+    """The UE contexts of a cell, and the files of a context, at each cell's peak `factors` on its load.
 
     There is room for all that can arrive before the first file is dropped for its age, up to MAX_QUEUE.
     """
@@ -104,12 +105,12 @@ def _capacity(traffic: Traffic, ues_per_cell: NDArray) -> tuple[int, int]:
         mean = files_per_s * traffic.patience_s
         return min(math.ceil(mean + 6 * math.sqrt(mean) + 6), MAX_QUEUE)
 
-    most = int(ues_per_cell.max())
+    most, busiest = int(ues_per_cell.max()), (ues_per_cell * factors).max()
     if traffic.model == "ftp1":
-        return room(traffic.files_per_s * most / ues_per_cell.mean()), 1
+        return room(traffic.files_per_s * busiest / ues_per_cell.mean()), 1
     if traffic.model == "ftp3":
-        return min(most, room(traffic.files_per_s * most)), room(traffic.files_per_s)
-    return min(most, traffic.peak), 1
+        return min(most, room(traffic.files_per_s * busiest)), room(traffic.files_per_s * factors.max())
+    return min(most, traffic.peak * max(math.ceil(factors.max()), 1)), 1
 
 
 def _check_size(cells: int, contexts: int, near_cells: int, factors: int) -> None:

@@ -10,7 +10,7 @@ from typing import cast
 from netsim.common.errors import InputError
 from netsim.radio import Network
 from netsim.scenario import Scenario
-from netsim.uplink.demand import Demand
+from netsim.uplink.demand import Demand, peak_factors
 from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel
 from netsim.uplink.slots import counters
 from netsim.uplink.slots.config import MAX_FILES, SlotConfig, make_config
@@ -31,7 +31,8 @@ class SlotModel(UplinkModel):
         config = make_config(
             network, scenario.uplink, scenario.slots, scenario.traffic, scenario.radio.carrier_ghz, seed
         )
-        if (files := config.files_per_slot * max(timing.slots, config.params["drop_after_slots"][0])) > MAX_FILES:
+        peak_per_slot = config.files_per_slot * peak_factors(scenario.traffic, network)[network.serving_cell].mean()
+        if (files := peak_per_slot * max(timing.slots, config.params["drop_after_slots"][0])) > MAX_FILES:
             raise InputError(
                 f"a period would have {files:,.0f} files, over the limit of {MAX_FILES:,}; "
                 "lower traffic.files_per_s, timing.slots or traffic.drop_after_s"

@@ -11,4 +11,5 @@ def scoring_of(scenario: Scenario, cells: int) -> Scoring:
     is_open = scenario.uplink.closed_loop == "off"
     usual = max(16, min(512, _CELL_SNAPSHOTS // cells) // (1 if is_open else _CLOSED_LOOP_THINNING))
     snapshots = scenario.objective.scoring_snapshots or usual
-    return Scoring("all-at-once" if is_open else "each-setting", snapshots, counter_snapshots=min(snapshots, usual))
+    at_once = is_open and not scenario.cells.settings
+    return Scoring("all-at-once" if at_once else "each-setting", snapshots, counter_snapshots=min(snapshots, usual))

@@ -63,7 +63,8 @@ def assert_both_agree(keys):
 def test_no_key_is_left_out():
     sections = {"network": Layout, "radio": Radio, "antenna": Antenna}
     keys = {f"{name}.{key}" for name, section in sections.items() for key in section.model_fields}
-    assert keys - {*CHOICES, *NUMBERS} == {"network.sites", "network.gains", "antenna.pattern"}
+    uneven = {f"network.{key}" for key in ("irregularity", "hot_spots", "hot_spot_share", "hot_spot_radius_m")}
+    assert keys - {*CHOICES, *NUMBERS} == {"network.sites", "network.gains", "antenna.pattern", *uneven}
 
 
 @pytest.mark.parametrize("choices", COMBINATIONS, ids=lambda keys: "-".join(map(str, keys.values())))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from controllers import Cell, StepLimit
+from netsim.cells.offsets import USUAL_LOSSES_DB
 from netsim.engine.driver import Driver
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.seals import understood
@@ -14,7 +15,6 @@ from netsim.logbook.tables import Transaction
 from netsim.son.comparing.reference import Method, Reference, baseline_days
 from netsim.son.state.cell_views import StoredCells
 from netsim.son.state.evidence import Evidence
-from netsim.cells.offsets import USUAL_LOSSES_DB
 from netsim.son.state.scope import Scope
 from netsim.son.state.setup import Setup
 

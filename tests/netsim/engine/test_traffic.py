@@ -44,7 +44,11 @@ def test_a_few_levels_carry_the_weeks_traffic(daily):
 
 
 def test_active_ues_follow_the_cell_the_hour_and_the_weekday():
-    keys = {"cells.traffic": {"1": 3}, "traffic.daily_factors": [0.5, 1], "traffic.weekly_factors": [1, 1, 1, 2, 1, 1, 1]}
+    keys = {
+        "cells.traffic": {"1": 3},
+        "traffic.daily_factors": [0.5, 1],
+        "traffic.weekly_factors": [1, 1, 1, 2, 1, 1, 1],
+    }
     scenario = netsim.load_scenario("three-cell", keys | {"timing.granularity_s": 43_200})
     counters = netsim.run(scenario, controller="fixed", periods=2, score=False).counters
     assert counters["active_ues"].tolist() == [2, 6, 2, 4, 12, 4, 4, 12, 4, 8, 24, 8]

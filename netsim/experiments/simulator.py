@@ -39,7 +39,7 @@ class Simulator:
         self._model = build_uplink(self.scenario)
         self.network: Network = self._model.network
         times_s = snapshot_times_s(self.scenario.timing, 1)
-        self._demands = [demand_at(self.scenario, len(self.network.cells), time_s) for time_s in times_s]
+        self._demands = [demand_at(self.scenario, self.network, time_s) for time_s in times_s]
         self._samples = sum(map(self._model.samples_per_snapshot, self._demands))
         if self._samples > MAX_VALUES:
             raise InputError(

@@ -64,7 +64,7 @@ def _nearest_key(path: list[str]) -> str:
 def _allowed_range(path: list[str]) -> str | None:
     section = Scenario if len(path) == 1 else type(Scenario.model_fields[path[0]].default)
     section = Event if path[0] == "events" else section
-    schema: dict[str, Any] = section.model_json_schema()["properties"][path[-1]]
+    schema: dict[str, Any] = section.model_json_schema()["properties"].get(path[-1], {})  # or a cell's name
     schema = schema.get("anyOf", [schema])[0]
     schema = schema.get("items", schema)
     if "minimum" not in schema:

@@ -65,7 +65,8 @@ class Variants:
         if conditions == self.usual:
             return demand
         wanted = self._moved(np.multiply(demand.active_ues, conditions.factor), conditions)
-        loads = np.where(wanted > 0, np.clip(np.floor(wanted + 0.5), 1, self._scenario.uplink.prbs), 0)
+        most = self._scenario.uplink.prbs if self._scenario.uplink.model == "snapshot" else None
+        loads = np.where(wanted > 0, np.floor(wanted + 0.5).clip(1, most), 0)
         arrivals = self._arrivals(np.multiply(demand.arrival_factor, conditions.factor), conditions)
         arrivals /= self._room(conditions)
         return ChangedDemand(tuple(loads.astype(int).tolist()), tuple(arrivals.tolist()), conditions)

@@ -228,3 +228,21 @@ def test_every_episode_of_the_environment_meets_the_events():
     assert [step[4]["score"] for step in steps] == netsim.run(eventful).periods["score"].tolist()
     env.reset(options={"first_period": 2})
     assert env.step(action)[4]["score"] == steps[1][4]["score"]
+
+
+def test_slots_keep_more_active_ues_than_prbs_through_an_event():
+    crowded = scenario(second_day(rise_db=3), keys=SLOTS | {"traffic.active_ues": 30})
+    assert Timeline(crowded, build_uplink(crowded)).at(DAY_S).demand.active_ues == (30, 30, 30)
+
+
+@pytest.mark.parametrize("keys", [{}, SLOTS | {"cells.traffic_spread": 0.5}], ids=["snapshots", "slots"])
+def test_the_true_value_in_an_outage_is_what_the_cells_measure(keys):
+    keys = keys | {"timing.snapshots": 64, "objective.scoring_snapshots": 64}
+    keys |= {"timing.slots": 3200} if "timing.slots" in keys else {}
+    eventful = scenario({"at_s": 0, "cells": "[12]", "on": False}, second_day(cells="0", factor=2), keys=keys)
+    result, truth = netsim.run(eventful, periods=2, score=False), Truth(eventful)
+    settings = truth.clusters.cell_settings({"alpha": 0.8, "p0_dbm": -80})
+    for period, measured in enumerate(result.periods["rate_bps"], 1):
+        (demand,) = truth.demands(period)
+        assert truth.evaluator.value(settings, demand, 64, 1)["rate"] == pytest.approx(measured, rel=0.15)
+        assert demand.active_ues[1:3] == (0, 0)

@@ -183,7 +183,7 @@ def test_the_generated_references_are_fresh(script, page):
 def test_the_keys_that_pages_name_exist():
     tables = netsim.Scenario().model_dump()
     text = "\n".join(text for name, text in TEXTS.items() if name != "architecture.md")  # `uplink.seam` is a module
-    named = re.findall(rf"`({'|'.join(tables)})\.(\w+)", text)
+    named = re.findall(rf"`({'|'.join(tables)})\.(?!csv`)(\w+)", text)  # `events.csv` is a file
     assert named
     assert [(table, key) for table, key in named if key not in tables[table]] == []
 

@@ -115,7 +115,7 @@ class Network:
 
     @cached_property
     def cell_names(self) -> tuple[str, ...]:
-        """`cells.name`, as the tables of settings and counters share it."""
+        """The cells' names, as the tables of settings and counters share them."""
         return tuple(self.cells.name)
 
     @property

@@ -21,14 +21,16 @@ from netsim.uplink.seam import Outcomes
 class Evaluation:
     """The result of `Simulator.evaluate`. After a batch, everything has a first axis with one entry a setting.
 
+    `objective` is the scenario's objective, of which more is better: a fair mean in bit/s or as a linear SINR, or else
+    1/W or bit/J. `float(result)` gives it too.
+
     Arrays by cell and by UE are in the order of the cells and the UEs of `Simulator.network`. A cell or a UE
     that had no sample in the period has NaN for its means.
     """
 
     def __init__(self, parts: Sequence[Outcomes], network: Network, objective: Objective, *, is_batch: bool) -> None:
         self._parts, self._network, self._objective, self._is_batch = parts, network, objective, is_batch
-        self.objective: Any = self._joined(lambda part: self._fair_mean(part, objective.metric))
-        """The scenario's fair mean, in bit/s or as a linear SINR, or else 1/W or bit/J: an array for a batch."""
+        self.objective: Any = self._joined(lambda part: self._objective_of(part, by_cell=False))
 
     def __float__(self) -> float:
         if self._is_batch:
@@ -44,9 +46,26 @@ class Evaluation:
         return self._joined(lambda part: self._fair_mean(part, "rate"))
 
     @cached_property
+    def p5_rate_bps(self) -> Any:
+        """The 5th percentile of the samples' bitrates."""
+        return self._joined(
+            lambda part: np.percentile(part.rate_bps, 5, axis=1) if len(part.ue) else np.full(len(part.sinr), np.nan)
+        )
+
+    @cached_property
+    def tx_power_dbm(self) -> Any:
+        """The linear mean of a UE's power over all transmissions."""
+        return self._joined(lambda part: self._cost(part, "power", by_cell=False))
+
+    @cached_property
+    def energy_nj_per_bit(self) -> Any:
+        """All the energy that UEs radiate, over all the bits that arrive."""
+        return self._joined(lambda part: self._cost(part, "energy", by_cell=False))
+
+    @cached_property
     def cell_objective(self) -> Array:
         """The objective over each cell's own UEs."""
-        return self._joined(lambda part: self._cell_fair_means(part, self._objective.metric))
+        return self._joined(lambda part: self._objective_of(part, by_cell=True))
 
     @cached_property
     def cell_rate_bps(self) -> Array:
@@ -56,12 +75,12 @@ class Evaluation:
     @cached_property
     def cell_sinr_db(self) -> Array:
         """The mean in dB over each cell's samples."""
-        return self._joined(lambda part: self._cell_means(part, 10 * np.log10(part.sinr)))
+        return self._joined(lambda part: _means(10 * np.log10(part.sinr), part.cell, len(self._network.cells)))
 
     @cached_property
     def cell_tx_power_dbm(self) -> Array:
-        """The linear mean of a UE's power over each cell's samples."""
-        return 10 * np.log10(self._joined(lambda part: self._cell_means(part, part.tx_power_mw)))
+        """The linear mean of a UE's power over each cell's transmissions."""
+        return self._joined(lambda part: self._cost(part, "power", by_cell=True))
 
     @cached_property
     def ue_rate_bps(self) -> Array:
@@ -88,52 +107,61 @@ class Evaluation:
         found = [of_part(part) for part in self._parts]
         return np.concatenate(found) if self._is_batch else found[0][0]
 
-    def _averaged(self, part: Outcomes, metric: str) -> tuple[NDArray, Array]:
-        """The values of which the fair mean is taken, and the UE of each."""
+    def _objective_of(self, part: Outcomes, *, by_cell: bool) -> Array:
+        metric = self._objective.metric
+        if metric not in COSTS:
+            return self._cell_fair_means(part, metric) if by_cell else self._fair_mean(part, metric)
+        cost = self._cost(part, metric, by_cell=by_cell)
+        return np.where(np.isnan(cost), np.nan, merit(metric, cost))
+
+    def _cost(self, part: Outcomes, metric: str, *, by_cell: bool) -> Array:
+        """A UE's mean power in dBm, or the energy in nJ/bit, as the cells would count it."""
+        counted = part.counted
+        if counted is None:
+            terms = np.ones_like(part.sinr), part.tx_power_mw, part.tx_power_mw, part.rate_bps
+            counted = np.array([_sums(each, part.cell, len(self._network.cells)) for each in terms])
+        transmissions, power_mw, radiated_mw, carried_bps = counted if by_cell else counted.sum(axis=2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 10 * np.log10(power_mw / transmissions) if metric == "power" else 1e6 * radiated_mw / carried_bps
+
+    def _averaged(self, part: Outcomes, metric: str, owner: NDArray) -> tuple[NDArray, Array]:
+        """The values of which a fair mean is taken, and the cell of each. Per UE, those of one `owner` become one."""
         values = part.rate_bps if metric == "rate" else part.sinr
         if self._objective.per == "sample":
-            return part.ue, values
-        ues = np.flatnonzero(np.bincount(part.ue))
-        return ues, self._ue_means(part, values)[:, ues]
+            return part.cell, values
+        _, first, group = np.unique(owner, return_index=True, return_inverse=True)
+        return part.cell[first], _means(values, group, len(first))
 
     def _fair_mean(self, part: Outcomes, metric: str) -> Array:
-        if metric in COSTS:
-            return _merit(metric, part.tx_power_mw.mean(axis=1), part.rate_bps.mean(axis=1))
-        ues, values = self._averaged(part, metric)
-        if not len(ues):
-            return np.full(len(values), np.nan)
-        if self._objective.fairness == 1:  # the usual case, in a quarter of the time
+        if not len(part.ue):
+            return np.full(len(part.sinr), np.nan)
+        _, values = self._averaged(part, metric, part.ue)
+        if self._objective.fairness == 1:  # the usual case, which needs none of the guards against overflow
             return np.exp(np.log(values).mean(axis=1))
         return fair_mean(values, self._objective.fairness, axis=1)
 
     def _cell_fair_means(self, part: Outcomes, metric: str) -> Array:
-        if metric in COSTS:
-            return _merit(metric, self._cell_means(part, part.tx_power_mw), self._cell_means(part, part.rate_bps))
-        ues, values = self._averaged(part, metric)
-        cell = self._network.serving_cell[ues]
-        counts = np.bincount(cell, minlength=len(self._network.cells))
+        cells = len(self._network.cells)
+        cell, values = self._averaged(part, metric, part.ue.astype(np.int64) * cells + part.cell)  # outages move UEs
+        counts = np.bincount(cell, minlength=cells)
         filled = np.arange(max(counts.max(), 1)) < counts[:, None]
         padded = np.ones((len(values), *filled.shape))
         padded[:, filled] = values[:, np.argsort(cell, kind="stable")]
         return fair_mean(padded, self._objective.fairness, filled, axis=2)
 
-    def _cell_means(self, part: Outcomes, values: Array) -> Array:
-        return _means(values, self._network.serving_cell[part.ue], len(self._network.cells))
-
     def _ue_means(self, part: Outcomes, values: Array) -> Array:
         return _means(values, part.ue, len(self._network.ues))
 
 
-def _merit(metric: str, power_mw: Array, rate_bps: Array) -> Array:
-    """From the means of snapshots' samples, and NaN where there were none."""
-    cost = 10 * np.log10(power_mw) if metric == "power" else 1e6 * power_mw / rate_bps
-    return np.where(np.isnan(cost), np.nan, merit(metric, cost))
+def _sums(values: Array, group: NDArray, groups: int) -> Array:
+    """Of each row, by the group of its columns."""
+    return np.array([np.bincount(group, row, groups) for row in values], float)
 
 
 def _means(values: Array, group: NDArray, groups: int) -> Array:
-    """Of each row's known values, by the group of their column."""
+    """As `_sums`, without the values that are NaN."""
+    unknown = np.isnan(values)
     with np.errstate(invalid="ignore"):
-        known = ~np.isnan(values)
-        if known.all():
-            return np.array([np.bincount(group, row, groups) for row in values]) / np.bincount(group, minlength=groups)
-        return _means(np.where(known, values, 0), group, groups) / _means(known.astype(float), group, groups)
+        if unknown.any():
+            return _sums(np.where(unknown, 0, values), group, groups) / _sums(1.0 - unknown, group, groups)
+        return _sums(values, group, groups) / np.bincount(group, minlength=groups)

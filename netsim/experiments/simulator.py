@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import groupby
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,11 +11,12 @@ from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.common.seeds import Stream, generator
-from netsim.engine.traffic import demand_at, snapshot_times_s
+from netsim.engine.timeline import Timeline
+from netsim.engine.traffic import snapshot_times_s
 from netsim.experiments.evaluation import Evaluation
 from netsim.radio import Network
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
-from netsim.uplink import build_uplink
+from netsim.uplink import Demand, UplinkModel, build_uplink
 from netsim.uplink.seam import Outcomes
 
 MAX_VALUES = 50_000_000
@@ -36,21 +39,23 @@ class Simulator:
     ) -> None:
         keys = {"timing.first_period": day, "timing.snapshots": snapshots}
         self.scenario: Scenario = load_scenario(scenario, {key: n for key, n in keys.items() if n is not None})
-        self._model = build_uplink(self.scenario)
-        self.network: Network = self._model.network
-        times_s = snapshot_times_s(self.scenario.timing, 1)
-        self._demands = [demand_at(self.scenario, self.network, time_s) for time_s in times_s]
-        self._samples = sum(map(self._model.samples_per_snapshot, self._demands))
+        model = build_uplink(self.scenario)
+        self.network: Network = model.network
+        moments = map(Timeline(self.scenario, model).at, snapshot_times_s(self.scenario.timing, 1))
+        # Events part the period into stretches, each under the model of the network as it then is.
+        self._stretches = [(each, [now.demand for now in alike]) for each, alike in groupby(moments, lambda x: x.model)]
+        self._samples = sum(sum(map(each.samples_per_snapshot, demands)) for each, demands in self._stretches)
         if self._samples > MAX_VALUES:
             raise InputError(
                 f"a period would have {self._samples:,} samples, over the limit of {MAX_VALUES:,}; "
                 "lower timing.snapshots or the load"
             )
-        self._replay = self._model.replay(self._demands, self._rng())
+        rng = self._rng()
+        self._replays = [replay for each, demands in self._stretches if (replay := each.replay(demands, rng))]
 
     def __repr__(self) -> str:
-        network = self.network
-        return f"Simulator({len(network.cells)} cells, {len(network.ues)} UEs, {len(self._demands)} snapshots)"
+        network, snapshots = self.network, self.scenario.timing.snapshots
+        return f"Simulator({len(network.cells)} cells, {len(network.ues)} UEs, {snapshots} snapshots)"
 
     def evaluate(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Evaluation:
         """Run the period under these open-loop parameters, which need not lie on the standard's grid.
@@ -63,9 +68,10 @@ class Simulator:
         alphas, p0s_dbm = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)
         rows = np.empty((2, self._batch_size(alphas, p0s_dbm), cells))
         rows[0], rows[1] = alphas, p0s_dbm
-        if self._replay:
+        if self._replays:
             size = max(1, _PART_SAMPLES // max(self._samples, 1))
-            parts = [self._replay(*rows[:, first : first + size]) for first in range(0, rows.shape[1], size)]
+            pieces = (rows[:, first : first + size] for first in range(0, rows.shape[1], size))
+            parts = [_chained([replay(*piece) for replay in self._replays]) for piece in pieces]
         else:
             parts = [self._run(*setting) for setting in rows.swapaxes(0, 1)]
         return Evaluation(parts, self.network, self.scenario.objective, is_batch=2 in (alphas.ndim, p0s_dbm.ndim))
@@ -83,14 +89,36 @@ class Simulator:
         return generator(self.scenario.seed, Stream.SNAPSHOTS, self.scenario.timing.first_period)
 
     def _run(self, alpha: Array, p0_dbm: Array) -> Outcomes:
-        """From rest and snapshot by snapshot, as the engine runs any model."""
-        uplink, rng = self._model.start(), self._rng()
-        uplink.apply(CellSettings(self.network.cell_names, alpha, p0_dbm))
-        batches = [batch for demand in self._demands for batch in uplink.advance(demand, 1, rng)]
-        rate_bps, sinr = np.hstack([batch.values() for batch in batches], dtype=float)[:, None]
-        columns = [batch.columns() for batch in batches]
-        ue, power_dbm = (np.concatenate([each[name] for each in columns]) for name in ("ue", "tx_power_dbm"))
-        return Outcomes(ue, rate_bps, sinr, 10 ** (power_dbm[None].astype(float) / 10))
+        settings, rng = CellSettings(self.network.cell_names, alpha, p0_dbm), self._rng()
+        return _chained([_advanced(model, demands, settings, rng) for model, demands in self._stretches])
+
+
+def _advanced(model: UplinkModel, demands: list[Demand], settings: CellSettings, rng: np.random.Generator) -> Outcomes:
+    """From rest and snapshot by snapshot, as the engine runs any model."""
+    uplink = model.start()
+    uplink.apply(settings)
+    batches = [batch for demand in demands for batch in uplink.advance(demand, 1, rng)]
+    rate_bps, sinr = np.hstack([batch.values() for batch in batches], dtype=float)[:, None]
+    columns, cells = [batch.columns() for batch in batches], model.count(batches, fairness=0)
+    ue, cell, power_dbm = (np.concatenate([each[name] for each in columns]) for name in ("ue", "cell", "tx_power_dbm"))
+    counted = [
+        cells["transmissions"],
+        cells["transmissions"] * 10 ** (cells["tx_power_dbm"] / 10),
+        len(demands) * cells["power_w"] * 1e3,
+        len(demands) * cells["cell_rate_bps"],
+    ]
+    power_mw = 10 ** (power_dbm[None].astype(float) / 10)
+    return Outcomes(ue, cell, rate_bps, sinr, power_mw, np.nan_to_num(counted)[:, None])
+
+
+def _chained(stretches: list[Outcomes]) -> Outcomes:
+    """The same settings' outcomes in successive stretches of time, as one."""
+    if len(stretches) == 1:
+        return stretches[0]
+    names = ("ue", "cell", "rate_bps", "sinr", "tx_power_mw")
+    samples = {name: np.concatenate([getattr(each, name) for each in stretches], axis=-1) for name in names}
+    counted = [each.counted for each in stretches if each.counted is not None]
+    return Outcomes(**samples, counted=np.sum(counted, axis=0) if counted else None)
 
 
 def _checked(name: str, given: ArrayLike, cells: int) -> Array:

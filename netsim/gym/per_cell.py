@@ -104,7 +104,7 @@ class CellsEnv(ParallelEnv):
         for seen in self._central.observations:
             assert seen.cells is not None
             own = merit(metric, seen.cells[COSTS[metric]]) if metric in COSTS else seen.cells[_FAIR_MEANS[metric]]
-            total += np.nan_to_num(own)
+            total += np.where(seen.cells["samples"] > 0, own, 0)
         return list((total / REWARD_UNITS[metric]).tolist())
 
     def _by_agent(self, values: Any) -> dict[str, Any]:

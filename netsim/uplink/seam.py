@@ -65,10 +65,14 @@ class Outcomes:
     """The samples of some settings under which the same UEs were sampled, with a row a setting."""
 
     ue: NDArray
-    """By sample."""
+    cell: NDArray
+    """Like `ue`, by sample."""
     rate_bps: Array
     sinr: Array
     tx_power_mw: Array
+    counted: Array | None = None
+    """Shape (4, settings, cells): transmissions, the sum of their powers in mW, and the sums over snapshots of the mW
+    that the cell's UEs radiate and of the bit/s that it carries. None where each sample is one transmission."""
 
 
 Replay = Callable[[Array, Array], Outcomes]

@@ -36,6 +36,7 @@ class DrawnPeriod:
             demand.check(model.network, model.config.prbs)
             self._parts.append(model.draw(demand.loads, len(list(alike)), rng))
         self._ue = np.concatenate([part.active[part.active >= 0] for part in self._parts])
+        self._sample_cell = model.network.serving_cell[self._ue]
         # Each UE's power is worked out once, however often it sends.
         senders, self._sender = np.unique(self._ue, return_inverse=True)
         self._cell, self._loss_db = model.network.serving_cell[senders], model.network.coupling_loss_db[senders]
@@ -55,7 +56,7 @@ class DrawnPeriod:
         )
         prbs *= bps_per_hz * curve.prb_hz
         tx_power *= 10 ** (model.config.max_power_dbm / 10)
-        return Outcomes(self._ue, rate_bps=prbs, sinr=sinr, tx_power_mw=tx_power)
+        return Outcomes(self._ue, self._sample_cell, rate_bps=prbs, sinr=sinr, tx_power_mw=tx_power)
 
 
 @kernel

@@ -7,6 +7,12 @@ from scipy import optimize
 import netsim
 
 SLOTS = {"uplink.model": "slots", "timing.slots": 400, "timing.snapshots": 2}
+EVENTS = {
+    "events": [
+        {"at_s": 86_400 * 2.3, "cells": ["1"], "on": False},
+        {"at_s": 86_400 * 2.6, "cells": ["0"], "rise_db": 15},
+    ]
+}
 KINDS = {
     "plain": {},
     "harmonic SINR": {"objective.fairness": 2, "objective.metric": "sinr"},
@@ -14,7 +20,11 @@ KINDS = {
     "daily load": {"traffic.daily_profile": [1, 5, 3]},
     "equal shares": {"uplink.allocation": "equal", "uplink.max_bps_per_hz": 4, "uplink.gap_db": 2},
     "closed loop": {"uplink.closed_loop": "accumulated"},
+    "energy": {"objective.metric": "energy", "objective.constraints": ["p5_rate_bps>=1e5"]},
+    "events": EVENTS | {"objective.per": "ue", "timing.snapshots": 50},
+    "outside interference": {"events": [{"at_s": 0, "cells": ["2"], "rise_db": 20}]},
     "slots": SLOTS,
+    "slots with events": SLOTS | EVENTS,
     "files": SLOTS | {"traffic.model": "ftp1", "traffic.file_bytes": 20_000, "traffic.files_per_s": 50},
 }
 BY_CELL = ("cell_objective", "cell_rate_bps", "cell_sinr_db", "cell_tx_power_dbm")
@@ -46,14 +56,22 @@ def test_it_gives_what_a_run_measures(kind):
     np.testing.assert_allclose(found.ue_rate_bps[seen], ues.rate_bps.mean(), rtol=1e-5, atol=1e3)
     np.testing.assert_allclose(found.ue_sinr_db[seen], ues.sinr_db.mean(), atol=1e-3)
     np.testing.assert_allclose(found.ue_tx_power_dbm[seen], 10 * np.log10(ues.mw.mean()), atol=1e-3)
-    np.testing.assert_allclose(found.cell_tx_power_dbm, 10 * np.log10(cells.mw.mean()), atol=1e-3)
+    sent = run.counters.assign(mw=run.counters.transmissions * 10 ** (run.counters.tx_power_dbm / 10))
+    sent = sent.groupby("cell")[["mw", "transmissions"]].sum()
+    np.testing.assert_allclose(found.cell_tx_power_dbm, 10 * np.log10(sent.mw / sent.transmissions), atol=1e-3)
+    assert found.tx_power_dbm == pytest.approx(run.signals.tx_power_dbm[0], abs=1e-3)
+    assert found.energy_nj_per_bit == pytest.approx(run.signals.energy_nj_per_bit[0], rel=1e-4)
+    assert found.p5_rate_bps == pytest.approx(samples.rate_bps.quantile(0.05), rel=1e-5, abs=1e3)
     np.testing.assert_allclose(found.cell_sinr_db, cells.sinr_db.mean(), atol=1e-3)
     if kind == "harmonic SINR":
         assert found.objective == pytest.approx(1 / (1 / samples.sinr).mean(), rel=1e-5)
         np.testing.assert_allclose(found.cell_objective, cells.sinr.agg(lambda x: 1 / (1 / x).mean()), rtol=1e-5)
+    elif kind == "energy":
+        assert found.objective == pytest.approx(1e9 / run.signals.energy_nj_per_bit[0], rel=1e-4)
     else:
-        rows = ues[["cell", "rate_bps"]].mean() if kind == "per UE" else samples
-        logs = np.log(rows.rate_bps.clip(1e3 if kind == "files" else 0))
+        means = samples.groupby(["ue", "cell"], as_index=False).rate_bps.mean()
+        rows = means if scenario.objective.per == "ue" else samples
+        logs = np.log(rows.rate_bps.clip(1e3 if scenario.uplink.model == "slots" else 0))
         np.testing.assert_allclose(found.cell_rate_bps, np.exp(logs.groupby(rows.cell).mean()), rtol=1e-5)
 
 
@@ -68,9 +86,9 @@ def test_a_large_network_with_a_far_field_gives_what_a_run_measures():
     assert fine == pytest.approx(coarse, rel=1e-3)
 
 
-@pytest.mark.parametrize("kind", ["plain", "per UE", "daily load", "closed loop", "files"])
+@pytest.mark.parametrize("kind", ["plain", "per UE", "daily load", "energy", "events", "closed loop", "files"])
 def test_a_batch_is_its_settings_one_by_one(kind):
-    simulator = netsim.Simulator(netsim.load_scenario("three-cell", KINDS[kind]), snapshots=7)
+    simulator = netsim.Simulator(netsim.load_scenario("three-cell", KINDS[kind]), day=3, snapshots=7)
     alphas, p0s_dbm = np.array([[0.73], [0.9], [0.73]]), np.array([[-80.5, -77, -71], [-95, -99.9, -90], [-60] * 3])
     batch = simulator.evaluate(alphas, p0s_dbm)
     for row in (2, 0, 1):

@@ -63,6 +63,7 @@ class Simulator:
         Each argument broadcasts to (settings, cells) as in NumPy: a number holds for all cells, a 1-D array has a value
         for each cell, and a 2-D array is a batch with a row a setting. So a batch of settings that are common to all
         cells is a column, such as `p0s_dbm[:, None]`, and a 1-D array of any other length than the cells' is refused.
+        The cells take these very values, without the offsets of a scenario's `cells.settings`.
         """
         cells = len(self.network.cells)
         alphas, p0s_dbm = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)

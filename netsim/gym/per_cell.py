@@ -32,7 +32,8 @@ class CellsEnv(ParallelEnv):
     def __init__(self, scenario: ScenarioSource, reward: str, score: bool, render_mode: str | None) -> None:
         if reward not in ("shared", "local"):
             raise InputError(f"reward = {reward!r:.60}: allowed is 'shared' or 'local'")
-        self.scenario = load_scenario(scenario, {"control.clusters": "cell", "control.signals": True})
+        keys = {"control.clusters": "cell", "control.signals": True, "cells.settings": None}  # an action has no offset
+        self.scenario = load_scenario(scenario, keys)
         self._central, self._is_local = UplinkEnv(self.scenario, render_mode, score=score), reward == "local"
         self.metadata = {"name": "netsim_uplink_v0", "render_modes": [], "is_parallelizable": True}
         self.render_mode = None

@@ -77,3 +77,11 @@ def test_misuse_is_named(caplog):
     env.step(ACTIONS)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(ACTIONS)
+
+
+def test_an_action_is_the_cells_very_setting(tmp_path):
+    (path := tmp_path / "settings.csv").write_text("cell,alpha,p0_dbm\n0,0.8,-80\n1,0.8,-80\n2,0.8,-96\n")
+    plain, offset = parallel_env(small()), parallel_env(small({"cells.settings": str(path)}))
+    plain.reset(seed=1)
+    offset.reset(seed=1)
+    assert plain.step(ACTIONS)[1] == offset.step(ACTIONS)[1]

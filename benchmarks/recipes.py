@@ -13,7 +13,6 @@ import numpy as np
 
 import netsim
 from netsim.scenario.settings import GRID, USUAL_START, parse_setting
-from netsim.son.rehearsal import Rehearsal
 from scenarios.library import random_network
 
 DAYS, SEEDS, UNSEEN = 12, 3, 20
@@ -24,7 +23,7 @@ LEAST_START = 0.2
 KEPT = Path("results/recipes")
 NETWORKS = {
     "paper": ("paper", {}),
-    "town": ("paper", {"network.isd_m": 500}),
+    "paper-500": ("paper", {"network.isd_m": 500}),
     "uneven": ("uneven", {}),
     "slots": ("slots", {}),
     "bursty": ("bursty", {}),
@@ -55,24 +54,29 @@ def scenarios(name: str) -> Iterator[netsim.Scenario]:
         yield netsim.load_scenario(random_network(UNSEEN_SEED, number), {"objective.scoring_snapshots": None})
 
 
-def true_scores(network: Rehearsal, name: str) -> np.ndarray:
+def true_scores(scenario: netsim.Scenario, name: str) -> np.ndarray:
     if not (path := KEPT / f"{name}.npy").exists():
         KEPT.mkdir(parents=True, exist_ok=True)
-        np.save(path, network.truth.values() / network.truth.values().max())
+        np.save(path, netsim.sweep(scenario).surface["score"].to_numpy())
     return np.load(path)
 
 
-def rehearse(case: Case, network: Rehearsal, scores: np.ndarray, folder: Path) -> list[float]:
+def rehearse(case: Case, scenario: netsim.Scenario, scores: np.ndarray, folder: Path) -> list[float]:
     """The true score of each day, and then of the recommendation."""
-    setting = parse_setting(network.scenario.control.start or USUAL_START, GRID)
+    setting = parse_setting(scenario.control.start or USUAL_START, GRID)
     if scores[GRID.index(setting)] < LEAST_START:
         setting = GRID.setting(GRID.points[(np.abs(scores - 0.7) + (GRID.points[:, 0] == 0)).argmin()])
     study, deployed = netsim.Study.create(folder / "study", setting), []
-    for day in range(1, DAYS + 1):
+    oss = netsim.SimulatedOss(scenario, folder, without=("VS.*", *case.without))
+    for _ in range(DAYS):
         deployed.append(study.suggest().setting)
-        files = [network.export(day, deployed[-1], folder, without=("VS.*", *case.without))]
+        oss.write(oss.read().assign(**deployed[-1]))
+        begin = oss.now
+        for _ in range(24):
+            oss.run_hour()
+        files = oss.collect()
         if case.steps:
-            study.deploy(at=network.begins(day))
+            study.deploy(at=begin)
             study.step(files)
         else:
             study.observe(files=files, kpi="DRB.UEThpUl")
@@ -97,9 +101,9 @@ def main() -> None:
         for name in given.only or [*NETWORKS, "unseen"]:
             runs = []
             for number, scenario in enumerate(scenarios(name)):
-                network = Rehearsal(scenario)
+                scores = true_scores(scenario, f"{name}_{number}")
                 with tempfile.TemporaryDirectory() as folder:
-                    runs.append(rehearse(CASES[case], network, true_scores(network, f"{name}_{number}"), Path(folder)))
+                    runs.append(rehearse(CASES[case], scenario, scores, Path(folder)))
             print(f"{case:<24}{name:<17}{line(np.array(runs))}", flush=True)
 
 

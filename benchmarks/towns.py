@@ -1,26 +1,39 @@
-"""A study tunes uneven networks by their counter files alone: python benchmarks/towns.py TOWN.py [CASE]... [FIRST:END]
+"""A study tunes uneven networks by their counter files alone: python benchmarks/towns.py TOWN [CASE]... [FIRST:END]
 
-TOWN.py is another simulator's, with a class `Town(seed, folder)` that is an OSS connector with a clock. After a
-baseline week come 14 daily changes, each at a random hour, and exports are by calendar day.
-FIRST:END are the seeds, by default 0:12.
+TOWN is a scenario with files, such as `town`, whose true values are kept in results/towns/. Or it is another
+simulator's file .py, with a class `Town(seed, folder)` that is an OSS connector with a clock. After a baseline week
+come 14 daily changes, each at a random hour, and exports are by calendar day. FIRST:END are the seeds, by default 0:12.
 """
 
+import hashlib
+import json
 import runpy
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
 import netsim
+from netsim.cells import CellSettings
+from netsim.cells.histograms import EDGES
+from netsim.cells.offsets import with_offsets
+from netsim.cells.settings_file import read_settings
 
 BASELINE_DAYS, CHANGES = 7, 14
 CASES = ("hourly", "daily", "two-counters", "no-effect")
 P5_SHARE, CELL_SHARE = 0.8, 0.5
+KEPT = Path("results/towns")
+COUNTERS = ["DRB.UEThpUl", "VS.ThpVolUl", "VS.ThpTimeUl", "DRB.MeanActiveUeUl", "RRU.PrbTotUl"]
+COUNTERS += ["VS.InterferenceUl", "VS.PowerLimitedUl"]
+HISTOGRAMS = ["VS.PathLossUlDist", "DRB.UEThpUlDist"]
 
 
 class Oracle:
@@ -55,6 +68,64 @@ class Oracle:
         return np.asarray(town._sum(logs) / np.where(town._points > 0, town._points, np.nan))
 
 
+class ScenarioOracle:
+    """The same for a `SimulatedOss`. Delete what it has kept after a change to the models."""
+
+    def __init__(self, oss: netsim.SimulatedOss) -> None:
+        self._oss, self.start = oss, oss.read()
+        told = oss.scenario.model_dump_json(exclude={"cells": {"settings"}}) + self.start.to_csv()
+        self._path = KEPT / f"{oss.scenario.seed}_{hashlib.sha256(told.encode()).hexdigest()[:12]}.json"
+        self._kept = json.loads(self._path.read_text()) if self._path.exists() else {}
+
+    def ratio(self, table: pd.DataFrame) -> float:
+        key = hashlib.sha256(table[["alpha", "p0_dbm"]].to_numpy(float).tobytes()).hexdigest()[:16]
+        return self._once(key, lambda: self._oss.truth(table)[0] / self._oss.truth(self.start)[0])
+
+    def best(self) -> float:
+        """The best of the five settings that a sweep ranks highest among those that keep the default shares."""
+        return self._once("best", lambda: max([1.0, *map(self.ratio, islice(filter(self._safe, self._ranked()), 5))]))
+
+    def _ranked(self) -> Iterator[pd.DataFrame]:
+        own, surface = read_settings(self.start), netsim.sweep(self._oss.scenario, jobs=1).surface
+        for _, row in surface.nlargest(60, "score").iterrows():
+            yield with_offsets(CellSettings.common(own.names, row), own).frame()
+
+    def _safe(self, table: pd.DataFrame) -> bool:
+        oss = self._oss
+        cell_share = (oss.cell_truth(table) / oss.cell_truth(self.start)).min()
+        return bool(oss.truth(table)[1] >= P5_SHARE * oss.truth(self.start)[1] and cell_share >= CELL_SHARE)
+
+    def _once(self, key: str, compute: Callable[[], float]) -> float:
+        if key not in self._kept:
+            self._kept[key] = compute()
+            KEPT.mkdir(parents=True, exist_ok=True)
+            self._path.write_text(json.dumps(self._kept))
+        return float(self._kept[key])
+
+
+def opened(source: str, seed: int, folder: str) -> tuple[Any, Oracle | ScenarioOracle, dict[str, Any]]:
+    """A town, its oracle, and the edges of its histograms."""
+    if source.endswith(".py"):
+        module = town_module(source)
+        town, edges = module["Town"](seed, folder), (module["PATH_LOSS_EDGES_DB"], module["RATE_EDGES_KBPS"])
+        return town, Oracle(town), dict(zip(HISTOGRAMS, edges, strict=True))
+    oss = netsim.SimulatedOss(netsim.load_scenario(source, seed=seed), folder)
+    edges = EDGES["path_loss_db"], EDGES["ue_rate_bps"] / 1e3
+    return oss, ScenarioOracle(oss), dict(zip(HISTOGRAMS, edges, strict=True))
+
+
+def read_xml(path: Path) -> pd.DataFrame:
+    """One of netsim's own files, as the other simulator would have written it."""
+    rows = []
+    for hour in ElementTree.parse(path).iterfind(".//{*}measInfo"):
+        begin = pd.Timestamp(hour.find("{*}granPeriod").get("endTime")) - pd.Timedelta(hours=1)
+        for cell in hour.iterfind("{*}measValue"):
+            values = dict(zip(hour.findtext("{*}measTypes").split(), cell[0].text.split(), strict=True))
+            rows.append({"Time": begin.isoformat(), "Cell": cell.get("measObjLdn").partition("=")[2], **values})
+    hours = pd.DataFrame(rows)[["Time", "Cell", *COUNTERS, *HISTOGRAMS]]
+    return hours.assign(**{name: pd.to_numeric(hours[name], errors="coerce") for name in COUNTERS})
+
+
 @cache
 def town_module(path: str) -> dict[str, Any]:
     return runpy.run_path(path)
@@ -63,13 +134,16 @@ def town_module(path: str) -> dict[str, Any]:
 def exported(town: Any, case: str) -> list[Path]:
     """The hours since the last export, as one file of the case's kind."""
     files = town.collect()
-    hours = pd.concat(map(pd.read_csv, files))
+    is_xml = files[0].suffix == ".xml"
+    if is_xml and case in ("hourly", "no-effect"):
+        return files
+    hours = pd.concat(map(read_xml if is_xml else pd.read_csv, files))
     if case == "two-counters":
         hours = hours[["Time", "Cell", "DRB.UEThpUl", "RRU.PrbTotUl"]]
     elif case == "daily":
         hours = by_day(hours)
-    hours.to_csv(files[0], index=False, float_format="%.5g")
-    return files[:1]
+    hours.to_csv(path := files[0].with_suffix(".csv"), index=False, float_format="%.5g")
+    return [path]
 
 
 def by_day(hours: pd.DataFrame) -> pd.DataFrame:
@@ -77,21 +151,18 @@ def by_day(hours: pd.DataFrame) -> pd.DataFrame:
     days = groups.mean(numeric_only=True)
     days[["VS.ThpVolUl", "VS.ThpTimeUl"]] = groups[["VS.ThpVolUl", "VS.ThpTimeUl"]].sum()
     days["DRB.UEThpUl"] = 1e3 * days["VS.ThpVolUl"] / days["VS.ThpTimeUl"]
-    for name in ("VS.PathLossUlDist", "DRB.UEThpUlDist"):
+    for name in HISTOGRAMS:
         counts = hours[name].str.split(",", expand=True).astype(int).groupby(groups.ngroup().to_numpy()).sum()
         days[name] = [",".join(map(str, row)) for row in counts.to_numpy()]
     return days.reset_index()
 
 
 def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
-    module, rng = town_module(path), np.random.default_rng([seed, 1])
-    edges = {"DRB.UEThpUlDist": module["RATE_EDGES_KBPS"], "VS.PathLossUlDist": module["PATH_LOSS_EDGES_DB"]}
+    rng, days = np.random.default_rng([seed, 1]), []
     with tempfile.TemporaryDirectory() as folder:
-        town = module["Town"](seed, folder)
-        oracle, days = Oracle(town), []
-        study = netsim.Study.create(
-            Path(folder, "s"), settings=town.read(), edges=None if case == "two-counters" else edges
-        )
+        town, oracle, edges = opened(path, seed, folder)
+        needs_edges = case == "daily" or (case != "two-counters" and path.endswith(".py"))
+        study = netsim.Study.create(Path(folder, "s"), settings=town.read(), edges=edges if needs_edges else None)
         for _ in range(24 * BASELINE_DAYS):
             town.run_hour()
         for change_hour in rng.integers(24, size=CHANGES):

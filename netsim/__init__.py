@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
     from netsim.logbook.ledger import Record
     from netsim.logbook.timeline import Deployment
+    from netsim.oss.simulated import SimulatedOss
     from netsim.pm import KpiResult, Selection, kpi
     from netsim.radio import Network, build_network
     from netsim.radio.network import Cells, FarField, Gains, Ues
@@ -78,6 +79,7 @@ _HOMES = {
     "RunResult": "experiments.run",
     "Scenario": "scenario",
     "Selection": "pm",
+    "SimulatedOss": "oss.simulated",
     "Simulator": "experiments.simulator",
     "Slots": "scenario.schema",
     "Status": "son.state.answers",
@@ -134,6 +136,7 @@ __all__ = [
     "RunningNetwork",
     "Scenario",
     "Selection",
+    "SimulatedOss",
     "Simulator",
     "Slots",
     "Status",

@@ -12,7 +12,8 @@ from controllers.registry import BUNDLED
 
 ROOT = Path(__file__).parents[1]
 NETSIM = (
-    "common scenario sheets cells pm radio uplink engine truth logbook tasks parallel report experiments gym son cli"
+    "common scenario sheets cells pm radio uplink engine truth logbook tasks parallel report experiments "
+    "gym oss son cli"
 )
 ORDER = ["controllers", *(f"netsim.{package}" for package in NETSIM.split()), "scenarios"]
 SOURCES = [path for top in ("controllers", "netsim", "scenarios") for path in sorted((ROOT / top).rglob("*.py"))]

@@ -11,7 +11,7 @@ import numpy as np
 import simpy
 
 from controllers import Setting, Situation
-from netsim.cells import CounterTable
+from netsim.cells import CellSettings, CounterTable
 from netsim.common.seeds import Stream, generator
 from netsim.engine import traffic
 from netsim.engine.central_son import CentralSon
@@ -40,23 +40,14 @@ class _Interval:
     snapshots: list[tuple[Moment, Batch]] = field(default_factory=list)
 
 
-class Simulation:
-    """A network under a controller, advanced one sampling period at a time."""
+class RunningCells:
+    """A network that carries its traffic and reports its counters. It needs settings before it can run."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        model: UplinkModel,
-        driver: Driver,
-        *,
-        keep_samples: bool = False,
-        timeline: Timeline | None = None,
+        self, scenario: Scenario, model: UplinkModel, *, keep_samples: bool = False, timeline: Timeline | None = None
     ) -> None:
         """Without a `timeline`, the scenario's own events happen."""
         self.timeline = timeline or Timeline(scenario, model)
-        period_cell_s = len(model.network.cells) * scenario.timing.period_s
-        self.son = CentralSon(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
-        self.finished_periods = 0
         self.delivered: list[tuple[int, Report]] = []
         """Reports with their times of arrival."""
         self.samples: list[tuple[int, int, Batch]] = []
@@ -65,25 +56,21 @@ class Simulation:
         self._scenario, self._timing, self.model, self._keep_samples = scenario, scenario.timing, model, keep_samples
         self._demand_at = partial(traffic.demand_at, scenario, model.network)
         self._demand = self._demand_at(0)
-        self.clusters = Clusters.of(scenario.control.clusters, model.network)
         self._uplink, self._running = model.start(), model
         self._intervals: list[_Interval] = []
         self._clock = Clock()
-        for process in (self._sampling_periods, self._traffic, self._snapshots, self._pm_collection):
+        for process in (self._traffic, self._snapshots, self._pm_collection):
             self._clock.process(process())
 
-    def run_period(self) -> None:
-        """Advance to just before the next decision."""
-        self._clock.run(until=tick((self.finished_periods + 1) * self._timing.period_s, Phase.DECIDE))
-        self.finished_periods += 1
+    def provision(self, period: int, settings: CellSettings) -> None:
+        """From now on the cells run these settings, and their reports name this period."""
+        self._settings = settings
+        self._uplink.apply(settings)
+        self._intervals.append(_Interval(period, self._clock.now_s))
 
-    def situation(self, period: int) -> Situation:
-        """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
-        if not self._scenario.control.context:
-            return Situation(period)
-        time_s = (period - 1) * self._timing.period_s
-        model, demand, on = self.timeline.under(self._demand_at(time_s), time_s)
-        return Situation(period, {"load": model.samples_per_snapshot(demand) / sum(on)})
+    def run_until(self, time_s: int) -> None:
+        """Advance to when that second's reports are in, and its decisions are still to come."""
+        self._clock.run(until=tick(time_s, Phase.DECIDE))
 
     def count(
         self, batches: list[Batch], start_s: int = 0, end_s: int = 0, model: UplinkModel | None = None
@@ -98,22 +85,6 @@ class Simulation:
 
     def _rng(self, stream: Stream, period: int) -> np.random.Generator:
         return generator(self._scenario.seed, stream, self._timing.first_period - 1 + period)
-
-    def _sampling_periods(self) -> Process:
-        for period in count(1):
-            yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
-            setting = self.son.decide(self.situation(period))
-            # The first setting is what the network already runs.
-            delay_s = self._timing.provisioning_delay_s if period > 1 else 0
-            self._clock.process(self._provisioning(period, setting, delay_s))
-            yield self._clock.at(period * self._timing.period_s, Phase.REVIEW)
-            self.son.review()
-
-    def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
-        yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
-        self._settings = self.clusters.cell_settings(setting)
-        self._uplink.apply(self._settings)
-        self._intervals.append(_Interval(period, self._clock.now_s))
 
     def _traffic(self) -> Process:
         for time_s in traffic.change_times_s(self._scenario.traffic, self._timing):
@@ -181,4 +152,54 @@ class Simulation:
         yield self._clock.at(self._clock.now_s + delay_s, Phase.DELIVER)
         kept = trimmed(report.counters, histograms=self.histograms)
         self.delivered.append((self._clock.now_s, Report(report.period, kept)))
+
+
+class Simulation(RunningCells):
+    """A network under a controller, advanced one sampling period at a time."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        model: UplinkModel,
+        driver: Driver,
+        *,
+        keep_samples: bool = False,
+        timeline: Timeline | None = None,
+    ) -> None:
+        super().__init__(scenario, model, keep_samples=keep_samples, timeline=timeline)
+        period_cell_s = len(model.network.cells) * scenario.timing.period_s
+        self.son = CentralSon(driver, scenario.objective, period_cell_s, signals=scenario.control.signals)
+        self.finished_periods = 0
+        self.clusters = Clusters.of(scenario.control.clusters, model.network)
+        self._clock.process(self._sampling_periods())
+
+    def run_period(self) -> None:
+        """Advance to just before the next decision."""
+        self.run_until((self.finished_periods + 1) * self._timing.period_s)
+        self.finished_periods += 1
+
+    def situation(self, period: int) -> Situation:
+        """What is known at a period's decision: with `control.context`, the load that the cells have just then."""
+        if not self._scenario.control.context:
+            return Situation(period)
+        time_s = (period - 1) * self._timing.period_s
+        model, demand, on = self.timeline.under(self._demand_at(time_s), time_s)
+        return Situation(period, {"load": model.samples_per_snapshot(demand) / sum(on)})
+
+    def _sampling_periods(self) -> Process:
+        for period in count(1):
+            yield self._clock.at((period - 1) * self._timing.period_s, Phase.DECIDE)
+            setting = self.son.decide(self.situation(period))
+            # The first setting is what the network already runs.
+            delay_s = self._timing.provisioning_delay_s if period > 1 else 0
+            self._clock.process(self._provisioning(period, setting, delay_s))
+            yield self._clock.at(period * self._timing.period_s, Phase.REVIEW)
+            self.son.review()
+
+    def _provisioning(self, period: int, setting: Setting, delay_s: int) -> Process:
+        yield self._clock.at(self._clock.now_s + delay_s, Phase.CHANGE)
+        self.provision(period, self.clusters.cell_settings(setting))
+
+    def _delivery(self, report: Report, delay_s: int) -> Process:
+        yield from super()._delivery(report, delay_s)
         self.son.receive(report)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from controllers import Setting
-from netsim.cells import pooling
+from netsim.cells import CounterTable, pooling
 from netsim.common.fairness import utility
 from netsim.engine.central_son import PeriodRecord
 from netsim.engine.reports import Report, trimmed
@@ -68,15 +68,20 @@ def counters_table(simulation: Simulation) -> pd.DataFrame:
     if not arrived:
         no_rows = trimmed(simulation.count([]), histograms=simulation.histograms).where(np.arange(0))
         return pd.DataFrame(columns=[*_report_columns(simulation, 0, Report(1, no_rows)), "name"])
-    table = _stacked(_report_columns(simulation, arrived_s, report) for arrived_s, report in arrived)
+    table = stacked(_report_columns(simulation, arrived_s, report) for arrived_s, report in arrived)
     return with_names(table, simulation.model.network)
 
 
 def _report_columns(simulation: Simulation, arrived_s: int, report: Report) -> dict[str, Any]:
-    """The scalars, and then a column for each bin: `sinr_db_bins` becomes `sinr_db_bin_0` and so on."""
     table, setting = report.counters, simulation.son.records[report.period].setting
     columns = {"period": report.period, **_of_cells(setting, simulation, table.cell)}
-    columns |= {"start_s": table.start_s, "end_s": table.end_s, "arrived_s": arrived_s, "cell": table.cell}
+    times_s = {"start_s": table.start_s, "end_s": table.end_s, "arrived_s": arrived_s}
+    return columns | times_s | counter_columns(table)
+
+
+def counter_columns(table: CounterTable) -> dict[str, Any]:
+    """The scalars, and then a column for each bin: `sinr_db_bins` becomes `sinr_db_bin_0` and so on."""
+    columns: dict[str, Any] = {"start_s": table.start_s, "end_s": table.end_s, "cell": table.cell}
     columns |= {name: values for name, values in table.values.items() if values.ndim == 1}
     for name in [name for name in table.values if name not in columns]:
         columns |= {f"{name.removesuffix('s')}_{number}": counts for number, counts in enumerate(table[name].T)}
@@ -100,7 +105,7 @@ def samples_table(simulation: Simulation) -> pd.DataFrame:
         if period <= simulation.finished_periods:
             snapshot = parts[-1]["snapshot"] + 1 if parts and parts[-1]["period"] == period else 0
             parts.append({"period": period, "snapshot": snapshot, **samples.columns(), "time_s": time_s})
-    return with_names(_stacked(parts), simulation.model.network)
+    return with_names(stacked(parts), simulation.model.network)
 
 
 def ues_table(samples: pd.DataFrame, network: Network) -> pd.DataFrame:
@@ -114,7 +119,7 @@ def ues_table(samples: pd.DataFrame, network: Network) -> pd.DataFrame:
     return with_names(pd.DataFrame(means).reset_index(), network)
 
 
-def _stacked(parts: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+def stacked(parts: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """Join blocks of rows in which a number stands for a whole column; far quicker than a frame for each."""
     columns: dict[str, list[Any]] = {}
     for part in parts:

@@ -32,43 +32,47 @@ def check_dates(timing: Timing, periods: int) -> None:
 
 
 def write(
-    folder: Path,
-    label: str,
-    timing: Timing,
-    counters: pd.DataFrame,
-    periods: int,
-    cells: Sequence[str],
-    without: Sequence[str] = (),
+    folder: Path, label: str, timing: Timing, counters: pd.DataFrame, periods: int, cells: Sequence[str]
 ) -> list[Path]:
-    """One new file in `folder`/pm for each sampling period, of all that was counted under its setting.
-
-    `cells` are the names of all cells. `without` has patterns such as `VS.*`, for counters that are left out.
-    """
-    measured = _measurements(counters)
-    measured = measured[[name for name in measured.columns if not any(fnmatchcase(name, each) for each in without)]]
-    rows, paths = counters.groupby("period").indices, []
-    (folder / "pm").mkdir(parents=True, exist_ok=True)
+    """One new file for each sampling period, of all that was counted under its setting."""
+    measured, rows, paths = measurements(counters), counters.groupby("period").indices, []
     for period in range(1, periods + 1):
-        part = measured.iloc[rows.get(period, [])]
-        whole = (period - 1) * timing.period_s, period * timing.period_s
-        intervals = sorted({(start_s, end_s) for start_s, end_s, _ in part.index}) or [whole]
-        begin, end = date(timing, intervals[0][0]), date(timing, intervals[-1][1])
-        name = f"C{begin:%Y%m%d.%H%M%z}-{end:%Y%m%d.%H%M%z}_netsim_-_{timing.first_period - 1 + period}.xml"
-        paths.append(folder / "pm" / name)
-        if paths[-1].exists():
-            raise InputError(f"{paths[-1]} exists already; choose another folder")
-        with paths[-1].open("x", encoding="utf-8", newline="\n") as file:
-            file.write(_header(label, begin))
-            for interval in intervals:
-                file.writelines(_meas_info(timing, part, interval, cells))
-            file.write(f'  </measData>\n  <fileFooter><measCollec endTime="{end.isoformat()}"/></fileFooter>\n')
-            file.write("</measCollecFile>\n")
+        part, whole = measured.iloc[rows.get(period, [])], ((period - 1) * timing.period_s, period * timing.period_s)
+        paths.append(write_file(folder, label, timing, part, cells, timing.first_period - 1 + period, whole))
     return paths
 
 
-def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
-    """Texts by interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own."""
-    table = counters.drop(columns="name").set_index([*_INTERVAL, "cell"]).astype(float)
+def write_file(
+    folder: Path,
+    label: str,
+    timing: Timing,
+    measured: pd.DataFrame,
+    cells: Sequence[str],
+    number: int,
+    if_empty: tuple[int, int] = (0, 0),
+) -> Path:
+    """A new file in `folder`/pm. `cells` are the names of all cells, and `if_empty` dates a file without rows."""
+    intervals = sorted({(start_s, end_s) for start_s, end_s, _ in measured.index}) or [if_empty]
+    begin, end = date(timing, intervals[0][0]), date(timing, intervals[-1][1])
+    path = folder / "pm" / f"C{begin:%Y%m%d.%H%M%z}-{end:%Y%m%d.%H%M%z}_netsim_-_{number}.xml"
+    if path.exists():
+        raise InputError(f"{path} exists already; choose another folder")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("x", encoding="utf-8", newline="\n") as file:
+        file.write(_header(label, begin))
+        for interval in intervals:
+            file.writelines(_meas_info(timing, measured, interval, cells))
+        file.write(f'  </measData>\n  <fileFooter><measCollec endTime="{end.isoformat()}"/></fileFooter>\n')
+        file.write("</measCollecFile>\n")
+    return path
+
+
+def measurements(counters: pd.DataFrame, without: Sequence[str] = ()) -> pd.DataFrame:
+    """Texts by interval and cell. Bitrates are in kbit/s and shares in %; `VS.` marks a counter as the vendor's own.
+
+    `without` has patterns such as `VS.*`, for counters that are left out.
+    """
+    table = counters.drop(columns="name", errors="ignore").set_index([*_INTERVAL, "cell"]).astype(float)
     scalars = {
         "DRB.UEThpUl": table["throughput_bps"] / 1e3,
         "DRB.MeanActiveUeUl": table["active_ues"],
@@ -87,7 +91,8 @@ def _measurements(counters: pd.DataFrame) -> pd.DataFrame:
     for name, quantity in EXPORTED.items():
         counts = table.filter(regex=f"^{quantity}_bin_").to_numpy().round().astype(int)
         texts[name] = [",".join(map(str, row)) for row in counts.tolist()]
-    return pd.DataFrame(texts, table.index, dtype=object)
+    kept = {name: texts[name] for name in texts if not any(fnmatchcase(name, each) for each in without)}
+    return pd.DataFrame(kept, table.index, dtype=object)
 
 
 def _of_snapshots(table: pd.DataFrame) -> dict[str, pd.Series]:

@@ -40,14 +40,14 @@ def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the study and its files here.")] = None,
     port: Port = 8000,
 ) -> None:
-    """Rehearse a week on a simulated network, and serve that study's console."""
+    """Rehearse two weeks on a simulated network, and serve that study's console."""
     _check_extra()
     from netsim.son.demo import rehearsed
 
     with nullcontext(out) if out else tempfile.TemporaryDirectory(prefix="netsim-demo-") as folder:
         with progress_bars() as progress:
             study, export = rehearsed(Path(folder), progress)
-        print(f"Yesterday's counters are not booked yet. Drop this file on the page:\n{export}", file=sys.stderr)
+        print(f"The last day's counters are not booked yet. Drop this file on the page:\n{export}", file=sys.stderr)
         serve(study.path, port=port)
 
 

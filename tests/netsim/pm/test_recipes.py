@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netsim
+from netsim.pm import export
 from netsim.pm.recipes import Recipe, describe, figures, filled, propose
 from netsim.pm.recipes.filling import context_counter
 from netsim.pm.recipes.reading import pooled
 from netsim.pm.rows import FileCounters, contents, read_rows
-from netsim.son.rehearsal import Rehearsal
 
 ACTIVE, USE, HISTOGRAM = "DRB.MeanActiveUeUl", "RRU.PrbTotUl/100", "DRB.UEThpUlDist"
 EDGES = (10, 100, 1000, 10_000)
@@ -155,10 +155,15 @@ def test_a_node_with_two_radios_is_tuned_on_one_and_names_the_other(shared):
 )
 def test_the_files_give_what_the_simulator_pooled(tmp_path, name, keys):
     scenario = netsim.load_scenario(name, {"control.start": "alpha=0.8,p0_dbm=-80"} | keys)
-    ran, network = netsim.run(scenario, controller="fixed", periods=1, score=False), Rehearsal(scenario)
+    ran = netsim.run(scenario, controller="fixed", periods=1, pm_xml=True, score=False)
+
+    def exported(number, without=()):
+        measured, cells = export.measurements(ran.counters, without), ran.counters["name"].unique()
+        return export.write_file(tmp_path, name, scenario.timing, measured, cells, number)
+
     true = ran.signals.iloc[0].to_dict() | {"ue_fair_mean": ran.periods["rate_bps"][0] / 1e3}
-    whole = read(network.export(1, scenario.control.start, tmp_path / "whole"))[1].signals
-    standard = read(network.export(1, scenario.control.start, tmp_path / "standard", without=["VS.*"]))[1].signals
+    whole = read(exported(1))[1].signals
+    standard = read(exported(2, ["VS.*"]))[1].signals
     blind = 0.08 if name == "slots" else 0.03  # a UE that gets no block through gives no count
     assert whole.pop("ue_fair_mean") == standard.pop("ue_fair_mean") == pytest.approx(true["ue_fair_mean"], rel=blind)
     assert len(whole) == 8

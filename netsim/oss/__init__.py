@@ -1,0 +1,1 @@
+"""Connectors to a network's management system, the OSS."""

@@ -12,7 +12,9 @@ from rich.progress import Progress
 import netsim
 
 SHIPPED_SEED = 0
-SHIPPED_NETWORKS = 500
+SHIPPED_NETWORKS = 580
+UNEVEN = range(500, 580)
+"""The numbers of the uneven networks."""
 MAX_NETWORKS = 5000
 FAIRNESS = (0.0, 1.0, 2.0, 4.0)
 
@@ -50,6 +52,8 @@ def random_network(seed: int, number: int) -> netsim.Scenario:
     """One of an endless family of networks: street to suburban cells, under either model, any scheduler and traffic."""
     dice, kind = _Dice(seed, number), _CYCLE[number % len(_CYCLE)]
     name = f"network-{seed}-{number}"
+    if number in UNEVEN:
+        return _uneven(dice, name, with_files=number % 8 > 0)
     if kind == "files":
         return _with_files(dice, name)
     site = _site(dice, name)
@@ -146,6 +150,25 @@ def _with_files(dice: _Dice, name: str) -> netsim.Scenario:
         "timing": {"snapshots": 1, "slots": _FILE_SLOTS},
     }
     return _changed(site, tables)
+
+
+def _uneven(dice: _Dice, name: str, with_files: bool) -> netsim.Scenario:
+    """The busiest cells carry several times the mean, so the mean load is lower than in an even network."""
+    if with_files:
+        even = _with_files(dice, name)
+        even = _changed(even, {"traffic": {"files_per_s": _rounded(0.6 * even.traffic.files_per_s)}})
+    else:
+        even = _changed(_site(dice, name), _snapshots(dice, dice.pick("headroom", "equal", "min-snr")))
+    layout = {
+        "irregularity": dice.even(0.3, 1),
+        "hot_spots": round(dice.scale(3, 15)),
+        "hot_spot_share": dice.even(0.1, 0.5),
+        "hot_spot_radius_m": dice.scale(30, 120),
+    }
+    cells = {"traffic_spread": dice.even(0.1, 0.6)}
+    if share := dice.pick(0, 0.05, 0.1, 0.2):
+        cells |= {"interfered_share": share, "interfered_rise_db": dice.even(4, 15)}
+    return _changed(even, {"network": layout, "cells": cells})
 
 
 def _capacity_bps(site: netsim.Scenario) -> float:

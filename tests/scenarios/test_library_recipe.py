@@ -1,21 +1,24 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 
 import netsim
 from netsim.tasks.library_file import SHIPPED, read_surfaces
 from scenarios import library as recipe
 
 
-def test_the_shipped_library_is_small_and_is_what_its_script_builds(tmp_path):
+@pytest.mark.parametrize("number", [1, 504])
+def test_the_shipped_library_is_small_and_is_what_its_script_builds(tmp_path, number):
     stored = read_surfaces(SHIPPED)
     assert SHIPPED.stat().st_size < 5e6
     assert list(stored.fairness) == list(recipe.FAIRNESS) * recipe.SHIPPED_NETWORKS
-    netsim.build_library(tmp_path / "a.npz", [recipe.random_network(recipe.SHIPPED_SEED, 1)], jobs=1)
+    netsim.build_library(tmp_path / "a.npz", [recipe.random_network(recipe.SHIPPED_SEED, number)], jobs=1)
     rebuilt = read_surfaces(tmp_path / "a.npz")
-    np.testing.assert_allclose(np.exp(stored.log_scores[stored.network == 1]), np.exp(rebuilt.log_scores), atol=0.01)
+    shipped = stored.log_scores[stored.network == number]
+    np.testing.assert_allclose(np.exp(shipped), np.exp(rebuilt.log_scores), atol=0.01)
     for name, table in rebuilt.signals.items():
-        np.testing.assert_allclose(stored.signals[name][1], table[0], atol=0.11)
+        np.testing.assert_allclose(stored.signals[name][number], table[0], atol=0.11)
 
 
 def test_the_shipped_library_holds_every_kind_of_network():

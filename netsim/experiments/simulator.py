@@ -16,6 +16,7 @@ from netsim.engine.traffic import snapshot_times_s
 from netsim.experiments.evaluation import Evaluation
 from netsim.radio import Network
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
+from netsim.scenario.costs import COSTS
 from netsim.uplink import Demand, UplinkModel, build_uplink
 from netsim.uplink.seam import Outcomes
 
@@ -39,6 +40,11 @@ class Simulator:
     ) -> None:
         keys = {"timing.first_period": day, "timing.snapshots": snapshots}
         self.scenario: Scenario = load_scenario(scenario, {key: n for key, n in keys.items() if n is not None})
+        if self.scenario.objective.metric in COSTS and self.scenario.uplink.model == "slots":
+            raise InputError(
+                f"objective.metric = {self.scenario.objective.metric}: with slots, Simulator takes rate or sinr, since "
+                "its samples do not tell how often a UE sent; use netsim.run or netsim.sweep"
+            )
         model = build_uplink(self.scenario)
         self.network: Network = model.network
         moments = map(Timeline(self.scenario, model).at, snapshot_times_s(self.scenario.timing, 1))

@@ -26,7 +26,7 @@ from netsim.scenario.settings import (
     ridge_coordinates,
 )
 from netsim.tasks.clustered import clustered_driver
-from netsim.tasks.library import guided
+from netsim.tasks.library import guided, guided_in_its_bounds
 from netsim.tasks.network_cells import NetworkCells
 from netsim.tasks.priors import build_prior, table_prior
 from netsim.tasks.sources import library_of_sources
@@ -91,9 +91,10 @@ def build_driver(
             return clustered_driver(name, options, task, start, sizes, scenario.objective.fairness)
     if wants.library:
         sources = partial(library_of_sources, scenario.control.library, scenario.files)
-        # A library's surfaces are of bitrates. They still guide a bound on the rate, but say nothing of a cost.
-        own = None if scenario.objective.metric in COSTS else sources(scenario.objective.fairness)
-        task = guided(task, own, sources)
+        if scenario.objective.metric in COSTS:
+            task = guided_in_its_bounds(task, sources)
+        else:
+            task = guided(task, sources(scenario.objective.fairness), sources)
     return Driver(name, replace(task, start=parse_setting(start, space) if start else None), options)
 
 

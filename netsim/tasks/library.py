@@ -174,3 +174,14 @@ def guided(task: Task, library: Library | None, of_fairness: Callable[[float], L
     tails = ((bound, tail_fairness(bound.name)) for bound in task.constraints)
     bounds = (replace(bound, library=fitted(of_fairness(tail))) if tail else bound for bound, tail in tails)
     return replace(task, library=fitted(library), constraints=tuple(bounds), cost=UE_POWER)
+
+
+def guided_in_its_bounds(task: Task, of_fairness: Callable[[float], Library | None]) -> Task:
+    """For an objective that is a cost. Surfaces of bitrates say nothing of that, but do guide a bound on a rate."""
+    task = guided(task, None, of_fairness)
+    bounds = []
+    for bound in task.constraints:
+        is_unguided_rate = bound.name.endswith("_bps") and bound.library is None
+        library = of_fairness(0 if bound.name == "throughput_bps" else 1) if is_unguided_rate else bound.library
+        bounds.append(replace(bound, library=library))
+    return replace(task, constraints=tuple(bounds))

@@ -5,6 +5,7 @@ import pytest
 
 import netsim
 from benchmarks.numpy_model import NumpyModel
+from netsim.uplink import Demand
 from netsim.uplink.snapshots import SnapshotModel
 
 LOAD, ALPHA, P0_DBM, SWEPT = 4, 0.8, -80.0, 16
@@ -77,3 +78,11 @@ def test_sweep_numpy(benchmark, model):
     plain, drawn = NumpyModel(model), draw(model, SWEPT)
     np.testing.assert_allclose(plain.sweep(drawn), sweep(model), rtol=1e-4)
     benchmark(plain.sweep, drawn)
+
+
+@pytest.mark.benchmark(group="a sweep of 912 settings")
+@pytest.mark.parametrize("by_ue", ["rate", None], ids=["by UE", "trade-offs"])
+def test_sweep_sums(benchmark, model, by_ue):
+    demand = Demand.even(len(model.network.cells), LOAD)
+    sums = benchmark(lambda: model.sweep_sums(demand, SWEPT, np.random.default_rng(0), by_ue, 1))
+    assert sums["samples"].sum() == SWEPT * model.samples_per_snapshot(demand)

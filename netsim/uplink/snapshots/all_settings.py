@@ -90,16 +90,18 @@ def log2_fair_means(
             if far is not None:
                 add_beyond_kept(far, loud, ues, counts, k, links.prbs, block.power, block.edges, block.interference_sum)
             _receive(links, grid, grants, snr, block)
-            _record(links, grid, grants, snr, block, alpha, p0, spans, result, table, snapshot)
+            found = log2_power_mean(block.values, grid.order) if table is None else _total_power(grants, block)
+            _record(block.values, found, alpha, p0, spans, result, table, snapshot)
+            for lane in range(len(alpha)):
+                if p0[lane] == spans[alpha[lane], 0]:
+                    row = result[alpha[lane], : p0[lane] + 1]
+                    _scale_down(links, grid, grants, snr, block, lane, row, table, (snapshot, alpha[lane]))
 
 
-@inner
+@lean
 def _record(
-    links: Links,
-    grid: SweepGrid,
-    grants: Ints,
-    snr: Float32s,
-    block: _Block,
+    values: Float32s,
+    found: NDArray,
     alpha: Ints,
     p0: Ints,
     spans: NDArray,
@@ -107,23 +109,12 @@ def _record(
     table: Float32s | None,
     snapshot: int,
 ) -> None:
-    """Write a block's settings, and those that follow from them: the saturated ones above, and the free ones below."""
-    found = log2_power_mean(block.values, grid.order) if table is None else _total_power(grants, block)
+    """Write a block's settings, and the saturated ones above them."""
     for lane in range(len(alpha)):
-        row = result[alpha[lane]]
-        for same in range(p0[lane], len(row) if p0[lane] == spans[alpha[lane], 1] else p0[lane] + 1):
-            row[same] = found[lane]
+        for same in range(p0[lane], result.shape[1] if p0[lane] == spans[alpha[lane], 1] else p0[lane] + 1):
+            result[alpha[lane], same] = found[lane]
             if table is not None:
-                _copy_lane(block.values, lane, table[snapshot, alpha[lane], same])
-    for lane in range(len(alpha)):  # only now, since this overwrites the block's values
-        if p0[lane] == spans[alpha[lane], 0]:
-            lower = result[alpha[lane], : p0[lane]]
-            if table is None:
-                _scale_down(links, grid, grants, snr, block, lane, lower, None)
-            else:
-                _scale_down(links, grid, grants, snr, block, lane, lower, table[snapshot, alpha[lane]])
-                for step in range(len(lower)):
-                    lower[step] = found[lane] * (grid.target[step] / grid.target[len(lower)])
+                _copy_lane(values, lane, table[snapshot, alpha[lane], same])
 
 
 @lean
@@ -230,10 +221,14 @@ def _scale_down(
     lane: int,
     out: NDArray,
     table: Float32s | None,
+    place: tuple,
 ) -> None:
-    """Fill `out`, or else `table`, for the P0s below that of one lane, from the powers received in that lane."""
+    """Fill `out` for the P0s below its last, which is one lane's, from the powers received in that lane.
+
+    `place` is the snapshot and the alpha in `table`.
+    """
     power, edges, interference_sum, values = block
-    received, scales, p0 = np.empty((len(grants), 3), np.float32), lane_rows(1), len(out)
+    received, scales, p0 = np.empty((len(grants), 3), np.float32), lane_rows(1), len(out) - 1
     for sample, grant in enumerate(grants):
         prbs = edges[grant + 1, lane] - edges[grant, lane]
         received[sample, 0] = power[grant, lane] * snr[sample]
@@ -253,4 +248,5 @@ def _scale_down(
                 out[first + i] = means[i]
         else:
             for i in range(min(WIDTH, p0 - first)):
-                _copy_lane(values, i, table[first + i])
+                _copy_lane(values, i, table[place[0], place[1], first + i])
+                out[first + i] = out[p0] * scales[0, i]

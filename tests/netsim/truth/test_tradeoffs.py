@@ -109,3 +109,19 @@ def test_the_result_and_its_report_give_the_fronts(tmp_path):
     result.save(tmp_path / "out")
     assert (tmp_path / "out" / "report.html").read_text().count("Pareto front</span>") == 4
     assert list(pd.read_csv(tmp_path / "out" / "surface.csv"))[-3:] == TRADEOFFS
+
+
+@pytest.mark.parametrize("metric", ["power", "energy"])
+def test_simulator_gives_what_a_controller_is_told(metric):
+    ran = netsim.run(lowering(metric), controller="fixed", periods=1, start="alpha=0.8,p0_dbm=-80", score=False)
+    found = netsim.Simulator(lowering(metric)).evaluate(0.8, -80)
+    assert 10 * np.log10(found.objective) == pytest.approx(ran.periods["utility"][0], abs=1e-3)
+    with pytest.raises(netsim.InputError, match="with slots"):
+        netsim.Simulator(lowering(metric, SLOTS))
+
+
+def test_a_library_of_rates_guides_only_the_bounds():
+    keys = {"control.controller": "safe-bo", "objective.constraints": ["throughput_bps>=1e6", "iot_db<=20"]}
+    task = build_driver(lowering("power", keys)).task
+    assert task.library is None
+    assert [bound.library is not None for bound in task.constraints] == [True, False]

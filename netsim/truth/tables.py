@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from controllers.space import Array
 from netsim.cells import CellSettings
@@ -38,6 +37,7 @@ def true_rates(truth: Truth, settings: CellSettings) -> TrueRates:
     fairness, order = truth.scenario.objective.fairness, rates_bps.argsort()
     p5_bps = rates_bps[order[weights[order].cumsum().searchsorted(0.05 * weights.sum())]]
     cell_bps = np.full(len(settings), np.nan)
-    for each, rows in pd.Series(cell).groupby(cell.astype(int)).indices.items():
+    for each in np.unique(cell).astype(int).tolist():
+        rows = cell == each
         cell_bps[each] = fair_mean(rates_bps[rows], fairness, weights[rows])
     return TrueRates(float(fair_mean(rates_bps, fairness, weights)), float(p5_bps), cell_bps)

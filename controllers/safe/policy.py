@@ -46,6 +46,8 @@ COST_WEIGHT = 0.001
 CONFIRM_AFTER, CONFIRM_GAIN = 3, 0.015
 """After so many periods away from the recommendation, a setting that seems to beat it by so much is read again."""
 TIE, TIE_CONFIDENCE = 0.01, 0.75
+TIE_TRIAL_CHANCE = 0.5
+"""A safe setting of lower cost is tried if it is so likely to tie: only a reading can make that sure."""
 _STALLED_READINGS = 3
 _MAX_TRIALS, _MAX_FAR, _ANCHORS = 32, 30, 3
 
@@ -122,7 +124,9 @@ class Policy:
             return "check", 0, False
         if self._is_due_again(best, kept):
             return "confirm", best, False
-        if (chosen := self._choose(best, DIP_COST, rng)) != best:
+        # On a plateau every new setting promises a trifle, and trying them all would never end.
+        settled = self._regret(best) < SETTLED_REGRET and len(self._tried) > _ANCHORS
+        if not settled and (chosen := self._choose(best, DIP_COST, rng)) != best:
             return "explore", chosen, False
         if rows[best] not in self._empirical.confirmed:
             return "confirm", best, False
@@ -135,7 +139,7 @@ class Policy:
         rows, allowed = self._samples.rows, self._is_allowed
         if self._regret(best) < SETTLED_REGRET:
             costs = self._costs[rows]
-            if costs[cheaper := _cheapest(costs, self._ties(best), kept)] < costs[kept] - 1:
+            if costs[cheaper := _cheapest(costs, self._ties(best, TIE_TRIAL_CHANCE), kept)] < costs[kept] - 1:
                 return "save", cheaper, False
             finished = self._lead(best, kept) < CONFIRM_GAIN
             return "exploit", kept if finished else best, finished
@@ -159,9 +163,9 @@ class Policy:
         kept = _cheapest(self._costs[self._tried], (self._ties(best) & confirmed)[:count], best)
         return kept, reasons.tie(self._model.task.cost) if kept != best else ""
 
-    def _ties(self, best: int) -> NDArray[np.bool_]:
+    def _ties(self, best: int, confidence: float = TIE_CONFIDENCE) -> NDArray[np.bool_]:
         ratios, feasible = self._samples.ratios, self._samples.share_chance >= KEPT_SHARE_CHANCE
-        close = (ratios >= (1 - TIE) * ratios[:, [best]]).mean(axis=0) >= TIE_CONFIDENCE
+        close = (ratios >= (1 - TIE) * ratios[:, [best]]).mean(axis=0) >= confidence
         return np.asarray(self._is_allowed & feasible & close)
 
     def _lead(self, column: int, other: int) -> float:

@@ -99,5 +99,8 @@ def lean(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `lean`, for a function so short that a call would cost more than its work."""
+    """As `lean`, where a call would cost too much: the function is short, or is called often with many arrays.
+
+    A call copies seven words or more for each array, and for every array of a tuple, whether it is used or not.
+    """
     return numba.njit(**_INLINED)(function)

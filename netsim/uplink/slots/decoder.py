@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.uplink.simd.jit import inlined, lean
+from netsim.uplink.simd.jit import inlined
 from netsim.uplink.simd.lanemath import log2
 from netsim.uplink.simd.lanes import WIDTH, Lanes, between, greater, lane_sum, lesser, load_at, spread, store_at
 from netsim.uplink.slots.interference import fill_noise_floor, list_interferers
@@ -39,7 +39,7 @@ GRANT_ROWS = _BINS + 4
 _DB_PER_OCTAVE = 10 * math.log10(2)
 
 
-@lean
+@inlined
 def receive(
     params: Struct,
     clock: Struct,
@@ -51,6 +51,7 @@ def receive(
     stats: Statistics,
     cell: int,
 ) -> None:
+    """Inlined, since a call would copy some 240 words of arguments for each cell, at up to a fifth of a slot's time."""
     grants, contexts, by_prb = phy.grants[cell, : mac.cells[cell].grant_count], mac.contexts[cell], phy.by_prb
     if params.has_far_cells:
         fill_noise_floor(interference.far_power_steps, cell, by_prb[NOISE_FLOOR])

@@ -59,11 +59,11 @@ SIMULATED_EDGES = {
 """For a `CounterTable` that the simulator fills."""
 
 
-def histogram(quantity: str, values: NDArray, cell: NDArray, cells: int) -> NDArray[np.int64]:
+def histogram(quantity: str, values: NDArray, cell: NDArray, cells: int, weights: NDArray | None = None) -> NDArray:
     """Counts by (cell, bin) of samples that belong to these cells, in the simulator's bins."""
     bins = len(EDGES[quantity]) + 1
     places = cell * bins + EDGES[quantity].searchsorted(values, side="right")
-    return np.bincount(places, minlength=cells * bins).reshape(cells, bins)
+    return np.bincount(places, weights, cells * bins).reshape(cells, bins)
 
 
 def samples(counts: ArrayLike, edges: Edges, fairness: float = 1) -> tuple[Array, Array, list[str]]:

@@ -88,6 +88,7 @@ def signals(table: CounterTable) -> dict[str, float]:
     found |= {name: quantity(name, table) for name in COSTS.values()}
     if "tb_initial" in table:
         found["bler"] = _ratio(table["tb_initial_errors"].sum(), table["tb_initial"].sum())
+    if "dropped_files" in table:
         found["dropped_share"] = _ratio(table["dropped_files"].sum(), table["files"].sum())
     return found
 

@@ -25,6 +25,13 @@ def fair_mean(values: ArrayLike, fairness: float, weights: ArrayLike = 1.0, axis
         return np.asarray(np.exp(_log_power_mean(logs, shares, 1 - fairness, axis)))
 
 
+def fair_means_by_group(values: NDArray, group: NDArray, sizes: NDArray, fairness: float) -> NDArray[np.float64]:
+    """The fair mean of each group's values. `sizes` counts them."""
+    table, filled = np.ones((len(sizes), max(sizes.max(), 1))), np.arange(max(sizes.max(), 1)) < sizes[:, None]
+    table[filled] = values[np.argsort(group, kind="stable")]
+    return fair_mean(table, fairness, filled, axis=1)
+
+
 def _log_power_mean(logs: NDArray, shares: NDArray, order: float, axis: int) -> NDArray:
     """Powers are taken relative to the dominant value, so that no order overflows."""
     sign = np.sign(order)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from itertools import groupby
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.common.errors import InputError
+from netsim.common.fairness import fair_mean
 from netsim.common.seeds import Stream, generator
 from netsim.engine.timeline import Timeline
 from netsim.engine.traffic import snapshot_times_s
@@ -40,10 +42,11 @@ class Simulator:
     ) -> None:
         keys = {"timing.first_period": day, "timing.snapshots": snapshots}
         self.scenario: Scenario = load_scenario(scenario, {key: n for key, n in keys.items() if n is not None})
-        if self.scenario.objective.metric in COSTS and self.scenario.uplink.model == "slots":
+        if self.scenario.objective.metric in COSTS and self.scenario.uplink.model != "snapshot":
             raise InputError(
-                f"objective.metric = {self.scenario.objective.metric}: with slots, Simulator takes rate or sinr, since "
-                "its samples do not tell how often a UE sent; use netsim.run or netsim.sweep"
+                f"objective.metric = {self.scenario.objective.metric}: with {self.scenario.uplink.model}, Simulator "
+                "takes rate or sinr, since its samples do not tell how often a UE sent; "
+                "use netsim.run or netsim.sweep"
             )
         model = build_uplink(self.scenario)
         self.network: Network = model.network
@@ -82,6 +85,29 @@ class Simulator:
         else:
             parts = [self._run(*setting) for setting in rows.swapaxes(0, 1)]
         return Evaluation(parts, self.network, self.scenario.objective, is_batch=2 in (alphas.ndim, p0s_dbm.ndim))
+
+    def p0_gradient(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Array:
+        """The slope of the objective's natural logarithm for a dB of each cell's P0, in the flow model.
+
+        It takes one setting, and is that of the period's expected files, of which `evaluate` draws a sample.
+        """
+        objective, cells = self.scenario.objective, len(self.network.cells)
+        if (objective.metric, objective.per) != ("rate", "sample"):
+            raise InputError("the gradient needs objective.metric = rate and objective.per = sample")
+        given = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)
+        if any(each.ndim == 2 for each in given):
+            raise InputError("the gradient takes one setting; give a number, or a value a cell")
+        settings = CellSettings(self.network.cell_names, *(np.full(cells, each, float) for each in given))
+        parts = [
+            (*model.p0_gradient(settings, demand, objective.fairness), times * model.samples_per_snapshot(demand))
+            for model, demands in self._stretches
+            for demand, times in Counter(demands).items()
+        ]
+        means, slopes, files = map(np.array, zip(*parts, strict=True))
+        if not (busy := np.isfinite(means)).any():
+            return np.zeros(cells)
+        relative = means[busy] / fair_mean(means[busy], objective.fairness, files[busy])
+        return np.asarray(np.average(slopes[busy], 0, files[busy] * relative ** (1 - objective.fairness)))
 
     def _batch_size(self, alphas: Array, p0s_dbm: Array) -> int:
         sizes = {len(each) for each in (alphas, p0s_dbm) if each.ndim == 2} - {1}

@@ -138,7 +138,7 @@ def _hourly(scenario: Scenario) -> Scenario:
     reports = math.ceil(timing.period_s / granularity_s)
     snapshots = min(reports * math.ceil(timing.snapshots / reports), timing.period_s)
     keys = {"timing.granularity_s": granularity_s, "timing.snapshots": snapshots, "output.pm_xml": True}
-    if scenario.uplink.model == "slots":
+    if scenario.uplink.model != "snapshot":
         keys["timing.slots"] = max(timing.slots, snapshots * len(scenario.slots.tdd_pattern))
     return load_scenario(scenario, keys)
 

@@ -86,7 +86,7 @@ def measurements(counters: pd.DataFrame, without: Sequence[str] = ()) -> pd.Data
         "VS.UePowerUl": table["tx_power_dbm"],
         "VS.EnergyPerBitUl": table["energy_nj_per_bit"],
         "VS.CellThpUl": table["cell_rate_bps"] / 1e3,
-    } | (_of_slots(table) if "tb_initial" in table else _of_snapshots(table))
+    } | (_of_slots if "tb_initial" in table else _of_flows if "files" in table else _of_snapshots)(table)
     texts = {name: list(map(_decimal, values.tolist())) for name, values in scalars.items()}
     for name, quantity in EXPORTED.items():
         counts = table.filter(regex=f"^{quantity}_bin_").to_numpy().round().astype(int)
@@ -98,6 +98,17 @@ def measurements(counters: pd.DataFrame, without: Sequence[str] = ()) -> pd.Data
 def _of_snapshots(table: pd.DataFrame) -> dict[str, pd.Series]:
     """Each UE of a snapshot sends one block, at a rate at which it cannot fail."""
     return dict.fromkeys(("TB.TotNbrUlInit", "TB.TotNbrUl"), table["transmissions"])
+
+
+def _of_flows(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Whole uploads count, since none has a last slot to leave out."""
+    return _of_snapshots(table) | {
+        "DRB.UEThpUl": table["ue_thp_bps"].fillna(0) / 1e3,
+        "VS.ThpVolUl": table["thp_volume_bits"] / 1e3,
+        "VS.ThpTimeUl": table["thp_time_s"] * 1e3,
+        "VS.FilesUl": table["files"],
+        "VS.DroppedFilesUl": table["dropped_files"],
+    }
 
 
 def _of_slots(table: pd.DataFrame) -> dict[str, pd.Series]:

@@ -12,6 +12,7 @@ _SHANNON_KEYS = ["uplink.gap_db", "uplink.efficiency", "uplink.max_bps_per_hz"]
 _LOAD_KEYS = ["traffic.active_ues", "traffic.daily_profile", "traffic.shuffled", "control.context"]
 _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
     ("uplink.model", ("snapshot",), _SLOT_KEYS, "it needs uplink.model = slots"),
+    ("uplink.model", ("snapshot", "slots"), ["uplink.burstiness", "uplink.latency_s"], "it needs uplink.model = flows"),
     ("uplink.model", ("slots",), _SHANNON_KEYS, "bitrates come from slots.mcs_table"),
     ("uplink.model", ("slots",), ["objective.warm_up_snapshots"], "a UE's closed loop starts when it becomes active"),
     ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),
@@ -65,8 +66,10 @@ def _impossible(scenario: Any) -> Iterator[str]:
         yield "network.irregularity moves the sites of the grid, so it cannot go with network.sites or network.gains"
     if layout.hot_spots and layout.gains:
         yield "network.hot_spots moves UEs, so it cannot go with network.gains"
-    if scenario.uplink.model != "slots":
+    if scenario.uplink.model == "snapshot":
         return
+    if scenario.uplink.model == "flows":
+        yield from _beyond_flows(scenario)
     if slots.control_prbs >= scenario.uplink.prbs:
         yield f"slots.control_prbs = {slots.control_prbs}: allowed is below uplink.prbs ({scenario.uplink.prbs})"
     if timing.slots < (least := timing.snapshots * len(slots.tdd_pattern)):
@@ -75,3 +78,12 @@ def _impossible(scenario: Any) -> Iterator[str]:
         yield "slots.mcs_table = lte has blocks for up to 110 uplink.prbs and 2 slots.dmrs_symbols"
     if slots.fixed_mcs == 28 and slots.mcs_table != "lte" and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
         yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"
+
+
+def _beyond_flows(scenario: Any) -> Iterator[str]:
+    if scenario.traffic.model == "full-buffer":
+        yield "uplink.model = flows needs files; set traffic.model to ftp1 or ftp3"
+    if scenario.uplink.closed_loop != "off":
+        yield "uplink.model = flows has no closed loop; set uplink.closed_loop = off, or uplink.model = slots"
+    if scenario.slots.fixed_mcs is not None or ":" in scenario.slots.scheduler:
+        yield "slots.fixed_mcs and a slots.scheduler of your own need uplink.model = slots"

@@ -66,7 +66,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 def dump_scenario(scenario: Scenario) -> str:
     """TOML with every value resolved, from which a run repeats exactly."""
-    idle = set() if scenario.uplink.model == "slots" else {"slots"}
+    idle = {"slots"} if scenario.uplink.model == "snapshot" else set()
     idle |= set() if scenario.events else {"events"}
     stamped = scenario.model_copy(update={"version": __version__})
     return tomli_w.dumps(stamped.model_dump(exclude_none=True, exclude=idle))

@@ -152,8 +152,8 @@ class Antenna(Section):
 class Uplink(Section):
     """The PUSCH link budget."""
 
-    model: Literal["snapshot", "slots"] = "snapshot"
-    """The paper's snapshots, or slot by slot."""
+    model: Literal["snapshot", "slots", "flows"] = "snapshot"
+    """The paper's snapshots, slot by slot, or the mean rates of file traffic."""
     prbs: int = Field(default=100, ge=1, le=275)
     """Of the carrier."""
     numerology: int = Field(default=0, ge=0, le=3)
@@ -178,6 +178,11 @@ class Uplink(Section):
     """A share of the Shannon rate."""
     max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
     """A cap on spectral efficiency."""
+    burstiness: float = Field(default=1, ge=0, le=100)
+    """In the flow model, a factor on the variance of interference; at 0 uploads meet its mean."""
+    latency_s: float | None = Field(default=None, ge=0, le=10)
+    """In the flow model, what each upload takes beyond sending and queueing; by default HARQ's delay, or 0 with a link
+    curve of your own."""
 
 
 class Slots(Section):
@@ -244,7 +249,7 @@ class Traffic(Section):
     """Full buffers for some UEs of each cell in each snapshot, or files that arrive at random."""
 
     model: Literal["full-buffer", "ftp1", "ftp3"] = "full-buffer"
-    """Files need the slot model."""
+    """Files need the slot model or the flow model."""
     active_ues: Loads = Field(default=[4], min_length=1)
     """K, a cell's active UEs, or a list that repeats with one entry a period."""
     daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
@@ -295,7 +300,7 @@ class Timing(Section):
     snapshots: int = Field(default=16, ge=1, le=10_000)
     """In a period, evenly spread."""
     slots: int = Field(default=4000, ge=1, le=MAX_SLOTS)
-    """In the slot model, those simulated in each period. Its snapshots share them."""
+    """With slots or flows, those simulated in each period. Its snapshots share them."""
     granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
     """How often cells report; they also do when a period ends."""
     provisioning_delay_s: Delay = 0

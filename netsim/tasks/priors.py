@@ -67,8 +67,8 @@ def _from_sweep(scenario: Scenario) -> Prior:
 
 
 def _borrowed(scenario: Scenario) -> dict[str, Any]:
-    """Under slots all of the uplink, since its keys hang together; else those that shape the ridge, if they are set."""
-    slots, uplink = scenario.uplink.model == "slots", scenario.uplink.model_dump(exclude_defaults=True)
+    """Under slots or flows all of the uplink, whose keys hang together; else those set that shape the ridge."""
+    slots, uplink = scenario.uplink.model != "snapshot", scenario.uplink.model_dump(exclude_defaults=True)
     tables = ("traffic", "timing", "uplink", "slots") if slots else ("traffic", "timing")
     borrowed: dict[str, Any] = {table: getattr(scenario, table).model_dump(exclude_none=True) for table in tables}
     borrowed |= {f"uplink.{key}": uplink[key] for key in ("allocation", "min_snr_db", "gap_db") if key in uplink}

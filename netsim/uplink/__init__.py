@@ -9,7 +9,7 @@ from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel, UplinkStat
 
 __all__ = ["Batch", "Counters", "Demand", "Scoring", "UplinkModel", "UplinkState", "build_uplink"]
 
-_MODELS = {"snapshot": ("snapshots", "SnapshotModel"), "slots": ("slots", "SlotModel")}
+_MODELS = {"snapshot": ("snapshots", "SnapshotModel"), "slots": ("slots", "SlotModel"), "flows": ("flows", "FlowModel")}
 
 
 def build_uplink(scenario: Scenario, network: Network | None = None) -> UplinkModel:

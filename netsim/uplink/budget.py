@@ -1,4 +1,4 @@
-"""The terms of the link budget that both models share."""
+"""The terms of the link budget that the models share."""
 
 import math
 
@@ -15,6 +15,10 @@ TPC_STEPS_DB = {"accumulated": np.array([-1.0, 0.0, 1.0, 3.0]), "absolute": np.a
 
 def prb_hz(config: Uplink) -> float:
     return 180e3 * 2.0**config.numerology
+
+
+def slot_s(config: Uplink) -> float:
+    return 1e-3 / 2.0**config.numerology
 
 
 def noise_dbm(config: Uplink) -> float:

@@ -15,6 +15,7 @@ from controllers.space import Array
 from netsim.cells import CellSettings, CounterTable
 from netsim.cells.histograms import SIMULATED_EDGES
 from netsim.cells.ue_sums import UE_SUMS, ue_sums
+from netsim.common.errors import InputError
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.uplink.demand import Demand
@@ -158,6 +159,10 @@ class UplinkModel(ABC):
     def replay(self, demands: Sequence[Demand], rng: np.random.Generator) -> Replay | None:
         """A faster way than `start`, if the model has one, to run many settings on a snapshot for each demand."""
         return None
+
+    def p0_gradient(self, settings: CellSettings, demand: Demand, fairness: float) -> tuple[float, Array]:
+        """The fair mean of the rates, and the slope of its logarithm for a dB of each cell's P0."""
+        raise InputError("the gradient needs uplink.model = flows")
 
     def sweep_sums(
         self, demand: Demand, snapshots: int, rng: np.random.Generator, by_ue: str | None, threads: int | None

@@ -105,7 +105,7 @@ def _traffic_text(scenario: Scenario) -> str:
 def _uplink_text(scenario: Scenario) -> str:
     uplink, slots = scenario.uplink, scenario.slots
     if uplink.model != "slots":
-        return f"snapshot model with {uplink.allocation} allocation, "
+        return f"{uplink.model.removesuffix('s')} model with {uplink.allocation} allocation, "
     duplex = "FDD" if set(slots.tdd_pattern) == {"U"} else f"TDD {slots.tdd_pattern}"
     return (
         f"slot model with {scenario.timing.slots:,} slots a period, {duplex}, {Path(slots.scheduler).name} scheduler "

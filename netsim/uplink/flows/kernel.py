@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "arcp"})
 _MOST_SWEEPS = 400
 _LEAST_SINR = 1e-7  # over the gap; it keeps every upload's time finite
+_LEAST_DBM = -500.0
 _TINY = 1e-300
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
-S_PER_BIT, PRB_SHARE, DROPPED, SINR, PRB_POWER, PRBS, EMISSION = range(7)
+S_PER_BIT, PRB_SHARE, DROPPED, SINR, PRB_POWER, PRBS, CARRIED, EMISSION = range(8)
 """The rows of a table by point. The last is the mean power that the point puts on any one PRB."""
 
 
@@ -78,7 +79,7 @@ def open_loop(
     for cell in range(len(alpha)):
         spread = k.max_power_mw * k.inverse_min_snr / noise_mw[cell]
         for point in range(layout.point_starts[cell], layout.point_starts[cell + 1]):
-            target_dbm = p0_dbm[cell] + alpha[cell] * layout.loss_db[point]
+            target_dbm = max(p0_dbm[cell] + alpha[cell] * layout.loss_db[point], _LEAST_DBM)
             target_mw[point] = min(k.p0_factor * math.exp(math.log(10) / 10 * target_dbm), k.max_power_mw)
             most_prbs[point] = min(max(k.max_power_mw / target_mw[point], spread * layout.own_gain[point]), k.prbs)
     return Points(offered_bps[layout.order], target_mw, most_prbs)
@@ -100,7 +101,7 @@ def serve(
     offered_bps, target_mw, most_prbs = points
     own_gain, rate, prb_share, dropped = layout.own_gain, table[S_PER_BIT], table[PRB_SHARE], table[DROPPED]
     sinrs, prb_power, widths, emission = table[SINR], table[PRB_POWER], table[PRBS], table[EMISSION]
-    load, slope = 0.0, 0.0
+    load, slope, carried = 0.0, 0.0, table[CARRIED]
     for point in range(first, end):
         held = max(most_prbs[point], k.least_share_prbs)  # a narrow grant still takes one of a slot's few
         crowd = rivals * held + k.prbs
@@ -120,12 +121,14 @@ def serve(
         done = 1 / math.sqrt(math.sqrt(1 + late**4)) if k.drop_bps else 1.0
         work = offered_bps[point] * done * emission[point] * share_prbs * per_prb
         load += work * held
+        carried[point] = done
         slope += work * held * (1 - share_prbs * per_prb) * (late * done) ** 4
         prb_share[point], dropped[point], rate[point] = work * most_prbs[point], (late * done) ** 5, s_per_bit * done
     busy, turned_away = rivals / (1 + rivals), (rivals / k.most_uploads) ** 4
-    carried = 1 / (1 + turned_away / max(busy, _TINY))
+    admitted = 1 / (1 + turned_away / max(busy, _TINY))
     for point in range(first, end):
-        prb_share[point] *= carried
+        prb_share[point] *= admitted
+        carried[point] *= admitted
         emission[point] = prb_share[point] * prb_power[point]
     for point in range(first, end):
         if widths[point] > k.least_share_prbs and prb_power[point] < target_mw[point]:
@@ -201,7 +204,7 @@ def unsort(
     layout: Layout, k: Constants, points: Points, congestion: NDArray, table: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     """`FlowState`'s numbers by point in the caller's order, who is short of power, and each cell's PRB use."""
-    rows, limited = np.empty((7, len(layout.order))), np.empty(len(layout.order), np.bool_)
+    rows, limited = np.empty((8, len(layout.order))), np.empty(len(layout.order), np.bool_)
     prb_use = np.zeros(len(congestion))
     for cell in range(len(congestion)):
         share_prbs = max(k.prbs * math.exp(-congestion[cell]), k.least_share_prbs)
@@ -211,6 +214,7 @@ def unsort(
             rows[2, to], rows[3, to] = points.offered_bps[point] * s_per_bit, table[DROPPED, point]
             rows[4, to], rows[5, to] = table[SINR, point], table[PRB_POWER, point] * table[PRBS, point]
             rows[6, to], limited[to] = table[PRBS, point], points.target_mw[point] * share_prbs >= k.max_power_mw
+            rows[7, to] = table[CARRIED, point]
             prb_use[cell] += table[PRB_SHARE, point]
     return rows, limited, np.minimum(prb_use, 1.0)
 

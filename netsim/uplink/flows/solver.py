@@ -115,6 +115,8 @@ class FlowState:
     tx_power_mw: NDArray
     """While it sends, on `prbs` PRBs."""
     prbs: NDArray
+    carried_share: NDArray
+    """Of the offered bits, with those that a dropped file got through."""
     prb_use: NDArray
     interference_mw: NDArray
     """The mean on a PRB, noise included."""
@@ -150,9 +152,9 @@ def solve(
     congestion = _each(start.congestion if start else 0.0, links.cells)
     table, _, interference_mw, settled = kernel.settle(layout, k, points, noise, level_mw, congestion, bool(start))
     by_point, limited, prb_use = kernel.unsort(layout, k, points, congestion, table)
-    rate, prb_share, time_share, dropped, sinr, power, prbs = by_point
+    rate, prb_share, time_share, dropped, sinr, power, prbs, carried = by_point
     by_cell = prb_use, interference_mw, level_mw, congestion
-    return FlowState(rate, prb_share, time_share, limited, dropped, sinr, power, prbs, *by_cell, settled)
+    return FlowState(rate, prb_share, time_share, limited, dropped, sinr, power, prbs, carried, *by_cell, settled)
 
 
 def p0_gradient(

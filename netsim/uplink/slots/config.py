@@ -15,6 +15,7 @@ from netsim.radio import Network
 from netsim.radio.far import FAINT, LOUD, SparseGains
 from netsim.scenario.schema import Slots, Traffic, Uplink
 from netsim.uplink import budget
+from netsim.uplink.budget import slot_s
 from netsim.uplink.demand import peak_factors
 from netsim.uplink.slots import fading, link
 from netsim.uplink.slots.plug_in import PlugIn, load_plug_in
@@ -56,10 +57,6 @@ class SlotConfig:
     def noise_dbm(self) -> NDArray[np.float64]:
         """By cell."""
         return budget.cell_noise_dbm(self.network, self.uplink)
-
-
-def slot_s(uplink: Uplink) -> float:
-    return 1e-3 / 2.0**uplink.numerology
 
 
 def make_config(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.cells.histograms import EDGES, counter_name
 from netsim.cells.rate_histogram import HISTOGRAM, binned_rates
-from netsim.common.fairness import fair_mean
+from netsim.common.fairness import fair_means_by_group
 from netsim.uplink.seam import LEAST_RATE_BPS, LEAST_SINR, Counters
 from netsim.uplink.slots.config import SlotConfig
 from netsim.uplink.slots.state import CELL_SUMS, SAMPLE
@@ -68,9 +68,9 @@ def count(batches: Sequence[SlotBatch], config: SlotConfig, fairness: float, bin
             "cell": np.arange(cells),
             "samples": samples,
             "throughput_bps": np.bincount(cell, _rate_bps(rows, config.slot_s), cells) / samples,
-            "fair_rate_bps": _fair_means(rates_bps, cell, samples, fairness),
+            "fair_rate_bps": fair_means_by_group(rates_bps, cell, samples, fairness),
             "sinr_db": sums["sinr_db"] / transmissions,
-            "fair_sinr": _fair_means(sinrs, cell, samples, fairness),
+            "fair_sinr": fair_means_by_group(sinrs, cell, samples, fairness),
             "prb_use": sums["prbs"] / (uplink_slots * (len(config.tb_table) - 1)),
             "power_limited_share": sums["power_limited"] / transmissions,
             "iot_db": iot_db,
@@ -106,12 +106,6 @@ def _histograms(batches: Sequence[SlotBatch], cells: int) -> Counters:
         folded = (np.add.reduceat(each.histograms[which], np.arange(len(edges) + 1), axis=1) for each in batches)
         found[counter_name(quantity)] = sum(folded, np.zeros((cells, len(edges) + 1), np.int64))
     return found
-
-
-def _fair_means(values: NDArray, cell: NDArray, samples: NDArray, fairness: float) -> NDArray:
-    table, filled = np.ones((len(samples), max(samples.max(), 1))), np.arange(max(samples.max(), 1)) < samples[:, None]
-    table[filled] = values[np.argsort(cell, kind="stable")]
-    return fair_mean(table, fairness, filled, axis=1)
 
 
 def _values(rows: NDArray, slot_s: float) -> NDArray:

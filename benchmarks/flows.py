@@ -1,0 +1,114 @@
+"""The flow model against the slot model: `python benchmarks/flows.py [FIRST_SEED [TOWN.py]]`.
+
+Ten seeds of `town` each have a steady load and an allocation. Seeds from 100 on served to develop the model. The slot
+model's sweeps are kept under results/flows. TOWN.py defines a class `Town`, whose `_state` is a yardstick of speed.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import runpy
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import netsim
+from netsim.truth.values import Truth
+from netsim.truth.workers import Workers
+from netsim.uplink.flows import FlowModel
+from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solve
+
+CACHE = Path(__file__).parents[1] / "results" / "flows"
+FILES_PER_S = (8, 20, 35, 55, 80)
+ALLOCATIONS = ("min-snr", "headroom", "equal")
+STEADY = {"traffic.daily_factors": [1.0], "traffic.weekly_factors": [1.0] * 7}
+STEADY_HOURS = {"traffic.hourly_noise": 0, "traffic.daily_noise": 0}
+
+
+def town(seed: int, model: str) -> netsim.Scenario:
+    keys = {"traffic.files_per_s": FILES_PER_S[seed % 5], "uplink.allocation": ALLOCATIONS[seed % 3]}
+    return netsim.load_scenario("town", STEADY | STEADY_HOURS | keys | {"uplink.model": model}, seed=seed)
+
+
+def slot_surface(seed: int) -> pd.DataFrame:
+    if not (path := CACHE / f"slots_{seed}.csv").exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        Truth(town(seed, "slots"), Workers(1)).surface().to_csv(path, index=False)
+    return pd.read_csv(path)
+
+
+def agreement(seed: int) -> dict[str, Any]:
+    """Shapes are compared where either model scores over 0.1, since both give next to 0 on much of the grid."""
+    scenario, slots = town(seed, "flows"), slot_surface(seed)
+    flows, slot_truth = Truth(scenario, Workers(1)), Truth(town(seed, "slots"), Workers(1))
+    rates_bps, best = flows.values(), flows.best()
+    assert best
+    scores, simulated = rates_bps / rates_bps.max(), slots["simulated"]
+    errors, alive = scores - slots["score"], np.maximum(scores, slots["score"]) > 0.1
+    (demand,) = slot_truth.demands()
+    settings = slot_truth.clusters.cell_settings(best)
+    there_bps = slot_truth.evaluator.value(settings, demand, slot_truth.snapshots, 1)["rate"]
+    return {
+        "seed": seed,
+        "files_per_s": scenario.traffic.files_per_s,
+        "allocation": scenario.uplink.allocation,
+        "prb_use": flows.signals(best)["prb_use"],
+        "rms": np.sqrt(np.mean(errors[alive] ** 2)),
+        "rms_simulated": np.sqrt(np.mean(errors[alive & simulated] ** 2)),
+        "score": there_bps / max(slots["rate_bps"].max(), there_bps),
+        "level": rates_bps.max() / slots["rate_bps"].max(),
+    }
+
+
+def least_s(work: Callable[[], object], turns: int = 30) -> float:
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=turns))
+
+
+def against_slots(seed: int) -> None:
+    """The slot model's cost for a true value, and how much that value varies with the traffic that is drawn."""
+    truth, scenario = Truth(town(seed, "slots"), Workers(1)), town(seed, "flows")
+    (demand,), best = truth.demands(), slot_surface(seed).sort_values("score").iloc[-1]
+    settings = truth.clusters.cell_settings({"alpha": best["alpha"], "p0_dbm": best["p0_dbm"]})
+
+    def log_rate(draw: int) -> float:
+        state = truth.evaluator.model.start()
+        state.apply(settings)
+        batches = state.advance(demand, truth.snapshots, np.random.default_rng(draw))
+        return float(np.log(np.hstack([batch.values()[0] for batch in batches])).mean())
+
+    spread, slots_s = np.std([log_rate(draw) for draw in range(12)], ddof=1), least_s(partial(log_rate, 0), 3)
+    flows_s = least_s(partial(FlowModel.of(truth.model.network, scenario).steady, settings, demand))
+    print(f"seed {seed}: slots {1e3 * slots_s:.0f} ms for ±{spread:.1%}, flows {1e3 * flows_s:.2f} ms", end="")
+    print(f", so {slots_s / flows_s:.0f} times as fast")
+
+
+def against_yardstick(path: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        other = runpy.run_path(path)["Town"](0, folder)
+    heard = other._cross > 0
+    starts, cells = np.append(0, heard.sum(axis=1).cumsum()), heard.shape[1]
+    links = FlowLinks(other._cell, other._loss_db, starts, heard.nonzero()[1], other._cross[heard], cells)
+    given = other.alpha, other.p0, 1e6 * other._busy_mbps[other._cell], other._noise_mw
+    yardstick_s = least_s(partial(other._state, other.alpha, other.p0, other._busy_mbps))
+    for tolerance in (1e-2, 1e-5):
+        physics = FlowPhysics(prbs=50, gap_db=4, max_efficiency=5, tolerance=tolerance)
+        solve_s, gradient_s = (least_s(partial(each, links, physics, *given)) for each in (solve, p0_gradient))
+        print(f"to {tolerance:g}: {1e6 * solve_s:.0f} µs, {yardstick_s / solve_s:.1f} times as fast as the", end=" ")
+        print(f"yardstick; the gradient costs {gradient_s / solve_s:.1f} evaluations")
+
+
+if __name__ == "__main__":
+    first = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    print(pd.DataFrame(map(agreement, range(first, first + 10))).round(3).to_string(index=False))
+    against_slots(first + 2)
+    if len(sys.argv) > 2:
+        against_yardstick(sys.argv[2])

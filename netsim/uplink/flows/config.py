@@ -1,0 +1,94 @@
+"""A scenario and its network, in the solver's terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.radio import Network
+from netsim.scenario import Scenario
+from netsim.uplink import budget
+from netsim.uplink.flows.solver import FlowLinks, FlowPhysics
+from netsim.uplink.slots import link
+
+_CODING_GAP_DB = 2.0
+_FADING_GAP_DB = 2.0
+"""What fading and stale measurements cost with two antennas. Both gaps were chosen against the slot model."""
+_LINKS_AT_ONCE = 2**18
+
+
+def has_own_curve(scenario: Scenario) -> bool:
+    """Whether the `uplink` table gives the link curve, in place of the receiver that `slots` describes."""
+    uplink = scenario.uplink
+    return (uplink.gap_db, uplink.efficiency, uplink.max_bps_per_hz) != (0, 1, None)
+
+
+def uplink_share(scenario: Scenario) -> float:
+    return scenario.slots.tdd_pattern.count("U") / len(scenario.slots.tdd_pattern)
+
+
+def physics_of(scenario: Scenario) -> FlowPhysics:
+    uplink, slots, share = scenario.uplink, scenario.slots, uplink_share(scenario)
+    physics = FlowPhysics(
+        prbs=uplink.prbs - slots.control_prbs,
+        prb_hz=budget.prb_hz(uplink),
+        max_power_dbm=uplink.max_power_dbm,
+        allocation=uplink.allocation,
+        min_snr_db=uplink.min_snr_db,
+        gap_db=uplink.gap_db,
+        efficiency=share * uplink.efficiency,
+        max_efficiency=share * (uplink.max_bps_per_hz or math.inf),
+        file_bits=8 * scenario.traffic.file_bytes,
+        drop_after_s=scenario.traffic.patience_s,
+        burstiness=uplink.burstiness,
+        ues_per_slot=slots.ues_per_slot,
+    )
+    physics = physics if has_own_curve(scenario) else _with_receiver(physics, scenario)
+    return physics if uplink.latency_s is None else replace(physics, latency_s=uplink.latency_s)
+
+
+def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
+    """The curve and the delay that follow from the slot model's overheads, MCS table, antennas and HARQ."""
+    slots, share = scenario.slots, uplink_share(scenario)
+    res_per_prb, res_per_hz_s = 12 * (14 - slots.dmrs_symbols), 180
+    blocks = link.tb_table(
+        link.mcs_table(slots.mcs_table, slots.waveform), physics.prbs, res_per_prb, slots.bler_target
+    )
+    # A file waits for the last of its blocks that failed, if that was within a HARQ round of its end.
+    before_end = np.arange(slots.harq_processes)
+    harq_slots = (slots.bler_target * (1 - slots.bler_target) ** before_end) @ (slots.harq_processes - before_end)
+    return replace(
+        physics,
+        gap_db=_CODING_GAP_DB + slots.fading * _FADING_GAP_DB * 2 / slots.antennas - 10 * math.log10(slots.antennas),
+        efficiency=share * (1 - slots.bler_target) * res_per_prb / res_per_hz_s,
+        max_efficiency=share * float(blocks["tbs_bits"][physics.prbs].max()) / physics.prbs / res_per_hz_s,
+        latency_s=(0.5 + harq_slots) * budget.slot_s(scenario.uplink) / share,
+    )
+
+
+def links_of(network: Network) -> FlowLinks:
+    """Each UE is a point. Another cell hears it through the mean of the beams that serve that cell's own UEs."""
+    gains, cells, ues = network.gains, len(network.cells), len(network.ues)
+    row, column = np.divmod(network.serving_beam, gains.beam_columns)
+    beam_use = np.zeros((cells, gains.beam_rows + gains.beam_columns))
+    for part in (row, gains.beam_rows + column):
+        np.add.at(beam_use, (network.serving_cell, part), 1 / network.ues_per_cell[network.serving_cell])
+    gain, size = np.empty(gains.cell.shape), 1 + _LINKS_AT_ONCE // gains.cell.shape[1]
+    for first in range(0, ues, size):
+        block = slice(first, first + size)
+        rows, columns = np.split(gains.factors_at(block) * beam_use[gains.cell[block]], [gains.beam_rows], axis=2)
+        gain[block] = rows.sum(axis=2) * columns.sum(axis=2)
+    heard = (gains.cell != network.serving_cell[:, None]) & (gain > 0)
+    starts = np.append(0, heard.sum(axis=1).cumsum())
+    return FlowLinks(network.serving_cell, network.coupling_loss_db, starts, gains.cell[heard], gain[heard], cells)
+
+
+def far_shares(network: Network) -> NDArray | None:
+    """What each cell hears of the mean field that stands for the links that are not kept."""
+    if (far := network.gains.far) is None:
+        return None
+    cell = network.serving_cell
+    return np.bincount(cell, far.share[cell, network.serving_beam] / network.ues_per_cell[cell], len(network.cells))

@@ -1,0 +1,162 @@
+"""The solver against closed forms of processor sharing, a plain NumPy model, and finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from scipy.optimize import brentq
+
+from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solve
+
+NOISE_MW, CELLS = 10**-11.6, 5
+ALLOCATIONS = ["headroom", "equal", "min-snr"]
+PHYSICS = FlowPhysics(
+    prbs=20, gap_db=3, max_efficiency=5, file_bits=2e5, ues_per_slot=6, latency_s=3e-3, tolerance=1e-11
+)
+IDEAL = FlowPhysics(prbs=20, most_uploads=1e6, tolerance=1e-12)
+
+
+def alone(*loss_db):
+    count = len(loss_db)
+    return FlowLinks(
+        np.zeros(count, int), np.array(loss_db), np.zeros(count + 1, int), np.empty(0, int), np.empty(0), 1
+    )
+
+
+def scattered(seed, points=60):
+    """Points in no order, some links missing, and a last cell that serves nobody."""
+    rng = np.random.default_rng(seed)
+    cell, loss_db = rng.integers(CELLS - 1, size=points), rng.uniform(85, 130, points)
+    gain = 10 ** (-(loss_db[:, None] + rng.uniform(5, 35, (points, CELLS))) / 10) * (rng.random((points, CELLS)) < 0.7)
+    gain[np.arange(points), cell] = 0
+    starts = np.append(0, (gain > 0).sum(axis=1).cumsum())
+    return FlowLinks(cell, loss_db, starts, gain.nonzero()[1], gain[gain > 0], CELLS), gain, rng.uniform(0, 2, points)
+
+
+def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
+    """Dense links, the library's logarithm, and a root finder for each cell's queue."""
+    cell, own, prbs, max_mw = links.cell, 10 ** (-links.loss_db / 10), physics.prbs, 10 ** (physics.max_power_dbm / 10)
+    target = np.minimum(10 ** ((p0_dbm + alpha * links.loss_db) / 10), max_mw)
+    spread = {"headroom": 1, "equal": prbs, "min-snr": max_mw * own / NOISE_MW}[physics.allocation]
+    most, least = np.minimum(np.maximum(max_mw / target, spread), prbs), prbs / physics.ues_per_slot
+    held, member = np.maximum(most, least), np.eye(CELLS)[cell].T
+
+    def served(rivals, level):
+        busy, servers = (rivals / (1 + rivals))[cell], prbs / held
+        width = held / (1 + busy / (busy + servers * (1 - busy)) / (servers * (1 - busy)))
+        power = np.minimum(target, max_mw / np.minimum(np.maximum(width, least), most))
+        nats = np.log1p(1e-7 + power * own / level[cell] / 10 ** (physics.gap_db / 10))
+        prb_bps = physics.prb_hz * np.minimum(nats / np.log(2), physics.max_efficiency)
+        time_s = physics.file_bits / (prb_bps * width * most / held) + physics.latency_s
+        done = (1 + (time_s / physics.drop_after_s) ** 4) ** -0.25
+        return offered_bps * done / prb_bps / prbs, power, physics.file_bits / (time_s * done)
+
+    def excess(x, which, level):
+        load = member[which] @ (served(np.full(CELLS, x), level)[0] * held / most)
+        return load - x / (1 + x) - (x / physics.most_uploads) ** 4
+
+    level = np.full(CELLS, NOISE_MW)
+    for _ in range(200):
+        rivals = np.array([brentq(excess, 0, 1e5, (which, level)) for which in range(CELLS)])
+        share, power, rate_bps = served(rivals, level)
+        share *= (rivals / (1 + rivals))[cell] / (member @ (share * held / most))[cell]
+        means = member @ ((share * power)[:, None] * gain)
+        mean, variance = means.sum(axis=0), (share * power**2) @ gain**2 - (means**2).sum(axis=0)
+        last, level = level, NOISE_MW + mean / np.sqrt(1 + physics.burstiness * variance / (mean * (NOISE_MW + mean)))
+        if np.allclose(last, level, rtol=1e-8, atol=0):
+            break
+    return rate_bps, share, NOISE_MW + mean
+
+
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.parametrize(
+    ("load_bps", "drop_after_s", "burstiness"), [(1e5, np.inf, 0), (2e6, np.inf, 1), (6e5, 1, 1)], ids=str
+)
+def test_the_kernel_agrees_with_plain_numpy(allocation, load_bps, drop_after_s, burstiness):
+    links, gain, weights = scattered(0)
+    physics = replace(PHYSICS, allocation=allocation, drop_after_s=drop_after_s, burstiness=burstiness)
+    state = solve(links, physics, 0.8, -78, load_bps * weights, NOISE_MW)
+    expected = plain(links, gain, physics, 0.8, -78, load_bps * weights)
+    assert state.settled
+    for found, wanted in zip((state.rate_bps, state.prb_share, state.interference_mw), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-5)
+
+
+@pytest.mark.parametrize("load", [0.01, 0.5, 0.95])
+def test_one_cell_is_a_queue_under_processor_sharing(load):
+    """Each class gets its own peak rate times 1 - load, and load / (1 - load) uploads are active."""
+    loss_db = np.array([90.0, 110.0])
+    peak_bps = 20 * 180e3 * np.log2(1 + 10 ** ((5 - loss_db) / 10) / NOISE_MW)
+    state = solve(alone(*loss_db), IDEAL, 0, 5, load * peak_bps * [0.3, 0.7], NOISE_MW)
+    np.testing.assert_allclose(state.rate_bps, peak_bps * (1 - load), rtol=1e-6)
+    assert state.prb_use[0] == pytest.approx(load)
+    assert state.time_share.sum() == pytest.approx(load / (1 - load), rel=1e-6)
+
+
+@pytest.mark.parametrize("servers", [2, 4, 10])
+@pytest.mark.parametrize("load", [0.2, 0.5, 0.8])
+def test_narrow_uploads_wait_about_as_erlang_says(servers, load):
+    p0_dbm = 23 - 10 * np.log10(20 / servers)
+    peak_bps = 20 / servers * 180e3 * np.log2(1 + 10 ** ((p0_dbm - 110) / 10) / NOISE_MW)
+    blocked = stats.poisson.pmf(servers, servers * load) / stats.poisson.cdf(servers, servers * load)
+    waits = blocked / (1 - load * (1 - blocked))
+    state = solve(alone(110.0), IDEAL, 0, p0_dbm, load * servers * peak_bps, NOISE_MW)
+    assert state.rate_bps[0] == pytest.approx(peak_bps / (1 + waits / (servers * (1 - load))), rel=0.08)
+
+
+def test_dropping_cuts_off_burrs_distribution():
+    free = solve(alone(110.0), IDEAL, 0, 0, 0, NOISE_MW)
+    time_s = stats.burr12(4, 1.25, scale=IDEAL.file_bits / free.rate_bps[0])
+    limit_s = 1.2 * time_s.mean()
+    state = solve(alone(110.0), replace(IDEAL, drop_after_s=limit_s), 0, 0, 0, NOISE_MW)
+    assert state.dropped_share[0] == pytest.approx(time_s.sf(limit_s))
+    assert IDEAL.file_bits / state.rate_bps[0] == pytest.approx(integrate.quad(time_s.sf, 0, limit_s)[0])
+
+
+@pytest.mark.parametrize("drop_after_s", [np.inf, 20])
+def test_an_overloaded_cell_carries_what_it_can(drop_after_s):
+    peak_bps = solve(alone(110.0), IDEAL, 0, 0, 0, NOISE_MW).rate_bps[0]
+    state = solve(alone(110.0), FlowPhysics(prbs=20, drop_after_s=drop_after_s), 0, 0, 2 * peak_bps, NOISE_MW)
+    assert state.carried_share[0] == pytest.approx(0.5, rel=0.03)
+    assert 0.97 < state.prb_use[0] <= 1
+
+
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.parametrize(("load_bps", "fairness"), [(1e5, 0), (1e5, 2), (6e5, 1)])
+def test_the_gradient_agrees_with_finite_differences(allocation, load_bps, fairness):
+    links, _, weights = scattered(1)
+    physics, offered = replace(PHYSICS, allocation=allocation, drop_after_s=1), load_bps * weights
+    p0_dbm = np.array([-80.0, -76, -84, -79, -80])
+
+    def log_mean(p0_dbm):
+        return np.log(solve(links, physics, 0.8, p0_dbm, offered, NOISE_MW).fair_rate_bps(offered, fairness))
+
+    expected = [(log_mean(p0_dbm + step) - log_mean(p0_dbm - step)) / 2e-4 for step in 1e-4 * np.eye(CELLS)]
+    found = p0_gradient(links, physics, 0.8, p0_dbm, offered, NOISE_MW, fairness=fairness)
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-6)
+
+
+def test_an_earlier_state_leads_to_the_same_one_and_is_left_alone():
+    links, _, weights = scattered(2)
+    earlier = solve(links, PHYSICS, 1, -100, 3e5 * weights, NOISE_MW)
+    kept = earlier.level_mw.copy()
+    cold, warm = (solve(links, PHYSICS, 0.8, -80, 1e5 * weights, NOISE_MW, start) for start in (None, earlier))
+    np.testing.assert_allclose(warm.rate_bps, cold.rate_bps, rtol=1e-8)
+    np.testing.assert_array_equal(earlier.level_mw, kept)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.floats(0, 1), st.floats(-202, 24), st.floats(0, 1e8), st.sampled_from(ALLOCATIONS), st.booleans())
+def test_every_state_is_possible(alpha, p0_dbm, load_bps, allocation, drops):
+    links, _, weights = scattered(3)
+    physics = replace(PHYSICS, allocation=allocation, drop_after_s=1 if drops else np.inf, tolerance=1e-6)
+    state = solve(links, physics, alpha, p0_dbm, load_bps * weights, NOISE_MW)
+    assert state.settled
+    assert ((state.rate_bps > 0) & (state.rate_bps <= 20 * 180e3 * 5)).all()
+    assert ((state.dropped_share >= 0) & (state.dropped_share <= 1 + 1e-12)).all()
+    assert np.bincount(links.cell, state.prb_share).max() <= 1 + 1e-4
+    assert state.tx_power_mw.max() <= 10**2.3 * (1 + 1e-12)
+    assert (state.interference_mw >= NOISE_MW).all()

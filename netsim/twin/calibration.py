@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from controllers.space import Array
@@ -11,27 +13,40 @@ from netsim.twin.readings import known_mean, known_median
 
 USUAL_NOISE_MW = 10 ** ((-174 + 5) / 10) * 180e3
 """On one PRB, at a noise figure of 5 dB."""
-_PARTS_OF_BIN, _LEAST_COUNTS = 5, 20
+_PARTS_OF_BIN, _LEAST_COUNTS, _CURVE_STEP_DB = 5, 20, 3.0
 _HEARING_SD, _FLOOR_SD = 0.7, 0.15
 """Relative: how far a cell's coupling lies from the plan's, and a healthy cell's noise from the network's."""
 
 
-def path_losses_db(
-    counts: Array, edges: histograms.Edges, planned_db: Array, sent: tuple[Array, Array] | None
-) -> Array:
+@dataclass(frozen=True, eq=False)
+class Sending:
+    """By cell and point, how often uploads send; and each cell's noise plus interference."""
+
+    loss_db: Array
+    transmissions: Array
+    level_db: Array
+
+    def per_upload(self, loss_db: Array) -> Array:
+        """By cell, in proportion, at these losses. All cells share one curve, since few have points far out."""
+        logs = np.log(self.transmissions / self.transmissions[:, : POINTS // 2].mean(axis=1, keepdims=True)).ravel()
+        weakness_db = (self.loss_db + self.level_db[:, None]).ravel()
+        step = np.unique(weakness_db // _CURVE_STEP_DB, return_inverse=True)[1]
+        at_db, curve = (np.bincount(step, each) / np.bincount(step) for each in (weakness_db, logs))
+        return np.asarray(np.exp(np.interp(loss_db + self.level_db[:, None], at_db, np.maximum.accumulate(curve))))
+
+
+def path_losses_db(counts: Array, edges: histograms.Edges, planned_db: Array, sending: Sending | None = None) -> Array:
     """By cell and point, the middles of equal strata of the uploads.
 
-    `sent` has some path losses of each cell and how often an upload is counted there; None is once each. A cell
-    without counts keeps the plan's losses, moved as far as the others' were.
+    Without `sending`, each upload was counted once. A cell without counts keeps the plan's losses, moved as far as
+    the others' were.
     """
     values_db = histograms.spread(edges).reshape(counts.shape[1] * _PARTS_OF_BIN, -1).mean(axis=1)
-    found_db, ranks = np.full(planned_db.shape, np.nan), (np.arange(POINTS) + 0.5) / POINTS
+    uploads = np.repeat(counts, _PARTS_OF_BIN, axis=1) / (sending.per_upload(values_db) if sending else 1)
+    below, found_db = uploads.cumsum(axis=1) - uploads / 2, np.full(planned_db.shape, np.nan)
+    ranks, held = uploads.sum(axis=1, keepdims=True) * (np.arange(POINTS) + 0.5) / POINTS, uploads > 0
     for cell in np.flatnonzero(counts.sum(axis=1) >= _LEAST_COUNTS):
-        uploads = np.repeat(counts[cell], _PARTS_OF_BIN)
-        if sent:
-            uploads = uploads / _extended(values_db, sent[0][cell], sent[1][cell])
-        held = uploads > 0
-        found_db[cell] = np.interp(ranks * uploads.sum(), (uploads.cumsum() - uploads / 2)[held], values_db[held])
+        found_db[cell] = np.interp(ranks[cell], below[cell, held[cell]], values_db[held[cell]])
     return np.where(np.isnan(found_db), planned_db + known_median(found_db - planned_db, 0.0), found_db)
 
 
@@ -56,10 +71,3 @@ def noise_and_hearing(level_mw: Array, heard_mw: Array, errors: Array) -> tuple[
         noise_mw = np.maximum((u - b * factors) / a, np.fmin(usual_mw, level) / 2)
         usual_mw, factor = known_median(noise_mw[counted], usual_mw), known_median(factors[counted], factor)
     return noise_mw, factors
-
-
-def _extended(at_db: Array, losses_db: Array, counted: Array) -> Array:
-    """Interpolated in the logarithm, and beyond the last point along the last slope."""
-    logs = np.log(counted / counted.max())
-    slope = np.clip((logs[-1] - logs[-3]) / max(losses_db[-1] - losses_db[-3], 1.0), 0, np.log(10) / 10)
-    return np.asarray(np.exp(np.interp(at_db, losses_db, logs) + slope * np.clip(at_db - losses_db[-1], 0, 5)))

@@ -85,7 +85,7 @@ class _Fit:
         self.noise_mw, self.hearing = np.full(self.count, calibration.USUAL_NOISE_MW), np.ones(self.count)
         self.loss_db = job.geometry.loss_db.reshape(-1, POINTS)
         if job.losses:
-            self.loss_db = calibration.path_losses_db(*job.losses, self.loss_db, None)
+            self.loss_db = calibration.path_losses_db(*job.losses, self.loss_db)
         self.links = self._links(0.0)
         self.states = self._solve(self.numbers, job.fitted, ())
 
@@ -114,7 +114,8 @@ class _Fit:
             wanted = job.trust_in_use * (np.log(self.own_traffic) + np.nan_to_num(gaps - known_median(gaps, 0.0)))
             self.own_traffic = np.exp(np.clip((np.log(self.own_traffic) + 2 * wanted) / 3, -2, 2))
         if job.losses and job.kind.by_transmission:
-            sent = self.loss_db, counting.transmissions(self.states[start]).sum(axis=0)
+            level_db = 10 * np.log10(self.states[job.levels // 2].level_mw[self.cells])
+            sent = calibration.Sending(self.loss_db, counting.transmissions(self.states[start]).sum(axis=0), level_db)
             self.loss_db = calibration.path_losses_db(*job.losses, job.geometry.loss_db.reshape(-1, POINTS), sent)
         self.links = self._links(0.0)
         self.states = self._solve(self.numbers, job.fitted, self.states)

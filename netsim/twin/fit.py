@@ -59,7 +59,7 @@ class Twins:
     most_helpful: str
     """The missing counter that would help most, in words; empty if none is missing."""
     checks: dict[str, Check]
-    """For `rate_bps`, `prb_use`, `interference_dbm`, `power_limited_share` and `sinr_db`, as far as they are counted."""
+    """For `rate_bps`, `prb_use`, `interference_dbm`, `power_limited_share` and `sinr_db`, where they are counted."""
     start: CellSettings
 
     def offsets_db(self, setting: Mapping[str, float], movable: ArrayLike = True) -> Array:

@@ -25,6 +25,7 @@ PHYSICAL: Priors = {
     "min_snr_db": (0.0, 5.0),
     "log_drop_bps": (math.log(20e3), 2.0),
     "log_burst_bps": (math.log(100e6), 1.5),  # a file's size over the latency
+    "log_burstiness": (math.log(4), 1.2),  # over 1, since a point's mean couplings hide how its users differ
 }
 COUNTING: Priors = {
     "sinr_bias_db": (0.0, 4.0),
@@ -41,7 +42,8 @@ class Kind:
     """Whether path losses are counted with each transmission, which favours slow UEs, or once for each upload."""
     attenuated: bool
     """Whether the link curve starts from the attenuated Shannon bound of TR 36.942 A.2, or from a gap to the bound."""
-    burstiness: float
+    bursty: bool
+    """Whether uploads meet interference that comes and goes, or its mean."""
     ues_per_slot: float
 
     @property
@@ -52,6 +54,7 @@ class Kind:
     def priors(self) -> Priors:
         curve = {"gap_db": (0.0, 2.5), "log_efficiency": (math.log(0.6), 0.25), "log_top": (math.log(7), 0.25)}
         unused = {} if self.allocation == "min-snr" else {"min_snr_db": (0.0, 0.0)}
+        unused |= {} if self.bursty else {"log_burstiness": (0.0, 0.0)}
         return PHYSICAL | COUNTING | (curve if self.attenuated else {}) | unused
 
     def physics(self, numbers: Numbers) -> FlowPhysics:
@@ -66,17 +69,17 @@ class Kind:
             file_bits=_FILE_BITS,
             drop_after_s=_FILE_BITS / math.exp(numbers["log_drop_bps"]),
             latency_s=_FILE_BITS / math.exp(numbers["log_burst_bps"]),
-            burstiness=self.burstiness,
+            burstiness=self.bursty * math.exp(numbers["log_burstiness"]),
             ues_per_slot=self.ues_per_slot,
             tolerance=1e-3,
         )
 
 
 KINDS = (
-    Kind("min-snr", False, False, 0.0, math.inf),
-    Kind("headroom", False, False, 0.0, math.inf),
-    Kind("min-snr", False, True, 0.5, math.inf),
-    Kind("min-snr", True, True, 1.0, 6),
-    Kind("headroom", True, True, 1.0, 6),
-    Kind("equal", True, False, 1.0, 6),
+    Kind("min-snr", False, False, False, math.inf),
+    Kind("headroom", False, False, False, math.inf),
+    Kind("min-snr", False, True, True, math.inf),
+    Kind("min-snr", True, True, True, 6),
+    Kind("headroom", True, True, True, 6),
+    Kind("equal", True, False, True, 6),
 )

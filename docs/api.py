@@ -26,7 +26,7 @@ def page() -> str:
     sections = [HEAD]
     for name in MODULES:
         module = import_module(name)
-        things = {each: getattr(module, each) for each in sorted(module.__all__, key=str.casefold)}
+        things = {each: inspect.unwrap(getattr(module, each)) for each in sorted(module.__all__, key=str.casefold)}
         described = {each: thing for each, thing in things.items() if _is_described(thing)}
         sections += [f"## {name}\n", *(_entry(each, thing) for each, thing in described.items())]
     return "\n".join(sections)

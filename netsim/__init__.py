@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from netsim.experiments.simulator import Simulator
     from netsim.experiments.survey import SurveyResult, survey
     from netsim.experiments.sweep import SweepResult, sweep, sweep_each
+    from netsim.experiments.twin import TwinResult, twin
     from netsim.logbook.ledger import Record
     from netsim.logbook.timeline import Deployment
     from netsim.oss.simulated import SimulatedOss
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from netsim.son.state.answers import Deployed, Doubt, Estimate, Receipt, Status, Step, Suggestion
     from netsim.son.study import Study
     from netsim.tasks.library_file import save_library
+    from netsim.twin.findings import Finding
 
 _HOMES = {
     "Antenna": "scenario.schema",
@@ -64,6 +66,7 @@ _HOMES = {
     "FarField": "radio.network",
     "Files": "scenario.schema",
     "GRID": "scenario.settings",
+    "Finding": "twin.findings",
     "Gains": "radio.network",
     "Interrupted": "experiments.run",
     "RunningNetwork": "engine.processes",
@@ -90,6 +93,7 @@ _HOMES = {
     "SweepResult": "experiments.sweep",
     "Timing": "scenario.schema",
     "Traffic": "scenario.schema",
+    "TwinResult": "experiments.twin",
     "Ues": "radio.network",
     "Uplink": "scenario.schema",
     "build_library": "experiments.library",
@@ -120,6 +124,7 @@ __all__ = [
     "Event",
     "FarField",
     "Files",
+    "Finding",
     "Gains",
     "InputError",
     "Interrupted",
@@ -147,6 +152,7 @@ __all__ = [
     "SweepResult",
     "Timing",
     "Traffic",
+    "TwinResult",
     "Ues",
     "Uplink",
     "__version__",
@@ -160,10 +166,13 @@ __all__ = [
     "survey",
     "sweep",
     "sweep_each",
+    "twin",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "twin":  # a package, which is also the call
+        return import_module("netsim.twin")
     if name not in _HOMES:
         raise AttributeError(f"module 'netsim' has no attribute {name!r}")
     return getattr(import_module(f"netsim.{_HOMES[name]}"), name)

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from netsim.cli import compare, kpi, simulate, son
+from netsim.cli import compare, kpi, simulate, son, twin
 from netsim.cli.repeats import Commands
 from netsim.common.errors import InputError
 from netsim.common.version import __version__
@@ -20,7 +20,7 @@ from netsim.common.version import __version__
 app = typer.Typer(
     cls=Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (simulate.network, simulate.sweep, simulate.run, compare.compare, kpi.kpi):
+for command in (simulate.network, simulate.sweep, simulate.run, compare.compare, kpi.kpi, twin.twin):
     app.command()(command)
 app.add_typer(son.app, name="son")
 

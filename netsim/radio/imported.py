@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-import tokenize
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,38 +16,51 @@ from numpy.typing import NDArray
 
 from netsim.common.errors import InputError
 from netsim.common.limits import MAX_TABLE_BYTES
+from netsim.radio.imported_cells import DAMAGE, read_extras
 from netsim.radio.links import MIN_GAIN_DB
 from netsim.radio.network import Cells, Gains, Network, Ues
 
 ARRAY = "gain_db"
 MAX_SHAPE = (1_000_000, 20_000, 4096)
-_DAMAGE = (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 
 
 def import_network(path: Path) -> Network:
-    """Attach each UE of `gain_db[ue, cell, beam]` to its strongest beam. Every link is kept."""
+    """Attach each UE of `gain_db[ue, cell, beam]` to its strongest beam. Every link is kept.
+
+    With an array `link_cell[ue, link]`, the second axis holds each UE's own links, of which the first serves it.
+    """
     gain_db = _read(path)
-    ues, cells, beams = gain_db.shape
-    if ues < cells:
+    ues, links, beams = gain_db.shape
+    extras = read_extras(path, ues, links)
+    cells = extras.cells
+    if ues < cells and extras.link_cell is None:
         logging.getLogger("netsim").warning("%s has %d UEs for %d cells; are its axes swapped?", path, ues, cells)
     best_db = gain_db.max(axis=(1, 2)).astype(float)
     _check_values(path, gain_db, best_db)
-    cell, beam = np.divmod(gain_db.reshape(ues, -1).argmax(axis=1).astype(np.int32), beams)
+    if extras.link_cell is None:
+        link_cell = np.tile(np.arange(cells, dtype=np.int32), (ues, 1))
+        cell, beam = np.divmod(gain_db.reshape(ues, -1).argmax(axis=1).astype(np.int32), beams)
+    else:
+        link_cell, best_db = extras.link_cell, gain_db[:, 0].max(axis=1).astype(float)
+        _check_values(path, gain_db, best_db)
+        cell, beam = link_cell[:, 0].copy(), gain_db[:, 0].argmax(axis=1).astype(np.int32)
 
     # Arbitrary beams do not factor, so they are the columns of one row, whose own factor is 1.
-    factors = np.zeros((ues, cells, 1 + beams), np.float32)
+    factors = np.zeros((ues, links, 1 + beams), np.float32)
     with np.errstate(over="ignore"):  # the least float64 is some tools' "no link", and becomes -inf
         np.multiply(gain_db, math.log(10) / 10, out=factors[..., 1:])
     np.exp(factors, out=factors)
     numbers = np.arange(cells, dtype=np.int32)
     x_m, y_m, height_m = np.full((3, ues), np.nan)
     return Network(
-        Cells(numbers, *np.full((6, cells), np.nan)),
+        Cells(numbers, *np.full((6, cells), np.nan), name=extras.names),
         Ues(x_m, y_m, height_m, np.zeros(ues, bool)),
-        Gains(factors, np.tile(numbers, (ues, 1)), beam_rows=1),
+        Gains(factors, link_cell, beam_rows=1),
         cell,
         beam,
         -best_db,
+        extras.noise_rise_db,
+        extras.traffic,
     )
 
 
@@ -65,7 +76,7 @@ def _read(path: Path) -> NDArray[Any]:
         raise
     except OSError as error:
         raise InputError(f"network.gains: cannot read {path}: {error.strerror or error}") from None
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"{path} is not a whole .npz or .npy file ({error!s:.100}); write it with numpy.savez(file, {ARRAY}=...)"
         ) from None

@@ -69,11 +69,13 @@ def by_cell(scenario: Scenario, network: Network) -> Network:
     table, cells = scenario.cells, len(network.cells)
     if table.traffic_spread or table.traffic:
         drawn = lognormal(table.traffic_spread, generator(scenario.seed, Stream.NETWORK, TRAFFIC).normal(size=cells))
+        drawn = drawn if network.traffic_factor is None else drawn * network.traffic_factor
         network = replace(network, traffic_factor=_given(drawn, table.traffic, network.cell_names, "traffic"))
     if table.interfered_share or table.noise_rise_db:
         rng = generator(scenario.seed, Stream.NETWORK, INTERFERENCE)
         is_hit = rng.permutation(cells) < round(table.interfered_share * cells)
         drawn = is_hit * table.interfered_rise_db * rng.uniform(0.5, 1.5, cells)
+        drawn = drawn if network.noise_rise_db is None else drawn + network.noise_rise_db
         rise_db = _given(drawn, table.noise_rise_db, network.cell_names, "noise_rise_db")
         network = replace(network, noise_rise_db=rise_db)
     if table.settings:

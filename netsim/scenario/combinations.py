@@ -67,6 +67,7 @@ def _impossible(scenario: Any) -> Iterator[str]:
     if layout.hot_spots and layout.gains:
         yield "network.hot_spots moves UEs, so it cannot go with network.gains"
     if scenario.uplink.model == "snapshot":
+        yield from _beyond_shannon(scenario.uplink)
         return
     if scenario.uplink.model == "flows":
         yield from _beyond_flows(scenario)
@@ -78,6 +79,13 @@ def _impossible(scenario: Any) -> Iterator[str]:
         yield "slots.mcs_table = lte has blocks for up to 110 uplink.prbs and 2 slots.dmrs_symbols"
     if slots.fixed_mcs == 28 and slots.mcs_table != "lte" and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
         yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"
+
+
+def _beyond_shannon(uplink: Any) -> Iterator[str]:
+    if uplink.gap_db < 0:
+        yield f"uplink.gap_db = {uplink.gap_db:g}: allowed is 0 to 30, unless uplink.model = flows"
+    if uplink.efficiency > 1:
+        yield f"uplink.efficiency = {uplink.efficiency:g}: allowed is 0.01 to 1, unless uplink.model = flows"
 
 
 def _beyond_flows(scenario: Any) -> Iterator[str]:

@@ -172,10 +172,10 @@ class Uplink(Section):
     """The kind of TPC commands."""
     target_sinr_db: float = Field(default=10, ge=-20, le=50)
     """What closed-loop power control steers each UE towards."""
-    gap_db: float = Field(default=0, ge=0, le=30)
-    """The gap to Shannon's bound."""
-    efficiency: float = Field(default=1, ge=0.01, le=1)
-    """A share of the Shannon rate."""
+    gap_db: float = Field(default=0, ge=-20, le=30)
+    """The gap to Shannon's bound. In the flow model it may be negative, for the gain of several antennas."""
+    efficiency: float = Field(default=1, ge=0.01, le=10)
+    """A share of the Shannon rate. In the flow model it may be over 1, for several layers."""
     max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
     """A cap on spectral efficiency."""
     burstiness: float = Field(default=1, ge=0, le=100)

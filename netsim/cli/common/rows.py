@@ -40,6 +40,7 @@ Where = Annotated[
     typer.Option("--where", metavar="COLUMN=VALUE", help="Only such rows; may be repeated, and hold *."),
 ]
 Encoding = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="A text's code page, like cp1251.")]
+Timezone = Annotated[str | None, typer.Option(metavar="ZONE", help="Of times without an offset, like Europe/Berlin.")]
 
 
 def selection(*values: Any, **named: Any) -> "Selection":

@@ -72,14 +72,16 @@ class Destination:
         numbered = (Path("results", f"{self._command}-{number:03}") for number in count(1))
         return self._out or next(folder for folder in numbered if not folder.exists())
 
-    def save(self, result: Result) -> None:
+    def save(self, result: Result, *, quiet: bool = False) -> Path:
         # A second Ctrl-C must not throw away what the first one kept.
         previous = signal.signal(signal.SIGINT, lambda *_: print("Saving the results; one moment.", file=sys.stderr))
         try:
             folder = result.save(self.folder, report=self._report, overwrite=self._overwrite)
         finally:
             signal.signal(signal.SIGINT, previous)
-        print(f"Results are in {folder}" + (f"; open {folder / 'report.html'}" if self._report else ""))
+        if not quiet:
+            print(f"Results are in {folder}" + (f"; open {folder / 'report.html'}" if self._report else ""))
+        return folder
 
 
 @contextmanager

@@ -183,8 +183,12 @@ def describe(recipe: Recipe) -> list[str]:
     rows += [("edges", text) for text in spelt_edges(recipe.edges)]
     rows += [("signal", f"{name} = {text}") for name, text in recipe.signals.items()]
     rows += [("context", f"{name} = {text}") for name, text in recipe.context.items()]
-    rows += [("caveat", caveat) for caveat in recipe.caveats if not _is_answered(caveat, recipe)]
+    rows += [("caveat", caveat) for caveat in open_caveats(recipe)]
     return [line for label, text in rows for line in _wrapped(label, text)]
+
+
+def open_caveats(recipe: Recipe) -> list[str]:
+    return [caveat for caveat in recipe.caveats if not _is_answered(caveat, recipe)]
 
 
 def _is_answered(caveat: str, recipe: Recipe) -> bool:

@@ -1,0 +1,100 @@
+"""The command that names ill cells and fits twins."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import netsim
+from netsim.cli.common import rows as flags
+from netsim.cli.common.shared import Destination, Jobs, NoReport, Out, Overwrite, Scheduler, expanded, progress_bars
+from netsim.cli.son.shared import Json, print_wrapped
+from netsim.common.errors import InputError
+from netsim.common.strict_json import to_json
+
+_MOST_FINDINGS = 8
+"""Of each kind, on the terminal."""
+
+
+def twin(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counter files, archives or folders.")],
+    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The site plan; without it, findings only.")] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Today's table of cell, alpha and p0_dbm.")
+    ] = None,
+    plan_column: Annotated[
+        list[str] | None, typer.Option(metavar="QUANTITY=NAME", help="Like azimuth=Dir; may be repeated.")
+    ] = None,
+    fairness: Annotated[float, typer.Option(metavar="R", help="Of the fair mean; 1 is the geometric mean.")] = 1.0,
+    prbs: Annotated[int | None, typer.Option(metavar="N", help="Of the carrier; by default it is fitted.")] = None,
+    kpi: flags.Kpi = None,
+    cells: flags.Cells = None,
+    since: flags.Since = None,
+    until: flags.Until = None,
+    weight: flags.Weight = None,
+    cell_column: flags.CellColumn = None,
+    time_column: flags.TimeColumn = None,
+    date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    stamps: flags.Stamps = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.SheetName = None,
+    edges: flags.Edges = None,
+    where: flags.Where = None,
+    encoding: flags.Encoding = None,
+    timezone: flags.Timezone = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the twins' users.")] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Name a network's ill cells from its counters, and fit twins to its plan."""
+    from netsim.experiments.twin import twin as call
+
+    reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
+    selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
+    destination = Destination("twin", netsim.TwinResult, out, no_report, overwrite)
+    with progress_bars() as progress:
+        result = call(
+            expanded(files),
+            plan=plan,
+            settings=settings,
+            kpi=kpi,
+            selection=selection,
+            timezone=timezone,
+            fairness=fairness,
+            prbs=prbs,
+            plan_columns=dict(map(_column, plan_column or ())),
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if as_json:
+        folder = destination.save(result, quiet=True)
+        print(to_json(result.summary() | {"folder": str(folder)}))
+    else:
+        _print(result.summary())
+        destination.save(result)
+
+
+def _column(text: str) -> tuple[str, str]:
+    quantity, _, name = text.partition("=")
+    if not name:
+        raise InputError(f"cannot read --plan-column {text!r}; write it like azimuth=Dir")
+    return quantity.strip(), name.strip()
+
+
+def _print(summary: dict[str, Any]) -> None:
+    from netsim.experiments.pages.twin_wording import TITLES, advice_text, cells_text, remarks
+
+    for kind, title in TITLES.items():
+        if found := [each for each in summary["findings"] if each["kind"] == kind]:
+            print(f"{title}: {cells_text(len(found))}")
+            print_wrapped(*(f"{each['cell']}: {each['evidence']}" for each in found[:_MOST_FINDINGS]), indent="  ")
+            print_wrapped("The others are in findings.csv." * (len(found) > _MOST_FINDINGS), indent="  ")
+    print("" if summary["findings"] else f"Nothing ill was found in {cells_text(summary['cells'])}.\n")
+    print_wrapped(*remarks(summary), summary["verdict"], advice_text(summary))

@@ -1,0 +1,189 @@
+"""An operator's network from its counters: its ill cells and, with a plan, the twins and their advice."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.cells import CellSettings, CounterTable
+from netsim.cells.patterns import places_in, short_name
+from netsim.cells.settings_file import read_settings, write_settings
+from netsim.common.errors import InputError
+from netsim.common.progress import Progress, silent
+from netsim.common.strict_json import to_json
+from netsim.common.version import __version__
+from netsim.experiments import twin_scenario
+from netsim.experiments.counter_files import read_counters
+from netsim.experiments.output import Result, write_csv
+from netsim.experiments.twin_advice import Fit, fitted
+from netsim.parallel.executors import open_executor
+from netsim.pm.terms.selection import Selection
+from netsim.radio.network import Cells
+from netsim.radio.propagation import SITINGS
+from netsim.radio.sites import read_sites
+from netsim.scenario.schema import Files
+from netsim.twin.findings import Finding, blind_spots, findings
+from netsim.twin.fit import Measured
+
+MAX_FAIRNESS = 20
+_USUAL_TILT_DEG = 6.0
+_NO_PLAN = "No twin was fitted, since that needs a plan and today's settings."
+
+
+@dataclass(frozen=True)
+class TwinResult(Result):
+    """Ill cells, and what twins of the network advise. `save` also writes the best twin as a scenario."""
+
+    FILES = ("findings.csv", "checks.csv", "advised_settings.csv", *twin_scenario.FILES)
+    findings: list[Finding]
+    unmatched: dict[str, list[str]]
+    """The cells that another source has, but the `counters`, the `settings` or the `plan` lack."""
+    notes: list[str]
+    _names: Sequence[str] = field(repr=False)
+    _plan: Cells | None = field(repr=False)
+    _fit: Fit | None = field(repr=False)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the twins foretold the days that were not fitted well enough to give advice."""
+        return self._fit is not None and self._fit.twins.trusted
+
+    @property
+    def verdict(self) -> str:
+        return self._fit.twins.verdict if self._fit else _NO_PLAN
+
+    @property
+    def advised_settings(self) -> pd.DataFrame | None:
+        """The table of settings that the twins advise; None unless they are trusted."""
+        return self._fit.advice.settings.frame() if self._fit and self._fit.advice else None
+
+    @property
+    def checks(self) -> pd.DataFrame | None:
+        """Each cell's measured and modelled counters on the days that were not fitted; None without a plan."""
+        return self._fit.checks() if self._fit else None
+
+    def summary(self) -> dict[str, Any]:
+        fit = self._fit.summary() if self._fit else {"advice": None, "most_helpful": None, "twins": []}
+        return {
+            "cells": len(self._names),
+            "trusted": self.trusted,
+            "verdict": self.verdict,
+            **fit,
+            "findings": [asdict(each) for each in self.findings],
+            "unmatched": self.unmatched,
+            "notes": self.notes,
+        }
+
+    def _write_tables(self, folder: Path) -> None:
+        rows = [{"cell": each.cell, "kind": each.kind, "evidence": each.evidence} for each in self.findings]
+        write_csv(pd.DataFrame(rows, columns=["cell", "kind", "evidence"]), folder / "findings.csv")
+        if self._fit:
+            write_csv(self._fit.checks(), folder / "checks.csv")
+            twin_scenario.write(folder, self._fit)
+        if self._fit and self._fit.advice:
+            write_settings(folder / "advised_settings.csv", self._fit.advice.settings.rows())
+
+    def _write_data(self, folder: Path) -> None:
+        self._write_tables(folder)
+        (folder / "summary.json").write_text(
+            to_json({"version": __version__, **self.summary()}) + "\n", encoding="utf-8"
+        )
+
+    def _page(self) -> str:
+        from netsim.experiments.pages.twin import twin_page
+
+        return twin_page(self.summary(), self._names, self._plan, self.checks)
+
+
+def twin(
+    files: str | Path | Sequence[str | Path],
+    *,
+    plan: str | Path | None = None,
+    settings: Any = None,
+    kpi: str | None = None,
+    selection: Selection | None = None,
+    timezone: str | None = None,
+    fairness: float = 1.0,
+    prbs: int | None = None,
+    plan_columns: Mapping[str, str] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> TwinResult:
+    """Name a network's ill cells from its counter files and, given a `plan` and `settings`, fit twins to them.
+
+    Args:
+        settings: The table of settings under which the counters were taken, as a file or a DataFrame.
+        timezone: Of times without an offset.
+        prbs: Of the carrier; by default it is fitted.
+        plan_columns: The plan's column for each quantity, as in a scenario's `files.columns`.
+    """
+    _check(plan is not None and settings is None, fairness, prbs, seed)
+    today = None if settings is None else read_settings(settings)
+    cells = None if plan is None else _read_plan(Path(plan), plan_columns or {})
+    paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
+    with open_executor(jobs, scheduler) as executor:
+        progress("Reading the counters", 0, 1)
+        read = read_counters(paths, kpi, selection, timezone)
+        progress("Reading the counters", 1, 1)
+        table = _respelt(read.table, today)
+        names = [table.names[at] for at in np.unique(table.cell)]
+        sources = {"counters": names, "settings": today and today.names, "plan": cells and list(cells.name)}
+        unmatched = _unmatched({source: each for source, each in sources.items() if each})
+        fit = None
+        if cells and today:
+            fit = fitted(cells, Measured(today, table, read.unit), fairness, prbs, seed, executor, progress)
+    # A cell that the user's own choice of rows left out is not silent.
+    is_partial = selection.cells or selection.where
+    found = [each for each in findings(table, today) if not is_partial or each.cell in names]
+    return TwinResult(found, unmatched, read.notes + blind_spots(table, today), names, cells, fit)
+
+
+def _check(lacks_settings: bool, fairness: float, prbs: int | None, seed: int) -> None:
+    if lacks_settings:
+        raise InputError("a twin needs today's settings beside the plan; give --settings, or leave out --plan")
+    for name, value, low, high in (
+        ("fairness", fairness, 0, MAX_FAIRNESS),
+        ("prbs", 1 if prbs is None else prbs, 1, 275),
+        ("seed", seed, 0, 2**63 - 1),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"{name} = {value}: allowed is {low} to {high}")
+
+
+def _read_plan(path: Path, columns: Mapping[str, str]) -> Cells:
+    known = Files().columns.model_dump()
+    for quantity in columns.keys() - known.keys():
+        raise InputError(f"a plan has no quantity {quantity!r}; there are {', '.join(known)}")
+    files = Files.model_validate({"columns": dict(columns)})
+    cells = read_sites(path, files, SITINGS["uma"].bs_height_m, 0.0)[1]
+    has_tilts = cells.tilt_deg.any() or cells.mechanical_tilt_deg.any()
+    return cells if has_tilts else replace(cells, tilt_deg=np.full(len(cells), _USUAL_TILT_DEG))
+
+
+def _respelt(table: CounterTable, today: CellSettings | None) -> CounterTable:
+    """With the names of the table of settings, or else with short names where those are unique."""
+    short = list(map(short_name, table.names))
+    names = short if all(short) and len(set(short)) == len(short) else list(table.names)
+    if today:
+        places = places_in(table.names, today.names).tolist()
+        if max(places) < 0:
+            example = f"the counters have {table.names[0]!r:.80}, and the settings {today.names[0]!r:.80}"
+            raise InputError(f"no cell of the counters is in the table of settings: {example}")
+        names = [today.names[at] if at >= 0 else name for at, name in zip(places, table.names, strict=True)]
+    return replace(table, names=names)
+
+
+def _unmatched(sources: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    everyone: list[str] = []
+    for names in sources.values():
+        everyone += [name for name, at in zip(names, places_in(names, everyone), strict=True) if at < 0]
+    lacking = {source: np.flatnonzero(places_in(everyone, names) < 0) for source, names in sources.items()}
+    return {source: [everyone[at] for at in places] for source, places in lacking.items()}

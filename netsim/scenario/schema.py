@@ -179,7 +179,7 @@ class Uplink(Section):
     max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
     """A cap on spectral efficiency."""
     burstiness: float = Field(default=1, ge=0, le=100)
-    """In the flow model, a factor on the variance of interference; at 0 uploads meet its mean."""
+    """In the flow model, a factor on how much interference comes and goes; at 0 uploads meet its mean."""
     latency_s: float | None = Field(default=None, ge=0, le=10)
     """In the flow model, what each upload takes beyond sending and queueing; by default HARQ's delay, or 0 with a link
     curve of your own."""

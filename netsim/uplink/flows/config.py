@@ -15,7 +15,7 @@ from netsim.uplink.flows.solver import FlowLinks, FlowPhysics
 from netsim.uplink.slots import link
 
 _CODING_GAP_DB = 2.0
-_FADING_GAP_DB = 2.0
+_FADING_GAP_DB = 1.0
 """What fading and stale measurements cost with two antennas. Both gaps were chosen against the slot model."""
 _LINKS_AT_ONCE = 2**18
 
@@ -65,7 +65,7 @@ def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
         gap_db=_CODING_GAP_DB + slots.fading * _FADING_GAP_DB * 2 / slots.antennas - 10 * math.log10(slots.antennas),
         efficiency=share * (1 - slots.bler_target) * res_per_prb / res_per_hz_s,
         max_efficiency=share * float(blocks["tbs_bits"][physics.prbs].max()) / physics.prbs / res_per_hz_s,
-        latency_s=(0.5 + harq_slots) * budget.slot_s(scenario.uplink) / share,
+        latency_s=float(0.5 + harq_slots) * budget.slot_s(scenario.uplink) / share,
     )
 
 

@@ -46,7 +46,7 @@ class Constants(NamedTuple):
     max_prb_bps: float
     latency_s_per_bit: float
     drop_bps: float
-    burstiness: float
+    burst_weight: float
     most_uploads: float
     tolerance: float
 
@@ -138,7 +138,10 @@ def serve(
 
 @_compiled
 def radiate(layout: Layout, cell: int, table: NDArray, moments: NDArray) -> None:
-    """The mean and the variance of what a cell's uploads put on one PRB of each cell that hears them."""
+    """What a cell's uploads put on one PRB of each cell that hears them: its mean, and its variance over its mean.
+
+    The latter is the height of its bursts, times the share of the time without any.
+    """
     first, end = layout.point_starts[cell], layout.point_starts[cell + 1]
     emission, power = table[EMISSION, first:end], table[PRB_POWER, first:end]
     gains = layout.gains
@@ -148,29 +151,39 @@ def radiate(layout: Layout, cell: int, table: NDArray, moments: NDArray) -> None
             gain = gains[row + point]
             mean += emission[point] * gain
             square += emission[point] * gain * power[point] * gain
-        moments[pair, 0], moments[pair, 1] = mean, max(square - mean * mean, 0.0)
+        moments[pair, 0], moments[pair, 1] = mean, max(square / (mean + _TINY) - mean, 0.0)
 
 
 @_compiled
-def _heard(layout: Layout, cell: int, moments: NDArray) -> tuple[float, float]:
-    mean, variance = 0.0, 0.0
-    for index in range(layout.heard_starts[cell], layout.heard_starts[cell + 1]):
-        mean += moments[layout.heard_pairs[index], 0]
-        variance += moments[layout.heard_pairs[index], 1]
-    return mean, variance
+def _felt(k: Constants, height: float, level_mw: float) -> tuple[float, float]:
+    """The share of a pair's mean that counts, and that share's elasticity to the level.
+
+    A burst far above the level spoils little more than the PRBs that it hits, however strong it is. So with x as its
+    height over the level, times a constant, the share is (1 + x)^(-5/8). A steady interferer has a height of 0.
+    """
+    calm = level_mw / (level_mw + k.burst_weight * height)
+    root = math.sqrt(calm)
+    return root * math.sqrt(math.sqrt(root)), 0.625 * (1 - calm)
 
 
 @_compiled
-def _level_mw(k: Constants, noise_mw: float, mean: float, variance: float) -> float:
-    """The geometric mean of noise plus interference: exact for a small variance, and for log-normal interference."""
-    return noise_mw + mean / math.sqrt(1 + k.burstiness * variance / ((noise_mw + mean) * mean + _TINY))
+def _heard(layout: Layout, k: Constants, cell: int, moments: NDArray, level_mw: float) -> tuple[float, float, float]:
+    """A cell's mean interference, what counts of it, and the slope of that in the logarithm of the level."""
+    mean, felt, slope, pairs = 0.0, 0.0, 0.0, layout.heard_pairs
+    for index in range(np.uintp(layout.heard_starts[cell]), np.uintp(layout.heard_starts[cell + 1])):
+        pair = np.uintp(pairs[index])
+        share, elasticity = _felt(k, moments[pair, 1], level_mw)
+        mean += moments[pair, 0]
+        felt += moments[pair, 0] * share
+        slope += moments[pair, 0] * share * elasticity
+    return mean, felt, slope
 
 
 @_compiled
 def settle(
     layout: Layout, k: Constants, points: Points, noise_mw: NDArray, level_mw: NDArray, congestion: NDArray, warm: bool
 ) -> tuple[NDArray, NDArray, NDArray, bool]:
-    """Sweep the cells in turn, with a Newton step on each one's congestion, until none moves.
+    """Sweep the cells in turn, with a Newton step on each one's level and congestion, until none moves.
 
     `level_mw` and `congestion` are updated. Returns the table, the pairs' moments, each cell's mean interference with
     noise, and whether it settled.
@@ -181,9 +194,12 @@ def settle(
     for sweep in range(_MOST_SWEEPS):
         moved = False
         for cell in range(cells):
-            mean, variance = _heard(layout, cell, moments)
-            interference_mw[cell] = noise_mw[cell] + mean
-            level = level_mw[cell] if warm and not sweep else _level_mw(k, noise_mw[cell], mean, variance)
+            level, noise = level_mw[cell], noise_mw[cell]
+            mean, felt, rise = _heard(layout, k, cell, moments, level)
+            interference_mw[cell] = noise + mean
+            if sweep or not warm:
+                level *= ((noise + felt) / level) ** (1 / (1 - rise / (noise + felt)))
+                level = min(max(level, noise), noise + mean)
             if sweep and abs(steps[cell]) <= k.tolerance and abs(level / level_mw[cell] - 1) <= k.tolerance:
                 continue
             moved, level_mw[cell] = True, level
@@ -252,21 +268,22 @@ def utilities(
 def back_propagate(
     layout: Layout,
     k: Constants,
-    noise_mw: NDArray,
+    level_mw: NDArray,
     moments: NDArray,
     by_level: tuple[NDArray, NDArray],
     by_p0: tuple[NDArray, NDArray],
 ) -> NDArray:
     """The adjoint of the fixed point. Each of the last two holds the slopes of cells' utilities and pairs' moments."""
-    cells = len(noise_mw)
-    level_slopes, worth = np.empty((cells, 2)), np.zeros(cells)
+    cells = len(level_mw)
+    level_slopes, worth = np.empty_like(moments), np.zeros(cells)
     for cell in range(cells):
-        mean, variance = _heard(layout, cell, moments)
-        total, product = noise_mw[cell] + mean, (noise_mw[cell] + mean) * mean + _TINY
-        ratio = k.burstiness * variance / product
-        root, level = math.sqrt(1 + ratio), _level_mw(k, noise_mw[cell], mean, variance)
-        level_slopes[cell, 0] = (1 / root + ratio * (total + mean) / (2 * total * root**3)) / level
-        level_slopes[cell, 1] = -k.burstiness / (2 * total * root**3 * level)
+        level = level_mw[cell]
+        net = level - _heard(layout, k, cell, moments, level)[2]
+        for pair in layout.heard_pairs[layout.heard_starts[cell] : layout.heard_starts[cell + 1]]:
+            mean, height = moments[pair]
+            share = _felt(k, height, level)[0] / net
+            level_slopes[pair, 0] = share
+            level_slopes[pair, 1] = -0.625 * mean * share * k.burst_weight / (level + k.burst_weight * height)
     for _ in range(_MOST_SWEEPS):
         change = 0.0
         for cell in range(cells - 1, -1, -1):
@@ -285,7 +302,5 @@ def _total_slope(
     total, moments = slopes[0][cell], slopes[1]
     for pair in range(layout.pair_starts[cell], layout.pair_starts[cell + 1]):
         victim = layout.pair_victim[pair]
-        total += worth[victim] * (
-            level_slopes[victim, 0] * moments[pair, 0] + level_slopes[victim, 1] * moments[pair, 1]
-        )
+        total += worth[victim] * (level_slopes[pair, 0] * moments[pair, 0] + level_slopes[pair, 1] * moments[pair, 1])
     return float(total)

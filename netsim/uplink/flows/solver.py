@@ -16,6 +16,7 @@ from netsim.common.limits import check_table_size
 from netsim.uplink.flows import kernel
 from netsim.uplink.seam import LEAST_RATE_BPS
 
+_BURST_WEIGHT = 0.2  # chosen against the slot model
 _NUDGE = 1e-6  # of the differences that give a cell's own response
 
 
@@ -68,7 +69,7 @@ class FlowPhysics:
     drop_after_s: float = math.inf
     efficiency: float = 1.0
     burstiness: float = 1.0
-    """The share of the interference's variance that uploads see. At 0 they meet its plain mean."""
+    """A factor on the height of the interference's bursts. At 0 uploads meet its plain mean."""
     ues_per_slot: float = math.inf
     latency_s: float = 0.0
     """What every upload takes beyond its time on the air and in the queue."""
@@ -91,7 +92,7 @@ class FlowPhysics:
             "max_prb_bps": self.prb_hz * self.max_efficiency,
             "latency_s_per_bit": self.latency_s / self.file_bits,
             "drop_bps": self.file_bits / self.drop_after_s,
-            "burstiness": self.burstiness,
+            "burst_weight": _BURST_WEIGHT * self.burstiness,
             "most_uploads": self.most_uploads,
             "tolerance": self.tolerance,
         }
@@ -202,7 +203,7 @@ def p0_gradient(
 
     by_level = slopes(response(points, state.level_mw * (1 + _NUDGE), state.congestion))
     by_p0 = slopes(response(louder, state.level_mw, state.congestion))
-    return np.asarray(kernel.back_propagate(layout, k, noise, base[1], by_level, by_p0) / offered.sum())
+    return np.asarray(kernel.back_propagate(layout, k, state.level_mw, base[1], by_level, by_p0) / offered.sum())
 
 
 def _each(values: ArrayLike, count: int) -> NDArray:

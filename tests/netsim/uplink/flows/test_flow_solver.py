@@ -64,8 +64,10 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
         share, power, rate_bps = served(rivals, level)
         share *= (rivals / (1 + rivals))[cell] / (member @ (share * held / most))[cell]
         means = member @ ((share * power)[:, None] * gain)
-        mean, variance = means.sum(axis=0), (share * power**2) @ gain**2 - (means**2).sum(axis=0)
-        last, level = level, NOISE_MW + mean / np.sqrt(1 + physics.burstiness * variance / (mean * (NOISE_MW + mean)))
+        variances, mean = member @ ((share * power**2)[:, None] * gain**2) - means**2, means.sum(axis=0)
+        heights = variances / np.where(means > 0, means, 1)
+        felt = means * (1 + 0.2 * physics.burstiness * heights / level) ** -0.625
+        last, level = level, NOISE_MW + felt.sum(axis=0)
         if np.allclose(last, level, rtol=1e-8, atol=0):
             break
     return rate_bps, share, NOISE_MW + mean

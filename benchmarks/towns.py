@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ from netsim.cells.settings_file import read_settings
 
 BASELINE_DAYS, CHANGES = 7, 14
 CASES = ("hourly", "daily", "two-counters", "no-effect")
+TWIN_CASES = ("twin", "shuffled-plan", "half-plan")
+"""With hourly rows and a plan. They run only where they are named."""
 P5_SHARE, CELL_SHARE = 0.8, 0.5
 KEPT = Path("results/towns")
 COUNTERS = ["DRB.UEThpUl", "VS.ThpVolUl", "VS.ThpTimeUl", "DRB.MeanActiveUeUl", "RRU.PrbTotUl"]
@@ -60,6 +62,9 @@ class Oracle:
                 return float(mean)
         return 1.0
 
+    def best_common(self) -> float:
+        return float(self._town.truth(*self._town.best_common())[0] / self._usual[0])
+
     def _cell_logs(self, alpha: np.ndarray, p0_dbm: np.ndarray) -> np.ndarray:
         town, loads = self._town, {0.45: 1 / 6, 0.85: 4 / 6, 1.1: 1 / 6}
         logs = sum(
@@ -85,10 +90,18 @@ class ScenarioOracle:
         """The best of the five settings that a sweep ranks highest among those that keep the default shares."""
         return self._once("best", lambda: max([1.0, *map(self.ratio, islice(filter(self._safe, self._ranked()), 5))]))
 
-    def _ranked(self) -> Iterator[pd.DataFrame]:
-        own, surface = read_settings(self.start), netsim.sweep(self._oss.scenario, jobs=1).surface
-        for _, row in surface.nlargest(60, "score").iterrows():
-            yield with_offsets(CellSettings.common(own.names, row), own).frame()
+    def best_common(self) -> float:
+        """The best of the five settings that the sweep ranks highest, when all cells have the very same."""
+        return self._once("common", lambda: max(map(self.ratio, islice(self._ranked(offsets=False), 5))))
+
+    @cached_property
+    def _surface(self) -> pd.DataFrame:
+        return netsim.sweep(self._oss.scenario, jobs=1).surface
+
+    def _ranked(self, offsets: bool = True) -> Iterator[pd.DataFrame]:
+        own = read_settings(self.start)
+        for _, row in self._surface.nlargest(60, "score").iterrows():
+            yield with_offsets(CellSettings.common(own.names, row), own if offsets else None).frame()
 
     def _safe(self, table: pd.DataFrame) -> bool:
         oss = self._oss
@@ -135,7 +148,7 @@ def exported(town: Any, case: str) -> list[Path]:
     """The hours since the last export, as one file of the case's kind."""
     files = town.collect()
     is_xml = files[0].suffix == ".xml"
-    if is_xml and case in ("hourly", "no-effect"):
+    if is_xml and case not in ("daily", "two-counters"):
         return files
     hours = pd.concat(map(read_xml if is_xml else pd.read_csv, files))
     if case == "two-counters":
@@ -157,12 +170,24 @@ def by_day(hours: pd.DataFrame) -> pd.DataFrame:
     return days.reset_index()
 
 
+def plan_of(town: Any, case: str, seed: int) -> Path | None:
+    if case not in TWIN_CASES:
+        return None
+    plan, rng = pd.read_csv(town.plan), np.random.default_rng([seed, 2])
+    if case == "shuffled-plan":
+        azimuth = next(name for name in plan if name.lower() == "azimuth")
+        plan[azimuth] = rng.permutation(plan[azimuth])
+    plan.sample(frac=0.5 if case == "half-plan" else 1, random_state=rng).sort_index().to_csv(town.plan, index=False)
+    return Path(town.plan)
+
+
 def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
     rng, days = np.random.default_rng([seed, 1]), []
     with tempfile.TemporaryDirectory() as folder:
         town, oracle, edges = opened(path, seed, folder)
         needs_edges = case == "daily" or (case != "two-counters" and path.endswith(".py"))
-        study = netsim.Study.create(Path(folder, "s"), settings=town.read(), edges=edges if needs_edges else None)
+        given = {"settings": town.read(), "edges": edges if needs_edges else None, "plan": plan_of(town, case, seed)}
+        study = netsim.Study.create(Path(folder, "s"), **given)
         for _ in range(24 * BASELINE_DAYS):
             town.run_hour()
         for change_hour in rng.integers(24, size=CHANGES):
@@ -181,6 +206,7 @@ def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
         "days": days,
         "end": end,
         "best": best,
+        "common": 1.0 if case == "no-effect" else oracle.best_common(),
         "gain": status.gain,
         "low": status.gain_low,
         "high": status.gain_high,
@@ -188,7 +214,7 @@ def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
 
 
 def line(case: str, runs: list[dict[str, Any]]) -> str:
-    days, end, best, gain, low, high = (np.array([run[key] for run in runs], float) for key in runs[0])
+    days, end, best, common, gain, low, high = (np.array([run[key] for run in runs], float) for key in runs[0])
     if case == "no-effect":
         return f"{case:<13} a gain is claimed in {(gain > 0).sum()} of {len(runs)} studies"
     moved = gain != 0
@@ -196,14 +222,16 @@ def line(case: str, runs: list[dict[str, Any]]) -> str:
         f"{case:<13} worst day {days.min():.2f}  days under 0.9 {(days < 0.9).mean():.1%}  "
         f"day 3 {(days[:, 2] / best).mean():.3f}  end {(end / best).mean():.3f} (least {(end / best).min():.2f}, "
         f"{end.min():.2f} of the start)  gain off by {np.sqrt(np.mean((gain + 1 - end) ** 2)):.1%} RMS  "
-        f"covered {((low <= end - 1) & (end - 1 <= high))[moved].sum()} of {moved.sum()}"
+        f"covered {((low <= end - 1) & (end - 1 <= high))[moved].sum()} of {moved.sum()}\n"
+        f"{'':<13} over the best common setting: day 3 {(days[:, 2] / common).mean():.3f}  "
+        f"end {(end / common).mean():.3f} (least {(end / common).min():.2f})"
     )
 
 
 def main(path: str, *words: str) -> None:
     seeds = next((range(*map(int, word.split(":"))) for word in words if ":" in word), range(12))
     with ProcessPoolExecutor() as pool:
-        for case in [word for word in words if word in CASES] or CASES:
+        for case in [word for word in words if word in CASES + TWIN_CASES] or CASES:
             print(line(case, list(pool.map(partial(tuned, path, case), seeds))), flush=True)
 
 

@@ -45,6 +45,8 @@ class Library:
     """A factor on how far a system is expected to lie from the nearest surface."""
     gaps: NDArray[np.floating] | None = None
     """Where readings are of another quantity: its logarithm less the objective's, shaped as `log_values`."""
+    reach: float = 1.0
+    """A factor on the length of a step, for a library that holds tested models of this very system."""
 
 
 @dataclass(frozen=True)

@@ -254,7 +254,7 @@ class Policy:
         if not self._in_limit[anchors[0]]:
             anchors = np.r_[anchors, model.training.rows[-1]]
         gains = np.array([self._empirical.clear_share.get(row, 1.0) for row in anchors])
-        reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4)))
+        reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4))) * (model.task.library.reach if model.task.library else 1)
         if (library := model.task.library) and not library.proven:
             reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
         gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)

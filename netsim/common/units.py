@@ -12,8 +12,10 @@ def rate_text(rate_bps: float) -> str:
 
 
 def setting_text(setting: Mapping[str, float]) -> str:
-    if set(setting) == {"alpha", "p0_dbm"}:
-        return f"α = {setting['alpha']:g}, P0 = {setting['p0_dbm']:g} dBm"
+    scales = {"own_offsets": "the cells' own offsets", "twin_offsets": "the twins' offsets"}
+    if set(setting) - set(scales) == {"alpha", "p0_dbm"}:
+        offsets = "".join(f", {setting[name]:.0%} of {words}" for name, words in scales.items() if name in setting)
+        return f"α = {setting['alpha']:g}, P0 = {setting['p0_dbm']:g} dBm{offsets}"
     if {"alpha_0", "p0_dbm_0", "alpha_1"} <= set(setting):
         alphas, p0s_dbm = ([setting[key] for key in setting if key.startswith(name)] for name in ("alpha_", "p0_dbm_"))
         return f"α = {_span(alphas)}, P0 = {_span(p0s_dbm)} dBm"

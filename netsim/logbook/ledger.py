@@ -72,6 +72,10 @@ class Ledger:
         """What the user has set of the recipe, if that has changed since the study began."""
         self.corrected: Record | None = None
         """The record that the last event withdrew."""
+        self.twin_offsets_db: dict[str, float] | None = None
+        """By cell. They stay from the first suggestion that uses them, since later settings are scales of them."""
+        self.expectations: list[tuple[Setting, float]] = []
+        """The gain that the twins expected of each setting when it was first suggested."""
         for event in events:
             self.apply(event)
 
@@ -80,6 +84,8 @@ class Ledger:
         match event.kind:
             case "suggestion":
                 self.pending, self.shown = details, details["setting"]
+                self.twin_offsets_db = details.get("twin_offsets_db", self.twin_offsets_db)
+                self.expectations += [(details["setting"], details["expected"])] if "expected" in details else []
             case "observation":
                 self.records.append(Record(len(self.records) + 1, event.time, **details))
                 self.pending, self.shown = None, details["setting"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,18 @@ from netsim.common.clock import zone_named
 from netsim.common.errors import InputError
 from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
-from netsim.engine.driver import names_of, needs
+from netsim.engine.driver import Driver, names_of, needs
+from netsim.radio.network import Cells
 from netsim.scenario import load_scenario
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, USUAL_START, format_setting, parse_setting, split_setting
-from netsim.son.state.config import StudyConfig
+from netsim.son.state.config import EARNED_STEP_DB, MAX_STEP_DB, StudyConfig
 from netsim.son.state.setup import Setup, allowed_settings
 from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 
+_USUAL_HEIGHT_M, _USUAL_TILT_DEG = 25.0, 8.0
 _NEIGHBOUR_REACH = 2.2
 """In distances between sites: two rings of a regular grid, beyond which a cell's UEs are hardly heard."""
 
@@ -50,11 +53,17 @@ def new_setup(
     if prior and wants.library and not wants.prior:  # it can learn from the prior only as a part of its library
         sources, prior = [*sources, str(prior)], None
     config = _config(fields | {"shipped_library": "shipped" in sources, "version": __version__})
-    if plan is not None and config.neighbours is None:
-        config = config.model_copy(update={"neighbours": _neighbours(config, Path(plan))})
+    sites = None
+    if plan is not None:
+        from netsim.radio.sites import read_sites
+
+        sites_m, cells = read_sites(Path(plan), Files(), _USUAL_HEIGHT_M, _USUAL_TILT_DEG)
+        config = config.model_copy(update={"neighbours": config.neighbours or _neighbours(config, sites_m, cells)})
+        sites = {each.name: getattr(cells, each.name).tolist() for each in dataclasses.fields(cells)}
     own = [each for each in sources if each != "shipped"]
-    setup = Setup(config, _prior(config, prior), library_of_sources(own, Files(), config.fairness))
-    setup.driver([])  # refuses an unknown controller or option now, and not on the first day
+    setup = Setup(config, _prior(config, prior), library_of_sources(own, Files(), config.fairness), sites)
+    # An unknown controller or option is refused now, and not on the first day.
+    Driver(config.controller, setup.task([], cell_means=False)[0], config.options)
     return setup
 
 
@@ -67,6 +76,8 @@ def _config(fields: dict[str, Any]) -> StudyConfig:
     # Tuning some cells by their own counters alone would count what they take from their neighbours as a gain.
     pilot = _several(fields["pilot"]) or _several(choices.pop("cells", ()))
     fields = fields | {"choices": choices, "pilot": pilot, "frozen": _several(fields["frozen"])}
+    if fields["max_step_db"] is None:
+        fields |= {"max_step_db": MAX_STEP_DB, "earned_step_db": EARNED_STEP_DB}
     fields["neighbours"] = _several(fields["neighbours"]) or None
     settings = None if fields["settings"] is None else read_settings(fields["settings"])
     config = _validated(fields | {"start": USUAL_START, "settings": None})
@@ -117,13 +128,10 @@ def _median_cell(config: StudyConfig, settings: CellSettings) -> dict[str, float
     return median_cell(settings.alpha[movable], settings.p0_dbm[movable])
 
 
-def _neighbours(config: StudyConfig, plan: Path) -> list[str] | None:
+def _neighbours(config: StudyConfig, sites_m: Array, cells: Cells) -> list[str] | None:
     """The cells near one that changes, and those whose place the plan does not give."""
     from scipy.spatial import KDTree
 
-    from netsim.radio.sites import read_sites
-
-    sites_m, cells = read_sites(plan, Files(), 25.0, 0.0)
     planned = cells.name.tolist()
     names = list(config.own_settings.names) if config.own_settings else planned
     movable, places = config.movable(names), places_in(names, planned)

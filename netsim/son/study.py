@@ -10,22 +10,23 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controllers import Controller, Reason, Setting
+from controllers import Controller, Grid, Reason, Setting
 from netsim.common.errors import InputError
 from netsim.common.notebook import framed
 from netsim.logbook import store
 from netsim.logbook.ledger import Record
 from netsim.logbook.seals import understood
 from netsim.logbook.timeline import parse_time
-from netsim.scenario.settings import parse_setting
+from netsim.scenario.settings import parse_setting, split_setting
 from netsim.son.intake import deploying
 from netsim.son.intake.entry import enter_value
 from netsim.son.intake.submission import Numbers, Submission, checked_numbers
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
 from netsim.son.state.cell_changes import harm_warnings
-from netsim.son.state.config import CELL_SHARE, MAX_STEP_DB, P5_SHARE
+from netsim.son.state.config import CELL_SHARE, P5_SHARE
 from netsim.son.state.open_study import OpenStudy
+from netsim.son.state.scales import checked_scales, without_scales
 from netsim.son.state.setup import Setup, allowed_settings
 from netsim.son.state.snippets import config_keys
 from netsim.son.state.status import breaches, doubts_of, notes_of, objective_warnings, status_of, warnings_of
@@ -71,7 +72,7 @@ class Study:
         pilot: Sequence[str] = (),
         neighbours: Sequence[str] = (),
         plan: str | Path | None = None,
-        max_step_db: float = MAX_STEP_DB,
+        max_step_db: float | None = None,
         p5_share: float = P5_SHARE,
         cell_share: float = CELL_SHARE,
         cell_shares: Mapping[str, float] | None = None,
@@ -88,8 +89,9 @@ class Study:
             timezone: The zone of times that have no offset, such as `Europe/Berlin`.
             frozen: Names or patterns of cells that never change.
             pilot: The only cells that change. Their `neighbours` count too, and all other cells serve as controls.
-            plan: A site plan, which tells a pilot's neighbours.
-            max_step_db: The largest change of any cell's typical UE power in one step.
+            plan: A site plan. Twins of the network then advise the study, and a pilot knows its neighbours.
+            max_step_db: The largest change of any cell's typical UE power in one step. By default it is 4, and 8 once
+                twins have foretold every step.
             p5_share, cell_share: What the users' 5th percentile and every cell must keep of the start's, or 0.
             cell_shares: Another share for chosen cells, by name or pattern.
         """
@@ -225,7 +227,7 @@ class Study:
 
     def status(self, at: SettingSource | None = None, context: Mapping[str, float] | None = None) -> Status:
         """The history and the recommendation, with a prediction `at` any setting; by default in the last context."""
-        wanted = None if at is None else parse_setting(at, self._setup.space)
+        wanted = None if at is None else self._parsed(at, self._setup.space)
         with self._open() as study:
             study.stored.check()
             stated = checked_numbers(context or study.last_context, "context")
@@ -257,7 +259,14 @@ class Study:
 
     def _recordable(self, setting: SettingSource) -> Setting:
         """Any of the standard's, since the network may run one that the study would not suggest."""
-        return parse_setting(setting, allowed_settings(self._config.standard, (0, 1), (-math.inf, math.inf)))
+        return self._parsed(setting, allowed_settings(self._config.standard, (0, 1), (-math.inf, math.inf)))
+
+    def _parsed(self, setting: SettingSource, space: Grid) -> Setting:
+        """Only a study with a plan has scales of offsets."""
+        if not self._setup.sites:
+            return parse_setting(setting, space)
+        values = split_setting(setting) if isinstance(setting, str) else setting
+        return parse_setting(without_scales(values), space) | checked_scales(values)
 
     def _observe(self, submission: Submission, dry_run: bool) -> Receipt:
         submission.check(self._config)
@@ -294,7 +303,7 @@ class Study:
             made = Advice(study, context or assumed or {}).suggestion() | ({"assumed": True} if assumed else {})
             study.add("suggestion", **made)
         keys, reason = config_keys(made["setting"], self._config.standard), Reason(**made["reason"])
-        warnings, cells = warnings_of(study, self.path), study.scope.settings(made["setting"]).rows()
+        warnings, cells = warnings_of(study, self.path), study.settings(made["setting"]).rows()
         return Suggestion(made["period"], made["setting"], reason, keys, made["context"], warnings, cells)
 
 

@@ -49,7 +49,9 @@ def _source(name: str, files: Files, fairness: float) -> Library:
 
 def _past_study(path: Path, fairness: float) -> Library:
     with store.transaction(path) as stored:
-        observations = Ledger(stored.events(), {}).observations()
+        observations = [
+            seen for seen in Ledger(stored.events(), {}).observations() if len(seen.setting) == len(GRID.names)
+        ]
     if not observations:
         raise InputError(f"{path} has no observation")
     # LTE's odd values of P0 count as the next of NR's, 1 dB off.

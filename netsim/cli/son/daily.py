@@ -147,7 +147,9 @@ def _print_receipt(receipt: "Receipt", verb: str, but: list[str] | None = None) 
 
 
 def _has_offsets(suggestion: "Suggestion") -> bool:
-    return any({name: row[name] for name in suggestion.setting} != suggestion.setting for row in suggestion.cell_rows)
+    return any(
+        {name: row.get(name) for name in suggestion.setting} != suggestion.setting for row in suggestion.cell_rows
+    )
 
 
 def _write_table(path: Path | None, suggestion: "Suggestion") -> None:

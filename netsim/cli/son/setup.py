@@ -68,8 +68,12 @@ def init(
     frozen: Annotated[list[str] | None, _cells("A cell that never changes")] = None,
     pilot: Annotated[list[str] | None, _cells("Change only this cell")] = None,
     neighbour: Annotated[list[str] | None, _cells("Counts with the pilot, while other cells are its controls")] = None,
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A site plan, which tells the neighbours.")] = None,
-    max_step_db: Annotated[float, typer.Option(metavar="DB", help="The largest step of a typical UE's power.")] = 4.0,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A site plan, for twins and a pilot's neighbours.")
+    ] = None,
+    max_step_db: Annotated[
+        float | None, typer.Option(metavar="DB", help="The largest step of a typical UE's power; by default 4.")
+    ] = None,
     p5_share: Annotated[str, typer.Option(metavar="SHARE", help="What the users' 5th percentile must keep.")] = "80%",
     cell_share: Annotated[
         list[str] | None,

@@ -16,6 +16,9 @@ from netsim.cells.patterns import short_name
 from netsim.son.comparing.comparison import Change, pooled, pooled_cells
 from netsim.son.comparing.reference import P5_RATE
 
+Key = tuple[tuple[str, float], ...]
+"""A setting that can be hashed."""
+
 Z_90 = NormalDist().inv_cdf(0.95)
 """Half the width of a 90% interval, in standard deviations."""
 _POOLED_DAYS, _MOST_NAMED = 7, 5
@@ -37,7 +40,7 @@ class Day:
 
 @dataclass(frozen=True)
 class Verdict:
-    harms: dict[tuple[float, ...], str]
+    harms: dict[Key, str]
     """A sentence for each setting that is to be left."""
     outages: list[int]
     """The cells that are in trouble now, whatever the setting."""
@@ -66,8 +69,8 @@ def judged(
     return Verdict(harms, np.flatnonzero(excused[-1] & under_share(days[-1].cells, least)).tolist(), excused)
 
 
-def key_of(setting: Setting) -> tuple[float, ...]:
-    return setting["alpha"], setting["p0_dbm"]
+def key_of(setting: Setting) -> Key:
+    return tuple(sorted(setting.items()))
 
 
 def under_share(cells: Array, least: Array) -> NDArray[np.bool_]:

@@ -9,8 +9,8 @@ from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, s
 from netsim.scenario.settings import format_setting
 from netsim.son.intake.submission import Submission
 from netsim.son.state.answers import Deployed
-from netsim.son.state.limits import point_of
 from netsim.son.state.open_study import OpenStudy
+from netsim.son.state.scales import point_of, without_scales
 from netsim.son.state.wording import numbers_text
 
 MAX_DEPLOYMENTS = 100_000
@@ -21,6 +21,8 @@ def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deploye
     """A deployment replaces one at the same time. Without a time, what is already in force is a repeat."""
     ledger = study.ledger
     at = at and in_zone(at, study.config.timezone)
+    if setting and ledger.pending and setting == without_scales(ledger.pending["setting"]):
+        setting = None  # the median cell's values of the table that was suggested
     new = Deployment(at or in_zone(parse_time(None), study.config.timezone), setting or _suggested(ledger))
     running = in_force(ledger.deployments, new.at)
     if running and running.setting == new.setting and (at is None or seconds(running.at) == seconds(at)):
@@ -70,7 +72,7 @@ def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
     before, since_s = ledger.deployments, seconds(at) - _ANY_CLOCK_S
     study.add("deployment", at=at, setting=setting)
     if setting and len(study.scope.own):
-        study.stored.add_deployed_cells(at, study.scope.settings(setting))
+        study.stored.add_deployed_cells(at, study.settings(setting))
     for record in (ledger.records[each.number - 1] for each in ledger.standing):
         if not record.at or record.source.get("stated") or seconds(record.at) + _length_s(record) < since_s:
             continue

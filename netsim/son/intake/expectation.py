@@ -11,6 +11,7 @@ from controllers import Setting, Situation
 from netsim.logbook.ledger import Record
 from netsim.scenario.settings import TYPICAL_LOSS_DB
 from netsim.son.state.open_study import OpenStudy
+from netsim.son.state.scales import TYPICAL_OFFSET_DB, point_of
 
 _RECENT, _LEAST_REPEATS = 7, 4
 _MARGIN, _LEAST_MARGIN = 0.45, 0.25
@@ -59,8 +60,9 @@ def beyond_model(study: OpenStudy, trusted: Sequence[Record], new: Record, expec
 
 
 def _distance_db(one: Setting, other: Setting) -> float:
-    alpha = one["alpha"] - other["alpha"]
-    return abs(one["p0_dbm"] - other["p0_dbm"] + TYPICAL_LOSS_DB * alpha) + _SPREAD_DB * abs(alpha)
+    alpha, p0_db, *scales = (point_of(one) - point_of(other)).tolist()
+    offsets_db = TYPICAL_OFFSET_DB * sum(map(abs, scales))
+    return float(abs(p0_db + TYPICAL_LOSS_DB * alpha) + _SPREAD_DB * abs(alpha) + offsets_db)
 
 
 def _day_margin(records: Sequence[Record]) -> float:

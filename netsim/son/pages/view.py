@@ -34,7 +34,7 @@ class View:
 
 
 def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
-    """Needs the book's transaction, and writes nothing."""
+    """Needs the study's transaction, and writes nothing."""
     ledger, advice = study.ledger, Advice(study, study.last_context)
     status, suggestion = status_of(study, advice, path, None), ledger.pending or advice.suggestion()
     tried = [each.setting for each in ledger.standing if study.setup.allows(each.setting)]
@@ -47,11 +47,12 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
         study.config.standard,
         suggestion,
         status.running or ledger.shown,
-        suggestion["setting"] if retreats else _fall_back(study, advice, suggestion["setting"], by_place),
+        suggestion["setting"] if retreats else _fall_back(study, advice, suggestion["setting"]),
         by_place,
         1 - getattr(advice.driver.controller, "confidence", 0.85),
         study.infers,
-        not (study.scope.movable.all() and (not len(study.scope.own) or study.scope.own.is_common)),
+        bool(study.twin_offsets_db)
+        or not (study.scope.movable.all() and (not len(study.scope.own) or study.scope.own.is_common)),
     )
 
 
@@ -61,16 +62,14 @@ def _mapped(study: OpenStudy, shown: list[Setting], whole_range: bool) -> list[S
     return [space.setting(point) for point in space.points[near | whole_range]]
 
 
-def _fall_back(
-    study: OpenStudy, advice: Advice, leaving: Setting, said: dict[tuple[float, float], Prediction | None]
-) -> Setting:
+def _fall_back(study: OpenStudy, advice: Advice, leaving: Setting) -> Setting:
     if advice.recommended != leaving:
         return advice.recommended
     inside = [each for each in advice.trusted if study.setup.allows(each.setting)]
     read = [each for each in inside if each.setting != leaving or leaving == study.config.start]
 
     def merit(setting: Setting) -> float:
-        prediction = said[setting["alpha"], setting["p0_dbm"]]
+        prediction = advice.driver.predict(setting, advice.now)
         return prediction.low if prediction else fmean(each.counted for each in read if each.setting == setting)
 
     return max([each.setting for each in read], key=merit, default=study.config.start)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from statistics import fmean
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
-from controllers import Prediction, Reason, Setting, Situation
+from controllers import Grid, Prediction, Reason, Setting, Situation
 from netsim.engine.driver import Driver
 from netsim.logbook.ledger import Record
 from netsim.logbook.timeline import seconds
@@ -20,6 +20,8 @@ from netsim.son.state.answers import Estimate
 from netsim.son.state.inference import has_histograms
 from netsim.son.state.limits import lies_beyond, within_step
 from netsim.son.state.open_study import OpenStudy
+from netsim.son.state.scales import point_of
+from netsim.son.twins.record import trials
 
 Move = Literal["exploit", "explore", "fall back"]
 
@@ -54,12 +56,27 @@ class Advice:
         return max([start, *confirmed], key=lambda each: (self.gains(each) or (0,))[0])
 
     def estimate(self, setting: Setting) -> Estimate:
-        return Estimate(setting, self.driver.predict(setting, self.now), self._study.scope.settings(setting).rows())
+        return Estimate(setting, self.driver.predict(setting, self.now), self._study.settings(setting).rows())
 
     def suggestion(self) -> dict[str, Any]:
         """As it is stored."""
         setting, reason = self._within_limits(*self._cautious or self._next(self.driver, self.now))
-        return {"period": self.now.period, "setting": setting, "reason": asdict(reason), "context": self.now.context}
+        made = {"period": self.now.period, "setting": setting, "reason": asdict(reason), "context": self.now.context}
+        return self._with_twins(made)
+
+    def _with_twins(self, made: dict[str, Any]) -> dict[str, Any]:
+        """With what the twins expect of it, by which they are judged later, and what came of their last step."""
+        study, setting, forecast = self._study, made["setting"], self._study.forecast
+        if "twin_offsets" in setting and not study.ledger.twin_offsets_db:
+            made["twin_offsets_db"] = study.twin_offsets_db
+        if not forecast or not len(forecast.weights):
+            return made
+        gain, least, most = forecast.gain(point_of(setting), study.config.start)
+        if setting != study.config.start and all(setting != each for each, _ in study.ledger.expectations):
+            made["expected"] = gain
+        sentences = [f"The twins expect {gain:+z.0%} ({least:+z.0%} to {most:+z.0%})."]
+        sentences += map(str, trials(study.ledger.expectations, study.evidence)[-1:])
+        return made | {"reason": made["reason"] | {"text": " ".join([made["reason"]["text"], *sentences])}}
 
     def reason(self) -> Reason | None:
         """Without asking the controller for a setting, where it gives no reasons and no doubt calls for that."""
@@ -102,7 +119,11 @@ class Advice:
             return False
         if change is None or self._breaks_a_bound(self._study.config.start):
             return True
-        return change.log > _CONFIRMING_SDS * change.sd
+        if change.log > _CONFIRMING_SDS * change.sd:
+            return True
+        # Many like settings may each have been read only a little. All trials together are free of any choosing.
+        together = evidence.measured_trials()
+        return bool(together and together.log > _CONFIRMING_SDS * together.sd and change.log > change.sd)
 
     def _breaks_a_bound(self, setting: Setting) -> bool:
         records = self._study.evidence.at(setting)
@@ -128,14 +149,14 @@ class Advice:
         if self._awaits_a_reading():
             return running, self._figures("explore", "Keep this setting until a whole period of it is read.", running)
         wanted = self.recommended if self._is_barred(setting) else setting
-        step = within_step(wanted, running, study.setup.space, study.step_limit, self._is_barred)
+        step = within_step(
+            wanted, running, cast("Grid", self.driver.task.space), limit := study.step_limit, self._is_barred
+        )
         if step == setting:
             return setting, reason
         aim = "the best setting known" if wanted != setting else f"the controller's choice, {format_setting(wanted)}"
         move: Move = "exploit" if step == self.recommended else "explore"
-        return step, self._figures(
-            move, f"{move.capitalize()}: a step of at most {study.config.max_step_db:g} dB to {aim}.", step
-        )
+        return step, self._figures(move, f"{move.capitalize()}: a step of at most {limit.most:g} dB to {aim}.", step)
 
     @cached_property
     def _running(self) -> Setting:
@@ -162,7 +183,7 @@ class Advice:
     def _is_barred(self, setting: Setting) -> bool:
         """It has done harm, or is new and lies beyond one that has."""
         evidence, start = self._study.evidence, self._study.config.start
-        harmful = ({"alpha": alpha, "p0_dbm": p0_dbm} for alpha, p0_dbm in evidence.verdict.harms)
+        harmful = map(dict, evidence.verdict.harms)
         beyond = not evidence.at(setting) and any(lies_beyond(setting, each, start) for each in harmful)
         return bool(evidence.harm_of(setting)) or beyond
 

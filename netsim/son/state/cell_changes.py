@@ -53,8 +53,8 @@ def share_notes(evidence: Evidence, setting: Setting) -> list[str]:
 def harm_warnings(evidence: Evidence) -> list[str]:
     verdict, labels = evidence.verdict, evidence.scope.labels
     warnings = [
-        f"The study goes no further towards {format_setting({'alpha': alpha, 'p0_dbm': p0_dbm})}. {sentence}"
-        for (alpha, p0_dbm), sentence in verdict.harms.items()
+        f"The study goes no further towards {format_setting(dict(key))}. {sentence}"
+        for key, sentence in verdict.harms.items()
     ]
     if verdict.outages:
         cells = harm.listed(sorted(short_name(labels[at]) for at in verdict.outages))

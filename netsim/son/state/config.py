@@ -17,6 +17,7 @@ from netsim.scenario.constraints import parse_constraint
 
 MAX_STEP_DB = 4.0
 """Two of NR's steps of P0, and just enough for a step of alpha with the P0 that makes up for it."""
+EARNED_STEP_DB = 8.0
 P5_SHARE, CELL_SHARE = 0.8, 0.5
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -49,6 +50,8 @@ class StudyConfig(BaseModel):
     neighbours: list[str] | None = None
     """Names or patterns, as the two above. None says that they are unknown."""
     max_step_db: float = Field(default=MAX_STEP_DB, gt=0)
+    earned_step_db: float | None = None
+    """In its place once twins have foretold every step; only where the user has set no limit."""
     p5_share: Share = P5_SHARE
     cell_share: Share = CELL_SHARE
     cell_shares: dict[str, Share] = Field(default={}, max_length=1000)

@@ -89,7 +89,14 @@ class Evidence:
 
     def measured(self, setting: Setting) -> Change | None:
         """A setting's change over its latest days."""
-        changes = [change for each in self.at(setting)[-_POOLED:] if (change := self.change(each))]
+        return self._pooled(self.at(setting))
+
+    def measured_trials(self) -> Change | None:
+        """The same for all settings but the start together."""
+        return self._pooled([each for each in self.records if each.setting != self._config.start])
+
+    def _pooled(self, records: Sequence[Record]) -> Change | None:
+        changes = [change for each in records[-_POOLED:] if (change := self.change(each))]
         if not changes:
             return None
         log, own, baseline = astuple(pooled(changes))
@@ -99,7 +106,7 @@ class Evidence:
     def _noise_factor(self) -> float:
         """On the baseline's variances. Repeats of other settings also show how much this network's days differ."""
         squares, freedom = _BASELINE_FREEDOM, _BASELINE_FREEDOM
-        repeats: dict[tuple[float, ...], list[Change]] = {}
+        repeats: dict[harm.Key, list[Change]] = {}
         for record in self._recent:
             if record.setting != self._config.start and not record.doubt and (change := self.change(record)):
                 repeats.setdefault(harm.key_of(record.setting), []).append(change)

@@ -7,12 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from controllers import Grid, Setting, StepLimit
-from controllers.space import Array
-from netsim.scenario.settings import ridge_coordinates
-
-
-def point_of(setting: Setting) -> Array:
-    return np.array([setting["alpha"], setting["p0_dbm"]], float)
+from netsim.scenario.settings import TYPICAL_LOSS_DB
+from netsim.son.state.scales import TYPICAL_OFFSET_DB, point_of, shortest
 
 
 def within_step(
@@ -20,17 +16,19 @@ def within_step(
 ) -> Setting:
     """The setting nearest to `wanted` that one step from `running` reaches, or else the nearest to `running`."""
     sizes = limit.size(space.points, point_of(running))
-    if sizes[space.index(wanted)] <= limit.most:
+    if limit.size(point_of(wanted)[None], point_of(running))[0] <= limit.most:
         return wanted
     rows = np.flatnonzero(sizes <= max(limit.most, sizes.min()))
     rows = rows[np.argsort(limit.size(space.points[rows], point_of(wanted)), kind="stable")]
-    settings = [space.setting(space.points[row]) for row in rows]
+    settings = [shortest(space.setting(space.points[row])) for row in rows]
     return next((each for each in settings if not is_barred(each)), settings[0])
 
 
 def lies_beyond(setting: Setting, harmful: Setting, start: Setting) -> bool:
     """Whether a setting goes at least as far from the start as a harmful one, in about the same direction."""
-    scale = np.array([30.0, 1.0])  # a step of 0.1 in alpha moves the strongest and the weakest UEs by about 3 dB
-    here, there, origin = scale * ridge_coordinates(np.array([point_of(each) for each in (setting, harmful, start)]))
+    points = np.array([point_of(each) for each in (setting, harmful, start)])
+    points[:, 1] += TYPICAL_LOSS_DB * points[:, 0]
+    # In dB: a step of 0.1 in alpha moves the strongest and the weakest UEs by about 3.
+    here, there, origin = points * [30, 1, TYPICAL_OFFSET_DB, TYPICAL_OFFSET_DB]
     ours, theirs = here - origin, there - origin
-    return bool(ours @ theirs >= max(theirs @ theirs, 0.95 * np.hypot(*ours) * np.hypot(*theirs)) - 1e-9)
+    return bool(ours @ theirs >= max(theirs @ theirs, 0.95 * np.sqrt(ours @ ours * (theirs @ theirs))) - 1e-9)

@@ -6,17 +6,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from controllers import Cell, StepLimit
+from controllers import Cell, Setting, StepLimit, Task
+from netsim.cells import CellSettings
 from netsim.cells.offsets import USUAL_LOSSES_DB
-from netsim.engine.driver import Driver
+from netsim.common.errors import InputError
+from netsim.engine.driver import Driver, needs
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.seals import understood
 from netsim.logbook.tables import Transaction
 from netsim.son.comparing.reference import Method, Reference, baseline_days
 from netsim.son.state.cell_views import StoredCells
 from netsim.son.state.evidence import Evidence
-from netsim.son.state.scope import Scope
+from netsim.son.state.scales import without_scales
+from netsim.son.state.scope import Offsets, Scope
 from netsim.son.state.setup import Setup
+from netsim.son.twins.fitting import current_forecast
+from netsim.son.twins.forecast import Forecast
+from netsim.son.twins.library import ScaledDriver, advised
+from netsim.son.twins.record import have_earned_trust, trials
+
+_FITTED_REACH, _EARNED_REACH = 1.4, 2.0
+"""Factors on the controller's steps, which must have room for the offsets too. The limit in dB holds regardless."""
 
 
 class OpenStudy:
@@ -29,6 +39,7 @@ class OpenStudy:
         self._writes = writes
         self._evidence: Evidence | None = None
         self._reference: tuple[Any, Reference] | None = None
+        self._forecast: tuple[Evidence | None, Forecast | None] = None, None
         self._loaded: dict[Any, Any] = {}
 
     def add(self, kind: str, /, **details: Any) -> None:
@@ -85,8 +96,40 @@ class OpenStudy:
         return Evidence(records, self.config, scope, self._reference[1], of_ues=self.infers, keep=self._writes)
 
     @property
+    def forecast(self) -> Forecast | None:
+        """The twins', where the study has a plan and its controller chooses among a library's surfaces."""
+        if self._forecast[0] is not self.evidence:
+            wants = needs(self.config.controller) if self.setup.sites else None
+            made = None
+            if wants and wants.library and wants.listed_space:
+                made = current_forecast(
+                    self.setup, self.evidence, self.stored, self.ledger.twin_offsets_db, self._writes
+                )
+            self._forecast = self.evidence, made
+        return self._forecast[1]
+
+    @property
+    def twin_offsets_db(self) -> Offsets:
+        return self.ledger.twin_offsets_db or (self.forecast.offsets_db if self.forecast else None)
+
+    @property
+    def twins_are_trusted(self) -> bool:
+        """They fit the counters, and have foretold each step."""
+        fits = self.forecast is not None and len(self.forecast.weights) > 0
+        return fits and have_earned_trust(trials(self.ledger.expectations, self.evidence))
+
+    def settings(self, setting: Setting) -> CellSettings:
+        """Each cell's under a setting."""
+        offsets_db = self.twin_offsets_db if "twin_offsets" in setting else None
+        if "twin_offsets" in setting and not offsets_db:
+            raise InputError("this study's twins have proposed no offsets, so twin_offsets must be 0")
+        return self.scope.settings(setting, offsets_db)
+
+    @property
     def step_limit(self) -> StepLimit:
-        return self.scope.step_limit(self.evidence.reference.path_losses_db or USUAL_LOSSES_DB)
+        config, losses_db = self.config, self.evidence.reference.path_losses_db or USUAL_LOSSES_DB
+        most_db = config.earned_step_db if config.earned_step_db and self.twins_are_trusted else config.max_step_db
+        return self.scope.step_limit(most_db, losses_db, self.twin_offsets_db)
 
     def driver(self, records: Sequence[Record]) -> Driver:
         evidence, names = self.evidence, sorted(filter(None, self.stored.cell_names))
@@ -96,6 +139,18 @@ class OpenStudy:
                 observations[at] = replace(observations[at], cells=StoredCells(names, record, self.stored.counters))
         changed = dict(zip(self.scope.seen, self.scope.changed, strict=True))
         cells = [Cell(name, self.setup.space.names if changed[name] else ()) for name in names]
-        return self.setup.driver(
-            observations, self.infers, constraints=evidence.bounds, cells=cells, step_limit=self.step_limit
-        )
+        known = {"constraints": evidence.bounds, "cells": cells, "step_limit": self.step_limit}
+        task, told = self.setup.task(observations, self.infers, **known)
+        driver = self._new_driver(task, [seen.setting for seen in told])
+        for observation in told:
+            driver.tell(observation)
+        return driver
+
+    def _new_driver(self, task: Task, tried: list[Setting]) -> Driver:
+        """Twins that fit poorly leave the task as it is without a plan, unless their offsets are in the history."""
+        config, forecast = self.config, self.forecast or Forecast.silent("")
+        if not len(forecast.weights) and all(each == without_scales(each) for each in tried):
+            return Driver(config.controller, task, config.options)
+        reach = _EARNED_REACH if self.twins_are_trusted else _FITTED_REACH if len(forecast.weights) else 1.0
+        task = advised(task, forecast, tried, bool(self.scope.own_offsets_db.any()), reach)
+        return ScaledDriver(config.controller, task, config.options)

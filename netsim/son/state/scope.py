@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,11 @@ from netsim.cells import CellSettings
 from netsim.cells.offsets import moved
 from netsim.cells.patterns import matching, places_in
 from netsim.son.state.config import StudyConfig
+from netsim.son.state.scales import point_of, widened
 from netsim.son.state.snippets import P0_DBM
+
+Offsets = Mapping[str, float] | None
+"""In dB, by cell."""
 
 
 class Scope:
@@ -81,28 +85,46 @@ class Scope:
         )
         return next((f"no cell in the counters is called {each!r:.80}" for each in unmet), "")
 
-    def settings(self, setting: Setting) -> CellSettings:
-        """The whole table. At the start, each cell has its own values."""
-        alpha, p0_dbm = self._moved(self.own.alpha, self.own.p0_dbm, np.array([[setting["alpha"], setting["p0_dbm"]]]))
-        return CellSettings(
-            self.own.names,
-            np.where(self.movable, alpha[0], self.own.alpha),
-            np.where(self.movable, p0_dbm[0], self.own.p0_dbm),
-        )
+    @cached_property
+    def own_offsets_db(self) -> Array:
+        """Each cell's P0 over the median cell's. One with another alpha has no offset that could be scaled."""
+        start = self._config.start
+        return np.where(self.movable & (self.own.alpha == start["alpha"]), self.own.p0_dbm - start["p0_dbm"], 0)
 
-    def step_limit(self, losses_db: tuple[float, float]) -> StepLimit:
+    def settings(self, setting: Setting, twin_offsets_db: Offsets = None) -> CellSettings:
+        """The whole table. At the start, each cell has its own values."""
+        alpha, p0_dbm = self.tables(point_of(setting)[None], twin_offsets_db)
+        return CellSettings(self.own.names, alpha[0], p0_dbm[0])
+
+    def tables(self, points: Array, twin_offsets_db: Offsets, on_the_grid: bool = True) -> tuple[Array, Array]:
+        """Alpha and P0 by point and cell. Only a model takes a P0 between the standard's steps."""
+        alpha, p0_dbm = self._moved(self._columns(twin_offsets_db), points, on_the_grid)
+        return np.where(self.movable, alpha, self.own.alpha), np.where(self.movable, p0_dbm, self.own.p0_dbm)
+
+    def step_limit(self, most_db: float, losses_db: tuple[float, float], twin_offsets_db: Offsets) -> StepLimit:
         """On the power of any cell's typical UE, whose path loss lies within `losses_db`."""
-        start, own = self._config.start, np.column_stack([self.own.alpha, self.own.p0_dbm])[self.movable]
-        alpha, p0_dbm = np.unique(own, axis=0).T if len(own) else np.array([[start["alpha"]], [start["p0_dbm"]]])
+        start, kinds = self._config.start, np.unique(self._columns(twin_offsets_db)[self.movable], axis=0)
+        kinds = kinds if len(kinds) else np.array([[start["alpha"], start["p0_dbm"], 0, 0]])
 
         def size_db(points: Array, origin: Array) -> Array:
-            alphas, p0s_dbm = self._moved(alpha, p0_dbm, np.vstack([origin, points]))
+            alphas, p0s_dbm = self._moved(kinds, np.vstack([widened(origin[None]), widened(points)]))
             steps = [(p0s_dbm[1:] - p0s_dbm[0]) + (alphas[1:] - alphas[0]) * loss_db for loss_db in losses_db]
             return np.asarray(np.abs(steps).max(axis=(0, 2)).round(6))
 
-        return StepLimit(self._config.max_step_db, size_db)
+        return StepLimit(most_db, size_db)
 
-    def _moved(self, alpha: Array, p0_dbm: Array, points: Array) -> tuple[Array, Array]:
-        """By point and cell."""
+    def _columns(self, twin_offsets_db: Offsets) -> Array:
+        """A row for each cell: its own alpha and P0, and the two offsets that a setting scales."""
+        twins_db = [twin_offsets_db.get(name, 0.0) for name in self.own.names] if twin_offsets_db else 0.0
+        return np.column_stack(np.broadcast_arrays(self.own.alpha, self.own.p0_dbm, self.own_offsets_db, twins_db))
+
+    def _moved(self, columns: Array, points: Array, on_the_grid: bool = True) -> tuple[Array, Array]:
         start, axis = self._config.start, P0_DBM[self._config.standard]
-        return moved(alpha, p0_dbm, points[:, :1] - start["alpha"], points[:, 1:] - start["p0_dbm"], axis)
+        alpha, p0_dbm, own_db, twins_db = columns.T
+        offsets_db = (points[:, 2:3] - 1) * own_db + points[:, 3:] * twins_db
+        # The offsets are rounded by themselves, so that a step of the common P0 moves all cells alike.
+        offsets_db = axis.step * np.rint(offsets_db / axis.step)
+        step_db = points[:, 1:2] - start["p0_dbm"]
+        between_db = 0 if on_the_grid else step_db % axis.step
+        alphas, p0s_dbm = moved(alpha, p0_dbm + offsets_db, points[:, :1] - start["alpha"], step_db - between_db, axis)
+        return alphas, p0s_dbm + between_db

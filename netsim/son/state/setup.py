@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,10 +15,11 @@ import numpy as np
 from controllers import Grid, Library, Observation, Prior, Setting, Task
 from controllers.space import Array
 from netsim.common.errors import InputError
-from netsim.engine.driver import Driver, needs
+from netsim.engine.driver import needs
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
 from netsim.son.state.config import StudyConfig
 from netsim.son.state.inference import as_objective, expecting_gaps, has_histograms
+from netsim.son.state.scales import without_scales
 from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
 
@@ -40,6 +42,8 @@ class Setup:
     config: StudyConfig
     prior: Array | None
     own_library: Library | None
+    sites: dict[str, list[Any]] | None = None
+    """The site plan, as the columns of `Cells`."""
 
     @cached_property
     def space(self) -> Grid:
@@ -48,15 +52,18 @@ class Setup:
     def allows(self, setting: Setting) -> bool:
         return all(setting[name] in axis for name, axis in zip(self.space.names, self.space.axes, strict=True))
 
-    def driver(self, observations: Sequence[Observation], cell_means: bool = False, **known: Any) -> Driver:
-        """A new controller that has been told the history: the only way that a study ever gets one.
+    def task(
+        self, observations: Sequence[Observation], cell_means: bool, **known: Any
+    ) -> tuple[Task, list[Observation]]:
+        """What a new controller is given, and the history that it is told.
 
         With `cell_means` the values hide the slow UEs, and the UEs' fair mean is taken from histograms, or inferred:
         by `safe-bo` with all its doubt, and for other controllers beforehand. It hears of no setting outside its range.
         `known` are the fields of its task that depend on the history.
         """
         config, space = self.config, self.space
-        inside = [seen for seen in observations if self.allows(seen.setting)]
+        heard = [seen for seen in observations if self.allows(seen.setting)]
+        inside = [replace(seen, setting=without_scales(seen.setting)) for seen in heard]
         wants, known = needs(config.controller), {"constraints": config.bounds} | known
         task = Task(space, config.seed, config.start, positive=True, coordinates=ridge_coordinates, **known)
         library, infers = self._library() if wants.library else None, cell_means and config.fairness > 0
@@ -69,10 +76,8 @@ class Setup:
                 library = library and expecting_gaps(library, informed)
         if wants.library:
             task = guided(task, library, lambda tail: shipped_library(tail) if config.shipped_library else None)
-        driver = Driver(config.controller, replace(task, prior=self._prior(inside)), config.options)
-        for observation in inside:
-            driver.tell(observation)
-        return driver
+        told = [replace(seen, setting=whole.setting) for seen, whole in zip(inside, heard, strict=True)]
+        return replace(task, prior=self._prior(inside)), told
 
     def _library(self) -> Library | None:
         sources = [self.own_library] if self.own_library else []
@@ -94,15 +99,23 @@ class Setup:
         arrays = {"prior": self.prior}
         if self.own_library:
             arrays |= {"library": np.asarray(self.own_library.log_values), "weights": self.own_library.weights}
-        return {"plan": self.config.model_dump_json().encode()} | {
+        sites = {"sites": json.dumps(self.sites).encode()} if self.sites else {}
+        return {"plan": self.config.model_dump_json().encode(), **sites} | {
             name: _packed(array) for name, array in arrays.items() if array is not None
         }
 
     @classmethod
     def restored(cls, stored: Mapping[str, bytes]) -> Setup:
-        arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name != "plan"}
+        arrays = {
+            name: np.load(io.BytesIO(content)) for name, content in stored.items() if name not in ("plan", "sites")
+        }
         library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
-        return cls(StudyConfig.model_validate_json(stored["plan"]), arrays.get("prior"), library)
+        return cls(
+            StudyConfig.model_validate_json(stored["plan"]),
+            arrays.get("prior"),
+            library,
+            json.loads(stored.get("sites", b"null")),
+        )
 
 
 def _packed(array: Array) -> bytes:

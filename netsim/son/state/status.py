@@ -53,7 +53,7 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         gain_high=gain_high,
         compared=compared,
         cell_rows=cell_changes(study.evidence, compared) if compared else [],
-        notes=(share_notes(study.evidence, compared) if compared else []) + notes_of(study),
+        notes=(share_notes(study.evidence, compared) if compared else []) + notes_of(study) + _twin_notes(study),
         changes={
             each.number: math.expm1(change.log) for each in ledger.trusted if (change := study.evidence.change(each))
         },
@@ -88,6 +88,12 @@ def notes_of(study: OpenStudy) -> list[str]:
         for name, percent, counter in percentiles
         if percent is not None and counter not in histograms and not _BINNED.search(counter)
     ]
+
+
+def _twin_notes(study: OpenStudy) -> list[str]:
+    if not (forecast := study.forecast):
+        return []
+    return [forecast.verdict + " The study goes on without the twins." * (not len(forecast.weights))]
 
 
 def breaches(study: OpenStudy, records: Iterable[Record]) -> list[str]:

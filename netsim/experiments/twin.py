@@ -25,14 +25,11 @@ from netsim.experiments.twin_advice import Fit, fitted
 from netsim.parallel.executors import open_executor
 from netsim.pm.terms.selection import Selection
 from netsim.radio.network import Cells
-from netsim.radio.propagation import SITINGS
-from netsim.radio.sites import read_sites
-from netsim.scenario.schema import Files
 from netsim.twin.findings import Finding, blind_spots, findings
 from netsim.twin.fit import Measured
+from netsim.twin.plan import read_plan
 
 MAX_FAIRNESS = 20
-_USUAL_TILT_DEG = 6.0
 _NO_PLAN = "No twin was fitted, since that needs a plan and today's settings."
 
 
@@ -127,7 +124,7 @@ def twin(
     """
     _check(plan is not None and settings is None, fairness, prbs, seed)
     today = None if settings is None else read_settings(settings)
-    cells = None if plan is None else _read_plan(Path(plan), plan_columns or {})
+    cells = None if plan is None else read_plan(Path(plan), plan_columns or {})[1]
     paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
     with open_executor(jobs, scheduler) as executor:
         progress("Reading the counters", 0, 1)
@@ -156,16 +153,6 @@ def _check(lacks_settings: bool, fairness: float, prbs: int | None, seed: int) -
     ):
         if not low <= value <= high:
             raise InputError(f"{name} = {value}: allowed is {low} to {high}")
-
-
-def _read_plan(path: Path, columns: Mapping[str, str]) -> Cells:
-    known = Files().columns.model_dump()
-    for quantity in columns.keys() - known.keys():
-        raise InputError(f"a plan has no quantity {quantity!r}; there are {', '.join(known)}")
-    files = Files.model_validate({"columns": dict(columns)})
-    cells = read_sites(path, files, SITINGS["uma"].bs_height_m, 0.0)[1]
-    has_tilts = cells.tilt_deg.any() or cells.mechanical_tilt_deg.any()
-    return cells if has_tilts else replace(cells, tilt_deg=np.full(len(cells), _USUAL_TILT_DEG))
 
 
 def _respelt(table: CounterTable, today: CellSettings | None) -> CounterTable:

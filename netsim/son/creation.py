@@ -31,7 +31,6 @@ from netsim.son.state.snippets import P0_DBM
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 
-_USUAL_HEIGHT_M, _USUAL_TILT_DEG = 25.0, 8.0
 _NEIGHBOUR_REACH = 2.2
 """In distances between sites: two rings of a regular grid, beyond which a cell's UEs are hardly heard."""
 
@@ -55,9 +54,9 @@ def new_setup(
     config = _config(fields | {"shipped_library": "shipped" in sources, "version": __version__})
     sites = None
     if plan is not None:
-        from netsim.radio.sites import read_sites
+        from netsim.twin.plan import read_plan
 
-        sites_m, cells = read_sites(Path(plan), Files(), _USUAL_HEIGHT_M, _USUAL_TILT_DEG)
+        sites_m, cells = read_plan(Path(plan))
         config = config.model_copy(update={"neighbours": config.neighbours or _neighbours(config, sites_m, cells)})
         sites = {each.name: getattr(cells, each.name).tolist() for each in dataclasses.fields(cells)}
     own = [each for each in sources if each != "shipped"]

@@ -37,7 +37,7 @@ _MOST_OTHERS = 900
 _TAIL_MISFIT = 2.5
 """A twin knows the worst cell and the slowest users far less well than the mean."""
 _OWN_OFFSETS_COST, _OWN_OFFSETS_SD = 0.02, 0.04
-"""In the logarithm. A twin is fitted under the operator's offsets, so it can mistake their effect for the cells' own."""
+"""In the logarithm. A twin is fitted under the operator's offsets, and may take their effect for the cells' own."""
 
 
 class ScaledDriver(Driver):

@@ -41,7 +41,7 @@ __all__ = ["Check", "Measured", "Outcome", "Twin", "Twins", "fit_twins"]
 
 MOST_TRIALS = 6
 """Of more, the latest are fitted, and the two that lie farthest from the start."""
-_DECOYS, _LEAST_WEIGHT = 2, 0.02
+_DECOYS, _LEAST_WEIGHT = 3, 0.02
 _TEMPER = 0.1
 """No twin is the truth. Misfits are told apart in units of this share of the least."""
 

@@ -27,7 +27,9 @@ from netsim.twin.readings import (
 
 RATE = "rate_bps"
 _LEAST_MATCHED, _FULL_USE, _MOST_RATE_ERROR, _MOST_TRIAL_ERROR = 0.8, 0.85, 0.3, 0.15
-_LEAST_PLAN_SCORE, _LEAST_PERIODS = 2.5, 4
+_LEAST_PLAN_SCORE, _LEAST_PERIODS = 3.0, 4
+_TELLING_PERIODS = 48
+"""With fewer, a right plan may well score low, and so a low score says nothing."""
 _BY_WORTH = {
     LEVEL: "the uplink's noise and interference",
     LOSSES: "the histogram of path losses",
@@ -89,7 +91,10 @@ def plan_score(rows: Rows, geometry: Geometry, decoys: Sequence[Geometry]) -> fl
     own = _unshared(level, rhythm)
     scores = [(own * _unshared(_heard(each) @ load, rhythm)).sum(axis=1) for each in (geometry, *decoys)]
     lead = (scores[0] - np.mean(scores[1:], axis=0))[scores[0] != 0]
-    return float(lead.mean() / lead.std(ddof=1) * np.sqrt(len(lead))) if len(lead) > 2 and lead.std() else np.nan
+    if len(lead) < 3 or not lead.std():
+        return np.nan
+    score = float(lead.mean() / lead.std(ddof=1) * np.sqrt(len(lead)))
+    return score if score >= _LEAST_PLAN_SCORE or len(rhythm) >= _TELLING_PERIODS else np.nan
 
 
 def judge(evidence: Evidence) -> tuple[bool, str]:

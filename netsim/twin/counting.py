@@ -69,7 +69,8 @@ def transmissions(states: Sequence[FlowState]) -> Array:
 def comparable(name: str, values: Array) -> Array:
     """On a scale where errors are alike in all cells."""
     if name == USE:
-        return np.log(np.maximum(values, 0) + 0.01)
+        use = np.clip(values, 0, 1)
+        return np.asarray(np.log(use + 0.01) - 0.3 * np.log(1.05 - use))  # rates hang on what is left of a busy cell
     return np.sqrt(np.maximum(values, 0) + 1e-3) if name == LOWEST else values
 
 

@@ -87,7 +87,7 @@ class _Fit:
         if job.losses:
             self.loss_db = calibration.path_losses_db(*job.losses, self.loss_db)
         self.links = self._links(0.0)
-        self.states = self._solve(self.numbers, job.fitted, ())
+        self.states: Sequence[FlowState] = self._solve(self.numbers, job.fitted, ())
 
     def match_load(self) -> None:
         """Volumes have no unit, so the PRB use sets the scale of the traffic."""
@@ -111,7 +111,10 @@ class _Fit:
         if traffic and USE in self.measured:
             use = counting.by_point(self.states[start], "prb_share").sum(axis=2)
             gaps = known_mean(counting.comparable(USE, self.measured[USE][start]) - counting.comparable(USE, use))
-            wanted = job.trust_in_use * (np.log(self.own_traffic) + np.nan_to_num(gaps - known_median(gaps, 0.0)))
+            # In a busy cell a small error in the traffic is a large one in the rate, so its PRB use counts for more.
+            busy = np.nan_to_num(known_mean(self.measured[USE][start][-2:])).clip(0, 1)
+            trust = job.trust_in_use + (1 - job.trust_in_use) * busy
+            wanted = trust * (np.log(self.own_traffic) + np.nan_to_num(gaps - known_median(gaps, 0.0)))
             self.own_traffic = np.exp(np.clip((np.log(self.own_traffic) + 2 * wanted) / 3, -2, 2))
         if job.losses and job.kind.by_transmission:
             level_db = 10 * np.log10(self.states[job.levels // 2].level_mw[self.cells])

@@ -70,7 +70,7 @@ class Twins:
         free = np.broadcast_to(np.asarray(movable, bool), len(self.names))
         alpha = np.where(free, setting["alpha"], self.start.alpha)
         p0_dbm = np.where(free, setting["p0_dbm"], self.start.p0_dbm)
-        asked = np.flatnonzero(self.weights >= _LEAST_WEIGHT)
+        asked = np.flatnonzero(self.weights >= _LEAST_WEIGHT).tolist()
         each_db = np.array([self.members[at].best_offsets_db(alpha, p0_dbm, free) for at in asked])
         mean_db, square_db = (np.average(each_db**power, 0, self.weights[asked]) for power in (1, 2))
         has_points = np.isin(np.arange(len(free)), self.members[0].links.cell)
@@ -101,7 +101,7 @@ def fit_twins(
     rows, in_plan = Rows(measured[0], start), places_in(start.names, list(plan.name))
     matched = (in_plan >= 0) & np.isin(np.arange(len(start)), rows.place)
     if not rows.load[matched[rows.place]].any():
-        sources = {"plan": plan.name, "settings": start.names, "counters": measured[0].counters.names}
+        sources = {"plan": list(plan.name), "settings": start.names, "counters": measured[0].counters.names}
         firsts = ", ".join(f"{names[0]!r:.60} in the {source}" for source, names in sources.items() if len(names))
         raise InputError(f"no cell with traffic is in the plan, the settings and the counters; names are like {firsts}")
     geometry = drop_users(plan, in_plan, generator(seed, Stream.NETWORK))
@@ -201,4 +201,4 @@ def _unmatched(plan: Cells, first: Measured, rows: Rows, in_plan: NDArray[np.int
         "in the plan, but without a setting": (list(plan.name), ~np.isin(np.arange(len(plan)), in_plan)),
         "in the counters, but without a setting": (counted, places_in(counted, names) < 0),
     }
-    return {why: [each[at] for at in np.flatnonzero(bad)] for why, (each, bad) in amiss.items() if bad.any()}
+    return {why: [each[at] for at in np.flatnonzero(bad).tolist()] for why, (each, bad) in amiss.items() if bad.any()}

@@ -89,15 +89,15 @@ class Rows:
         rows, numbers = np.flatnonzero(np.isin(self.period, periods)), self.numbers
         sums = sparse.csr_array((np.ones(len(rows)), (self.place[rows], rows)), shape=(self.cells, len(self.place)))
 
-        def mean(values: Array, weights: Array | float = 1.0) -> Array:
-            counted = np.isfinite(values) * weights
+        def mean(values: Array) -> Array:
+            """As uploads meet it: most of them come in their cell's busy periods. An idle cell's rows count alike."""
+            counted = np.isfinite(values) * (self.load + 1e-9 * self.load.mean() + 1e-300)
             return np.asarray(sums @ (np.where(counted > 0, values, 0) * counted) / (sums @ counted))
 
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            values = {name: mean(numbers[name]) for name in (VOLUME, USE)}
-            values |= {name: mean(numbers[name], self.load) for name in (LIMITED, SINR)}
+            values = {name: mean(numbers[name]) for name in (VOLUME, USE, LIMITED, SINR)}
             values[LEVEL] = 10 * np.log10(mean(10 ** (numbers[LEVEL] / 10)))
-            values[MEAN_RATE] = mean(np.log(numbers[KPI]), self.load) + self._log_unit
+            values[MEAN_RATE] = mean(np.log(numbers[KPI])) + self._log_unit
             rate_bins = np.array([-np.inf, -np.inf, np.inf])
             if name := self._rate_histogram():
                 edges, counts = self.table.edges[name], sums @ np.nan_to_num(self.table[name])

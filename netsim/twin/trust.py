@@ -70,7 +70,9 @@ def checks(measured: Counters, modelled: Counters) -> dict[str, Check]:
     for name in (name for name in (MEAN_RATE, LOG_RATE, USE, LEVEL, LIMITED, SINR) if name in measured):
         pair, error = (measured[name], modelled[name]), known_median(np.abs(measured[name] - modelled[name]))
         is_rate = name in (MEAN_RATE, LOG_RATE)
-        found[RATE if is_rate else name] = Check(*(np.exp(each) if is_rate else each for each in pair), error)
+        found[RATE if is_rate else name] = (
+            Check(np.exp(pair[0]), np.exp(pair[1]), error) if is_rate else Check(*pair, error)
+        )
     return found
 
 

@@ -67,7 +67,8 @@ def noise_and_hearing(level_mw: Array, heard_mw: Array, errors: Array) -> tuple[
         on_noise, on_factor = (_FLOOR_SD * usual_mw + unexplained_mw) ** -2.0, (_HEARING_SD * factor) ** -2.0
         a, b, c = weights.sum(0) + on_noise, (weights * x).sum(0), (weights * x * x).sum(0) + on_factor
         u, v = (weights * y).sum(0) + on_noise * usual_mw, (weights * x * y).sum(0) + on_factor * factor
-        factors = np.clip((a * v - b * u) / (a * c - b * b), factor / 8, factor * 8)
+        determinant = np.maximum(a * c - b * b, on_noise * on_factor)  # which it is, but for rounding
+        factors = np.clip((a * v - b * u) / determinant, factor / 8, factor * 8)
         noise_mw = np.maximum((u - b * factors) / a, np.fmin(usual_mw, level) / 2)
         usual_mw, factor = known_median(noise_mw[counted], usual_mw), known_median(factors[counted], factor)
     return noise_mw, factors

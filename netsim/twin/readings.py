@@ -22,7 +22,7 @@ MEAN_RATE, LOG_RATE, RATE_SPREAD, VOLUME = "log_kpi", "log_rate", "log_rate_sd",
 LOWEST = "lowest_bin_share"
 """The share of uploads in the lowest bin of rates, where dropped ones are counted."""
 _DAY_S, _HELD_SHARE, _LOAD_LEVELS = 86_400, 2 / 7, 3
-_USUAL_RATE_BPS = 5e6
+_USUAL_RATE_BPS, _LEAST_LEVEL_DBM, _MOST_LEVEL_DBM = 5e6, -140.0, -50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,11 @@ class Rows:
         self.alpha = np.where(own >= 0, measured.settings.alpha[own], start.alpha)
         self.p0_dbm = np.where(own >= 0, measured.settings.p0_dbm[own], start.p0_dbm)
         self.numbers = {name: _numbers(table, name) for name in (KPI, VOLUME, LEVEL, USE, LIMITED, SINR, ACTIVE)}
+        # Exports write 0 or the like where the interference was not measured.
+        level_dbm = self.numbers[LEVEL]
+        self.numbers[LEVEL] = np.where(
+            (level_dbm > _LEAST_LEVEL_DBM) & (level_dbm < _MOST_LEVEL_DBM), level_dbm, np.nan
+        )
         self._log_unit = _log_unit(measured.unit, self.numbers[KPI])
         minutes = np.nan_to_num(table.end_s - table.start_s) / 60
         self.numbers[VOLUME] = self.numbers[VOLUME] / np.where(minutes > 0, minutes, 60)

@@ -117,16 +117,25 @@ def twins(plan, days):
     return fit_twins(plan, [days])
 
 
-def test_twins_find_the_best_setting_and_the_jammed_cell(twins, truth):
+def test_twins_meet_the_counters_and_find_the_jammed_cell(twins, truth):
     best = twins.members[twins.weights.argmax()]
     assert twins.trusted
     assert not twins.unmatched
     assert twins.weights.sum() == pytest.approx(1)
     assert "by upload" in best.label
-    assert share_of_best(twins, truth) > 0.97
     assert np.abs(10 * np.log10(best.noise_mw / truth.noise_mw)).max() < 1.5
     assert twins.checks["rate_bps"].error < 0.1
     assert twins.checks["interference_dbm"].error < 0.3
+
+
+def test_only_a_trial_tells_the_scheduler(plan, days, trial, twins, truth):
+    """At the start's low P0, no UE gets other PRBs under `min-snr` than under `headroom`."""
+    assert twins.weights[1] == pytest.approx(twins.weights[0], rel=0.05)
+    assert share_of_best(twins, truth) > 0.8  # the start has 0.3
+    tried = fit_twins(plan, [days, trial])
+    physics = tried.members[tried.weights.argmax()].physics
+    assert (physics.allocation, physics.min_snr_db) == ("min-snr", pytest.approx(2, abs=1))
+    assert share_of_best(tried, truth) > 0.97
 
 
 def test_the_days_that_are_checked_are_not_fitted(plan, days, twins):

@@ -25,9 +25,9 @@ from netsim.radio.network import Cells
 from netsim.scenario import load_scenario
 from netsim.scenario.schema import Files
 from netsim.scenario.settings import GRID, USUAL_START, format_setting, parse_setting, split_setting
-from netsim.son.state.config import EARNED_STEP_DB, MAX_STEP_DB, StudyConfig
-from netsim.son.state.setup import Setup, allowed_settings
-from netsim.son.state.snippets import P0_DBM
+from netsim.son.definition.config import EARNED_STEP_DB, MAX_STEP_DB, StudyConfig
+from netsim.son.definition.setup import Setup, allowed_settings
+from netsim.son.definition.snippets import P0_DBM
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 

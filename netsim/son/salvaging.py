@@ -7,8 +7,8 @@ from netsim.common.errors import InputError
 from netsim.common.staging import new_file
 from netsim.logbook import store
 from netsim.logbook.salvage import salvage
+from netsim.son.definition.setup import Setup
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.setup import Setup
 
 
 def save_whole(path: Path, new: Path) -> list[str]:

@@ -18,17 +18,17 @@ from netsim.logbook.ledger import Record
 from netsim.logbook.seals import understood
 from netsim.logbook.timeline import parse_time
 from netsim.scenario.settings import parse_setting, split_setting
+from netsim.son.definition.config import CELL_SHARE, P5_SHARE
+from netsim.son.definition.scales import checked_scales, without_scales
+from netsim.son.definition.setup import Setup, allowed_settings
+from netsim.son.definition.snippets import config_keys
 from netsim.son.intake import deploying
 from netsim.son.intake.entry import enter_value
 from netsim.son.intake.submission import Numbers, Submission, checked_numbers
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
 from netsim.son.state.cell_changes import harm_warnings
-from netsim.son.state.config import CELL_SHARE, P5_SHARE
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.scales import checked_scales, without_scales
-from netsim.son.state.setup import Setup, allowed_settings
-from netsim.son.state.snippets import config_keys
 from netsim.son.state.status import breaches, doubts_of, notes_of, objective_warnings, status_of, warnings_of
 
 if TYPE_CHECKING:

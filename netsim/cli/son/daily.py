@@ -164,7 +164,7 @@ def _write_table(path: Path | None, suggestion: "Suggestion") -> None:
 
 def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
-    from netsim.son.state.snippets import TARGETS, snippet
+    from netsim.son.definition.snippets import TARGETS, snippet
 
     print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
     if _has_offsets(suggestion):

@@ -83,7 +83,7 @@ def init(
     """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides
     from netsim.scenario.settings import format_setting
-    from netsim.son.state.config import CELL_SHARE
+    from netsim.son.definition.config import CELL_SHARE
 
     shares = {cell: _share(text) for cell, _, text in (each.rpartition("=") for each in cell_share or [])}
     created = netsim.Study.create(

@@ -159,11 +159,11 @@ class Baseline:
         self.rows_a_day = np.bincount(rows.cell, minlength=self.cells) / np.maximum(days, 1)
         self.presence = days / self.days
         share = totals / np.maximum(np.bincount(cell, totals, self.cells), 1e-300)[cell]
-        variances = np.bincount(
+        spreads = np.bincount(
             cell, share * (means - np.bincount(cell, share * means, self.cells)[cell]) ** 2, self.cells
         )
         # Days that resemble each other show less than their whole variance.
-        variances = variances / (1 - rhythm.variance_of_mean(max(self.days, 2)))
+        variances = spreads / (1 - rhythm.variance_of_mean(max(self.days, 2)))
         freedom = np.maximum(days - 1, 0)
         common = (freedom @ variances + 3 * USUAL_CELL_DAY_SD**2) / (freedom.sum() + 3)
         self.day_variance = (freedom * variances + _BORROWED_DAYS * common) / (freedom + _BORROWED_DAYS)

@@ -7,10 +7,10 @@ from netsim.common.errors import InputError
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, seconds, shifted
 from netsim.scenario.settings import format_setting
+from netsim.son.definition.scales import point_of, without_scales
 from netsim.son.intake.submission import Submission
 from netsim.son.state.answers import Deployed
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.scales import point_of, without_scales
 from netsim.son.state.wording import numbers_text
 
 MAX_DEPLOYMENTS = 100_000

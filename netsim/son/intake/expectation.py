@@ -10,8 +10,8 @@ from statistics import median
 from controllers import Setting, Situation
 from netsim.logbook.ledger import Record
 from netsim.scenario.settings import TYPICAL_LOSS_DB
+from netsim.son.definition.scales import TYPICAL_OFFSET_DB, point_of
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.scales import TYPICAL_OFFSET_DB, point_of
 
 _RECENT, _LEAST_REPEATS = 7, 4
 _MARGIN, _LEAST_MARGIN = 0.45, 0.25

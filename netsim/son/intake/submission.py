@@ -11,7 +11,7 @@ from controllers import Setting
 from netsim.common.errors import InputError, did_you_mean
 from netsim.logbook.ledger import LEAST_VALUE
 from netsim.scenario.signals import SIGNALS, known
-from netsim.son.state.config import StudyConfig
+from netsim.son.definition.config import StudyConfig
 
 if TYPE_CHECKING:
     from netsim.pm import Selection

@@ -16,10 +16,10 @@ from netsim.common.units import share_text, signed, typeset
 from netsim.common.version import __version__
 from netsim.scenario.constraints import parse_constraint
 from netsim.scenario.settings import format_setting
+from netsim.son.definition.snippets import TARGETS, config_keys, snippet
 from netsim.son.pages import drawings
 from netsim.son.pages.view import View
 from netsim.son.state import wording
-from netsim.son.state.snippets import TARGETS, config_keys, snippet
 
 _MOST_ROWS = 500
 

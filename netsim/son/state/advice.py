@@ -16,11 +16,11 @@ from netsim.logbook.timeline import seconds
 from netsim.scenario.constraints import holds
 from netsim.scenario.settings import format_setting
 from netsim.son.comparing.harm import Z_90, key_of
+from netsim.son.definition.inference import has_histograms
+from netsim.son.definition.scales import point_of
 from netsim.son.state.answers import Estimate
-from netsim.son.state.inference import has_histograms
 from netsim.son.state.limits import lies_beyond, within_step
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.scales import point_of
 from netsim.son.twins.record import trials
 
 Move = Literal["exploit", "explore", "fall back"]

@@ -11,8 +11,8 @@ from controllers import Setting
 from netsim.cells.patterns import short_name
 from netsim.scenario.settings import format_setting
 from netsim.son.comparing import harm
+from netsim.son.comparing.evidence import LEAST_CELL, Evidence
 from netsim.son.comparing.reference import ENOUGH_DAYS
-from netsim.son.state.evidence import LEAST_CELL, Evidence
 from netsim.son.state.open_study import OpenStudy
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers import Grid, Setting, StepLimit
 from netsim.scenario.settings import TYPICAL_LOSS_DB
-from netsim.son.state.scales import TYPICAL_OFFSET_DB, point_of, shortest
+from netsim.son.definition.scales import TYPICAL_OFFSET_DB, point_of, shortest
 
 
 def within_step(

@@ -14,12 +14,12 @@ from netsim.engine.driver import Driver, needs
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.seals import understood
 from netsim.logbook.tables import Transaction
+from netsim.son.comparing.evidence import Evidence
 from netsim.son.comparing.reference import Method, Reference, baseline_days
+from netsim.son.definition.scales import without_scales
+from netsim.son.definition.scope import Offsets, Scope
+from netsim.son.definition.setup import Setup
 from netsim.son.state.cell_views import StoredCells
-from netsim.son.state.evidence import Evidence
-from netsim.son.state.scales import without_scales
-from netsim.son.state.scope import Offsets, Scope
-from netsim.son.state.setup import Setup
 from netsim.son.twins.fitting import current_forecast
 from netsim.son.twins.forecast import Forecast
 from netsim.son.twins.library import ScaledDriver, advised

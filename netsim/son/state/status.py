@@ -15,10 +15,10 @@ from netsim.engine.driver import needs
 from netsim.logbook.ledger import Record
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.scenario.constraints import holds
+from netsim.son.definition.inference import has_histograms
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
 from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes, share_notes
-from netsim.son.state.inference import has_histograms
 from netsim.son.state.open_study import OpenStudy
 
 _BINNED = re.compile("dist|hist|pdf", re.IGNORECASE)

@@ -16,10 +16,10 @@ from netsim.common.errors import InputError
 from netsim.common.version import __version__
 from netsim.logbook.ledger import Record
 from netsim.logbook.tables import Transaction
+from netsim.son.comparing.evidence import WHOLE_DAY_SHARE, Evidence
 from netsim.son.comparing.harm import key_of
 from netsim.son.comparing.reference import ENOUGH_DAYS
-from netsim.son.state.evidence import WHOLE_DAY_SHARE, Evidence
-from netsim.son.state.setup import Setup
+from netsim.son.definition.setup import Setup
 from netsim.son.twins.forecast import Forecast, forecast_of
 
 _CACHE_ROW = 0  # no observation has this number

@@ -13,7 +13,7 @@ import numpy as np
 
 from controllers import Setting
 from controllers.space import Array
-from netsim.son.state.scope import Scope
+from netsim.son.definition.scope import Scope
 
 if TYPE_CHECKING:
     from netsim.twin.fit import Twin, Twins

@@ -18,9 +18,9 @@ from controllers import Constraint, Grid, Library, Observation, Prediction, Sett
 from controllers.space import Array
 from netsim.engine.driver import Driver
 from netsim.scenario.settings import TYPICAL_LOSS_DB, ridge_coordinates
+from netsim.son.comparing.evidence import LEAST_CELL
 from netsim.son.comparing.reference import P5_RATE
-from netsim.son.state import scales
-from netsim.son.state.evidence import LEAST_CELL
+from netsim.son.definition import scales
 from netsim.son.twins import forecast as figures
 from netsim.son.twins.forecast import POWERS_DB, Forecast
 from netsim.tasks.library import LENGTHS

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from controllers import Setting
 from netsim.scenario.settings import format_setting
 from netsim.son.comparing.comparison import Change
-from netsim.son.state.evidence import Evidence
+from netsim.son.comparing.evidence import Evidence
 
 _TELLING_SDS, _ALLOWED_SDS, _ALLOWED_SHARE = 2.0, 2.0, 0.3
 

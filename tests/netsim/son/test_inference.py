@@ -9,7 +9,7 @@ import pytest
 import netsim
 from controllers import Observation, Situation, Task, make_controller
 from netsim.scenario.settings import GRID, USUAL_START, ridge_coordinates
-from netsim.son.state.inference import FROM_HISTOGRAM, as_objective, expecting_gaps, has_histograms
+from netsim.son.definition.inference import FROM_HISTOGRAM, as_objective, expecting_gaps, has_histograms
 from netsim.tasks.library import guided, read_as_cell_means, shipped_library
 
 

@@ -16,8 +16,8 @@ from netsim.son.comparing import harm
 from netsim.son.comparing.comparison import Change, Comparison, pooled, pooled_cells
 from netsim.son.comparing.reference import P5_RATE, Reference, stated_shares
 from netsim.son.comparing.rhythm import variance_of_mean
-from netsim.son.state.config import StudyConfig
-from netsim.son.state.scope import Scope
+from netsim.son.definition.config import StudyConfig
+from netsim.son.definition.scope import Scope
 
 LEAST_CELL = "least_cell"
 WHOLE_DAY_SHARE = 0.7

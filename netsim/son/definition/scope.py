@@ -13,9 +13,9 @@ from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.cells.offsets import moved
 from netsim.cells.patterns import matching, places_in
-from netsim.son.state.config import StudyConfig
-from netsim.son.state.scales import point_of, widened
-from netsim.son.state.snippets import P0_DBM
+from netsim.son.definition.config import StudyConfig
+from netsim.son.definition.scales import point_of, widened
+from netsim.son.definition.snippets import P0_DBM
 
 Offsets = Mapping[str, float] | None
 """In dB, by cell."""

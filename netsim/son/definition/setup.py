@@ -17,10 +17,10 @@ from controllers.space import Array
 from netsim.common.errors import InputError
 from netsim.engine.driver import needs
 from netsim.scenario.settings import ALPHAS, at_points, ridge_coordinates
-from netsim.son.state.config import StudyConfig
-from netsim.son.state.inference import as_objective, expecting_gaps, has_histograms
-from netsim.son.state.scales import without_scales
-from netsim.son.state.snippets import P0_DBM
+from netsim.son.definition.config import StudyConfig
+from netsim.son.definition.inference import as_objective, expecting_gaps, has_histograms
+from netsim.son.definition.scales import without_scales
+from netsim.son.definition.snippets import P0_DBM
 from netsim.tasks.library import LENGTHS, as_one_source, guided, joined, read_as_cell_means, shipped_library
 
 

@@ -14,6 +14,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solv
 CACHE = Path(__file__).parents[1] / "results" / "flows"
 FILES_PER_S = (8, 20, 35, 55, 80)
 ALLOCATIONS = ("min-snr", "headroom", "equal")
+TOLERANCES = (1e-2, 1e-5)
 STEADY = {"traffic.daily_factors": [1.0], "traffic.weekly_factors": [1.0] * 7}
 STEADY_HOURS = {"traffic.hourly_noise": 0, "traffic.daily_noise": 0}
 
@@ -86,9 +88,15 @@ def against_slots(seed: int) -> None:
         return float(np.log(np.hstack([batch.values()[0] for batch in batches])).mean())
 
     spread, slots_s = np.std([log_rate(draw) for draw in range(12)], ddof=1), least_s(partial(log_rate, 0), 3)
-    flows_s = least_s(partial(FlowModel.of(truth.model.network, scenario).steady, settings, demand))
-    print(f"seed {seed}: slots {1e3 * slots_s:.0f} ms for ±{spread:.1%}, flows {1e3 * flows_s:.2f} ms", end="")
-    print(f", so {slots_s / flows_s:.0f} times as fast")
+    print(f"seed {seed}: slots {1e3 * slots_s:.0f} ms for ±{spread:.1%}")
+    model = FlowModel.of(truth.model.network, scenario)
+    offered_bps = model.offered_bps(demand)
+    settled_bps = model.steady(settings, demand).fair_rate_bps(offered_bps)
+    for tolerance in TOLERANCES:
+        model.physics = replace(model.physics, tolerance=tolerance)
+        flows_s = least_s(partial(model.steady, settings, demand))
+        error = model.steady(settings, demand).fair_rate_bps(offered_bps) / settled_bps - 1
+        print(f"to {tolerance:g}: {1e6 * flows_s:.0f} µs, {error:+.2%} off, {slots_s / flows_s:.0f} times as fast")
 
 
 def against_yardstick(path: str) -> None:
@@ -99,7 +107,7 @@ def against_yardstick(path: str) -> None:
     links = FlowLinks(other._cell, other._loss_db, starts, heard.nonzero()[1], other._cross[heard], cells)
     given = other.alpha, other.p0, 1e6 * other._busy_mbps[other._cell], other._noise_mw
     yardstick_s = least_s(partial(other._state, other.alpha, other.p0, other._busy_mbps))
-    for tolerance in (1e-2, 1e-5):
+    for tolerance in TOLERANCES:
         physics = FlowPhysics(prbs=50, gap_db=4, max_efficiency=5, tolerance=tolerance)
         solve_s, gradient_s = (least_s(partial(each, links, physics, *given)) for each in (solve, p0_gradient))
         print(f"to {tolerance:g}: {1e6 * solve_s:.0f} µs, {yardstick_s / solve_s:.1f} times as fast as the", end=" ")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.common.limits import check_table_size
 from netsim.uplink.flows import kernel
+from netsim.uplink.flows.layout import Layout, lay_out
 from netsim.uplink.seam import LEAST_RATE_BPS
 
 _BURST_WEIGHT = 0.2  # chosen against the slot model
-_NUDGE = 1e-6  # of the differences that give a cell's own response
+_FLOAT32_TOLERANCE = 1e-5  # the finest that its rounding allows
+_NUDGES = {4: 2.0**-10, 8: 1e-6}
+"""Of the differences that give a cell's own response, by the bytes of a number."""
+_DB_NUDGES = 4  # move a power about as far as one moves the level
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +36,15 @@ class FlowLinks:
     heard_by: NDArray
     gain: NDArray
     cells: int
+    _layouts: dict[type, Layout] = field(default_factory=dict, init=False, repr=False)
 
-    @cached_property
-    def layout(self) -> kernel.Layout:
-        cell, cells = np.asarray(self.cell, np.int64), self.cells
-        order = np.argsort(cell, kind="stable")
-        point_starts = np.searchsorted(cell[order], np.arange(cells + 1))
-        place = np.argsort(order) - point_starts[cell]
-        point = np.repeat(np.arange(len(cell)), np.diff(self.starts))
-        pairs, pair = np.unique(cell[point] * cells + self.heard_by, return_inverse=True)
-        source, victim = np.divmod(pairs.astype(np.int64), cells)
-        gain_starts = np.append(0, np.cumsum(np.diff(point_starts)[source]))
-        check_table_size("the flow model's links", int(gain_starts[-1]) // cells, cells, 8)
-        gains = np.bincount(gain_starts[pair] + place[point], self.gain, gain_starts[-1]).astype(np.float32)
-        loss_db, heard = np.asarray(self.loss_db, float)[order], np.argsort(victim, kind="stable")
-        pair_starts, heard_starts = (np.searchsorted(each, np.arange(cells + 1)) for each in (source, victim[heard]))
-        own_gain = 10 ** (-loss_db / 10)
-        return kernel.Layout(
-            order, loss_db, own_gain, point_starts, pair_starts, victim, gain_starts, gains, heard_starts, heard
-        )
+    def layout(self, tolerance: float) -> Layout:
+        """In the fastest precision that reaches `tolerance`."""
+        real = np.float32 if tolerance >= _FLOAT32_TOLERANCE else np.float64
+        if real not in self._layouts:
+            given = self.cell, self.loss_db, self.starts, self.heard_by, self.gain, self.cells
+            self._layouts[real] = lay_out(*given, real)
+        return self._layouts[real]
 
 
 @dataclass(frozen=True)
@@ -76,7 +69,8 @@ class FlowPhysics:
     most_uploads: float = 64.0
     """About how many compete in a cell that is overloaded and drops none. The work beyond that is left undone."""
     tolerance: float = 1e-5
-    """The relative change of a cell's level and congestion at which it has settled."""
+    """The relative change of a cell's level and congestion at which it has settled. Below 1e-5 the solver takes
+    float64 in place of float32, and is many times slower."""
 
     @cached_property
     def constants(self) -> kernel.Constants:
@@ -146,7 +140,7 @@ def solve(
 
     `offered_bps` is by point. The others are by cell, and `noise_mw` is a PRB's, with outside interference.
     """
-    layout, k, noise = links.layout, physics.constants, _each(noise_mw, links.cells)
+    layout, k, noise = links.layout(physics.tolerance), physics.constants, _each(noise_mw, links.cells)
     offered = _each(offered_bps, len(links.cell))
     points = kernel.open_loop(layout, k, _each(alpha, links.cells), _each(p0_dbm, links.cells), offered, noise)
     level_mw = _each(start.level_mw if start else noise, links.cells)
@@ -175,13 +169,15 @@ def p0_gradient(
     """
     if not 0 <= fairness <= 20:
         raise InputError(f"fairness = {fairness}: the gradient takes 0 to 20")
-    layout, k, offered = links.layout, physics.constants, _each(offered_bps, len(links.cell))
+    layout, k, offered = links.layout(physics.tolerance), physics.constants, _each(offered_bps, len(links.cell))
     alphas, p0s, noise = (_each(each, links.cells) for each in (alpha, p0_dbm, noise_mw))
     if not offered.any():
         return np.zeros(links.cells)
     state = solve(links, physics, alphas, p0s, offered, noise, start)
-    unit_bps = state.fair_rate_bps(offered, fairness)
-    points, louder = (kernel.open_loop(layout, k, alphas, p0s + step, offered, noise) for step in (0, _NUDGE))
+    unit_bps, nudge = state.fair_rate_bps(offered, fairness), _NUDGES[layout.gains.itemsize]
+    points, louder = (
+        kernel.open_loop(layout, k, alphas, p0s + step, offered, noise) for step in (0, _DB_NUDGES * nudge)
+    )
 
     def response(at: kernel.Points, level_mw: NDArray, congestion: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         table, moments, excess = kernel.respond(layout, k, at, level_mw, congestion)
@@ -192,18 +188,19 @@ def p0_gradient(
         )
 
     base = response(points, state.level_mw, state.congestion)
-    crowded = response(points, state.level_mw, state.congestion + _NUDGE)
+    crowded = response(points, state.level_mw, state.congestion + nudge)
 
     def slopes(nudged: tuple[NDArray, NDArray, NDArray]) -> tuple[NDArray, NDArray]:
         """Congestion follows, so that no load is in excess."""
         follows = (base[2] - nudged[2]) / (crowded[2] - base[2])
-        by_pair = np.repeat(follows, np.diff(layout.pair_starts))[:, None]
+        by_pair = follows[layout.slot_source]
         utility = nudged[0] - base[0] + follows * (crowded[0] - base[0])
-        return utility / _NUDGE, (nudged[1] - base[1] + by_pair * (crowded[1] - base[1])) / _NUDGE
+        return utility / nudge, (nudged[1] - base[1] + by_pair * (crowded[1] - base[1])) / nudge
 
-    by_level = slopes(response(points, state.level_mw * (1 + _NUDGE), state.congestion))
+    by_level = slopes(response(points, state.level_mw * (1 + nudge), state.congestion))
     by_p0 = slopes(response(louder, state.level_mw, state.congestion))
-    return np.asarray(kernel.back_propagate(layout, k, state.level_mw, base[1], by_level, by_p0) / offered.sum())
+    gradient = kernel.back_propagate(layout, k, state.level_mw, base[1], by_level, by_p0)
+    return np.asarray(gradient / (_DB_NUDGES * offered.sum()))
 
 
 def _each(values: ArrayLike, count: int) -> NDArray:

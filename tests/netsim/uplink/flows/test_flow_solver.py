@@ -162,3 +162,41 @@ def test_every_state_is_possible(alpha, p0_dbm, load_bps, allocation, drops):
     assert np.bincount(links.cell, state.prb_share).max() <= 1 + 1e-4
     assert state.tx_power_mw.max() <= 10**2.3 * (1 + 1e-12)
     assert (state.interference_mw >= NOISE_MW).all()
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.floats(0, 1), st.floats(-202, 24), st.floats(0, 3e6), st.sampled_from(ALLOCATIONS), st.booleans())
+def test_float32_reaches_the_state_of_float64(alpha, p0_dbm, load_bps, allocation, drops):
+    links, _, weights = scattered(4, points=150)
+    physics = replace(PHYSICS, allocation=allocation, drop_after_s=1 if drops else np.inf)
+    fast, exact = (
+        solve(links, replace(physics, tolerance=tolerance), alpha, p0_dbm, load_bps * weights, NOISE_MW)
+        for tolerance in (1e-5, 1e-9)
+    )
+    assert fast.settled
+    for name in ("rate_bps", "prb_share", "dropped_share", "tx_power_mw", "prb_use"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(exact, name), rtol=1e-3, atol=1e-9)
+    np.testing.assert_allclose(fast.interference_mw, exact.interference_mw, rtol=1e-3)
+
+
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.parametrize("load_bps", [1e5, 6e5])
+def test_float32_gives_the_gradient_of_float64(allocation, load_bps):
+    links, _, weights = scattered(1)
+    physics = replace(PHYSICS, allocation=allocation, drop_after_s=1)
+    fast, exact = (
+        p0_gradient(links, replace(physics, tolerance=tolerance), 0.8, -80, load_bps * weights, NOISE_MW)
+        for tolerance in (1e-5, 1e-11)
+    )
+    np.testing.assert_allclose(fast, exact, atol=0.01 * np.abs(exact).max())
+
+
+def test_more_neighbours_than_lanes_are_all_heard():
+    cells, rng = 40, np.random.default_rng(0)
+    cell, gain = rng.integers(cells, size=900), 10 ** -rng.uniform(12, 15, (900, cells))
+    gain[np.arange(900), cell] = 0
+    links = FlowLinks(cell, np.full(900, 100.0), (cells - 1) * np.arange(901), gain.nonzero()[1], gain[gain > 0], cells)
+    for tolerance in (1e-5, 1e-9):
+        state = solve(links, replace(PHYSICS, tolerance=tolerance), 0.8, -80, 1e5, NOISE_MW)
+        sent_mw = state.prb_share * state.tx_power_mw / state.prbs
+        np.testing.assert_allclose(state.interference_mw, NOISE_MW + sent_mw @ gain, rtol=1e-5)

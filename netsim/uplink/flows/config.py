@@ -17,6 +17,10 @@ from netsim.uplink.slots import link
 _CODING_GAP_DB = 2.0
 _FADING_GAP_DB = 1.0
 """What fading and stale measurements cost with two antennas. Both gaps were chosen against the slot model."""
+_UNADAPTED_BLER, _ADAPTING_BLOCKS = 0.22, 8
+"""The slot model's BLER before a file's outer loop has settled, and the size of a file, in the largest transport
+blocks, at which half of the excess over the target is left."""
+_UNLIMITED_UPLOADS = 1e6
 _LINKS_AT_ONCE = 2**18
 
 
@@ -51,7 +55,10 @@ def physics_of(scenario: Scenario) -> FlowPhysics:
 
 
 def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
-    """The curve and the delay that follow from the slot model's overheads, MCS table, antennas and HARQ."""
+    """The curve and the delay that follow from the slot model's overheads, MCS table, antennas and HARQ.
+
+    As with slots, the time limit bounds an overloaded cell's queue, so that all work left undone counts as dropped.
+    """
     slots, share = scenario.slots, uplink_share(scenario)
     res_per_prb, res_per_hz_s = 12 * (14 - slots.dmrs_symbols), 180
     blocks = link.tb_table(
@@ -60,11 +67,15 @@ def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
     # A file waits for the last of its blocks that failed, if that was within a HARQ round of its end.
     before_end = np.arange(slots.harq_processes)
     harq_slots = (slots.bler_target * (1 - slots.bler_target) ** before_end) @ (slots.harq_processes - before_end)
+    top_bits = float(blocks["tbs_bits"][physics.prbs].max())
+    unadapted = 1 / (1 + (physics.file_bits / top_bits / _ADAPTING_BLOCKS) ** 2)
+    bler = slots.bler_target + unadapted * max(_UNADAPTED_BLER - slots.bler_target, 0)
     return replace(
         physics,
+        most_uploads=_UNLIMITED_UPLOADS,
         gap_db=_CODING_GAP_DB + slots.fading * _FADING_GAP_DB * 2 / slots.antennas - 10 * math.log10(slots.antennas),
-        efficiency=share * (1 - slots.bler_target) * res_per_prb / res_per_hz_s,
-        max_efficiency=share * float(blocks["tbs_bits"][physics.prbs].max()) / physics.prbs / res_per_hz_s,
+        efficiency=share * (1 - bler) * res_per_prb / res_per_hz_s,
+        max_efficiency=share * top_bits / physics.prbs / res_per_hz_s,
         latency_s=float(0.5 + harq_slots) * budget.slot_s(scenario.uplink) / share,
     )
 

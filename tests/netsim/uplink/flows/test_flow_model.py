@@ -48,6 +48,14 @@ def test_silenced_ues_drop_every_file():
     np.testing.assert_allclose(counters["fair_rate_bps"], 1e3)
 
 
+@pytest.mark.parametrize("drop_after_s", [1, 20])
+def test_what_an_overloaded_cell_cannot_carry_counts_as_dropped(drop_after_s):
+    _, counters = counted(scenario_of({"traffic.files_per_s": 400, "traffic.drop_after_s": drop_after_s}))
+    undone = 1 - counters["cell_rate_bps"] / (160e3 * counters["files"] / 4)
+    assert (undone > 0.3).all()
+    assert (counters["dropped_files"] / counters["files"] >= undone).all()
+
+
 @pytest.mark.parametrize("keys", [{}, {"slots.tdd_pattern": "DU", "uplink.numerology": 1}], ids=["fdd", "tdd"])
 def test_the_counters_are_near_the_slot_models(keys):
     def figures(name):

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, get_type_hints
 
 
-def checked_options(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(kind: type, options: Mapping[str, Any], positional: int = 1) -> dict[str, Any]:
     """The options in their annotated types; raises ValueError for one that is unknown, missing or of a wrong type."""
-    declared = _declared(kind)
+    declared = _declared(kind, positional)
     named = {key: option for key, option in declared.items() if option.kind is not option.VAR_KEYWORD}
     takes_any = len(named) < len(declared)
     for key in options:
@@ -25,13 +25,14 @@ def checked_options(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
 def choices_hint(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, if one is near, and all of them."""
     known = list(choices)
-    near = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    spelt = {each.lower(): each for each in known}
+    near = [spelt[each] for each in difflib.get_close_matches(word.lower(), spelt, n=1, cutoff=0.5)]
     listing = f"choose from {', '.join(known)}" if known else "there are none"
     return f"did you mean {near[0]!r}? ({listing})" if near else listing
 
 
-def _declared(kind: type) -> dict[str, inspect.Parameter]:
-    """The constructor's parameters after the task, with their annotations resolved."""
+def _declared(kind: type, positional: int) -> dict[str, inspect.Parameter]:
+    """The constructor's parameters after the `positional` ones, such as the task, with their annotations resolved."""
     try:
         hints = get_type_hints(inspect.getattr_static(kind, "__init__"))
     except NameError:  # A plug-in may annotate with names that it imports for type checkers alone.
@@ -39,7 +40,7 @@ def _declared(kind: type) -> dict[str, inspect.Parameter]:
     return {
         option.name: option.replace(annotation=hints.get(option.name, Any))
         for position, option in enumerate(inspect.signature(kind).parameters.values())
-        if position > 0 and option.kind is not option.VAR_POSITIONAL
+        if position >= positional and option.kind is not option.VAR_POSITIONAL
     }
 
 

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import copy
-import importlib
-import importlib.util
 import inspect
 import sys
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from controllers.interface import Controller, Needs, Task
 from controllers.options import checked_options, choices_hint
+from controllers.plug_ins import FILE_MODULE, installed, load_module
 
 ENTRY_POINT_GROUP = "netsim.controllers"
-_FILE_MODULE = "_controller_file_"
 
 # Named by text, so that a controller's imports are paid for only by those who use it.
 BUNDLED = {
@@ -63,7 +59,7 @@ def name_of(controller: ControllerSource, taken: Collection[str] = ()) -> str:
         if name := next((name for name in bundled if _load(BUNDLED[name]) is controller), None):
             return name
         is_findable = getattr(sys.modules.get(controller.__module__), controller.__name__, None) is controller
-        if is_findable and controller.__module__ != "__main__" and not controller.__module__.startswith(_FILE_MODULE):
+        if is_findable and controller.__module__ != "__main__" and not controller.__module__.startswith(FILE_MODULE):
             return reference
     plain = IN_MEMORY + (controller if isinstance(controller, type) else type(controller)).__name__
     names = (f"{plain}-{number}" if number > 1 else plain for number in count(1))
@@ -72,7 +68,7 @@ def name_of(controller: ControllerSource, taken: Collection[str] = ()) -> str:
 
 def controller_names() -> list[str]:
     """The bundled controllers, then those of installed plug-ins. A plug-in cannot replace a bundled one."""
-    return [*BUNDLED, *sorted(_entry_points().keys() - BUNDLED.keys())]
+    return [*BUNDLED, *sorted(installed(ENTRY_POINT_GROUP).keys() - BUNDLED.keys())]
 
 
 def make_controller(name: str, task: Task, /, **options: Any) -> Controller:
@@ -108,14 +104,8 @@ def _named(name: str) -> Iterator[None]:
         raise ValueError(f"controller {name!r}: {error}") from error
 
 
-def _entry_points() -> dict[str, str]:
-    from importlib.metadata import entry_points
-
-    return {entry.name: f"{entry.module}:{entry.attr}" for entry in entry_points(group=ENTRY_POINT_GROUP)}
-
-
 def _reference(name: str) -> str:
-    reference = name if ":" in name else BUNDLED.get(name) or _entry_points().get(name)
+    reference = name if ":" in name else BUNDLED.get(name) or installed(ENTRY_POINT_GROUP).get(name)
     if reference is None:
         hint = choices_hint(name, controller_names())
         raise ValueError(f"unknown name; {hint}. Name your own as module:Class or file.py:Class")
@@ -128,10 +118,7 @@ def _load(reference: str) -> type[Controller]:
     if reference.startswith(IN_MEMORY):
         raise ValueError("it was an object of an earlier program; pass it again, or name it as file.py:Class")
     source, _, class_name = reference.rpartition(":")  # The last colon, since a Windows path has one too.
-    try:
-        module = _run_file(Path(source).expanduser()) if source.endswith(".py") else importlib.import_module(source)
-    except Exception as error:  # Importing runs the user's code, which may raise anything.
-        raise ValueError(f"cannot load {source}: {type(error).__name__}: {error}") from error
+    module = load_module(source)
     if not hasattr(module, class_name):
         own = Path(f"{source}.py")
         if own.is_file() and own.resolve() != Path(getattr(module, "__file__", None) or "").resolve():
@@ -148,15 +135,3 @@ def _load(reference: str) -> type[Controller]:
 
 def _is_controller(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Controller)
-
-
-def _run_file(path: Path) -> ModuleType:
-    # The name depends on the whole path, so that a file called random.py shadows nothing.
-    name = f"{_FILE_MODULE}{zlib.crc32(bytes(path.resolve())):08x}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None  # Every path that ends in .py has a spec and a loader.
-    assert spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[name] = module  # Dataclasses, pickle and type hints look a class's module up by name.
-    spec.loader.exec_module(module)
-    return module

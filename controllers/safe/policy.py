@@ -130,7 +130,9 @@ class Policy:
             return "explore", chosen, False
         if rows[best] not in self._empirical.confirmed:
             return "confirm", best, False
-        if self._regret(best, allowed) > BOLD_REGRET and (chosen := self._choose(best, BOLD_DIP_COST, rng)) != best:
+        # Less is to be gained within a shortened reach, which only a trial can lengthen.
+        is_much_left = self._regret(best, allowed) > BOLD_REGRET * self._share_of_reach()
+        if is_much_left and (chosen := self._choose(best, BOLD_DIP_COST, rng)) != best:
             return "explore", chosen, False
         return self._without_a_trial(best, kept)
 
@@ -255,8 +257,7 @@ class Policy:
             anchors = np.r_[anchors, model.training.rows[-1]]
         gains = np.array([self._empirical.clear_share.get(row, 1.0) for row in anchors])
         reach = SMALL_STEP * (1 + np.log2(gains.clip(0.6, 4))) * (model.task.library.reach if model.task.library else 1)
-        if (library := model.task.library) and not library.proven:
-            reach *= min(len(self._tried) / _ANCHORS, 1)  # it may point down the steepest slope, until readings say no
+        reach *= self._share_of_reach()
         gaps = distances(self._inputs, np.arange(len(self._inputs)), anchors)
         # On a coarse grid even a neighbour may be out of reach, and something must be left to try.
         reach = np.maximum(reach, np.where(gaps > 0, gaps, np.inf).min(axis=0).clip(max=1e6))
@@ -264,6 +265,11 @@ class Policy:
         nearest = np.argsort(spans, kind="stable")[: (spans <= 1).sum()]
         near, far = np.split(nearest[~np.isin(nearest, self._tried)], [MAX_ROWS - _MAX_FAR - len(self._tried)])
         return np.concatenate([self._tried, near, far[:: len(far) // _MAX_FAR + 1]])
+
+    def _share_of_reach(self) -> float:
+        """An unproven library may point down the steepest slope, until readings say no."""
+        library = self._model.task.library
+        return min(len(self._tried) / _ANCHORS, 1) if library and not library.proven else 1
 
     def _choose(self, best: int, dip_cost: float, rng: np.random.Generator) -> int:
         """The column to deploy, among those allowed."""

@@ -15,7 +15,7 @@ from netsim.common.fairness import fair_mean
 from netsim.common.seeds import Stream, generator
 from netsim.engine.conditions import ChangedDemand, Variants
 from netsim.scenario import Scenario
-from netsim.scenario.costs import TRADEOFFS
+from netsim.scenario.costs import COSTS, TRADEOFFS
 from netsim.scenario.schema import Objective
 from netsim.uplink import Batch, Counters, Demand, UplinkModel, UplinkState
 
@@ -89,10 +89,10 @@ class Evaluator:
     def figures(self, settings: CellSettings, counts: SnapshotCounts, objective: Objective) -> dict[str, float]:
         """The value of each metric, the trade-offs and the constrained quantities, as the cells would count them."""
         counters = self.counters(settings, counts, objective)
-        names = (*TRADEOFFS, *(bound.name for bound in objective.bounds))
-        return pooling.objectives(counters, objective.fairness) | {
-            name: pooling.quantity(name, counters) for name in names
-        }
+        has_costs = objective.metric in COSTS or all(name in counters for name in COSTS.values())
+        names = (*(TRADEOFFS if has_costs else ()), *(bound.name for bound in objective.bounds))
+        metrics = (pooling.objectives if has_costs else pooling.fair_means)(counters, objective.fairness)
+        return metrics | {name: pooling.quantity(name, counters) for name in names}
 
     def _advanced(self, uplink: UplinkState, demand: Demand, count: int, rng: np.random.Generator) -> Iterator[Batch]:
         size = max(1, _BATCH_SAMPLES // (max(demand.peak, 1) * len(self.model.network.cells)))

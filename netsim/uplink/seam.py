@@ -32,6 +32,9 @@ Counters = dict[str, NDArray]
     prb_use, active_ues, cell_rate_bps, power_w       means over time; the last is what all the cell's UEs radiate
     energy_nj_per_bit      `power_w` over `cell_rate_bps`
     path_loss_db_bins      a row a cell, as in `histograms`; the other histograms come where asked for
+
+Scoring a rate or an SINR reads only `cell`, `samples`, the two fair means and what is constrained. A sweep's trade-offs
+and an objective that is a cost also need `tx_power_dbm`, `energy_nj_per_bit` and the `rate_histogram`.
 """
 
 

@@ -143,7 +143,10 @@ def test_gains_round_trip(tmp_path):
     first = netsim.load_scenario("paper", {"network.ues": 300, "objective.scoring_snapshots": 16})
     netsim.survey(first).save(tmp_path, report=False)
     again = netsim.load_scenario(first, {"network.gains": str(tmp_path / "gains.npz")})
-    pd.testing.assert_frame_equal(*(netsim.sweep(each).surface for each in (first, again)), rtol=1e-4)
+    surfaces = [netsim.sweep(each).surface for each in (first, again)]
+    # In mW, since a level in dBm passes through 0, where a relative tolerance means nothing.
+    np.testing.assert_allclose(*(10 ** (each.pop("tx_power_dbm") / 10) for each in surfaces), rtol=1e-4)
+    pd.testing.assert_frame_equal(*surfaces, rtol=1e-4)
     runs = [netsim.run(each, periods=4) for each in (first, again)]
     pd.testing.assert_frame_equal(runs[0].periods, runs[1].periods, rtol=1e-4)
     assert "Gains from gains.npz" in (runs[1].save(tmp_path / "run") / "report.html").read_text()

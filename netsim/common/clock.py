@@ -56,7 +56,7 @@ class Clock:
         return np.asarray(offsets_s[np.maximum(np.searchsorted(since_s, times_s, "right") - 1, 0)])
 
     def local_s(self, times_s: ArrayLike) -> Floats:
-        return np.asarray(times_s + self.offsets_s(times_s))
+        return np.asarray(np.add(times_s, self.offsets_s(times_s)))
 
     def instants_s(self, local_s: ArrayLike, second: bool = False) -> Floats:
         """When the clock shows these times. It shows an hour twice when it goes back: `second` takes the later."""

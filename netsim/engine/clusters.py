@@ -14,6 +14,7 @@ from netsim.cells import CellSettings
 from netsim.cells.offsets import with_offsets
 from netsim.common.errors import InputError
 from netsim.radio import Network
+from netsim.radio.network import own_settings
 from netsim.scenario.settings import GRID, cluster_parameters
 
 
@@ -30,7 +31,7 @@ class Clusters:
     @classmethod
     def of(cls, rule: int | str | list[int], network: Network) -> Clusters:
         """A network's clusters under `control.clusters`."""
-        return cls(network.cell_names, _cluster_of_cells(rule, network), network.own_settings)
+        return cls(network.cell_names, _cluster_of_cells(rule, network), own_settings(network))
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -23,6 +23,7 @@ from netsim.engine.traffic import HOUR_S
 from netsim.experiments.run_tables import counter_columns, stacked
 from netsim.pm import export
 from netsim.radio import Network
+from netsim.radio.network import own_settings
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.schema import DAY_S
 from netsim.scenario.settings import GRID, USUAL_START, parse_setting
@@ -144,7 +145,7 @@ def _hourly(scenario: Scenario) -> Scenario:
 
 
 def _start(scenario: Scenario, network: Network) -> CellSettings:
-    own, start = network.own_settings, scenario.control.start
+    own, start = own_settings(network), scenario.control.start
     setting = median_cell(own.alpha, own.p0_dbm) if own and not start else start or USUAL_START
     return with_offsets(CellSettings.common(network.cell_names, parse_setting(setting, GRID)), own)
 

@@ -52,8 +52,9 @@ def import_network(path: Path) -> Network:
     np.exp(factors, out=factors)
     numbers = np.arange(cells, dtype=np.int32)
     x_m, y_m, height_m = np.full((3, ues), np.nan)
+    east_m, north_m, mast_m, azimuth_deg, tilt_deg, mechanical_deg = np.full((6, cells), np.nan)
     return Network(
-        Cells(numbers, *np.full((6, cells), np.nan), name=extras.names),
+        Cells(numbers, east_m, north_m, mast_m, azimuth_deg, tilt_deg, mechanical_deg, extras.names),
         Ues(x_m, y_m, height_m, np.zeros(ues, bool)),
         Gains(factors, link_cell, beam_rows=1),
         cell,

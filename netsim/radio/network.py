@@ -106,8 +106,10 @@ class Network:
     """By cell: interference from outside the network, on top of `uplink.noise_rise_db`."""
     traffic_factor: Floats | None = None
     """By cell: what multiplies the scenario's load."""
-    own_settings: CellSettings | None = None
-    """The table of `cells.settings`, whose offsets the cells keep under any setting."""
+    own_alpha: Floats | None = None
+    """By cell, from the table of `cells.settings`, whose offsets the cells keep under any setting."""
+    own_p0_dbm: Floats | None = None
+    """Like `own_alpha`."""
 
     @cached_property
     def ues_per_cell(self) -> Ints:
@@ -141,3 +143,10 @@ class Network:
             link_db = level_db[..., : gains.beam_rows, None] + level_db[..., None, gains.beam_rows :]
             table[block][np.arange(len(cell))[:, None], cell] = link_db.reshape(*cell.shape, beams)
         return table
+
+
+def own_settings(network: Network) -> CellSettings | None:
+    """The table of `cells.settings`, if the scenario has one."""
+    if network.own_alpha is None or network.own_p0_dbm is None:
+        return None
+    return CellSettings(network.cell_names, network.own_alpha, network.own_p0_dbm)

@@ -79,7 +79,8 @@ def by_cell(scenario: Scenario, network: Network) -> Network:
         rise_db = _given(drawn, table.noise_rise_db, network.cell_names, "noise_rise_db")
         network = replace(network, noise_rise_db=rise_db)
     if table.settings:
-        network = replace(network, own_settings=_own_settings(table.settings, network.cell_names))
+        own = _own_settings(table.settings, network.cell_names)
+        network = replace(network, own_alpha=own.alpha, own_p0_dbm=own.p0_dbm)
     return network
 
 

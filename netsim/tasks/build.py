@@ -15,6 +15,7 @@ from netsim.common.seeds import Stream, derived_seed
 from netsim.engine.clusters import Clusters
 from netsim.engine.driver import Driver, needs
 from netsim.radio import Network, build_network
+from netsim.radio.network import own_settings
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.costs import COSTS
 from netsim.scenario.settings import (
@@ -66,8 +67,8 @@ def build_driver(
     name, options = _resolved(control.controller, control.options)
     scenario, options = with_controller_keys(scenario), {key: options[key] for key in options if key not in _OWN_KEYS}
     wants, seed = needs(name), derived_seed(scenario.seed, Stream.CONTROLLER)
-    start = control.start or (_own_start(network()) if scenario.cells.settings and space is GRID else None)
-    start = start or (USUAL_START if wants.start and wants.start_option not in options else None)
+    given = control.start or (_own_start(network()) if scenario.cells.settings and space is GRID else None)
+    start = given or (USUAL_START if wants.start and wants.start_option not in options else None)
     constraints = scenario.objective.bounds if wants.constraints else ()
     if scenario.objective.metric in COSTS and not wants.constraints and not wants.start_option:
         logging.getLogger("netsim").warning(
@@ -99,7 +100,7 @@ def build_driver(
 
 
 def _own_start(network: Network) -> str | None:
-    own = network.own_settings
+    own = own_settings(network)
     return format_setting(median_cell(own.alpha, own.p0_dbm)) if own else None
 
 

@@ -18,6 +18,7 @@ from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.common.progress import Progress
 from netsim.radio import Network
+from netsim.radio.network import own_settings
 from netsim.scenario import Scenario
 from netsim.scenario.settings import GRID
 from netsim.truth.coarse import MOST_SETTINGS, CoarseSurface, Figures, coarse_surface
@@ -37,7 +38,7 @@ def setting_of(row: int) -> Setting:
 
 def common_settings(network: Network, row: int) -> CellSettings:
     """A row of `GRID.points` in every cell, but for the cells' own offsets."""
-    return with_offsets(CellSettings.common(network.cell_names, setting_of(row)), network.own_settings)
+    return with_offsets(CellSettings.common(network.cell_names, setting_of(row)), own_settings(network))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.space import Array
 from netsim.cells import CellSettings, CounterTable, histograms, pooling
@@ -88,7 +89,7 @@ def _jammed(table: CounterTable) -> Iterator[Finding]:
         return
     usual_mw = _usual_floor_mw(floors)
     is_high = floors.idle_mw > usual_mw * 10 ** (RISE_DB / 10)
-    for at in np.flatnonzero(is_high & (floors.least_mw > usual_mw * 10 ** (SURE_RISE_DB / 10))):
+    for at in np.flatnonzero(is_high & (floors.least_mw > usual_mw * 10 ** (SURE_RISE_DB / 10))).tolist():
         idle, quiet, usual = (10 * np.log10([floors.idle_mw[at], floors.quiet_mw[at], usual_mw])).tolist()
         evidence = (
             f"Its interference stays at {quiet:.1f} dBm when the network is quietest. Without any load it would be "
@@ -109,7 +110,7 @@ def _short_of_power(cells: _Cells) -> Iterator[Finding]:
     is_limited = cells.limited_share >= max(LIMITED_SHARE, min(usual + LIMITED_EXCESS, (1 + usual) / 2))
     prbs = 10 ** ((MAX_POWER_DBM - cells.p0_dbm - cells.alpha * cells.loss_db) / 10)
     is_far = np.isnan(cells.limited_share) & (prbs < min(FEW_PRBS, _median(prbs) / 2))
-    for at in np.flatnonzero((is_limited | is_far) & ~(cells.rate_ratio > SLOW_RATIO)):
+    for at in np.flatnonzero((is_limited | is_far) & ~(cells.rate_ratio > SLOW_RATIO)).tolist():
         if is_limited[at]:
             figures = {"power_limited_share": float(cells.limited_share[at]), "usual_share": usual}
             evidence = "Its UEs are at full power {:.0%} of the time, against {:.0%} in the median cell."
@@ -124,7 +125,7 @@ def _overloaded(table: CounterTable, cells: _Cells) -> Iterator[Finding]:
     # A day's mean hides its busy hours.
     mark = FULL_DAILY_PRB_USE if _median(table.end_s - table.start_s) > _DAY_S / 2 else FULL_PRB_USE
     share, mean = _means(np.where(np.isnan(use), np.nan, use >= mark), table), _means(use, table)
-    for at in np.flatnonzero((share >= FULL_SHARE) & ~(cells.rate_ratio > 1)):
+    for at in np.flatnonzero((share >= FULL_SHARE) & ~(cells.rate_ratio > 1)).tolist():
         evidence = f"Its PRB use is {mean[at]:.0%} on average, and at least {mark:.0%} in {share[at]:.0%} of its rows."
         figures = {"full_share": float(share[at]), "prb_use": float(mean[at])}
         yield _with_rate(cells, at, "overloaded", evidence, figures)
@@ -142,7 +143,8 @@ def _silent(table: CounterTable, settings: CellSettings | None) -> Iterator[Find
         return
     # Against the median cell, since some nodes' files may reach further than the others'.
     now_s = np.median(last_s[np.isfinite(last_s)])
-    for at in np.flatnonzero((last_s <= now_s - _DAY_S) & (np.bincount(table.cell, minlength=len(last_s)) > 0)):
+    has_rows = np.bincount(table.cell, minlength=len(last_s)) > 0
+    for at in np.flatnonzero((last_s <= now_s - _DAY_S) & has_rows).tolist():
         hours = float(now_s - max(last_s[at], start_s.min())) / 3600
         span = f"the last {hours:.0f} hours" if np.isfinite(last_s[at]) else "any of its rows"
         yield Finding(
@@ -152,7 +154,7 @@ def _silent(table: CounterTable, settings: CellSettings | None) -> Iterator[Find
         counted = [table.names[at] for at in np.unique(table.cell)]
         # If many are absent, the export is of a part of the network.
         if (absent := places_in(settings.names, counted) < 0).mean() <= 0.1:
-            for at in np.flatnonzero(absent):
+            for at in np.flatnonzero(absent).tolist():
                 yield Finding(settings.names[at], "silent", "It has a setting, but no row of counters.", {"rows": 0})
 
 
@@ -164,7 +166,7 @@ def _offsets(cells: _Cells, settings: CellSettings | None) -> Iterator[Finding]:
     loss_db = np.nan_to_num(cells.loss_db, nan=float(np.mean(USUAL_LOSSES_DB)))
     offset_db = cells.p0_dbm - usual["p0_dbm"] + (cells.alpha - usual["alpha"]) * loss_db
     shortfall, spread = _against_peers(cells, np.abs(offset_db) < OFFSET_DB)
-    for at in np.flatnonzero((np.abs(offset_db) >= OFFSET_DB) & (shortfall > max(spread, -np.log(0.9)))):
+    for at in np.flatnonzero((np.abs(offset_db) >= OFFSET_DB) & (shortfall > max(spread, -np.log(0.9)))).tolist():
         offset, ratio = float(offset_db[at]), float(np.exp(-shortfall[at]))
         evidence = (
             f"Its setting asks for {abs(offset):.0f} dB {'more' if offset > 0 else 'less'} power than the median "
@@ -173,13 +175,13 @@ def _offsets(cells: _Cells, settings: CellSettings | None) -> Iterator[Finding]:
         yield Finding(cells.names[at], "offset-hurts", evidence, {"offset_db": offset, "rate_over_peers": ratio})
 
 
-def _against_peers(cells: _Cells, is_peer: Array) -> tuple[Array, float]:
+def _against_peers(cells: _Cells, is_peer: NDArray[np.bool_]) -> tuple[Array, float]:
     """How far each log rate is under a regression over the peers, and the peers' own standard deviation about it."""
     with np.errstate(divide="ignore"):
         log_rate, columns = np.log(cells.rate_ratio), [cells.loss_db, cells.level_dbm, cells.volume]
     terms = np.column_stack([np.ones(len(log_rate)), *(each for each in columns if np.isfinite(each).mean() > 0.5)])
     known = np.isfinite(log_rate) & np.isfinite(terms).all(axis=1)
-    if (peers := known & is_peer.astype(bool)).sum() < _LEAST_PEERS:
+    if (peers := known & is_peer).sum() < _LEAST_PEERS:
         return np.full(len(log_rate), np.nan), np.nan
     terms = terms / np.abs(terms[peers]).max(axis=0).clip(1e-30)
     shortfall = np.where(known, terms @ np.linalg.lstsq(terms[peers], log_rate[peers])[0] - log_rate, np.nan)

@@ -173,6 +173,6 @@ def test_a_scenarios_table_of_settings_adds_no_offsets(three, tmp_path):
     (path := tmp_path / "settings.csv").write_text("cell,alpha,p0_dbm\n0,0.8,-80\n1,0.8,-80\n2,0.8,-96\n")
     scenario = netsim.load_scenario("three-cell", {"cells.settings": str(path)})
     simulator, run = netsim.Simulator(scenario), netsim.run(scenario, controller="fixed", periods=1, score=False)
-    own = simulator.network.own_settings
-    assert simulator.evaluate(own.alpha, own.p0_dbm).objective == pytest.approx(run.periods.rate_bps[0], rel=1e-5)
+    own = simulator.network.own_alpha, simulator.network.own_p0_dbm
+    assert simulator.evaluate(*own).objective == pytest.approx(run.periods.rate_bps[0], rel=1e-5)
     assert simulator.evaluate(0.8, -80).objective == three.evaluate(0.8, -80).objective

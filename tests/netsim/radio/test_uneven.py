@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import netsim
+from netsim.radio.network import own_settings
 from netsim.scenario.settings import GRID
 from netsim.truth.values import Truth
 
@@ -74,5 +75,5 @@ def test_cells_start_from_their_table_and_keep_their_offsets_in_runs_and_sweeps(
     assert ran(None) == [[0.8, -84], [0.8, -80], [1, -104]]
     assert ran("alpha=0.7,p0_dbm=-70") == [[0.7, -70], [0.7, -66], [0.9, -90]]
     truth, setting = Truth(scenario), {"alpha": 0.8, "p0_dbm": -84}
-    direct = truth.evaluator.value(truth.model.network.own_settings, *truth.demands(), 2, 1)["rate"]
+    direct = truth.evaluator.value(own_settings(truth.model.network), *truth.demands(), 2, 1)["rate"]
     assert truth.values()[GRID.index(setting)] == pytest.approx(direct)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -108,6 +109,12 @@ class Ledger:
     def _amend(self, number: int, **changes: Any) -> Record:
         self.records[number - 1], self.pending = replace(self.records[number - 1], **changes), None
         return self.records[number - 1]
+
+    @property
+    def revision(self) -> str:
+        """Changes with all that decides a booking or a suggestion."""
+        state = self.records, self.deployments, self.recipe, self.choices, self.shown
+        return hashlib.sha256(ascii(state).encode()).hexdigest()[:16]
 
     @property
     def standing(self) -> list[Record]:

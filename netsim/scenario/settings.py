@@ -1,5 +1,6 @@
 """The 912 open-loop power-control settings of NR (TS 38.331), and how one is spelt."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,8 @@ ALPHAS = (0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 GRID = Grid({"alpha": ALPHAS, "p0_dbm": range(-202, 25, 2)})
 TYPICAL_LOSS_DB = 90.0
 USUAL_START = {"alpha": 0.8, "p0_dbm": -80.0}
+_AS_PRINTED = {"α": "alpha", "P0": "p0_dbm"}
+_PRINTED_SCALE = re.compile(r"(\d+)% of the (?:cells' (own)|(twin)s') offsets")
 
 
 def parse_setting(given: str | Mapping[str, float], space: Space = GRID) -> Setting:
@@ -32,10 +35,13 @@ def format_setting(setting: Mapping[str, float]) -> str:
 
 
 def split_setting(text: str) -> Setting:
-    """The names and numbers of a spelt setting, of whatever space."""
+    """The names and numbers of a spelt setting, of whatever space. It may be as `setting_text` prints it."""
     values: Setting = {}
-    for part in text.split(","):
+    spelt = _PRINTED_SCALE.sub(lambda scale: f"{scale[2] or scale[3]}_offsets={float(scale[1]) / 100}", text)
+    for part in spelt.split(","):
         name, _, number = (piece.strip() for piece in part.partition("="))
+        name = _AS_PRINTED.get(name, name)
+        number = number.removesuffix("dBm") if name.startswith("p0_dbm") else number
         if name in values:
             raise InputError(f"the setting {text!r} gives {name} twice")
         try:

@@ -13,6 +13,7 @@ from netsim.cells import CounterTable
 from netsim.cells.counters import joined
 from netsim.cells.names import same_cells
 from netsim.common.errors import InputError, NoSampleError
+from netsim.common.units import setting_text
 from netsim.logbook.ledger import Record
 from netsim.pm.rows import FileCounters
 from netsim.son.intake import coverage, days, entry, lone_times, repeats
@@ -49,7 +50,7 @@ class Booking:
             return self._repeat(earlier, frame)
         frame = self._with_lengths(self._as_spelt(frame))
         new, holders = self._new_rows(frame)
-        found = self._days(new)
+        found = [self._with_its_first_part(day, holders) for day in self._days(new)]
         alone = not holders and (self._by_time or len(found) == 1)
         entered = [record for day in found if (record := self._enter_day(day, alone))]
         waits = self._straddled and submission.unattended and not holders
@@ -162,6 +163,25 @@ class Booking:
         self._mind_the_pending(cut.days)
         return cut.days
 
+    def _with_its_first_part(self, day: days.Day, holders: list[Record]) -> days.Day:
+        """A whole day after its first hours is one reading, whatever has been suggested in between."""
+        if self._by_time or self._submission.setting or not math.isfinite(day.first_s):
+            return day
+        return next((replace(day, setting=each.setting) for each in holders if days.holds(day, each.source)), day)
+
+    def _unmarked(self, day: days.Day) -> dict[str, Setting]:
+        """The next suggestion will be another, so this one is kept with the day on which it may have run."""
+        shown = self._submission.shown
+        if not shown or self._submission.setting or shown == day.setting:
+            return {}
+        if any(each.setting == shown for each in self._ledger.deployments[-1:]):
+            return {}
+        self._notes.append(
+            f"The suggestion {setting_text(shown)} was not marked as deployed, so these rows do not go to it. "
+            "If it did go live, the page lets you say when, and the booking follows."
+        )
+        return {"unmarked": shown}
+
     def _calendar_days(self, frame: FileCounters, setting: Setting) -> list[days.Day]:
         dated = repeats.is_dated(frame)
         if frame.untimed and not dated.all():
@@ -175,6 +195,8 @@ class Booking:
 
     def _mind_the_pending(self, found: list[days.Day]) -> None:
         pending, latest = self._ledger.pending, self._ledger.deployments[-1]
+        if self._submission.shown:
+            return
         if found and pending and pending["setting"] != latest.setting == found[-1].setting:
             remedy = "If it did go live, say when with netsim son deploy --setting --at, and the booking follows."
             self._notes.append(f"The last suggestion was not marked as deployed. {remedy}")
@@ -211,6 +233,7 @@ class Booking:
         self._notes += measured["source"]["notes"]
         measured["source"] |= (
             self._assumed
+            | self._unmarked(day)
             | {"stated": bool(self._submission.setting)}
             | ({"reused_clock": True} if self._clashes_with else {})
         )

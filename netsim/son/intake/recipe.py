@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +13,7 @@ from pydantic import ValidationError
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.texts import check_unicode
 from netsim.pm.recipes import Recipe, offers, propose, with_histograms
-from netsim.pm.rows import contents
+from netsim.pm.rows import Contents, contents
 from netsim.pm.terms.expression import possible_names
 from netsim.pm.terms.given_edges import merged_edges
 from netsim.pm.terms.selection import Selection
@@ -23,6 +24,7 @@ from netsim.son.state.wording import kpi_key
 
 _OF_THE_COMMAND = ("weight", "cells", "where", "sheet", "context")
 """With --kpi, these are as the command or the user's choices give them, and not as an earlier command did."""
+_OF_A_PLAN = re.compile(r"azim|bearing|tilt|height|(?<![a-z])(lat|lon|lng|latitude|longitude|x|y)(?![a-z])", re.I)
 
 
 def checked_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,12 +102,22 @@ def _proposed(study: OpenStudy, files: Sequence[str | Path], kpi: str | None, pa
         if not kpi:
             raise
         return {"kpi": kpi}  # a table whose header only the KPI's name reveals; other faults come again in reading
+    _refuse_a_plan(held, proposal)
     if proposal is None:
         advice = "see what they hold with netsim kpi FILE, and name the KPI with --kpi"
         advice = ". ".join([advice, *(offer.removesuffix(".") for offer in offers(held.names))])
         raise InputError(f"the study has no recipe yet, and no preset knows these files' counters; {advice}")
     keeps_its_figure = study.config.choices is None and study.objective == "cell"
     return proposal.model_dump(include={"kpi", "quantity", "unit"} if keeps_its_figure else None)
+
+
+def _refuse_a_plan(held: Contents, proposal: Recipe | None) -> None:
+    """Counters may carry their cells' places too, so a plan is told by having no times and no rate to read."""
+    columns = [name for name in held.names if _OF_A_PLAN.search(name)]
+    if len(columns) >= 3 and not held.span and (not proposal or proposal.kpi.casefold() in map(str.casefold, columns)):
+        raise InputError(
+            f"these are not counters: with {', '.join(columns[:4])} and no times, they look like a site plan"
+        )
 
 
 def _same(one: str, other: str) -> bool:

@@ -38,6 +38,8 @@ class Submission:
     key: str | None = None
     at: str | None = None
     after: int | None = None
+    shown: Setting | None = None
+    """What the console suggested as the files came. It may have gone live without being marked."""
     unattended: bool = False
     """Files of nothing but gaps are then a doubted reading of 0, and no error."""
 

@@ -31,6 +31,7 @@ class View:
     infers: bool
     has_offsets: bool
     """Some cells get another setting than the median cell's."""
+    revision: str = ""
 
 
 def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
@@ -53,6 +54,7 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
         study.infers,
         bool(study.twin_offsets_db)
         or not (study.scope.movable.all() and (not len(study.scope.own) or study.scope.own.is_common)),
+        revision=ledger.revision,
     )
 
 

@@ -1,5 +1,7 @@
 """What the routes take."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict, Field
 
 from netsim.pm import Selection
@@ -32,6 +34,26 @@ class GoLive(Body):
 
     setting: dict[str, float] | str | None = None
     at: str | None = None
+    dry_run: bool = False
+
+
+class Cancellation(Body):
+    """The time of the deployment to take back."""
+
+    at: str
+    dry_run: bool = False
+
+
+class RecipeChange(Body):
+    """What is not given stays. `edges` has a line for each histogram, such as `L1M.PHR1=0,4,8`."""
+
+    kpi: str | None = None
+    weight: str | None = None
+    edges: str | None = None
+
+    def changes(self) -> dict[str, Any]:
+        edges = {"edges": Selection(edges=self.edges.strip().splitlines()).edges} if self.edges else {}
+        return self.model_dump(include={"kpi", "weight"}, exclude_none=True) | edges
 
 
 class Confirmation(Body):
@@ -77,6 +99,7 @@ class Upload(Rows):
     key: str | None = None
     at: str | None = None
     dry_run: bool = False
+    shown: str | None = None
 
 
 class Question(BaseModel):

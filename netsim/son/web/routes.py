@@ -7,21 +7,32 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 from netsim.logbook.ledger import Record
-from netsim.pm.recipes import propose
+from netsim.pm.recipes import Recipe, propose
 from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
 from netsim.son.pages.history import history_csv
 from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion, as_json
-from netsim.son.study import Study
 from netsim.son.web.query_strings import as_meant
-from netsim.son.web.requests import Confirmation, GoLive, Measurement, Outlook, Question, Rows, Upload, Withdrawal
+from netsim.son.web.requests import (
+    Cancellation,
+    Confirmation,
+    GoLive,
+    Measurement,
+    Outlook,
+    Question,
+    RecipeChange,
+    Rows,
+    Upload,
+    Withdrawal,
+)
+from netsim.son.web.seen import SeenStudy
 
 UPLOADS = ("/counters", "/contents")
 _FILE_BODY = {
@@ -32,12 +43,12 @@ _PRIVATE = {"Cache-Control": "no-store", "X-Frame-Options": "DENY", "X-Content-T
 routes = APIRouter()
 
 
-def _study(request: Request) -> Study:
+def _study(request: Request, study_revision: Annotated[str | None, Header()] = None) -> SeenStudy:
     """Opened anew each time, in case the file has been replaced."""
-    return Study(request.app.state.path)
+    return SeenStudy(request.app.state.path, study_revision)
 
 
-Opened = Annotated[Study, Depends(_study)]
+Opened = Annotated[SeenStudy, Depends(_study)]
 
 
 @routes.get("/", response_class=HTMLResponse)
@@ -55,7 +66,32 @@ def suggest(study: Opened, outlook: Outlook | None = None) -> Response:
 @routes.post("/deployments", response_model=Deployed)
 def deploy(study: Opened, live: GoLive | None = None) -> Response:
     """Record when a setting went live. What is already in force is not recorded again."""
-    return _json(study.deploy(**(live or GoLive()).model_dump()))
+    live = live or GoLive()
+    study.dry_run, study.takes_suggestion = live.dry_run, live.setting is None
+    return _json(study.deploy(live.setting, live.at))
+
+
+@routes.post("/deployments/cancellation", response_model=Deployed)
+def cancel(study: Opened, cancellation: Cancellation) -> Response:
+    """Take a deployment back, and book its readings anew."""
+    study.dry_run = cancellation.dry_run
+    return _json(study.cancel_deployment(cancellation.at))
+
+
+@routes.post("/recipe")
+def change_recipe(study: Opened, change: RecipeChange) -> Response:
+    """Change how later files are read."""
+    if not (changes := change.changes()):
+        raise InputError("give a KPI, a weight or edges")
+    study.set_recipe(changes)
+    return _recipe(study)
+
+
+@routes.post("/recipe/reset")
+def reset_recipe(study: Opened) -> Response:
+    """Forget the recipe and what was chosen of it, so that the next files propose one."""
+    study.set_recipe(dict.fromkeys(Recipe.model_fields))
+    return _recipe(study)
 
 
 @routes.post("/observations", response_model=Receipt)
@@ -82,6 +118,8 @@ def withdraw(study: Opened, number: int, withdrawal: Withdrawal | None = None) -
 async def observe_file(study: Opened, upload: Annotated[Upload, Query()], request: Request) -> Response:
     """Record the counter file, or archive of them, that is the body. Each cell and period counts once."""
 
+    study.shown = upload.shown
+
     def record(path: Path) -> Response:
         meant = upload.model_copy(update=as_meant(request.url.query, upload.model_dump(), lambda: _names(path, upload)))
         given = meant.model_dump(include={"kpi", "setting", "key", "at", "dry_run"})
@@ -90,7 +128,10 @@ async def observe_file(study: Opened, upload: Annotated[Upload, Query()], reques
             study.observe(files=[path], selection=meant.selection(), signals=named_values(meant.signal), **given)
         )
 
-    return await _with_body(request, upload.name, record)
+    answer = await _with_body(request, upload.name, record)
+    if upload.dry_run:
+        answer.headers["Study-Revision"] = study.revision
+    return answer
 
 
 @routes.post("/contents", openapi_extra=_FILE_BODY)
@@ -135,6 +176,10 @@ async def _with_body(request: Request, name: str, use: Callable[[Path], Response
             raise type(error)(str(error).replace(folder + os.sep, "")) from None
         plain = bytes(answer.body).replace(to_json(folder + os.sep)[1:-1].encode(), b"")
         return Response(plain, media_type=answer.media_type)
+
+
+def _recipe(study: SeenStudy) -> Response:
+    return _json(dict(zip(("recipe", "choices"), study.recipe(), strict=True)))
 
 
 def _contents(path: Path, rows: Rows) -> Contents:

@@ -11,6 +11,8 @@ import pytest
 from netsim_serving import untouched
 
 import netsim
+from netsim.scenario.settings import split_setting
+from netsim.son.state.wording import setting_label
 
 needed = import_module if os.environ.get("CI") else pytest.importorskip
 webdriver = needed("selenium.webdriver")
@@ -57,6 +59,23 @@ class Tab:
         self.find("#drop input").clear()
         self.find("#drop input").send_keys("\n".join(map(str, paths)))
 
+    def book(self, *paths):
+        self.choose(*paths)
+        self.shows("#book", "Book")
+        self.submit("#book")
+
+    def submit(self, selector):
+        """Waits for the page that follows."""
+        self.browser.execute_script("document.querySelector('#done').textContent = ''")
+        self.press(selector)
+        self.shows("#done", ".")
+
+    def mark(self, at, setting=""):
+        self.press("#today form summary")
+        self.find("#today [name=setting]").send_keys(setting)
+        self.browser.execute_script("document.querySelector('[name=at]').value = arguments[0]", at)
+        self.press("#today button")
+
     def enter(self, value):
         self.find("[name=value]").send_keys(str(value), KEYS.ENTER)
 
@@ -87,6 +106,9 @@ def test_a_day_s_loop_by_keyboard_on_a_phone(tab, server, export):
     tab.choose(export(range(24, 48), 5.5, cells, "DRB.UEThpUl"))
     tab.shows("#book", "Book as doubted")
     tab.press("#book")
+    tab.shows("#done", "Settle it under Doubts")
+    assert "good" not in tab.find("#done").get_attribute("class")
+    assert "netsim son" not in tab.find("#done").text
     tab.shows("#doubts", "its unit seems to have changed")
     tab.shows("#today", "Fall back today")
     tab.press("#doubts button")
@@ -143,6 +165,128 @@ def test_a_stale_tab_never_books_twice(tab, server, value, place, text):
     tab.enter(value)
     tab.shows(place, text)
     assert study.status().observations == 1
+
+
+RATE = {"header": "DRB.UEThpUl"}
+OTHER = {"alpha": 0.8, "p0_dbm": -78}
+
+
+@pytest.fixture
+def restless(server):
+    """A study that suggests another setting after every reading."""
+    server.path.unlink()
+    return netsim.Study.create(server.path, controller="random")
+
+
+def test_a_deployment_warns_before_it_withdraws_a_reading_and_can_be_undone(tab, server, export):
+    study = netsim.Study(server.path)
+    tab.book(export(range(24), 5000, **RATE))
+    tab.mark("2026-03-02T12:00", "α = 0.8, P0 = −78 dBm")
+    tab.shows(".warning", "Observation 1 spans the change, and is withdrawn")
+    assert (study.status().deployments, study.status().history[0].withdrawn) == ([], None)
+    tab.submit(".warning .main")
+    tab.shows("#deployments", "2026-03-02 12:00:00 α = 0.8, P0 = −78 dBm")
+    tab.press("#deployments button")
+    tab.shows(".warning", "is now booked to alpha=0.8,p0_dbm=-80")
+    tab.submit(".warning .main")
+    assert study.status().deployments == []
+    assert {each.setting["p0_dbm"] for each in study.status().history} == {-80}
+    tab.mark("2150-01-01T00:00")
+    tab.shows(".warning", "still to come")
+
+
+def test_a_suggestion_that_was_never_marked_is_offered_later(restless, tab, export):
+    tab.book(export(range(24), 5000, **RATE))
+    shown = tab.find(".headline").text
+    tab.book(export(range(24, 48), 5400, **RATE))
+    tab.shows("#done", "was not marked as deployed")
+    tab.shows(".unmarked", f"Did {shown} go live?")
+    tab.press(".unmarked button")
+    tab.shows(".warning", "Observation 2 is now booked")
+    tab.submit(".warning .main")
+    assert restless.status().history[1].setting == split_setting(shown)
+    assert not tab.browser.find_elements("css selector", ".unmarked")
+
+
+def test_a_plan_is_no_counters_and_a_recipe_can_be_changed(tab, server, export, tmp_path):
+    (tmp_path / "plan.csv").write_text("cell,latitude,longitude,azimuth,height\nA,50,8,0,30\nB,50,8,120,30\n")
+    tab.choose(tmp_path / "plan.csv")
+    tab.shows("#upload .bad", "these are not counters")
+    assert server.call("POST", "/counters?kpi=height", (tmp_path / "plan.csv").read_bytes())[0] == 422
+    tab.book(export(range(24), 5000, **RATE))
+    tab.press("#recipe summary")
+    tab.find("#recipe [name=edges]").send_keys("L1M.PHR1=0,4")
+    tab.submit("#recipe button")
+    assert list(netsim.Study(server.path).recipe()[0]["edges"]["L1M.PHR1"]) == [0, 4]
+    tab.press("#recipe summary")
+    tab.submit("[data-route='recipe/reset'] button")
+    assert netsim.Study(server.path).recipe() == (None, {})
+
+
+def test_book_books_what_is_on_the_screen(tab, server, export):
+    study = netsim.Study(server.path)
+    tab.browser.execute_script("""
+        const plain = post;  // the first answer comes last
+        post = (...given) => ((post = plain), new Promise(go => (window.late = () => go(plain(...given)))));""")
+    tab.choose(export(range(24), 1000, **RATE))
+    tab.choose(export(range(24), 2000, **RATE))
+    tab.shows("#preview", "= 2000")
+    tab.browser.execute_script("late()")
+    wait = waits.WebDriverWait(tab.browser, 30, 0.05)
+    wait.until(lambda browser: browser.execute_script("return performance.getEntriesByType('resource').length") == 2)
+    assert "= 1000" not in tab.find("#preview").text
+    tab.press("#options summary")
+    tab.find("#options [name=kpi]").send_keys("2*DRB.UEThpUl")
+    assert not tab.browser.find_elements("css selector", "#book")
+    tab.press("#options button")
+    tab.shows("#preview", "= 4000")
+    study.deploy(OTHER, "2026-03-01")
+    tab.press("#book")
+    tab.shows("#preview", "changed meanwhile")
+    assert "P0 = −78 dBm" in tab.find("#preview").text
+    assert study.status().history == []
+    tab.submit("#book")
+    assert [(each.value, each.setting) for each in study.status().history] == [(pytest.approx(4000), OTHER)]
+
+
+def test_half_a_day_and_then_the_whole_are_one_reading(restless, tab, export):
+    tab.book(export(range(12), 5000, **RATE))
+    assert restless.suggest().setting != restless.status().history[0].setting
+    tab.book(export(range(24), 5000, **RATE))
+    assert [each.source["period_count"] for each in restless.status().history] == [24]
+
+
+def test_a_confirmation_says_beforehand_how_it_counts(tab, server, export):
+    study = netsim.Study(server.path)
+    study.observe(files=[export(range(24), lambda cell, _: 1000 * (1 + cell), **RATE)])
+    study.observe(files=[export(range(24, 48), lambda cell, _: 1000 * (1 + cell), range(4, 10), **RATE)])
+    tab.browser.refresh()
+    label = tab.find("#doubts [data-route$=confirmation] button").text
+    tab.submit("#doubts [data-route$=confirmation] button")
+    record = study.status().history[1]
+    assert label == f"Confirm, and count it × {record.counted / record.value:.3g}"
+
+
+def test_the_good_files_beside_a_picture_can_be_booked(tab, server, export, tmp_path):
+    (tmp_path / "mast.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))
+    tab.choose(tmp_path / "mast.png", *(export([hour], 5000, **RATE) for hour in range(24)))
+    tab.shows("#upload .bad", "Read the rest without mast.png")
+    tab.press("#upload .bad button")
+    tab.shows("#preview", "Left out the file mast.png")
+    tab.submit("#book")
+    assert netsim.Study(server.path).status().history[0].source["period_count"] == 24
+
+
+def test_a_stale_tab_marks_nothing(tab, server):
+    netsim.Study(server.path).observe(7)
+    tab.press("#today button")
+    tab.shows("#today .bad", "has changed since")
+    assert netsim.Study(server.path).status().deployments == []
+
+
+@pytest.mark.parametrize("scales", [{}, {"own_offsets": 0.5}, {"own_offsets": 0, "twin_offsets": 1}])
+def test_a_setting_is_read_as_the_page_prints_it(scales):
+    assert split_setting(setting_label(OTHER | scales)) == OTHER | scales
 
 
 def test_another_page_reaches_the_server_and_changes_nothing(chromium, server, tmp_path):

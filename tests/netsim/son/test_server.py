@@ -19,6 +19,7 @@ pytest.importorskip("uvicorn")
 GETS = ("/", "/openapi.json", "/status", "/history.csv")
 POSTS = ("/suggestion", "/observations", "/deployments", "/counters", "/contents")
 POSTS += ("/observations/1/confirmation", "/observations/1/withdrawal")
+POSTS += ("/deployments/cancellation", "/recipe", "/recipe/reset")
 TOKEN = "a-token-for-the-tests"
 CSV = b"cell,rate,users\nA,100,2\nB,400,4\nC,NIL,3\n"
 

@@ -9,15 +9,28 @@ function element(tag, properties, ...children) {
 }
 
 const signed = (number) => String(number).replace("-", "−");
-const settingText = (setting) => `α = ${setting.alpha}, P0 = ${signed(setting.p0_dbm)} dBm`;
+const SCALES = { own_offsets: "the cells' own offsets", twin_offsets: "the twins' offsets" };
+const scalesText = (setting) => Object.keys(SCALES).filter((name) => name in setting).map((name) => `, ${100 * setting[name]}% of ${SCALES[name]}`);
+const settingText = (setting) => `α = ${setting.alpha}, P0 = ${signed(setting.p0_dbm)} dBm${scalesText(setting).join("")}`;
+const button = (label, onclick, properties) => element("button", { type: "button", onclick, ...properties }, label);
+const list = (texts) => element("ul", {}, ...texts.map((text) => element("li", {}, text)));
 const figure = (number) => String(Number(number.toPrecision(6)));
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const filled = (form) => [...new FormData(form)].filter(([, value]) => typeof value === "string" && value.trim());
 
-function outcome(answer) {
+/** A receipt's own note of a doubt ends in a command, where the page has buttons. */
+const notesOf = (answer) => [
+  ...(answer.doubts ?? []).map((doubt) => `Observation ${doubt.number} is doubted, and does not count until it is settled. ${doubt.cause}`),
+  ...(answer.notes ?? []).filter((note) => !/^Observation \d+ is doubted\./.test(note)),
+];
+
+function outcome(answer, route) {
+  if (answer.done) return answer.done;
+  if (route?.startsWith("recipe")) return answer.recipe ? "The recipe is changed." : "The next files will propose a recipe.";
   if (answer.deployment) {
     const { setting, at } = answer.deployment;
-    return `${answer.repeated ? "Already deployed" : "Deployed"}: ${settingText(setting)} from ${at.replace("T", " ")}.`;
+    const opening = route.endsWith("cancellation") ? "Undone" : answer.repeated ? "Already deployed" : "Deployed";
+    return `${opening}: ${settingText(setting)} from ${at.replace("T", " ")}.`;
   }
   if (!answer.observations) return `Observation ${answer.number} ${answer.withdrawn === null ? "counts" : "is withdrawn"}.`;
   const opening = answer.repeated ? "Not counted again: already" : "Recorded";
@@ -26,8 +39,10 @@ function outcome(answer) {
 }
 
 /** The server draws the page, so a change is shown by loading it again. */
-function finish(answer) {
-  sessionStorage.setItem("done", [outcome(answer), ...(answer.notes ?? [])].join("\n"));
+function finish(answer, route) {
+  const notes = notesOf(answer);
+  const text = [outcome(answer, route), ...notes].join("\n");
+  sessionStorage.setItem("done", JSON.stringify({ text, plain: !notes.length, doubted: answer.doubts?.length > 0 }));
   location.reload();
 }
 
@@ -39,7 +54,7 @@ async function attempt(form, action) {
   try {
     await action();
   } catch (error) {
-    form.append(element("p", { className: "notice bad", role: "alert" }, error.message));
+    form.append(element("p", { className: "notice bad", role: "alert" }, error.message, ...(error.remedy ? ["\n", error.remedy] : [])));
   } finally {
     for (const button of buttons) button.disabled = false;
     if (document.activeElement === document.body) focused.focus();
@@ -47,8 +62,7 @@ async function attempt(form, action) {
 }
 
 function bodyOf(form) {
-  const { shown, ...body } = Object.fromEntries(filled(form));
-  if (shown) body.setting ??= shown;
+  const body = Object.fromEntries(filled(form));
   if (body.scale) body.scale = Number(body.scale);
   if (body.value) {
     const readings = [...form.querySelectorAll("[data-reading]")].map((each) => [each.dataset.reading, Number(each.value)]);
@@ -57,27 +71,52 @@ function bodyOf(form) {
   return body;
 }
 
+/** A `data-checked` form holds only for the study as the page shows it. One that is `data-tried` has a dry run first. */
+async function submit(form) {
+  const { route, checked, tried, ask } = form.dataset;
+  const [body, options] = [bodyOf(form), { revision: checked === undefined ? null : page.revision }];
+  const act = async () => finish(await post(route, body, options), route);
+  form.querySelector(".warning")?.remove();
+  const notes = ask ? [ask] : tried === undefined ? [] : (await post(route, { ...body, dry_run: true }, options)).notes;
+  if (!notes.length) return act();
+  const agree = button("Go on", () => attempt(form, act), { className: "main" });
+  const opening = "Nothing is changed yet. If you go on:";
+  const warning = element("div", { className: "notice warning", role: "alert" }, opening, list(notes), agree, " ", button("Cancel", () => warning.remove()));
+  form.append(warning);
+  agree.focus();
+}
+
 document.addEventListener("submit", (event) => {
   const form = event.target;
   event.preventDefault();
-  attempt(form, form.dataset.route ? async () => finish(await post(form.dataset.route, bodyOf(form))) : preview);
+  attempt(form, form.dataset.route ? () => submit(form) : preview);
+});
+
+document.addEventListener("input", ({ target }) => {
+  target.form?.querySelector(".warning")?.remove();
+  if (target.closest("#options") && chosen.length) outdate("The options have changed. Press Read again.");
 });
 
 // Uploads: the files are read once as a dry run, and booked when the engineer agrees.
 
-let chosen = [];
+let [chosen, leftOut, latest] = [[], [], 0];
 
-async function send(route, query) {
-  const [bar, body] = [$("progress"), chosen.length > 1 ? tarOf(chosen) : chosen[0]];
+/** Takes the preview off the screen, and disowns any that is on its way. */
+function outdate(...message) {
+  $("#preview").replaceChildren(...message);
+  return ++latest;
+}
+
+async function send(route, files, query, revision) {
+  const [bar, body] = [$("progress"), files.length > 1 ? tarOf(files) : files[0]];
   if (!body) throw new Error("Choose counter files first.");
   if (body.size > Number(page.limit)) throw new Error(`These files are over the limit of ${page.limit / 1e6} MB.`);
-  const name = chosen.length > 1 ? "upload" : body.name.replace(/^\.|[/\\:\0-\x1f]/g, "_").slice(-80);
+  const name = files.length > 1 ? "upload" : body.name.replace(/^\.|[/\\:\0-\x1f]/g, "_").slice(-80);
   const pairs = [["name", name], ...query].map((pair) => pair.map(encodeURIComponent).join("="));
+  const onProgress = ({ loaded, total }) => (loaded < total ? (bar.value = loaded / total) : bar.removeAttribute("value"));
   bar.hidden = false;
   try {
-    return await post(`${route}?${pairs.join("&")}`, body, ({ loaded, total }) =>
-      loaded < total ? (bar.value = loaded / total) : bar.removeAttribute("value"),
-    );
+    return await post(`${route}?${pairs.join("&")}`, body, { revision, onProgress });
   } finally {
     bar.hidden = true;
   }
@@ -92,29 +131,45 @@ function described(record) {
   return element("p", {}, element("b", {}, value), element("br"), rows + periods + counted(source.samples, "sample"));
 }
 
-async function preview() {
-  const [form, shown] = [$("#upload"), $("#preview")];
-  const options = filled(form);
-  shown.replaceChildren();
-  const receipt = await send("counters", [...options, ["dry_run", true]]).catch(offerCounters);
-  const book = () => attempt(form, async () => finish(await send("counters", options)));
+async function preview(...remarks) {
+  const [form, shown, files, turn] = [$("#upload"), $("#preview"), chosen, outdate()];
+  const options = [...filled(form), ["shown", page.shown]];
+  const receipt = await send("counters", files, [...options, ["dry_run", true]])
+    .catch((error) => offerCounters(offerTheRest(error)))
+    .catch((error) => (turn === latest ? Promise.reject(error) : null));
+  if (turn !== latest) return;
+  const book = () =>
+    send("counters", files, options, receipt.revision).then(finish, (error) =>
+      error.status === 409 ? preview("The study changed meanwhile, so nothing was booked. This is the new preview.") : Promise.reject(error),
+    );
   const doubted = receipt.doubts.length && !receipt.repeated;
   shown.append(
+    ...remarks.map((text) => element("p", { className: "notice" }, text)),
     element("h3", {}, receipt.repeated ? "These rows are already booked" : "What was read"),
     ...receipt.observations.map(described),
-    element("ul", {}, ...receipt.notes.map((note) => element("li", {}, note))),
+    list([...leftOut.map((name) => `Left out the file ${name}.`), ...notesOf(receipt)]),
     ...(receipt.recipe.length ? [element("h3", {}, "Proposed recipe"), element("pre", {}, receipt.recipe.join("\n"))] : []),
-    ...(receipt.repeated ? [] : [element("button", { type: "button", id: "book", className: "main", onclick: book }, doubted ? "Book as doubted" : "Book")]),
+    ...(receipt.repeated ? [] : [button(doubted ? "Book as doubted" : "Book", () => attempt(form, book), { id: "book", className: "main" })]),
     " ",
-    element("button", { type: "button", onclick: discard }, "Discard"),
+    button("Discard", discard),
   );
   shown.focus();
 }
 
+/** Where the error names one of several files, the others may be good. */
+function offerTheRest(error) {
+  const [culprit] = chosen.filter((file) => error.message.includes(file.name)).sort((a, b) => b.name.length - a.name.length);
+  if (culprit && chosen.length > 1) {
+    const rest = () => choose(chosen.filter((file) => file !== culprit), [...leftOut, culprit.name]);
+    error.remedy = button(`Read the rest without ${culprit.name}`, rest);
+  }
+  return error;
+}
+
 /** Where the KPI is the trouble, the files' own names help. */
 async function offerCounters(error) {
-  if (/kpi|column|counter|edges/i.test(error.message) && chosen.length) {
-    const { names } = await send("contents", []).catch(() => ({ names: [] }));
+  if (/kpi|column|counter|edges/i.test(error.message) && !/not counters/.test(error.message) && chosen.length) {
+    const { names } = await send("contents", chosen, []).catch(() => ({ names: [] }));
     $("#counters").replaceChildren(...names.map((value) => element("option", { value })));
     $("#options").open ||= names.length > 0;
     const likely = error.message.match(/By its name, the uplink rate [^;]*/)?.[0].concat(". ") ?? "";
@@ -126,12 +181,13 @@ async function offerCounters(error) {
 function discard() {
   chosen = [];
   $("#upload").reset();
-  $("#preview").replaceChildren();
+  outdate();
   $("#drop input").focus();
 }
 
-function choose(files) {
-  chosen = [...files];
+function choose(files, without = []) {
+  [chosen, leftOut] = [[...files], without];
+  outdate();
   if (chosen.length) attempt($("#upload"), preview);
 }
 
@@ -182,6 +238,9 @@ map.addEventListener("keydown", (event) => {
 
 if (sessionStorage.getItem("done")) {
   history.scrollRestoration = "manual";
-  Object.assign($("#done"), { hidden: false, textContent: sessionStorage.getItem("done") }).focus();
+  const { text, plain, doubted } = JSON.parse(sessionStorage.getItem("done"));
   sessionStorage.removeItem("done");
+  $("#done").append(text, ...(doubted ? ["\n", element("a", { href: "#doubts" }, "Settle it under Doubts.")] : []));
+  $("#done").classList.toggle("good", plain);
+  Object.assign($("#done"), { hidden: false }).focus();
 }

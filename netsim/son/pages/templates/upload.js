@@ -22,19 +22,20 @@ function tarOf(files) {
 }
 
 /** POSTs JSON or a Blob, and gives the answer or throws its cause. Only XMLHttpRequest reports an upload's progress. */
-function post(route, body, onProgress) {
+function post(route, body, { revision, onProgress } = {}) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     const isFile = body instanceof Blob;
     request.open("POST", route);
     request.responseType = "json";
     request.setRequestHeader("Content-Type", isFile ? "application/octet-stream" : "application/json");
+    if (revision) request.setRequestHeader("Study-Revision", revision);
     if (onProgress) request.upload.onprogress = onProgress;
     request.onerror = () => reject(new Error("The server did not answer. It is safe to try again."));
     request.onload = () =>
       request.status === 200
-        ? resolve(request.response)
-        : reject(new Error(request.response?.detail ?? `The server answered ${request.status}.`));
+        ? resolve({ ...request.response, revision: request.getResponseHeader("Study-Revision") })
+        : reject(Object.assign(new Error(request.response?.detail ?? `The server answered ${request.status}.`), { status: request.status }));
     request.send(isFile ? body : JSON.stringify(body));
   });
 }

@@ -12,7 +12,7 @@ from controllers.registry import BUNDLED
 
 ROOT = Path(__file__).parents[1]
 NETSIM = (
-    "common scenario sheets cells pm radio uplink engine truth logbook twin tasks parallel report experiments "
+    "common scenario sheets cells pm dumps radio uplink engine truth logbook twin tasks parallel report experiments "
     "gym oss son cli"
 )
 ORDER = ["controllers", *(f"netsim.{package}" for package in NETSIM.split()), "scenarios"]

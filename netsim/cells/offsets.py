@@ -14,6 +14,8 @@ USUAL_LOSSES_DB = (85.0, 130.0)
 """Where cells' median path losses are taken to lie, until counters show them."""
 NR_P0S_DBM = range(-202, 25, 2)
 """p0-NominalWithGrant of TS 38.331."""
+LTE_P0S_DBM = range(-126, 25)
+"""p0-NominalPUSCH of TS 36.331."""
 _ALPHAS = np.array(ALPHAS)
 
 
@@ -31,6 +33,12 @@ def moved(
     alphas = _ALPHAS[np.searchsorted((_ALPHAS[1:] + _ALPHAS[:-1]) / 2, wanted)]
     moved_dbm = p0_dbm + p0_step_db + (wanted - alphas) * np.mean(USUAL_LOSSES_DB)
     return alphas, np.clip(axis.step * np.rint(moved_dbm / axis.step), axis[0], axis[-1])
+
+
+def p0_alone_db(alpha_step: Array, p0_step_db: Array, axis: range) -> Array:
+    """The step of a cell without alpha: the least by which the others' power changes at any usual path loss."""
+    ends_db = [np.round(p0_step_db + alpha_step * loss_db, 6) for loss_db in USUAL_LOSSES_DB]
+    return np.asarray(axis.step * np.trunc(np.clip(0, np.minimum(*ends_db), np.maximum(*ends_db)) / axis.step))
 
 
 def with_offsets(settings: CellSettings, own: CellSettings | None) -> CellSettings:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.space import Array
 
@@ -21,6 +22,8 @@ class CellSettings:
     names: Sequence[str]
     alpha: Array
     p0_dbm: Array
+    has_alpha: NDArray[np.bool_] | None = None
+    """Where some cells have no such parameter. Their entries in `alpha` serve only models, and tables omit them."""
 
     @classmethod
     def common(cls, names: Sequence[str], setting: Mapping[str, float]) -> CellSettings:
@@ -39,10 +42,12 @@ class CellSettings:
         return bool((self.alpha == self.alpha[0]).all() and (self.p0_dbm == self.p0_dbm[0]).all())
 
     def rows(self) -> list[dict[str, Any]]:
-        columns = zip(self.names, self.alpha.tolist(), self.p0_dbm.tolist(), strict=True)
+        alphas = self.alpha if self.has_alpha is None else np.where(self.has_alpha, self.alpha, np.array(None))
+        columns = zip(self.names, alphas.tolist(), self.p0_dbm.tolist(), strict=True)
         return [{"cell": name, "alpha": alpha, "p0_dbm": p0_dbm} for name, alpha, p0_dbm in columns]
 
     def frame(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame({"cell": list(self.names), "alpha": self.alpha, "p0_dbm": self.p0_dbm})
+        alpha = self.alpha if self.has_alpha is None else np.where(self.has_alpha, self.alpha, np.nan)
+        return pd.DataFrame({"cell": list(self.names), "alpha": alpha, "p0_dbm": self.p0_dbm})

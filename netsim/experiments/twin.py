@@ -13,11 +13,12 @@ import pandas as pd
 
 from netsim.cells import CellSettings, CounterTable
 from netsim.cells.patterns import places_in, short_name
-from netsim.cells.settings_file import read_settings, write_settings
+from netsim.cells.settings_file import write_settings
 from netsim.common.errors import InputError
 from netsim.common.progress import Progress, silent
 from netsim.common.strict_json import to_json
 from netsim.common.version import __version__
+from netsim.dumps.dump import read_dump
 from netsim.experiments import twin_scenario
 from netsim.experiments.counter_files import read_counters
 from netsim.experiments.output import Result, write_csv
@@ -123,7 +124,7 @@ def twin(
         plan_columns: The plan's column for each quantity, as in a scenario's `files.columns`.
     """
     _check(plan is not None and settings is None, fairness, prbs, seed)
-    today = None if settings is None else read_settings(settings)
+    today = None if settings is None else read_dump(settings).filled()
     cells = None if plan is None else read_plan(Path(plan), plan_columns or {})[1]
     paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
     with open_executor(jobs, scheduler) as executor:

@@ -15,11 +15,12 @@ from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.cells.offsets import median_cell
 from netsim.cells.patterns import chosen, places_in
-from netsim.cells.settings_file import check_standard, read_settings
+from netsim.cells.settings_file import check_standard
 from netsim.common.clock import zone_named
 from netsim.common.errors import InputError
 from netsim.common.texts import check_unicode
 from netsim.common.version import __version__
+from netsim.dumps.dump import Dump, read_dump
 from netsim.engine.driver import Driver, names_of, needs
 from netsim.radio.network import Cells
 from netsim.scenario import load_scenario
@@ -51,7 +52,9 @@ def new_setup(
     wants = needs(fields["controller"])
     if prior and wants.library and not wants.prior:  # it can learn from the prior only as a part of its library
         sources, prior = [*sources, str(prior)], None
-    config = _config(fields | {"shipped_library": "shipped" in sources, "version": __version__})
+    dump = None if fields["settings"] is None else read_dump(fields["settings"])
+    fields = fields | {"shipped_library": "shipped" in sources, "version": __version__}
+    config = _config(fields | _fields_of(dump, fields) if dump else fields)
     sites = None
     if plan is not None:
         from netsim.twin.plan import read_plan
@@ -60,10 +63,22 @@ def new_setup(
         config = config.model_copy(update={"neighbours": config.neighbours or _neighbours(config, sites_m, cells)})
         sites = {each.name: getattr(cells, each.name).tolist() for each in dataclasses.fields(cells)}
     own = [each for each in sources if each != "shipped"]
-    setup = Setup(config, _prior(config, prior), library_of_sources(own, Files(), config.fairness), sites)
+    own_library = library_of_sources(own, Files(), config.fairness)
+    setup = Setup(config, _prior(config, prior), own_library, sites, dump.packed() if dump else None)
     # An unknown controller or option is refused now, and not on the first day.
     Driver(config.controller, setup.task([], cell_means=False)[0], config.options)
     return setup
+
+
+def _fields_of(dump: Dump, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A dump of LTE cells alone sets the standard. Cells of another standard than the study's are frozen."""
+    standard = fields["standard"]
+    if standard == "nr" and {cell.standard for cell in dump.cells} == {"lte"}:
+        standard = "lte"
+    others = (cell for cell in dump.cells if cell.standard != standard)
+    notes = {cell.name: f"the study is not of {cell.standard.upper()} cells" for cell in others} | dump.frozen
+    lacking = [name for name, lacks in zip(dump.settings.names, np.isnan(dump.settings.alpha), strict=True) if lacks]
+    return {"settings": dump.filled(), "standard": standard, "frozen_notes": notes, "without_alpha": lacking}
 
 
 def _config(fields: dict[str, Any]) -> StudyConfig:
@@ -78,7 +93,7 @@ def _config(fields: dict[str, Any]) -> StudyConfig:
     if fields["max_step_db"] is None:
         fields |= {"max_step_db": MAX_STEP_DB, "earned_step_db": EARNED_STEP_DB}
     fields["neighbours"] = _several(fields["neighbours"]) or None
-    settings = None if fields["settings"] is None else read_settings(fields["settings"])
+    settings = fields["settings"]
     config = _validated(fields | {"start": USUAL_START, "settings": None})
     _check_limits(config)
     if settings is None:
@@ -90,6 +105,8 @@ def _config(fields: dict[str, Any]) -> StudyConfig:
         USUAL_START,
     ):
         raise InputError(f"the table's median cell has {format_setting(start)}, so give no other start beside it")
+    if settings.has_alpha is not None and not settings.has_alpha[config.movable(settings.names)].any():
+        fields |= {"alpha": (start["alpha"], start["alpha"])}
     return _validated(fields | {"start": start, "settings": rows})
 
 
@@ -106,7 +123,7 @@ def _check_limits(config: StudyConfig) -> None:
         zone_named(config.timezone)
     if config.max_step_db < (step_db := P0_DBM[config.standard].step):
         raise InputError(f"max_step_db must be at least {step_db}, the step of P0; got {config.max_step_db:g}")
-    if config.neighbours and not (config.pilot or config.frozen):
+    if config.neighbours and not (config.pilot or config.frozen or config.frozen_notes):
         raise InputError("neighbours are those of a pilot; name its cells too")
     for bound, text in zip(config.bounds, config.constraints, strict=True):
         if bound.relative and (bound.bound < 1 if bound.upper else bound.bound > 1):
@@ -121,9 +138,12 @@ def _median_cell(config: StudyConfig, settings: CellSettings) -> dict[str, float
     for label in ("frozen", "pilot", "cell_shares"):
         chosen(getattr(config, label), settings.names, label)
     if not (movable := config.movable(settings.names)).any():
-        raise InputError("every cell is frozen or outside the pilot, so there is nothing to tune")
+        why = "".join(f"; in {name!r:.80}, {note}" for name, note in list(config.frozen_notes.items())[:1])
+        raise InputError(f"every cell is frozen or outside the pilot, so there is nothing to tune{why}")
     names = [name for name, moves in zip(settings.names, movable, strict=True) if moves]
     check_standard(CellSettings(names, settings.alpha[movable], settings.p0_dbm[movable]), P0_DBM[config.standard])
+    if settings.has_alpha is not None and (movable & settings.has_alpha).any():
+        movable = movable & settings.has_alpha
     return median_cell(settings.alpha[movable], settings.p0_dbm[movable])
 
 

@@ -81,7 +81,8 @@ class Study:
 
         Args:
             start: Today's setting, where all cells have the same.
-            settings: In its place, a DataFrame or a file with the columns cell, alpha and p0_dbm.
+            settings: In its place, a DataFrame or a file with the columns cell, alpha and p0_dbm, or a dump in
+                bulk CM XML or RAML.
             constraints: Bounds such as `RRU.PrbTotUl<=80`, or `DRB.UEThpUl>=95%` for a share of the start's.
             prior, library: As in a scenario's [control] table. They are copied into the study.
             recipe: As in `set_recipe`.
@@ -119,6 +120,20 @@ class Study:
         """The setting to deploy next. It stays the same until the history or the context changes."""
         with self._open(write=True) as study:
             return self._suggest(study, checked_numbers(context or {}, "context"))
+
+    def changes(self, format: str | None = None, out: str | Path = ".") -> list[Path]:
+        """Write the suggestion's change file and rollback file to the folder `out`; none if it changes no cell.
+
+        `format` is `table`, `bulk-cm` or `raml`, and by default that of the study's dump. No file is overwritten.
+        No vendor's system has imported these files, so preview one in your own first.
+        """
+        from netsim.son.changes import change_files, save_files
+
+        with self._open(write=True) as study:
+            if not study.ledger.pending:
+                self._suggest(study, {}, assumed=study.last_context)
+            files = change_files(study, format)
+        return save_files(files, Path(out))
 
     def deploy(self, setting: SettingSource | None = None, at: Time | None = None) -> Deployed:
         """Record when a setting went live: by default the pending suggestion, now. Time then decides the booking."""

@@ -63,7 +63,7 @@ def init(
     ] = None,
     volume: Volume = None,
     settings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Today's table of cell, alpha and p0_dbm, in place of --start.")
+        Path | None, typer.Option(metavar="FILE", help="Today's table of settings or dump, in place of --start.")
     ] = None,
     frozen: Annotated[list[str] | None, _cells("A cell that never changes")] = None,
     pilot: Annotated[list[str] | None, _cells("Change only this cell")] = None,
@@ -83,7 +83,7 @@ def init(
     """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides
     from netsim.scenario.settings import format_setting
-    from netsim.son.definition.config import CELL_SHARE
+    from netsim.son.definition.config import CELL_SHARE, source_notes
 
     shares = {cell: _share(text) for cell, _, text in (each.rpartition("=") for each in cell_share or [])}
     created = netsim.Study.create(
@@ -114,6 +114,7 @@ def init(
     )
     today = f"{format_setting(created._config.start)} as today's setting" + " in the median cell" * bool(settings)
     print(f"Created {study}, with {today}.")
+    print_wrapped(*source_notes(created._config))
     print(f"Next, give it the last week's counters: netsim son step {study} FILE...")
 
 

@@ -58,7 +58,7 @@ def parse(
 
 
 def _refuse_entity(*_: object) -> None:
-    raise InputError("XML entities and attribute defaults are refused; a PM file has none")
+    raise InputError("XML entities and attribute defaults are refused; no counter file or dump has any")
 
 
 def _encoding(head: bytes) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -46,6 +46,10 @@ class StudyConfig(BaseModel):
     settings: list[tuple[str, float, float]] | None = None
     """Each cell's name, and its alpha and P0 at the start."""
     frozen: list[str] = []
+    frozen_notes: dict[str, str] = {}
+    """The cells that the source of the settings froze, each with the reason."""
+    without_alpha: list[str] = []
+    """The cells that are tuned in P0 alone."""
     pilot: list[str] = []
     neighbours: list[str] | None = None
     """Names or patterns, as the two above. None says that they are unknown."""
@@ -61,12 +65,33 @@ class StudyConfig(BaseModel):
         if not self.settings:
             return None
         names, alpha, p0_dbm = zip(*self.settings, strict=True)
-        return CellSettings(names, np.array(alpha), np.array(p0_dbm))
+        has_alpha = ~_among(names, self.without_alpha) if self.without_alpha else None
+        return CellSettings(names, np.array(alpha), np.array(p0_dbm), has_alpha)
 
     @cached_property
     def bounds(self) -> tuple[Constraint, ...]:
         return tuple(parse_constraint(text, relative=True) for text in self.constraints)
 
+    def is_frozen(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        return matching(self.frozen, names) | _among(names, self.frozen_notes)
+
     def movable(self, names: Sequence[str]) -> NDArray[np.bool_]:
         """Which of these cells the study may change."""
-        return ~matching(self.frozen, names) & (matching(self.pilot, names) if self.pilot else True)
+        return ~self.is_frozen(names) & (matching(self.pilot, names) if self.pilot else True)
+
+
+def source_notes(config: StudyConfig) -> list[str]:
+    """Which cells the source of the settings keeps from being tuned in full, and why."""
+    groups: dict[str, list[str]] = {}
+    for name, note in config.frozen_notes.items():
+        groups.setdefault(f"Frozen ({note})", []).append(name)
+    if lacking := [name for name in config.without_alpha if name not in config.frozen_notes]:
+        groups["Tuned in P0 alone, for lack of alpha"] = lacking
+    return [
+        f"{title}: {', '.join(names[:5])}{f' and {len(names) - 5:,} more' * (len(names) > 5)}."
+        for title, names in groups.items()
+    ]
+
+
+def _among(names: Sequence[str], chosen: Iterable[str]) -> NDArray[np.bool_]:
+    return np.fromiter(map(set(chosen).__contains__, names), bool, len(names))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from controllers import Setting, StepLimit
 from controllers.space import Array
 from netsim.cells import CellSettings
-from netsim.cells.offsets import moved
+from netsim.cells.offsets import moved, p0_alone_db
 from netsim.cells.patterns import matching, places_in
 from netsim.son.definition.config import StudyConfig
 from netsim.son.definition.scales import point_of, widened
@@ -52,7 +52,7 @@ class Scope:
 
     @cached_property
     def frozen(self) -> NDArray[np.bool_]:
-        return matching(self._config.frozen, self.labels)
+        return self._config.is_frozen(self.labels)
 
     @cached_property
     def counted(self) -> NDArray[np.bool_]:
@@ -94,7 +94,7 @@ class Scope:
     def settings(self, setting: Setting, twin_offsets_db: Offsets = None) -> CellSettings:
         """The whole table. At the start, each cell has its own values."""
         alpha, p0_dbm = self.tables(point_of(setting)[None], twin_offsets_db)
-        return CellSettings(self.own.names, alpha[0], p0_dbm[0])
+        return CellSettings(self.own.names, alpha[0], p0_dbm[0], self.own.has_alpha)
 
     def tables(self, points: Array, twin_offsets_db: Offsets, on_the_grid: bool = True) -> tuple[Array, Array]:
         """Alpha and P0 by point and cell. Only a model takes a P0 between the standard's steps."""
@@ -104,7 +104,7 @@ class Scope:
     def step_limit(self, most_db: float, losses_db: tuple[float, float], twin_offsets_db: Offsets) -> StepLimit:
         """On the power of any cell's typical UE, whose path loss lies within `losses_db`."""
         start, kinds = self._config.start, np.unique(self._columns(twin_offsets_db)[self.movable], axis=0)
-        kinds = kinds if len(kinds) else np.array([[start["alpha"], start["p0_dbm"], 0, 0]])
+        kinds = kinds if len(kinds) else np.array([[start["alpha"], start["p0_dbm"], 0, 0, 1]])
 
         def size_db(points: Array, origin: Array) -> Array:
             alphas, p0s_dbm = self._moved(kinds, np.vstack([widened(origin[None]), widened(points)]))
@@ -114,17 +114,23 @@ class Scope:
         return StepLimit(most_db, size_db)
 
     def _columns(self, twin_offsets_db: Offsets) -> Array:
-        """A row for each cell: its own alpha and P0, and the two offsets that a setting scales."""
+        """A row for each cell: its own alpha and P0, the two offsets that a setting scales, and 1 if it has alpha."""
         twins_db = [twin_offsets_db.get(name, 0.0) for name in self.own.names] if twin_offsets_db else 0.0
-        return np.column_stack(np.broadcast_arrays(self.own.alpha, self.own.p0_dbm, self.own_offsets_db, twins_db))
+        has_alpha = True if self.own.has_alpha is None else self.own.has_alpha
+        columns = self.own.alpha, self.own.p0_dbm, self.own_offsets_db, twins_db, has_alpha
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     def _moved(self, columns: Array, points: Array, on_the_grid: bool = True) -> tuple[Array, Array]:
         start, axis = self._config.start, P0_DBM[self._config.standard]
-        alpha, p0_dbm, own_db, twins_db = columns.T
+        alpha, p0_dbm, own_db, twins_db, has_alpha = columns.T
         offsets_db = (points[:, 2:3] - 1) * own_db + points[:, 3:] * twins_db
         # The offsets are rounded by themselves, so that a step of the common P0 moves all cells alike.
         offsets_db = axis.step * np.rint(offsets_db / axis.step)
         step_db = points[:, 1:2] - start["p0_dbm"]
         between_db = 0 if on_the_grid else step_db % axis.step
-        alphas, p0s_dbm = moved(alpha, p0_dbm + offsets_db, points[:, :1] - start["alpha"], step_db - between_db, axis)
+        alpha_step, step_db = points[:, :1] - start["alpha"], step_db - between_db
+        if not has_alpha.all():
+            step_db = np.where(has_alpha, step_db, p0_alone_db(alpha_step, step_db, axis))
+            alpha_step = alpha_step * has_alpha
+        alphas, p0s_dbm = moved(alpha, p0_dbm + offsets_db, alpha_step, step_db, axis)
         return alphas, p0s_dbm + between_db

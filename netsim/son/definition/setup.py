@@ -44,6 +44,8 @@ class Setup:
     own_library: Library | None
     sites: dict[str, list[Any]] | None = None
     """The site plan, as the columns of `Cells`."""
+    dump: bytes | None = None
+    """What change files need of the configuration file that the study began with."""
 
     @cached_property
     def space(self) -> Grid:
@@ -100,21 +102,22 @@ class Setup:
         if self.own_library:
             arrays |= {"library": np.asarray(self.own_library.log_values), "weights": self.own_library.weights}
         sites = {"sites": json.dumps(self.sites).encode()} if self.sites else {}
-        return {"plan": self.config.model_dump_json().encode(), **sites} | {
+        dump = {"dump": self.dump} if self.dump else {}
+        return {"plan": self.config.model_dump_json().encode(), **sites, **dump} | {
             name: _packed(array) for name, array in arrays.items() if array is not None
         }
 
     @classmethod
     def restored(cls, stored: Mapping[str, bytes]) -> Setup:
-        arrays = {
-            name: np.load(io.BytesIO(content)) for name, content in stored.items() if name not in ("plan", "sites")
-        }
+        others = "plan", "sites", "dump"
+        arrays = {name: np.load(io.BytesIO(content)) for name, content in stored.items() if name not in others}
         library = Library(arrays["library"], arrays["weights"], LENGTHS) if "library" in arrays else None
         return cls(
             StudyConfig.model_validate_json(stored["plan"]),
             arrays.get("prior"),
             library,
             json.loads(stored.get("sites", b"null")),
+            stored.get("dump"),
         )
 
 

@@ -5,18 +5,23 @@ from __future__ import annotations
 from typing import Any
 
 from controllers import Setting
-from netsim.cells.offsets import NR_P0S_DBM
+from netsim.cells.offsets import LTE_P0S_DBM, NR_P0S_DBM
 
-P0_DBM = {"nr": NR_P0S_DBM, "lte": range(-126, 25)}
-"""p0-NominalWithGrant of TS 38.331, and p0-NominalPUSCH of TS 36.331."""
+P0_DBM = {"nr": NR_P0S_DBM, "lte": LTE_P0S_DBM}
 TARGETS = {"rrc": "RRC", "srsran": "srsRAN", "ns3": "ns-3"}
 _LEAST_LENA_P0_DBM = -126
 
 
 def snippet(config: dict[str, Any]) -> str:
-    """One target's keys and values, without its note."""
+    """One target's keys and values, without its note. Dotted keys become nested YAML, which srsRAN needs."""
     values = {key: str(value).lower() if isinstance(value, bool) else value for key, value in config.items()}
-    return "\n".join(f"{key}: {value}" for key, value in values.items() if key != "note")
+    lines = []
+    for key, value in values.items():
+        if key != "note":
+            *sections, name = key.split(".")
+            lines += [f"{'  ' * depth}{section}:" for depth, section in enumerate(sections)]
+            lines.append(f"{'  ' * len(sections)}{name}: {value}")
+    return "\n".join(dict.fromkeys(lines))
 
 
 def config_keys(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:

@@ -15,6 +15,7 @@ from netsim.engine.driver import needs
 from netsim.logbook.ledger import Record
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.scenario.constraints import holds
+from netsim.son.definition.config import source_notes
 from netsim.son.definition.inference import has_histograms
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
@@ -83,7 +84,8 @@ def notes_of(study: OpenStudy) -> list[str]:
         *[study.last_source.get("kpi")] * (study.quantity == "ue"),
     }
     percentiles = [(bound.name, *percentile_of(bound.name)) for bound in study.config.bounds if study.last_source]
-    return method_notes(study) + [
+    notes = method_notes(study) + source_notes(study.config)
+    return notes + [
         f"{name} is a percentile of the cells' means over their periods, and not of the users' rates."
         for name, percent, counter in percentiles
         if percent is not None and counter not in histograms and not _BINNED.search(counter)

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import re
-import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from netsim.common.errors import InputError
-from netsim.common.staging import new_file, replacing
+from netsim.common.staging import new_file
 from netsim.dumps.dump import Dump, read_dump, suffix_of
+from netsim.oss.exports import CounterFolder, Stamp, files_in, finished
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
-_Stamp = list[int]
-"""The time of a file's last change in ns, and its size."""
 
 
 class FolderConnector:
@@ -51,11 +46,10 @@ class FolderConnector:
                 raise InputError("counters, dumps and changes must be three folders, none of them inside another")
         if not (0 <= settles_within_s <= 7 * 86_400 and 0 <= quiet_s <= 600):
             raise InputError("settles_within_s may be 0 to 604,800 (a week), and quiet_s 0 to 600")
-        self._counters, self._dumps, self._changes = folders
+        _, self._dumps, self._changes = folders
+        self._counters = CounterFolder(folders[0], self._changes / ".booked.json", quiet_s)
         self._format, self.settles_within_s, self._quiet_s = format, settles_within_s, quiet_s
-        self._journal = self._changes / ".booked.json"
-        self._collected: dict[Path, _Stamp] = {}
-        self._last: tuple[tuple[_Stamp, Path], Dump] | None = None
+        self._last: tuple[tuple[Stamp, Path], Dump] | None = None
 
     def read(self) -> pd.DataFrame:
         """The settings in the latest dump, which shows a write only after the OSS has imported it."""
@@ -79,57 +73,16 @@ class FolderConnector:
 
     def collect(self) -> list[Path]:
         """A file comes again until it is `booked`, and again if it changes after that."""
-        booked = self._booked()
-        new = {path: stamp for path, stamp in _files(self._counters).items() if booked.get(self._key(path)) != stamp}
-        self._collected = self._finished(new)
-        return sorted(self._collected)
+        return self._counters.collect()
 
     def booked(self, files: Sequence[str | Path]) -> None:
         """Remember these files as they were when they were collected."""
-        stamps = {self._key(path): self._collected[path] for path in map(Path, files) if path in self._collected}
-        if stamps:
-            present = {key: stamp for key, stamp in self._booked().items() if (self._counters / key).exists()}
-            with replacing(self._journal) as draft:
-                draft.write_text(json.dumps(present | stamps), encoding="utf-8")
-
-    def _key(self, path: Path) -> str:
-        return path.relative_to(self._counters).as_posix()
-
-    def _booked(self) -> dict[str, _Stamp]:
-        """Losing the journal costs only time, since a study counts no row twice."""
-        try:
-            return dict(json.loads(self._journal.read_bytes()))
-        except (FileNotFoundError, ValueError, TypeError):
-            return {}
+        self._counters.booked(files)
 
     def _dump(self) -> Dump:
-        if not (files := self._finished(_files(self._dumps))):
+        if not (files := finished(files_in(self._dumps), self._quiet_s)):
             raise InputError(f"{self._dumps} holds no finished dump or table of settings")
         latest = max((stamp, path) for path, stamp in files.items())
         if not self._last or self._last[0] != latest:
             self._last = latest, read_dump(latest[1])
         return self._last[1]
-
-    def _finished(self, files: dict[Path, _Stamp]) -> dict[Path, _Stamp]:
-        """Without those that are still growing."""
-        age_s = time.time() - max((stamp[0] for stamp in files.values()), default=0) / 1e9
-        time.sleep(min(max(self._quiet_s - age_s, 0), self._quiet_s))
-        return {path: stamp for path, stamp in files.items() if _stamp(path) == stamp}
-
-
-def _files(folder: Path) -> dict[Path, _Stamp]:
-    paths = (
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() not in _UNFINISHED
-        and not any(part.lower().startswith((".", "~$", "readme")) for part in path.relative_to(folder).parts)
-    )
-    return {path: stamp for path in paths if path.is_file() and (stamp := _stamp(path))[1]}
-
-
-def _stamp(path: Path) -> _Stamp:
-    try:
-        status = path.stat()
-    except FileNotFoundError:  # The OSS has just cleared it away.
-        return [0, 0]
-    return [status.st_mtime_ns, status.st_size]

@@ -19,6 +19,7 @@ from netsim.engine.simulation import Simulation
 from netsim.experiments.run_tables import period_columns
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
+from netsim.scenario.settings import USUAL_START, is_power_control, parse_setting
 from netsim.tasks.build import build_driver, lazy_network, with_controller_keys
 from netsim.tasks.recorded import Recorded
 from netsim.truth.values import Truth
@@ -69,6 +70,11 @@ class PlannedRun:
         )
 
 
+def has_start(scenario: Scenario) -> bool:
+    """Whether all controllers deploy the same setting first."""
+    return bool(scenario.control.start or (scenario.cells.settings and not scenario.compare.tables))
+
+
 def execute(planned: PlannedRun) -> RunRecord:
     try:
         scenario = planned.scenario()
@@ -96,7 +102,8 @@ def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dic
         simulation.run_period()
         simulation.delivered.clear()
     simulation.son.review(final=True)
-    start = simulation.son.records[1].setting
+    # Without a given start each controller opens where it likes, and a poor opening must not excuse later dips.
+    start = simulation.son.records[1].setting if has_start(scenario) else USUAL_START
     return [
         record.setting
         | {
@@ -112,6 +119,7 @@ def _simulate(planned: PlannedRun, driver: Driver, network: Network) -> list[dic
 def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[str, Any]]:
     minimise, tells_signals = scenario.compare.minimise, with_controller_keys(scenario).control.signals
     scores, ratio = _scores(table, minimise), _is_ratio(table, minimise)
+    start_score = _start_score(scenario, table, scores)
     rows: list[dict[str, Any]] = []
     for period, draw in enumerate(generator(scenario.seed, Stream.SNAPSHOTS).random(scenario.control.periods), 1):
         setting = driver.next_setting(Situation(period))
@@ -120,9 +128,19 @@ def _replay(scenario: Scenario, table: Recorded, driver: Driver) -> list[dict[st
         merit = value if not minimise else 1 / value if ratio else -value
         driver.tell(Observation(setting, merit, Situation(period), signals=signals))
         score = float(scores[table.space.index(setting)])
-        figures = {"value": value, "score": score, "start_score": rows[0]["score"] if rows else score}
+        figures = {"value": value, "score": score, "start_score": start_score}
         rows.append(setting | figures | ({"move": reason.move} if reason else {}))
     return rows
+
+
+def _start_score(scenario: Scenario, table: Recorded, scores: Array) -> float:
+    """Of the given start, or else of the usual one, or where a table lacks that, of its median setting."""
+    space = table.space
+    if scenario.control.start:
+        return float(scores[space.index(parse_setting(scenario.control.start, space))])
+    if is_power_control(space) and space.holds(space.point(USUAL_START)[None])[0]:
+        return float(scores[space.index(USUAL_START)])
+    return float(np.quantile(scores, 0.5, method="lower"))
 
 
 def _is_ratio(table: Recorded, minimise: bool) -> bool:

@@ -47,7 +47,7 @@ def _conduct(results: Sequence[RunRecord]) -> dict[str, float]:
 
 
 def _figures(scores: Array, start: Array) -> dict[str, Any]:
-    """`start` is what the first setting would have scored in each period, so that a change of load is no dip."""
+    """`start` is what the common start would have scored in each period, so that a change of load is no dip."""
     periods = scores.shape[1]
     dips = scores < DIP_SHARE * start
     figures = _interval("lost_periods", (1 - scores).sum(axis=1)) | _interval("dips", dips.sum(axis=1))

@@ -61,7 +61,7 @@ class Frame:
     def grid(self) -> list[Markup]:
         across, up, most = self.across, self.up, max(self.height_px // 40, 4)
         x_labels = [(float(_percent(x, across)), text) for x, text in self.x_ticks if across[0] <= x <= across[1]]
-        y_labels = [(100 - float(_percent(y, up)), svg.short(y)) for y in svg.round_numbers(*up, most)]
+        y_labels = [(100 - float(_percent(y, up)), svg.short(y)) for y in _round_numbers(*up, most)]
         lines = [svg.tag("line", x1=0.0, x2=100.0, y1=y, y2=y, class_="grid") for y, _ in y_labels]
         return lines + _verticals(x_labels) + svg.x_labels(x_labels) + svg.y_labels(y_labels)
 
@@ -89,7 +89,7 @@ def line_chart(
         _span([y_span or line.y for line in lines], 0.04),
     )
     if x_ticks is None:
-        x_ticks = [(x, svg.short(x)) for x in svg.round_numbers(*across, 7) if x == round(x)]
+        x_ticks = [(x, svg.short(x)) for x in _round_numbers(*across, 7) if x == round(x)]
     frame = Frame(across, up, x_ticks, height_px)
     parts, keys = frame.grid(), []
     for line, colour, dashes in zip(lines, cycle(_COLOURS), cycle(_DASHES)):
@@ -131,7 +131,7 @@ def distribution_chart(samples: Mapping[str, NDArray], x_title: str, *, log: boo
 def range_chart(ranges: Sequence[Range], x_title: str) -> Markup:
     """A row for each, under its label, so that a long name takes no room from the plot."""
     across = _span([[0], *(each.extremes + each.interval for each in ranges)], 0.04)
-    labels = [(float(_percent(x, across)), svg.short(x)) for x in svg.round_numbers(*across, 7)]
+    labels = [(float(_percent(x, across)), svg.short(x)) for x in _round_numbers(*across, 7)]
     rows = []
     for each in ranges:
         places = _percent([each.mean, *each.interval, *each.extremes], across)
@@ -179,15 +179,21 @@ def _path(x: NDArray, y: NDArray) -> str:
     return "".join(f"{'L' if joined[at] else 'M'}{x[at]:.2f} {y[at]:.2f}" for at in np.flatnonzero(known))
 
 
+def _round_numbers(low: float, high: float, most: int) -> list[float]:
+    """At least three, since a short axis may miss all but one multiple of its step, and one tick gives no scale."""
+    ticks = svg.round_numbers(low, high, most)
+    return ticks if len(ticks) >= 3 else svg.round_numbers(low, high, 2 * most)
+
+
 def _ticks(span: Span, log: bool) -> svg.Ticks:
-    return _log_ticks(*span) if log else [(x, svg.short(x)) for x in svg.round_numbers(*span, 7)]
+    return _log_ticks(*span) if log else [(x, svg.short(x)) for x in _round_numbers(*span, 7)]
 
 
 def _log_ticks(low: float, high: float) -> svg.Ticks:
     """At most seven, between two powers of ten that are given by their exponents."""
     decades = range(math.floor(low), math.ceil(high) + 1)
     if high - low < 1:
-        values = svg.round_numbers(10**low, 10**high, 6)
+        values = _round_numbers(10**low, 10**high, 6)
     elif high - low < 3:
         values = [each * 10.0**power for power in decades for each in ((1, 2, 5) if high - low < 2 else (1, 3))]
     else:

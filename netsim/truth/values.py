@@ -127,6 +127,14 @@ class Truth:
         """Of an interpolated surface, the settings that were simulated under every demand."""
         return np.asarray(np.all([self._coarse(self._alone(demand)).simulated for demand in self.demands()], axis=0))
 
+    def is_interpolated(self, setting: Setting, period: int | None = None) -> bool:
+        """Whether any part of a setting's value comes from other settings."""
+        if not self._interpolates or (row := self._row_of(setting)) is None:
+            return False
+        together = self._together(period, None)
+        parts = [together] if together else [self._alone(demand) for demand in self.demands(period)]
+        return not all(self._coarse(counts).simulated[row] for counts in parts)
+
     def method(self) -> dict[str, float]:
         """For a summary: how far the values rest on a mean field, or on interpolation."""
         if self.model.far_error_db is not None:

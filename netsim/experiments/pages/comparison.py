@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,29 @@ import pandas as pd
 from markupsafe import Markup
 
 from netsim.common.units import comparison_text
+from netsim.experiments.compare_run import has_start
+from netsim.experiments.compare_summary import DIP_SHARE
 from netsim.experiments.pages.events import event_marks, events_panel
 from netsim.experiments.pages.ties import lost_periods, standing
-from netsim.experiments.pages.wording import describe
+from netsim.experiments.pages.wording import describe, score_text, setting_label
 from netsim.report.curves import Line, Range, line_chart, range_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
+from netsim.scenario.settings import USUAL_START
 
 _TERMS = (
-    "Means over runs, ± their 95% intervals. Lost periods add up 1 − score. A dip is a period below 90% of what the "
-    "first setting would have scored in it. Periods to 90% and 99% are those of the median run, "
-    "and blank where it never gets there."
+    "Means over runs, ± their 95% intervals. {score} Lost periods add up 1 − score. A dip is a period that scores "
+    "under {share:.0%} of what {start} would have scored in it. The worst score is the lowest in any period of any "
+    "run. Periods to 90% and 99% are those that the median run takes to reach such a score, and a dash means that it "
+    "never does. A step is one decision of the controller."
 )
+_TABLE_SCORE = "A score holds a setting's mean in the table against the best setting's, which scores 1."
+_TITLES = {
+    "dips": "periods with a dip",
+    "violations": "periods with a violation",
+    "worst": "worst score",
+    "ms a step": "time for a step (ms)",
+}
 _TIES = (
     " Controllers are in the order given. “Over the fewest” is the difference in lost periods on the same runs; "
     "where its interval includes 0, it is a tie."
@@ -35,10 +47,10 @@ def comparison_page(
     facts = {"Fewest lost periods": found.verdict} if found.verdict else {}
     facts["Runs a controller"] = str((summary["runs"] + summary["failed_runs"]).max())
     facts["Periods a run"] = str(scenario.control.periods)
-    table = pd.DataFrame(comparison_text(headline, found.margins))
+    table = pd.DataFrame(comparison_text(headline, found.margins)).rename(columns=_title)
     period_s = scenario.timing.period_s
     panels = [
-        Panel("Summary", _TERMS + _TIES * bool(found.margins), table=table, wide=True),
+        Panel("Summary", _terms(scenario) + _TIES * bool(found.margins), table=table, wide=True),
         Panel(
             "Deployed score",
             "The mean, with its 95% interval. A score is a true value against the best.",
@@ -59,6 +71,19 @@ def comparison_page(
     if names:
         names += f": {'the least' if scenario.compare.minimise else 'the greatest'} {scenario.compare.value or 'value'}"
     return Page(title, names or describe(scenario), facts, panels, dump_scenario(scenario)).html()
+
+
+def _title(column: str) -> str:
+    spelt = re.sub(r"^score ", "score in period ", re.sub(r"^to ", "periods to ", column))
+    return _TITLES.get(column, spelt)
+
+
+def _terms(scenario: Scenario) -> str:
+    start = "the common start" if has_start(scenario) else setting_label(USUAL_START)
+    if scenario.compare.tables and not has_start(scenario):
+        start = f"the table's median setting, or {start} if the table has it,"
+    score = _TABLE_SCORE if scenario.compare.tables else score_text(scenario)
+    return _TERMS.format(score=score, share=DIP_SHARE, start=start)
 
 
 def _scores(scores: pd.DataFrame, marks: dict[float, str]) -> Markup:

@@ -19,6 +19,7 @@ from netsim.report.charts import Marker, Place, Tile, setting_map
 from netsim.report.page import Panel
 from netsim.scenario.costs import COSTS
 from netsim.scenario.settings import GRID
+from netsim.truth.sweeps import setting_of
 from netsim.truth.values import Truth
 
 _FIRST, _RECOMMENDED = Marker("first", "square", "#8a949e"), Marker("recommended", "diamond", "#3ecf8e")
@@ -56,10 +57,11 @@ def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
     if not clustered:
         marks[_DEPLOYED] = sorted(set(notes) - set(marks[_FIRST]))
     worth = "{:.3f} of the highest" if constrained and not lowers_cost else "score {:.3f}"
-    tiles = {
-        place: Tile(score, f"{_name(place)}: {worth.format(score)}{notes.get(place, '')}", tied and not constrained)
-        for place, score, tied in zip(_PLACES, scores, plateau(scores), strict=True)
-    }
+    tiles = {}
+    for row, (place, score, tied) in enumerate(zip(_PLACES, scores, plateau(scores), strict=True)):
+        text = f"{_name(place)}: {worth.format(score)}"
+        text += ", interpolated" * truth.is_interpolated(setting_of(row), end) + notes.get(place, "")
+        tiles[place] = Tile(score, text, tied and not constrained)
     caption = "The true objective of every setting" + " when all cells share it" * bool(clustered)
     caption += " as the events left the network" * bool(end)
     feasibility = ", or 0 if it is infeasible." if lowers_cost else ", feasible or not."

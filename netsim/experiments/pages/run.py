@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from controllers import Setting
-from netsim.common.units import fair_mean_text, rate_text
+from netsim.common.units import fair_mean_text
 from netsim.experiments.pages.events import event_marks, events_panel
 from netsim.experiments.pages.maps import run_map
+from netsim.experiments.pages.run_facts import run_facts, scores_note
 from netsim.experiments.pages.slots import slot_panels
-from netsim.experiments.pages.wording import describe, layout_panel, rate_label, score_text, setting_label, titled
+from netsim.experiments.pages.wording import describe, layout_panel, score_text, setting_label, titled, utility_text
 from netsim.report.curves import Line, by_period, distribution_chart, line_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import dump_scenario
@@ -27,8 +28,7 @@ def run_page(
     summary: dict[str, Any], periods: pd.DataFrame, signals: pd.DataFrame, truth: Truth, events: pd.DataFrame
 ) -> str:
     scenario, recommended, scored = truth.scenario, summary["recommended"], not np.isnan(summary["score"])
-    facts = {"Recommended setting": setting_label(recommended)}
-    facts |= _true_facts(summary, periods, truth) if scored else _measured_facts(periods, truth)
+    facts = run_facts(summary, periods, truth)
     settings = {"first": {name: float(periods[name].iloc[0]) for name in recommended}, "recommended": recommended}
     if settings["first"] == recommended:
         settings = {"first and recommended": recommended}
@@ -40,18 +40,14 @@ def run_page(
         *([_measured_panel(periods, truth, marks)] if truth.scoring.slots or marks or not scored else []),
         *(slot_panels(settings, signals, truth) if truth.scoring.slots else [_bitrate_panel(settings, truth)]),
         layout_panel(truth.model.network),
-        Panel(
-            "Periods",
-            "Utility and bitrate are as measured, and blank where no report came.",
-            table=_periods_table(periods),
-            wide=True,
-        ),
+        _periods_panel(periods, list(recommended), truth),
     ]
     if "reason" in periods:
         reasons = periods[["period", *recommended, "move", "reason"]]
-        panels.insert(
-            2, Panel("Reasons", "What the controller said before each period.", table=titled(reasons), wide=True)
-        )
+        caption = "What the controller said before each period."
+        if periods["reason"].str.contains("a dip", na=False).any():
+            caption += " A dip is a period whose true value is under the floor, by default 90% of the start's."
+        panels.insert(2, Panel("Reasons", caption, table=titled(reasons), wide=True))
     if marks:
         panels.insert(2, events_panel(events, scenario.timing.period_s))
     if len(truth.clusters) > 1:
@@ -60,31 +56,25 @@ def run_page(
         )
     lead = describe(scenario) + (f" Interrupted after {len(periods)} periods." if summary["interrupted"] else "")
     lead = f"{lead} {method_text(summary) if scored else 'The run was not scored.'}".strip()
+    lead += f" {scores_note(len(periods), truth)}".rstrip() if scored else ""
     return Page(
         f"{scenario.control.controller} on {scenario.name}", lead, facts, panels, dump_scenario(scenario)
     ).html()
 
 
-def _periods_table(periods: pd.DataFrame) -> pd.DataFrame:
+def _periods_panel(periods: pd.DataFrame, parameters: list[str], truth: Truth) -> Panel:
     """The main columns come first, where a phone keeps them."""
-    main = [name for name in ("period", "alpha", "p0_dbm", "score", "rate_bps") if name in periods]
-    return titled(periods[main + [name for name in periods.columns if name not in (*main, "reason")]])
-
-
-def _true_facts(summary: dict[str, Any], periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
-    facts = {
-        rate_label(truth.scenario): rate_text(summary["rate_bps"]),
-        "Score": f"{summary['score']:.3f}",
-        "Periods lost to tuning": f"{summary['lost_periods']:.2f} of {len(periods)}",
-    }
-    if truth.scenario.objective.constraints:
-        facts["Periods that broke a constraint"] = f"{(~periods['feasible']).sum()} of {len(periods)}"
-    return facts
-
-
-def _measured_facts(periods: pd.DataFrame, truth: Truth) -> dict[str, str]:
-    last = periods.query("samples > 0").tail(1).to_dict("records")
-    return {f"{rate_label(truth.scenario)}, in period {row['period']}": rate_text(row["rate_bps"]) for row in last}
+    caption = (
+        f"Bitrate is the {fair_mean_text(truth.scenario.objective.fairness)} of the samples that the cells reported. "
+        f"{utility_text(truth.scenario)} Both are as measured, and a dash means that no report came."
+    )
+    if "score" in periods and truth.scoring.method == "interpolated":
+        deployed = zip(periods[parameters].to_numpy(float).tolist(), periods["period"], strict=True)
+        flags = [truth.is_interpolated(dict(zip(parameters, row, strict=True)), period) for row, period in deployed]
+        periods = periods.assign(**{"score is": np.where(flags, "interpolated", "simulated")})
+    main = [name for name in ("period", "alpha", "p0_dbm", "score", "score is", "rate_bps") if name in periods]
+    table = titled(periods[main + [name for name in periods.columns if name not in (*main, "reason")]])
+    return Panel("Periods", caption, table=table, wide=True)
 
 
 def _measured_panel(periods: pd.DataFrame, truth: Truth, marks: dict[float, str]) -> Panel:

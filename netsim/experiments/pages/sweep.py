@@ -28,7 +28,7 @@ def sweep_page(scenario: Scenario, summary: dict[str, Any], surface: pd.DataFram
         rate_label(scenario): rate_text(summary["rate_bps"]),
         **(cost_facts(surface.iloc[GRID.index(summary["best"])]) if has_costs else {}),
         "Settings that score 0.9 or more": f"{summary['settings_above_90_percent']} of {GRID.size}",
-        "Settings below 0.5": f"{summary['settings_below_half']} of {GRID.size}",
+        "Settings that score under 0.5": f"{summary['settings_below_half']} of {GRID.size}",
     }
     method = method_text(summary) or f"From {summary['snapshots']:,} snapshots."
     infeasible = " Orange settings break a constraint." * ("feasible" in surface)

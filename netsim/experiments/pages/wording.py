@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 
@@ -25,6 +26,18 @@ _TITLES = {
     r"alpha_(\d+)": r"α #\1",
     r"p0_dbm_(\d+)": r"P0 #\1",
     "ues": "UEs",
+    "rate_bps": "bitrate (Mbit/s)",
+    "throughput_bps": "mean bitrate (Mbit/s)",
+    r"p([\d.]+)_rate_bps": r"\1% rate (Mbit/s)",
+    "(.+)_bps": r"\1 (Mbit/s)",
+    "active_ues": "active UEs a cell",
+    "prb_use": "share of PRBs in use",
+    "tx_power_dbm": "UE power (dBm)",
+    "energy_nj_per_bit": "energy (nJ/bit)",
+    "sinr_db": "SINR (dB)",
+    "iot_db": "IoT (dB)",
+    "(.+)_dbm": r"\1 (dBm)",
+    "(.+)_db": r"\1 (dB)",
     "(.+)_m": r"\1 (m)",
     "(.+)_deg": r"\1 (°)",
 }
@@ -36,6 +49,15 @@ def score_text(scenario: Scenario) -> str:
     return FEASIBLE_SCORE if scenario.objective.constraints else SCORE
 
 
+def utility_text(scenario: Scenario) -> str:
+    fairness, metric = scenario.objective.fairness, scenario.objective.metric
+    formulas = {0: "x", 1: "10 log₁₀ x", math.inf: "x"}
+    formula = formulas.get(fairness, typeset(f"x^({1 - fairness:g}) / ({1 - fairness:g})"))
+    quantity = "bitrate in bit/s" if metric == "rate" else "linear SINR"
+    x = f"rises as the {_COSTS[metric]} falls" if metric in _COSTS else f"is the {fair_mean_text(fairness)} {quantity}"
+    return f"Utility is {formula}, where x {x}."
+
+
 def layout_panel(network: Network) -> Panel:
     if not network.has_positions:
         return Panel("Attachment", "Imported gains have no positions to draw.", figures.attachment(network))
@@ -45,9 +67,7 @@ def layout_panel(network: Network) -> Panel:
 def titled(table: pd.DataFrame) -> pd.DataFrame:
     """With rates in Mbit/s, and titles as the plots spell them."""
     rates = [name for name in table.columns if name.endswith("_bps")]
-    titles = {name: name.removesuffix("bps").removesuffix("rate_").replace("_", " ") + "Mbit/s" for name in rates}
-    titles |= {name: _title(name) for name in table.columns if name not in rates}
-    return table.assign(**{name: table[name] / 1e6 for name in rates}).rename(columns=titles)
+    return table.assign(**{name: table[name] / 1e6 for name in rates}).rename(columns=_title)
 
 
 def _title(name: str) -> str:

@@ -109,3 +109,11 @@ def test_a_wide_figure_is_redrawn_legibly_for_a_phone_and_left_as_it_was():
     assert "<source media" in Page("", "", {}, [Panel("", "", figure)]).html()
     figure.savefig(after, format="raw", dpi=30)
     assert before.getvalue() == after.getvalue()
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.floats(-200, 200), st.floats(0.5, 100))
+def test_a_low_plot_has_a_scale(low, span):
+    chart = parsed(by_period([1, 2], {"power (dBm)": [low, low + span], "other (dB)": [5.9, 13.4]}))
+    for plot in chart.iterfind(".//svg[@role='img']"):
+        assert len({each.text for each in plot.iterfind("text[@class='tick-y']")}) >= 3

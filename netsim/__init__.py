@@ -45,7 +45,7 @@ if TYPE_CHECKING:
         Uplink,
     )
     from netsim.scenario.settings import GRID
-    from netsim.son.state.answers import Deployed, Doubt, Estimate, Receipt, Status, Step, Suggestion
+    from netsim.son.state.answers import Deployed, Doubt, Estimate, LoopStatus, Receipt, Status, Step, Suggestion, Tick
     from netsim.son.study import Study
     from netsim.tasks.library_file import save_library
     from netsim.twin.findings import Finding
@@ -65,13 +65,13 @@ _HOMES = {
     "Event": "scenario.schema",
     "FarField": "radio.network",
     "Files": "scenario.schema",
-    "GRID": "scenario.settings",
     "Finding": "twin.findings",
+    "GRID": "scenario.settings",
     "Gains": "radio.network",
     "Interrupted": "experiments.run",
-    "RunningNetwork": "engine.processes",
     "KpiResult": "pm",
     "Layout": "scenario.schema",
+    "LoopStatus": "son.state.answers",
     "Network": "radio",
     "Objective": "scenario.schema",
     "Output": "scenario.schema",
@@ -80,6 +80,7 @@ _HOMES = {
     "Receipt": "son.state.answers",
     "Record": "logbook.ledger",
     "RunResult": "experiments.run",
+    "RunningNetwork": "engine.processes",
     "Scenario": "scenario",
     "Selection": "pm",
     "SimulatedOss": "oss.simulated",
@@ -91,6 +92,7 @@ _HOMES = {
     "Suggestion": "son.state.answers",
     "SurveyResult": "experiments.survey",
     "SweepResult": "experiments.sweep",
+    "Tick": "son.state.answers",
     "Timing": "scenario.schema",
     "Traffic": "scenario.schema",
     "TwinResult": "experiments.twin",
@@ -130,6 +132,7 @@ __all__ = [
     "Interrupted",
     "KpiResult",
     "Layout",
+    "LoopStatus",
     "Network",
     "Objective",
     "Output",
@@ -150,6 +153,7 @@ __all__ = [
     "Suggestion",
     "SurveyResult",
     "SweepResult",
+    "Tick",
     "Timing",
     "Traffic",
     "TwinResult",

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from controllers import Observation, Setting, Situation
+from netsim.logbook.loop_state import LoopState
 from netsim.logbook.tables import Event
 from netsim.logbook.timeline import Deployment, in_force, parse_time, seconds
 
@@ -77,6 +78,7 @@ class Ledger:
         """By cell. They stay from the first suggestion that uses them, since later settings are scales of them."""
         self.expectations: list[tuple[Setting, float]] = []
         """The gain that the twins expected of each setting when it was first suggested."""
+        self.loop = LoopState()
         for event in events:
             self.apply(event)
 
@@ -96,6 +98,10 @@ class Ledger:
                 self._amend(**details)
             case "deployment":
                 self._deploy(details["at"], details["setting"])
+                self.loop.pardon(details["setting"])
+            case "loop":
+                self.loop.apply(details)
+                self.pending = None if details["action"] == "bar" else self.pending
             case "recipe":
                 self.recipe, self.choices, self.pending = details["recipe"], details["choices"], None
 

@@ -54,5 +54,11 @@ def in_force(deployments: list[Deployment], at: str) -> Deployment | None:
     return next((each for each in reversed(deployments) if seconds(each.at, offset_s) <= seconds(at, offset_s)), None)
 
 
+def hours_between(first: str, second: str) -> float:
+    """By the wall clock, unless both have an offset."""
+    offset_s = 0.0 if all(datetime.fromisoformat(each).tzinfo for each in (first, second)) else None
+    return (seconds(second, offset_s) - seconds(first, offset_s)) / 3600
+
+
 def shifted(at: str, by_s: float) -> str:
     return (datetime.fromisoformat(at) + timedelta(seconds=by_s)).isoformat()

@@ -29,6 +29,7 @@ from netsim.scenario.settings import GRID, USUAL_START, format_setting, parse_se
 from netsim.son.definition.config import EARNED_STEP_DB, MAX_STEP_DB, StudyConfig
 from netsim.son.definition.setup import Setup, allowed_settings
 from netsim.son.definition.snippets import P0_DBM
+from netsim.son.definition.window import minutes_of
 from netsim.tasks.priors import build_prior
 from netsim.tasks.sources import library_of_sources
 
@@ -119,6 +120,7 @@ def _validated(fields: Mapping[str, Any]) -> StudyConfig:
 
 
 def _check_limits(config: StudyConfig) -> None:
+    minutes_of(config.window)
     if config.timezone is not None:
         zone_named(config.timezone)
     if config.max_step_db < (step_db := P0_DBM[config.standard].step):

@@ -1,4 +1,4 @@
-"""The tuning of a live network, kept in one file. It only proposes; a person or their own system provisions."""
+"""The tuning of a live network, kept in one file. Only `tick` and `restore` write to the network."""
 
 from __future__ import annotations
 
@@ -16,27 +16,31 @@ from netsim.common.notebook import framed
 from netsim.logbook import store
 from netsim.logbook.ledger import Record
 from netsim.logbook.seals import understood
-from netsim.logbook.timeline import parse_time
+from netsim.logbook.timeline import in_zone, parse_time
 from netsim.scenario.settings import parse_setting, split_setting
 from netsim.son.definition.config import CELL_SHARE, P5_SHARE
 from netsim.son.definition.scales import checked_scales, without_scales
 from netsim.son.definition.setup import Setup, allowed_settings
 from netsim.son.definition.snippets import config_keys
+from netsim.son.definition.window import WINDOW
 from netsim.son.intake import deploying
 from netsim.son.intake.entry import enter_value
 from netsim.son.intake.submission import Numbers, Submission, checked_numbers
+from netsim.son.loop import controls, journal, tick
 from netsim.son.state.advice import Advice
-from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion
+from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion, Tick
 from netsim.son.state.cell_changes import harm_warnings
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.status import breaches, doubts_of, notes_of, objective_warnings, status_of, warnings_of
 
 if TYPE_CHECKING:
+    from netsim.oss.connectors import Connector
     from netsim.pm import Selection
 
 SettingSource = str | Mapping[str, float]
 Time = str | datetime
 MAX_TEXT = 1000
+_RESTORE_WAIT_S = 120.0
 
 
 class Study:
@@ -76,6 +80,7 @@ class Study:
         p5_share: float = P5_SHARE,
         cell_share: float = CELL_SHARE,
         cell_shares: Mapping[str, float] | None = None,
+        window: str = WINDOW,
     ) -> Study:
         """Start a study from today's settings, within those of `standard` that lie in `alpha` and `p0_dbm`.
 
@@ -95,6 +100,7 @@ class Study:
                 twins have foretold every step.
             p5_share, cell_share: What the users' 5th percentile and every cell must keep of the start's, or 0.
             cell_shares: Another share for chosen cells, by name or pattern.
+            window: The hours in which `tick` writes new settings, in `timezone`.
         """
         from netsim.son.creation import new_setup
 
@@ -106,6 +112,7 @@ class Study:
         fields |= {"fairness": fairness, "constraints": list(constraints), "choices": choices, "timezone": timezone}
         fields |= {"settings": settings, "frozen": frozen, "pilot": pilot, "neighbours": neighbours}
         fields |= {"p5_share": p5_share, "cell_share": cell_share, "cell_shares": dict(cell_shares or {})}
+        fields["window"] = window
         store.create(Path(path), new_setup(fields, prior, library, plan).stored())
         return cls(path)
 
@@ -207,6 +214,49 @@ class Study:
         with self._open(write=True) as study:
             return Step(receipt, self._suggest(study, {}, assumed=study.last_context))
 
+    def tick(self, oss: Connector | None = None, now: Time | None = None, *, write: bool | None = None) -> Tick:
+        """One pass of the unattended loop: collect counters, book them, guard, and change the setting if it is time.
+
+        It writes to `oss`, unless `write` is False. Without `oss` it uses the connector of `set_loop`, and only
+        proposes until the study is automatic or a change is approved.
+        """
+        return tick.tick(self, oss, self._local(now), write)
+
+    def set_loop(
+        self,
+        *,
+        connector: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        automatic: bool | None = None,
+        window: str | None = None,
+        patience_h: float | None = None,
+    ) -> None:
+        """Change what is given. `patience_h` is how long counters may stay away after a change before it is undone."""
+        values = {"connector": connector, "options": options, "automatic": automatic}
+        with self._open(write=True) as study:
+            controls.set_up(study, self._local(), values | {"window": window, "patience_h": patience_h})
+
+    def approve(self, setting: SettingSource | None = None) -> Setting:
+        """Let the loop write one change in its next window: by default the one last proposed or suggested."""
+        with self._open(write=True) as study:
+            chosen = study.ledger.loop.proposed if setting is None else self._recordable(setting)
+            chosen = chosen or self._suggest(study, {}, assumed=study.last_context).setting
+            controls.approve(study, self._local(), chosen)
+            return chosen
+
+    def pause(self) -> None:
+        """The loop goes on booking and warning, and writes nothing until `resume`."""
+        self._log("pause", "A person paused the loop.")
+
+    def resume(self) -> None:
+        """End a pause."""
+        self._log("resume", "A person resumed the loop.")
+
+    def restore(self, oss: Connector | None = None, now: Time | None = None) -> Tick | None:
+        """Give every cell its start again, and pause. Without `oss`, the next pass writes it."""
+        self._log("ask to restore", "A person asked for the start in every cell, which also pauses the loop.", now)
+        return None if oss is None else tick.tick(self, oss, self._local(now), True, _RESTORE_WAIT_S)
+
     def recipe(self) -> tuple[dict[str, Any] | None, dict[str, Any]]:
         """The stored recipe, or None until files have proposed one; and the fields that the user has set."""
         with self._open() as study:
@@ -262,6 +312,13 @@ class Study:
         with self._open() as study:
             view = view_of(study, self.path, whole_range)
         return study_page(self.path.name, replace(view, status=status or view.status), upload_bytes)
+
+    def _local(self, at: Time | None = None) -> str:
+        return in_zone(parse_time(at), self._config.timezone)
+
+    def _log(self, action: str, reason: str, at: Time | None = None) -> None:
+        with self._open(write=True) as study:
+            journal.log(study, self._local(at), action, reason)
 
     def _history(self) -> list[Record]:
         with self._open() as study:

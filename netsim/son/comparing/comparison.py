@@ -39,6 +39,10 @@ class Change:
     def sd(self) -> float:
         return float(np.sqrt(self.own_variance + self.baseline_variance))
 
+    def noise_sd(self, day_share: float) -> float:
+        """Of a part of a day as a reading of those hours alone, and not of the whole day."""
+        return float(np.sqrt(max(self.sd**2 - _part_variance(self.log, day_share), 0)))
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -107,8 +111,8 @@ class Yardstick:
     def __init__(self, days: Sequence[Series], fairness: float, counted: Mask, controls: Mask) -> None:
         rows, self._fairness = concatenated(days), fairness
         self.baseline = Baseline(rows, len(counted), counted)
-        self._counted, self._controls = counted & self.baseline.known, controls & self.baseline.known
-        weight = self.baseline.weights(rows) * self._counted[rows.cell]
+        self.counted, self._controls = counted & self.baseline.known, controls & self.baseline.known
+        weight = self.baseline.weights(rows) * self.counted[rows.cell]
         expected = self.baseline.expected(rows)
         self.level = float(np.exp(self._log_mean(rows.log_rate, weight)))
         # Noise lifts an arithmetic mean and lowers a harmonic one, under the start as under any setting.
@@ -119,10 +123,10 @@ class Yardstick:
     def measure(self, rows: Series, heard: Mask, blamed: bool) -> tuple[Change, Array, float] | None:
         """The network's change, the cells' and the share of a day that the rows cover; None if no cell is known."""
         baseline, rows = self.baseline, rows.where(self.baseline.known[rows.cell])
-        if not self._counted[rows.cell].any():
+        if not self.counted[rows.cell].any():
             return None
         weight, expected, day_share = baseline.weights(rows), baseline.expected(rows), baseline.day_share(rows)
-        residual, counted = rows.log_rate - expected, weight * self._counted[rows.cell]
+        residual, counted = rows.log_rate - expected, weight * self.counted[rows.cell]
         heed, drift = self._drift(rows, residual, weight)
         cells = self._cells(rows, residual - drift, weight, day_share)
         due = baseline.rows_a_day * day_share >= np.minimum(_LEAST_MISSED_ROWS, baseline.rows_a_day)
@@ -130,7 +134,7 @@ class Yardstick:
         cells[0, silent] = -np.inf
         log = self._log_mean(rows.log_rate, counted) - self._log_mean(expected, counted) - self._bias - drift
         if blamed:
-            log += np.log(_SILENT_SHARE) * np.average(silent, weights=baseline.cell_weight * self._counted)
+            log += np.log(_SILENT_SHARE) * np.average(silent, weights=baseline.cell_weight * self.counted)
         return self._change(float(log), rows, weight, day_share, heed), cells, day_share
 
     def _log_mean(self, logs: Array, weight: Array) -> float:
@@ -142,7 +146,7 @@ class Yardstick:
         controls = weight * self._controls[rows.cell]
         if not controls.any():
             return 0.0, 0.0
-        heed = min(self._controls.sum() / self._counted.sum(), 1.0)
+        heed = min(self._controls.sum() / self.counted.sum(), 1.0)
         return heed, heed * float(np.average(residual, weights=controls))
 
     def _cells(self, rows: Series, residual: Array, weight: Array, day_share: float) -> Array:
@@ -156,7 +160,7 @@ class Yardstick:
         return np.array([logs, own + unseen, baseline.day_variance * variance_of_mean(baseline.days)])
 
     def _change(self, log: float, rows: Series, weight: Array, day_share: float, heed: float) -> Change:
-        baseline, counted = self.baseline, weight * self._counted[rows.cell]
+        baseline, counted = self.baseline, weight * self.counted[rows.cell]
         shares = counted / counted.sum()
         variance = baseline.rhythm.day_sd**2 + shares**2 @ baseline.row_variance[rows.cell]
         level = self._level_variance
@@ -173,7 +177,7 @@ class Yardstick:
         assert rates.ues is not None
         assert rates.counts is not None
         assert rates.edges is not None
-        kept = self._counted[rates.ues.cell]
+        kept = self.counted[rates.ues.cell]
         rows, counts = rates.ues.where(kept), rates.counts[kept]
         steps = np.rint((self.baseline.level[rows.cell] - self.baseline.expected(rows)) / _SHIFT_STEP)
         shifts, which = np.unique(steps, return_inverse=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from functools import cached_property
 
@@ -38,7 +38,9 @@ class Evidence:
         reference: Reference,
         of_ues: bool,
         keep: bool,
+        bar_on: Callable[[Setting], str] = lambda _: "",
     ) -> None:
+        self._bar_on = bar_on
         records = [each for each in standing if not each.doubt]
         self._recent = [each for each in standing if not each.doubt or each.doubt["kind"] in _DIPS][-_REMEMBERED:]
         self.records, self.scope, self.reference = records, scope, reference
@@ -85,7 +87,7 @@ class Evidence:
         return replace(seen, signals=signals, noise_sd=seen.value * math.sqrt(change.own_variance))
 
     def harm_of(self, setting: Setting) -> str:
-        return self.verdict.harms.get(harm.key_of(setting), "")
+        return self.verdict.harms.get(harm.key_of(setting)) or self._bar_on(setting)
 
     def measured(self, setting: Setting) -> Change | None:
         """A setting's change over its latest days."""

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,12 +19,15 @@ from netsim.logbook.ledger import Record
 from netsim.logbook.tables import Transaction
 from netsim.pm.recipes.recipe import percentile_of
 from netsim.son.comparing.comparison import Change, Comparison, Mask, Yardstick, share_change
+from netsim.son.comparing.periods import Period, by_start, period_of
 from netsim.son.comparing.series import Rates, clock_of, rates_of
 
 P5_RATE = "p5_rate"
 """The users' 5th percentile, among a comparison's shares."""
 MOST_DAYS, ENOUGH_DAYS = 14, 7
 _PATH_LOSSES = histograms.counter_name("path_loss_db")
+_PERIODS_ROW = -100
+"""Less an observation's number, it is where the study keeps its periods."""
 _KEPT = ("reading ", "weight", "utc_offset_s")
 
 
@@ -82,6 +85,25 @@ class Reference:
                     self._stored.keep_comparison(record.number, basis, content)
             self._made[key] = Comparison.unpacked(content) if content else None
         return self._made[key]
+
+    def periods(self, record: Record, keep: bool) -> list[Period]:
+        """The same for each of its dated periods."""
+        row, basis = _PERIODS_ROW - record.number, f"{self._basis} {_identity(record)}"
+        if (content := self._stored.comparison(row, basis)) is None:
+            content = json.dumps([astuple(each) for each in self._periods(record)]).encode()
+            if keep:
+                self._stored.keep_comparison(row, basis, content)
+        return [Period(*each) for each in json.loads(content)]
+
+    def _periods(self, record: Record) -> list[Period]:
+        table, method = self._stored.counters(record.number) if self.days else None, self._method
+        if table is None or not (kpi := self._yardsticks[0]):
+            return []
+        ues = self._yardsticks[1] if method.of_ues else None
+        return [
+            period_of(rows, rates_of(rows, method.fairness, record.scale, record.number, method.of_ues), kpi, ues)
+            for rows in by_start(table)
+        ]
 
     @cached_property
     def path_losses_db(self) -> tuple[float, float] | None:

@@ -14,6 +14,7 @@ from controllers import Constraint, Setting
 from netsim.cells import CellSettings
 from netsim.cells.patterns import matching
 from netsim.scenario.constraints import parse_constraint
+from netsim.son.definition.window import WINDOW
 
 MAX_STEP_DB = 4.0
 """Two of NR's steps of P0, and just enough for a step of alpha with the P0 that makes up for it."""
@@ -59,6 +60,7 @@ class StudyConfig(BaseModel):
     p5_share: Share = P5_SHARE
     cell_share: Share = CELL_SHARE
     cell_shares: dict[str, Share] = Field(default={}, max_length=1000)
+    window: str = WINDOW
 
     @cached_property
     def own_settings(self) -> CellSettings | None:

@@ -9,7 +9,9 @@ from pydantic import Field
 
 from controllers import Prediction, Reason, Setting
 from netsim.logbook.ledger import Record
+from netsim.logbook.loop_state import PATIENCE_H
 from netsim.logbook.timeline import Deployment
+from netsim.son.definition.window import WINDOW
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,6 +98,44 @@ class Deployed:
 
 
 @dataclass(frozen=True)
+class Tick:
+    """What one pass of the loop did."""
+
+    outcome: str
+    """`quiet`, `proposal`, `change`, `rollback` or `attention`. Restoring the start is a rollback."""
+    at: str
+    reason: str
+    setting: Setting | None = None
+    """What was written or proposed; otherwise what is in force."""
+    cells_written: int = 0
+    booked: list[int] = field(default_factory=list)
+    """The observations that gained rows."""
+    attention: list[str] = field(default_factory=list)
+    """What a person should look at, also beside a change or a rollback."""
+    left_alone: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LoopStatus:
+    window: str = WINDOW
+    automatic: bool = False
+    paused: bool = False
+    connector: str | None = None
+    approved: Setting | None = None
+    restoring: bool = False
+    left_alone: list[str] = field(default_factory=list)
+    """The cells that someone else has changed."""
+    periods: list[dict[str, Any]] = field(default_factory=list)
+    """The guard's latest: `at`, the `change` against the start from `low` to `high` (90%), and the `silent` cells."""
+    audit: list[dict[str, Any]] = field(default_factory=list)
+    """Every action's `at`, `action`, `setting` and `reason`, the oldest first."""
+    proposed: Setting | None = None
+    barred: list[Setting] = field(default_factory=list)
+    """These were rolled back, and are written again only if approved."""
+    patience_h: float = PATIENCE_H
+
+
+@dataclass(frozen=True)
 class Estimate(_HasCells):
     """A setting's expected value in the readings' unit, where the controller has a model and data.
 
@@ -145,6 +185,7 @@ class Status(_HasCells):
     """What would narrow the intervals, and what the figures do not cover."""
     changes: dict[int, float] = field(default_factory=dict)
     """By number, each observation's objective against the start's, like for like: 0.05 is 5% better."""
+    loop: LoopStatus = field(default_factory=LoopStatus)
 
     @property
     def stalled(self) -> bool:

@@ -15,6 +15,7 @@ from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.seals import understood
 from netsim.logbook.tables import Transaction
 from netsim.son.comparing.evidence import Evidence
+from netsim.son.comparing.periods import Period
 from netsim.son.comparing.reference import Method, Reference, baseline_days
 from netsim.son.definition.scales import without_scales
 from netsim.son.definition.scope import Offsets, Scope
@@ -93,7 +94,16 @@ class OpenStudy:
             relative = [bound.name for bound in self.config.bounds if bound.relative]
             method = Method(self.config.fairness, scope.counted, ~scope.counted, relative, self.infers)
             self._reference = (days, scope.seen, self.infers), Reference(days, method, self.stored, self._loaded)
-        return Evidence(records, self.config, scope, self._reference[1], of_ues=self.infers, keep=self._writes)
+        return Evidence(
+            records, self.config, scope, self._reference[1], self.infers, self._writes, self.ledger.loop.bar_on
+        )
+
+    def periods(self, record: Record) -> list[Period]:
+        return self.evidence.reference.periods(record, self._writes)
+
+    @property
+    def window(self) -> str:
+        return self.ledger.loop.window or self.config.window
 
     @property
     def forecast(self) -> Forecast | None:

@@ -17,6 +17,7 @@ from netsim.pm.recipes.recipe import percentile_of
 from netsim.scenario.constraints import holds
 from netsim.son.definition.config import source_notes
 from netsim.son.definition.inference import has_histograms
+from netsim.son.loop.controls import loop_status
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
 from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes, share_notes
@@ -58,6 +59,7 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         changes={
             each.number: math.expm1(change.log) for each in ledger.trusted if (change := study.evidence.change(each))
         },
+        loop=loop_status(study),
     )
     return replace(status, stop=False) if status.stalled or (reason and reason.move == "fall back") else status
 

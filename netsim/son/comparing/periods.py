@@ -1,0 +1,63 @@
+"""Each counter period of an observation against the baseline, for the guard."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+
+from netsim.cells import CounterTable
+from netsim.cells.rates import per_row
+from netsim.son.comparing.comparison import Mask, Yardstick
+from netsim.son.comparing.series import HOUR_S, Rates
+
+_STARVED_SHARE = 0.05
+_CHANCE_A_PERIOD = 3e-5
+"""That some cell's usual gaps in its counters are taken for silence: under once in 1,000 days of hourly rows."""
+
+
+@dataclass(frozen=True)
+class Period:
+    at: str
+    hours: float
+    log: float | None
+    """Of the objective over the start's, like for like. None if no counted cell has a rate."""
+    kpi_log: float | None
+    sd: float
+    """Of the logarithm, if the setting had no effect."""
+    silent: list[tuple[int, int]]
+    """The number of each cell that carried nothing, and how many such periods in a row would be no chance."""
+
+
+def period_of(rows: CounterTable, rates: Rates, kpi: Yardstick, ues: Yardstick | None) -> Period:
+    """`rows` all begin at one time, and `rates` are theirs."""
+    of_kpi = kpi.measure(rates.kpi, rates.heard, blamed=False)
+    found = (ues.measure(rates.ues, rates.heard, blamed=False) if ues and rates.ues else None) or of_kpi
+    carries = np.zeros(len(rates.heard), bool) if not of_kpi else of_kpi[1][0] > math.log(_STARVED_SHARE)
+    silent = _silent(kpi, carries)
+    at, hours = _spelt(rows), float(np.nan_to_num(rows.end_s[0] - rows.start_s[0])) / HOUR_S
+    if not found or not of_kpi:
+        return Period(at, hours, None, None, 0.0, silent)
+    return Period(at, hours, found[0].log, of_kpi[0].log, found[0].noise_sd(found[2]), silent)
+
+
+def by_start(table: CounterTable) -> Sequence[CounterTable]:
+    return [table.where(table.start_s == start_s) for start_s in np.unique(table.start_s[np.isfinite(table.start_s)])]
+
+
+def _silent(kpi: Yardstick, carries: Mask) -> list[tuple[int, int]]:
+    """A cell that is often idle at the start must be silent for longer."""
+    rows = kpi.baseline.rows_a_day * kpi.baseline.presence
+    cells = np.flatnonzero(kpi.counted & ~carries)
+    gaps = np.clip(1 - rows[cells] / rows.max(), 1e-9, 0.99)
+    in_a_row = np.maximum(np.ceil(np.log(_CHANCE_A_PERIOD / len(rows)) / np.log(gaps)), 2)
+    return list(zip(cells.tolist(), in_a_row.astype(int).tolist(), strict=True))
+
+
+def _spelt(rows: CounterTable) -> str:
+    time, offset_s = datetime.fromtimestamp(rows.start_s[0], UTC), per_row("utc_offset_s", rows)[0]
+    local = time.replace(tzinfo=None) if np.isnan(offset_s) else time.astimezone(timezone(timedelta(seconds=offset_s)))
+    return local.isoformat()

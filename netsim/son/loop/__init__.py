@@ -1,0 +1,1 @@
+"""The unattended loop: collect, book, guard, and change if it is time."""

@@ -1,0 +1,79 @@
+"""What a person tells the loop, and what it shows of itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from controllers import Setting
+from netsim.common.errors import InputError
+from netsim.son.comparing.harm import Z_90
+from netsim.son.comparing.periods import Period
+from netsim.son.definition.window import minutes_of
+from netsim.son.loop import journal
+from netsim.son.loop.guard import judged_periods
+from netsim.son.loop.inbox import Inbox
+from netsim.son.state.answers import LoopStatus
+from netsim.son.state.open_study import OpenStudy
+
+_MAX_PATIENCE_H = 24 * 14
+
+
+def set_up(study: OpenStudy, now: str, values: Mapping[str, Any]) -> None:
+    """`values` that are None stay as they are."""
+    given, loop = {name: value for name, value in values.items() if value is not None}, study.ledger.loop
+    if "window" in given:
+        minutes_of(given["window"])
+    if not 0 < given.get("patience_h", 1) <= _MAX_PATIENCE_H:
+        raise InputError(f"the patience must be over 0 and at most {_MAX_PATIENCE_H} hours; got {given['patience_h']}")
+    if "connector" in given or "options" in given:
+        from netsim.oss.connectors import stored_form
+
+        name = given.get("connector", loop.connector)
+        if not name:
+            raise InputError("options are those of a connector; name it too")
+        kept = {} if "connector" in given else loop.options
+        given["connector"], given["options"] = stored_form(name, {**kept, **given.get("options", {})})
+        if loop.connector and values["connector"]:
+            given.setdefault("automatic", False)  # the leave to write was given for another network
+    if given:
+        shown = ", ".join(f"{name} = {value}" for name, value in given.items() if name != "options")
+        journal.log(study, now, "set up", f"A person set {shown}.", values=given)
+
+
+def approve(study: OpenStudy, now: str, setting: Setting) -> None:
+    if study.ledger.loop.restoring:
+        raise InputError("the start is being restored; approve a change after that")
+    if not study.setup.allows(setting):
+        raise InputError("that setting is outside the study's range")
+    if setting == study.ledger.setting_at(now):
+        raise InputError("that setting is in force already, so there is no change to approve")
+    study.settings(setting)
+    journal.log(study, now, "approve", "A person approved it for the next window.", setting)
+
+
+def loop_status(study: OpenStudy) -> LoopStatus:
+    loop = study.ledger.loop
+    is_used = loop.audit or Inbox.of(study).arrivals
+    periods = [_shown(each, study.scope.labels) for _, each in judged_periods(study)] if is_used else []
+    return LoopStatus(
+        window=study.window,
+        automatic=loop.automatic,
+        paused=loop.paused,
+        connector=loop.connector,
+        approved=loop.approved,
+        restoring=loop.restoring,
+        left_alone=list(loop.left_alone),
+        periods=periods,
+        audit=loop.audit,
+        proposed=loop.proposed,
+        barred=[setting for setting, _ in loop.barred],
+        patience_h=loop.patience_h,
+    )
+
+
+def _shown(period: Period, names: list[str]) -> dict[str, Any]:
+    sides = {"change": 0, "low": -Z_90 * period.sd, "high": Z_90 * period.sd}
+    changes = {name: None if period.log is None else math.expm1(period.log + side) for name, side in sides.items()}
+    return {"at": period.at, **changes, "silent": [names[cell] for cell, _ in period.silent]}

@@ -84,5 +84,5 @@ def whole_number(text: str | None) -> int | None:
 
 def document(root: Element) -> bytes:
     indent(root, " ")
-    lines = '<?xml version="1.0" encoding="UTF-8"?>', tostring(Comment(f" {UNTRIED} "), "unicode")  # type: ignore[arg-type]
+    lines = '<?xml version="1.0" encoding="UTF-8"?>', tostring(Comment(f" {UNTRIED} "), "unicode")
     return "\n".join([*lines, tostring(root, "unicode"), ""]).encode()

@@ -19,9 +19,7 @@ _MOST_FINDINGS = 8
 def twin(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counter files, archives or folders.")],
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The site plan; without it, findings only.")] = None,
-    settings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Today's table of cell, alpha and p0_dbm.")
-    ] = None,
+    settings: Annotated[Path | None, typer.Option(metavar="FILE", help="Today's table of settings or dump.")] = None,
     plan_column: Annotated[
         list[str] | None, typer.Option(metavar="QUANTITY=NAME", help="Like azimuth=Dir; may be repeated.")
     ] = None,

@@ -18,7 +18,7 @@ from xml.etree.ElementTree import Element, tostring
 import numpy as np
 
 from netsim.cells import CellSettings
-from netsim.cells.offsets import LTE_P0S_DBM, NR_P0S_DBM, median_cell
+from netsim.cells.offsets import LTE_P0S_DBM, NR_P0S_DBM, median_cell, p0_alone_db
 from netsim.cells.settings_file import check_names, check_standard, read_marked_settings, settings_csv
 from netsim.common.errors import InputError, did_you_mean
 from netsim.dumps import bulk_cm, raml
@@ -62,6 +62,16 @@ class Dump:
         usual = median_cell(alpha[has_p0], p0_dbm[has_p0])
         alpha, p0_dbm = np.where(has_p0, alpha, usual["alpha"]), np.where(has_p0, p0_dbm, usual["p0_dbm"])
         return CellSettings(self.settings.names, alpha, p0_dbm, None if has_alpha.all() else has_alpha)
+
+    def permitted(self, advised: CellSettings) -> CellSettings:
+        """A model's advice without the frozen cells, and with a step in P0 alone where a cell has no alpha."""
+        places, own = {name: at for at, name in enumerate(self.settings.names)}, self.filled()
+        rows = [row for row, name in enumerate(advised.names) if name not in self.frozen]
+        names, alpha, p0_dbm = [advised.names[row] for row in rows], advised.alpha[rows], advised.p0_dbm[rows]
+        at = [places[name] for name in names]
+        alone_dbm = own.p0_dbm[at] + p0_alone_db(alpha - own.alpha[at], p0_dbm - own.p0_dbm[at], NR_P0S_DBM)
+        has_alpha = np.isfinite(self.settings.alpha[at])
+        return CellSettings(names, alpha, np.where(has_alpha, p0_dbm, alone_dbm), has_alpha)
 
     def packed(self) -> bytes | None:
         """What `unpacked` needs to write changes later: the cells' places, and no parameter that is not used."""

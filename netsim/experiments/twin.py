@@ -46,6 +46,7 @@ class TwinResult(Result):
     _names: Sequence[str] = field(repr=False)
     _plan: Cells | None = field(repr=False)
     _fit: Fit | None = field(repr=False)
+    _advised: CellSettings | None = field(repr=False)
 
     @property
     def trusted(self) -> bool:
@@ -59,7 +60,7 @@ class TwinResult(Result):
     @property
     def advised_settings(self) -> pd.DataFrame | None:
         """The table of settings that the twins advise; None unless they are trusted."""
-        return self._fit.advice.settings.frame() if self._fit and self._fit.advice else None
+        return self._advised.frame() if self._advised else None
 
     @property
     def checks(self) -> pd.DataFrame | None:
@@ -84,8 +85,8 @@ class TwinResult(Result):
         if self._fit:
             write_csv(self._fit.checks(), folder / "checks.csv")
             twin_scenario.write(folder, self._fit)
-        if self._fit and self._fit.advice:
-            write_settings(folder / "advised_settings.csv", self._fit.advice.settings.rows())
+        if self._advised:
+            write_settings(folder / "advised_settings.csv", self._advised.rows())
 
     def _write_data(self, folder: Path) -> None:
         self._write_tables(folder)
@@ -124,7 +125,8 @@ def twin(
         plan_columns: The plan's column for each quantity, as in a scenario's `files.columns`.
     """
     _check(plan is not None and settings is None, fairness, prbs, seed)
-    today = None if settings is None else read_dump(settings).filled()
+    dump = None if settings is None else read_dump(settings)
+    today = dump.filled() if dump else None
     cells = None if plan is None else read_plan(Path(plan), plan_columns or {})[1]
     paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
     with open_executor(jobs, scheduler) as executor:
@@ -138,10 +140,11 @@ def twin(
         fit = None
         if cells and today:
             fit = fitted(cells, Measured(today, table, read.unit), fairness, prbs, seed, executor, progress)
+    advised = dump.permitted(fit.advice.settings) if dump and fit and fit.advice else None
     # A cell that the user's own choice of rows left out is not silent.
     is_partial = selection.cells or selection.where
     found = [each for each in findings(table, today) if not is_partial or each.cell in names]
-    return TwinResult(found, unmatched, read.notes + blind_spots(table, today), names, cells, fit)
+    return TwinResult(found, unmatched, read.notes + blind_spots(table, today), names, cells, fit, advised)
 
 
 def _check(lacks_settings: bool, fairness: float, prbs: int | None, seed: int) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from netsim import Study
+from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.dumps.dump import read_dump
 from netsim.oss.connectors import open_connector
@@ -190,6 +191,15 @@ def test_a_table_is_answered_by_a_table_and_nothing_is_overwritten():
     with pytest.raises(InputError, match="never overwritten"):
         study.changes()
     assert not rollback.exists()
+
+
+def test_a_twins_advice_spares_frozen_cells_and_absent_alphas():
+    table = {"cell": list("ABC"), "alpha": [1, None, 1], "p0_dbm": [-100] * 3, "frozen": [False, False, True]}
+    advised = CellSettings.common(list("CBA"), {"alpha": 0.8, "p0_dbm": -70})
+    assert read_dump(table).permitted(advised).rows() == [
+        {"cell": "B", "alpha": None, "p0_dbm": -96},  # 30 dB, less 0.2 of 130 dB
+        {"cell": "A", "alpha": 0.8, "p0_dbm": -70},
+    ]
 
 
 def test_srsran_gets_nested_yaml():

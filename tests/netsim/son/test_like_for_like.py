@@ -237,7 +237,7 @@ def test_the_commands_take_and_write_a_table_of_settings(cli, tmp_path):
         ({"settings": TABLE[:4], "frozen": "*"}, "nothing to tune"),
         ({"settings": pd.concat([TABLE[:1]] * 2)}, "2 rows for the cell 'A'"),
         ({"settings": TABLE[["cell", "alpha"]]}, "one column p0_dbm"),
-        ({"settings": TABLE.assign(alpha=np.nan)}, "no alpha for the cell 'A'"),
+        ({"settings": TABLE.assign(p0_dbm=np.nan)}, "no p0_dbm for the cell 'A'"),
         ({"settings": TABLE[:3], "start": "alpha=1,p0_dbm=-90"}, "no other start"),
         ({"max_step_db": 1}, "at least 2"),
         ({"cell_share": 50}, "cell_share"),

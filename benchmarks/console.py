@@ -1,25 +1,32 @@
-"""How long the console's page takes for a year of days on 300 cells: python benchmarks/console.py"""
+"""How long the console's page takes in a long study and in a wide one: python benchmarks/console.py"""
 
 import tempfile
 import time
-from datetime import date, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import netsim
 
-DAYS, CELLS = 365, 300
+SIZES = {"a year of daily rows": (365, 300, 1), "two weeks of hourly rows": (14, 3000, 24)}
+"""Days, cells and periods a day."""
+BASELINE_DAYS, START = 7, "alpha=0.8,p0_dbm=-80"
 
 
-def year_of_days(folder: Path) -> netsim.Study:
-    study, rng = netsim.Study.create(folder / "year.study"), np.random.default_rng(0)
-    rates = rng.lognormal(8.5, 0.5, CELLS)
-    for day in (date(2025, 1, 1) + timedelta(days=number) for number in range(DAYS)):
-        setting = study.deploy(at=day.isoformat()).deployment.setting
+def tuned(folder: Path, days: int, cells: int, periods: int) -> netsim.Study:
+    study, rng = netsim.Study.create(folder / "city.study"), np.random.default_rng(0)
+    rates = rng.lognormal(8.5, 0.5, cells)
+    for number in range(days):
+        day = datetime(2025, 1, 1) + timedelta(days=number)
+        setting = study.deploy(START if number < BASELINE_DAYS else None, day).deployment.setting
         level = np.exp(-(((setting["p0_dbm"] + 95 * setting["alpha"] - 2) / 18) ** 2)) * rng.lognormal(0, 0.02)
-        rows = [f"{day},C{cell},{level * rate:.0f},{rng.uniform(40, 60):.0f}" for cell, rate in enumerate(rates)]
-        (folder / "day.csv").write_text("\n".join(["date,cell,DRB.UEThpUl,RRU.PrbTotUl", *rows, ""]))
+        times = [(day + timedelta(days=period / periods)).isoformat() for period in range(periods)]
+        columns = {"start time": np.repeat(times, cells), "cell": [f"C{cell}" for cell in range(cells)] * periods}
+        columns["DRB.UEThpUl"] = (level * np.tile(rates, periods) * rng.lognormal(0, 0.1, cells * periods)).round()
+        columns["RRU.PrbTotUl"] = rng.integers(40, 60, cells * periods)
+        pd.DataFrame(columns).to_csv(folder / "day.csv", index=False)
         study.step([folder / "day.csv"])
     return study
 
@@ -31,6 +38,8 @@ def page_s(study: netsim.Study) -> float:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        year = year_of_days(Path(name))
-        print(f"The page takes {np.median([page_s(year) for _ in range(7)]):.2f} s of CPU time.")
+    for title, (days, cells, periods) in SIZES.items():
+        with tempfile.TemporaryDirectory() as name:
+            study = tuned(Path(name), days, cells, periods)
+            median_s = np.median([page_s(study) for _ in range(7)])
+            print(f"With {title} of {cells} cells, the page takes {median_s:.2f} s of CPU time.")

@@ -107,11 +107,11 @@ class Mixture:
         """For each reading, the probability that it fell on one."""
         return np.asarray(np.maximum(self._weights.sum(axis=(0, 1))[1:], self._ignored), float)
 
-    def draw(self, rows: Rows, context: Array, normal: Array) -> Draws:
+    def draw(self, rows: Rows, context: Array, normal: Array, *, apart: bool = False) -> Draws:
         """Joint draws at these rows in one context or one each, from normals of shape (p, `normals_for` them).
 
         Matheron's rule: a draw from the prior, moved by the posterior mean of what it leaves unexplained,
-        is one from the posterior.
+        is one from the posterior. With `apart`, each row is drawn as if it were alone with the first.
         """
         readings, n, count = self._readings, len(self._shape), len(normal)
         picks = np.searchsorted(self._running[:-1], (np.arange(count) + 0.5) / count * self._running[-1])
@@ -122,7 +122,10 @@ class Mixture:
         shape, rest = self._covariance_parts(all_rows, np.vstack([readings.contexts, contexts]))
         daily, lasting = normal[:, : 3 * n + 1], normal[:, 3 * n + 1 :]
         prior = self._surfaces(which, all_rows) + self._levels[which, None]
-        prior += residual_sd * _correlated(shape, lasting) + _correlated(rest, lasting[:, len(shape) :])
+        joint = 1 if apart else len(rows)
+        prior += residual_sd * _correlated(shape, lasting, n + joint) + _correlated(
+            rest, lasting[:, min(len(shape), n + joint + 1) :], n + joint
+        )
         left = readings.logs - prior[:, :n] - np.sqrt(self._variances(noise_sd)) * daily[:, :n]
         left -= _correlated(self._stated, daily)  # a reading has one noise or the other, so they can share normals
         left -= drift_sd * _correlated(self._temporal[0], daily[:, n:]) + week_sd * _correlated(
@@ -133,7 +136,7 @@ class Mixture:
         if self._library is None or self._library.gaps is None:
             return Draws(logs, noise_sd[:, 0])
         # No reading tells how the gap departs from the library's, so that doubt stays. Other draws lend normals.
-        gaps = self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0))
+        gaps = self._gaps(which, rows) + GAP_SD * _correlated(shape[n:, n:], np.roll(lasting, 1, axis=0), joint)
         return Draws(logs - gaps, noise_sd[:, 0], gaps)
 
     def expected_gaps(self, rows: Rows) -> Array:
@@ -263,6 +266,12 @@ def _likelihoods(misfits: Array, covariances: Array, odds: Array, priors: Array 
     return np.exp(np.maximum(logs - logs.max(), -60).astype(np.float32)), np.asarray(inverses, float)
 
 
-def _correlated(covariance: Array, normal: Array) -> Array:
-    root = np.linalg.cholesky(covariance + _JITTER * np.eye(len(covariance)))
-    return np.asarray(normal[:, : len(root)] @ root.T.astype(normal.dtype))
+def _correlated(covariance: Array, normal: Array, joint: int | None = None) -> Array:
+    """Each variable after the first `joint` is drawn as if it came next, so it does not depend on the later ones."""
+    head = covariance[:joint, :joint]
+    root = np.linalg.cholesky(head + _JITTER * np.eye(len(head)))
+    if len(head) < len(covariance):
+        shared = np.linalg.solve(root, covariance[:joint, joint:]).T
+        own = np.sqrt(np.maximum(covariance.diagonal()[joint:] + _JITTER - (shared**2).sum(axis=1), 0))
+        root = np.block([[root, np.zeros((len(root), 1))], [shared, own[:, None]]])
+    return np.asarray(normal[:, : root.shape[1]] @ root.T.astype(normal.dtype))

@@ -81,7 +81,7 @@ class SafeOptimiser(Controller):
             return [None] * len(settings)
         rows, size = [self._grid.index(setting) for setting in settings], MAX_ROWS - 1
         parts = (np.array([self._start, *rows[at : at + size]]) for at in range(0, len(rows), size))
-        batches = (PosteriorSamples(self._fitted(), part, situation) for part in parts)
+        batches = (PosteriorSamples(self._fitted(), part, situation, apart=True) for part in parts)
         return [each.prediction(column, self.floor) for each in batches for column in range(1, len(each.rows))]
 
     def _fitted(self) -> Surrogates:

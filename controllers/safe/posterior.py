@@ -102,12 +102,15 @@ def _library_prior(library: Library | None, weights: Array | None = None, misled
 
 
 class PosteriorSamples:
-    """Joint draws at some rows of the grid, of which the first is the start. Arrays have one column a row."""
+    """Joint draws at some rows of the grid, of which the first is the start. Arrays have one column a row.
 
-    def __init__(self, model: Surrogates, rows: Rows, situation: Situation) -> None:
+    With `apart` each row is joint with the start alone, so that its figures do not depend on the other rows.
+    """
+
+    def __init__(self, model: Surrogates, rows: Rows, situation: Situation, *, apart: bool = False) -> None:
         self.rows, self._model = rows, model
         context = model.training.context(situation)
-        self.draws = model.objective.draw(rows, context, _normals(model.task.seed))
+        self.draws = model.objective.draw(rows, context, _normals(model.task.seed), apart=apart)
         if model.task.positive and np.isfinite(noise_sd := usual_sd(model.stated_sds)):
             self.draws = replace(self.draws, noise_sd=np.full(DRAWS, noise_sd))
         self.feasible = np.ones(self.draws.logs.shape, bool)
@@ -117,7 +120,7 @@ class PosteriorSamples:
         self.shortfall = np.zeros(len(rows))
         """How far the constrained quantities are expected to miss their bounds."""
         for number, (constraint, mixture) in enumerate(model.constraints):
-            draws = mixture.draw(rows, context, _normals(model.task.seed))
+            draws = mixture.draw(rows, context, _normals(model.task.seed), apart=apart)
             excess = np.random.default_rng(number).permutation(draws.logs)  # makes it independent of the objective
             if constraint.relative:
                 excess = _log_shares(excess) - np.log(max(constraint.bound, 1e-30))
@@ -145,7 +148,7 @@ class PosteriorSamples:
         logs = self.draws.logs[:, column]
         values = self._model.unit * (np.exp(np.minimum(logs, 50)) if self._model.task.positive else logs)
         low, high = np.quantile(values, [0.05, 0.95]).tolist()
-        risk = float(self.risk(floor)[column])
+        risk = float((self.ratios[:, column] < floor).mean())
         return Prediction(float(values.mean()), float(values.std()), low, high, risk, *self.gain(column))
 
     def gain(self, column: int) -> list[float]:

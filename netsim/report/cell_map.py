@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -49,9 +50,26 @@ def cell_map(
         f'<svg role="img" aria-label="Map of the cells" viewBox="0 0 {_WIDTH} {height:.0f}" width="100%">'
         f'<g stroke="#fff" stroke-width="0.6">{shapes}</g></svg>'
     )
-    keys = [svg.legend_key(svg.Marker(label, "square", colour)) for label, colour in legend.items()]
+    keys = _keys(legend)
     keys.append(Markup("<span>North is up, and the map is {:,.1f} km wide.</span>").format(_WIDTH / scale / 1000))
     return Markup(picture) + svg.legend(keys)
+
+
+def cell_grid(colours: Sequence[str], texts: Sequence[str], legend: Mapping[str, str]) -> Markup:
+    """A square for each cell, row by row, for when their places are unknown."""
+    columns = max(math.ceil(math.sqrt(3 * len(colours))), 24)
+    shapes = "".join(
+        f'<path d="M{at % columns} {at // columns}h.9v.9h-.9z" fill="{escape(colour)}">'
+        f"<title>{escape(text)}</title></path>"
+        for at, (colour, text) in enumerate(zip(colours, texts, strict=True))
+    )
+    box = f"0 0 {columns} {math.ceil(len(colours) / columns)}"
+    picture = f'<svg role="img" aria-label="Grid of the cells" viewBox="{box}" width="100%">{shapes}</svg>'
+    return Markup(picture) + svg.legend(_keys(legend))
+
+
+def _keys(legend: Mapping[str, str]) -> list[Markup]:
+    return [svg.legend_key(svg.Marker(label, "square", colour)) for label, colour in legend.items()]
 
 
 def _radii(points: NDArray) -> NDArray:

@@ -87,7 +87,8 @@ def setting_map(
     placed = [(*corners[place], marker) for marker, places in marks.items() for place in places if place in corners]
     lanes = _lanes_needed(placed, len(p0s_dbm)) if grow else _LANES
     parts += [svg.symbol(marker, x * width, y * height) for x, y, marker in _spread(placed, len(p0s_dbm), lanes)]
-    labelled = [each for each in svg.round_numbers(p0s_dbm[0], p0s_dbm[-1], 7) if each in p0s_dbm] or p0s_dbm[:1]
+    labelled = [each for each in svg.round_numbers(p0s_dbm[0], p0s_dbm[-1], 7) if each in p0s_dbm]
+    labelled = labelled if labelled[1:] else sorted({p0s_dbm[0], p0s_dbm[-1]})
     parts += svg.x_labels([((p0s_dbm.index(each) + 0.5) * width, signed(each)) for each in labelled])
     parts += svg.y_labels([((row + 0.5) * height, f"{alpha:g}") for row, alpha in enumerate(alphas)])
     shown = [marker for marker in marks if any(marker == each[2] for each in placed)]
@@ -158,10 +159,11 @@ def _strip(strip: Strip, across: Callable[[float], float], shared: list[Markup])
         if next_y is not None:
             parts.append(svg.tag("line", x1=across(next_x), x2=across(next_x), y1=up(y), y2=up(next_y), class_="step"))
     size_of = 1.0 if len(strip.points) <= 60 else 0.5
-    parts += [svg.symbol(each.marker, across(each.x), up(each.y), each.text, size_of) for each in strip.points]
+    parts += [svg.symbol(each.marker, across(each.x), up(each.y), size=size_of) for each in strip.points]
+    targets = Markup().join(svg.target(across(each.x), up(each.y), each.text) for each in strip.points if each.text)
     labelled = any("tick-x" in part for part in shared)
     title = Markup('<div class="axis-y">{}</div>').format(strip.title)
-    plot = svg.plot(parts, strip.height_px, "labelled" if labelled else "", strip.title)
+    plot = svg.plot(parts, strip.height_px, "labelled" if labelled else "", strip.title, over=targets)
     return title + plot + (svg.legend(list(map(svg.legend_key, strip.legend))) if strip.legend else "")
 
 

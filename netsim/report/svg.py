@@ -29,9 +29,16 @@ class Marker:
     colour: str
 
 
-def plot(parts: Sequence[Markup], height_px: int, kind: str, label: str, columns: int = 0) -> Markup:
-    opening = '<div class="plot {}"><svg role="img" aria-label="{}" height="{}" data-columns="{}">{}</svg></div>'
-    return Markup(opening).format(kind, label, height_px, columns, Markup().join(parts))
+def plot(parts: Sequence[Markup], height_px: int, kind: str, label: str, columns: int = 0, over: str = "") -> Markup:
+    """`over` is markup that lies on top of it."""
+    opening = '<div class="plot {}"><svg role="img" aria-label="{}" height="{}" data-columns="{}">{}</svg>{}</div>'
+    return Markup(opening).format(kind, label, height_px, columns, Markup().join(parts), over)
+
+
+def target(x: float, y: float, text: str) -> Markup:
+    """A place that a finger or the Tab key can reach, which a shape's tooltip is not. It needs no script."""
+    place = f"left:{x:.2f}%;top:{y:.2f}%"
+    return Markup(f'<span class="point" role="img" tabindex="0" style="{place}" title="{escape(text)}"></span>')
 
 
 def tag(name: str, text: str = "", **attributes: float | str) -> Markup:
@@ -82,10 +89,13 @@ def legend_key(marker: Marker) -> Markup:
 
 
 def round_numbers(low: float, high: float, most: int) -> list[float]:
+    """At least two, since one tick gives an axis no scale."""
     if high <= low:
         return [low]
     power = 10 ** math.floor(math.log10((high - low) / most))
     step = next(each * power for each in (1, 2, 5, 10, 20) if (high - low) / (each * power) < most)
+    if math.floor(high / step) <= math.ceil(low / step):
+        return round_numbers(low, high, most + 1)
     return [
         round(n * step, 12) if step > 1e-9 else n * step
         for n in range(math.ceil(low / step), math.floor(high / step) + 1)

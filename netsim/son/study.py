@@ -30,8 +30,17 @@ from netsim.son.loop import controls, journal, tick
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion, Tick
 from netsim.son.state.cell_changes import harm_warnings
+from netsim.son.state.ill_cells import keep_findings
 from netsim.son.state.open_study import OpenStudy
-from netsim.son.state.status import breaches, doubts_of, notes_of, objective_warnings, status_of, warnings_of
+from netsim.son.state.status import (
+    breaches,
+    changes_of,
+    doubts_of,
+    notes_of,
+    objective_warnings,
+    status_of,
+    warnings_of,
+)
 
 if TYPE_CHECKING:
     from netsim.oss.connectors import Connector
@@ -320,6 +329,20 @@ class Study:
         with self._open(write=True) as study:
             journal.log(study, self._local(at), action, reason)
 
+    def _before_after(self) -> str:
+        from netsim.son.pages.page import before_after_page
+        from netsim.son.pages.view import view_of
+
+        with self._open() as study:
+            view = view_of(study, self.path)
+        return before_after_page(self.path.name, view)
+
+    def _history_csv(self) -> str:
+        from netsim.son.pages.history import history_csv
+
+        with self._open() as study:
+            return history_csv(study.ledger.records, changes_of(study))
+
     def _history(self) -> list[Record]:
         with self._open() as study:
             return study.ledger.records
@@ -353,6 +376,8 @@ class Study:
             had_recipe = study.ledger.recipe
             entered = Booking(study, submission, files).enter() if submission.files else enter_value(study, submission)
             records, repeated, notes = entered
+            if not dry_run:
+                keep_findings(study)
             doubts = doubts_of(records, self.path)
             notes += [
                 f"Observation {each.number} is doubted. {each.cause} To settle it: {each.command}" for each in doubts

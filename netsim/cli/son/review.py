@@ -45,12 +45,17 @@ def status(
     context: Context = None,
     as_json: Json = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip the page STUDY.html.")] = False,
+    before_after: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a before-and-after report to print.")
+    ] = None,
 ) -> None:
     """Show the history, the doubts and the recommendation, and write them to STUDY.html."""
     opened = netsim.Study(study)
     state = opened.status(at, named_values(context))
     if not no_report:
         _write_page(study.with_name(f"{study.name}.html"), opened.page(state))
+    if before_after:
+        _write_page(before_after, opened._before_after())
     if as_json:
         return print_json(state)
     _print_history(state)
@@ -61,7 +66,7 @@ def status(
 
 def _print_history(state: "Status") -> None:
     """What is measured is said where it changes, and the signals of the last observation alone."""
-    from netsim.son.state.wording import history_rows, measured_text
+    from netsim.son.state.wording import history_rows, kpi_text, measured_text
 
     rows, before = history_rows(state), ""
     if rows:
@@ -74,7 +79,7 @@ def _print_history(state: "Status") -> None:
         print_wrapped(row["state"] * (not fits), details, indent=_UNDER)
         before = measured
     if state.changes:
-        print_wrapped("The value is the KPI as it was read. The change is the objective's, like for like.")
+        print_wrapped(f"The value is {kpi_text(state)} as it was read. The change is the objective's, like for like.")
     print(end="\n" * bool(rows))
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from netsim.common.texts import as_text, valid_text
 from netsim.logbook.ledger import Record
 
 
-def history_csv(records: Sequence[Record]) -> str:
+def history_csv(records: Sequence[Record], changes: Mapping[int, float]) -> str:
+    """`changes` are those of `Status`."""
     rows, text = list(map(_row, records)), io.StringIO()
-    columns = list(dict.fromkeys(name for row in rows for name in row)) or ["number"]
+    columns = [*dict.fromkeys(name for row in rows for name in row), "change"] if rows else ["number"]
+    rows = [row | {"change": changes.get(row["number"])} for row in rows]
     writer = csv.writer(text)
     writer.writerows(
         [[as_text(row.get(name)) for name in columns] for row in [dict(zip(columns, columns, strict=True)), *rows]]

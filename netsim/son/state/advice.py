@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -27,6 +28,8 @@ Move = Literal["exploit", "explore", "fall back"]
 
 _CONFIRMING_DAYS, _CONFIRMING_SDS = 1.2, 2.0
 """A study picks the best of several settings, so the usual 1.64 standard deviations would pass too many by chance."""
+_STATED_GAIN = re.compile(r"(?<=Expected gain over the start: )[^()]*\(90% interval [^()]*\)")
+_STATED_RISK = re.compile(r"(Risk of a dip[^:]*: )[\d.]+%")
 
 
 class Advice:
@@ -61,8 +64,30 @@ class Advice:
     def suggestion(self) -> dict[str, Any]:
         """As it is stored."""
         setting, reason = self._within_limits(*self._cautious or self._next(self.driver, self.now))
+        reason = self.restated(setting, reason)
         made = {"period": self.now.period, "setting": setting, "reason": asdict(reason), "context": self.now.context}
         return self._with_twins(made)
+
+    def restated(self, setting: Setting, reason: Reason) -> Reason:
+        """With the figures that the study states everywhere else. A controller decides on draws of its own."""
+        if reason.gain is None or not self.informed or not self._study.setup.allows(setting):
+            return reason
+        said, (gain, low, high) = self.driver.predict(setting, self.now), self.gains(setting) or (None, None, None)
+        if not said or gain is None or low is None or high is None:
+            return reason
+        text = _STATED_GAIN.sub(f"{gain:+z.1%} (90% interval {low:+z.1%} to {high:+z.1%})", reason.text)
+        text = _STATED_RISK.sub(rf"\g<1>{said.risk:.1%}", text)
+        return replace(reason, text=text, gain=gain, gain_low=low, gain_high=high, risk=said.risk)
+
+    def objection(self, setting: Setting) -> str:
+        """What has been seen that forbids calling a setting safe, whatever the model expects."""
+        evidence, bounds = self._study.evidence, [each for each in self._study.config.bounds if not each.relative]
+        if evidence.harm_of(setting):
+            return "it did harm"
+        for record in evidence.at(setting) if bounds else ():
+            if any(each.name in record.readings and not holds(each, record.readings[each.name]) for each in bounds):
+                return f"observation {record.number} broke a constraint"
+        return "it lies beyond a setting that did harm" if evidence.verdict.harms and self._is_barred(setting) else ""
 
     def _with_twins(self, made: dict[str, Any]) -> dict[str, Any]:
         """With what the twins expect of it, by which they are judged later, and what came of their last step."""

@@ -56,12 +56,15 @@ def status_of(study: OpenStudy, advice: Advice, path: Path, at: Setting | None) 
         compared=compared,
         cell_rows=cell_changes(study.evidence, compared) if compared else [],
         notes=(share_notes(study.evidence, compared) if compared else []) + notes_of(study) + _twin_notes(study),
-        changes={
-            each.number: math.expm1(change.log) for each in ledger.trusted if (change := study.evidence.change(each))
-        },
+        changes=changes_of(study),
         loop=loop_status(study),
     )
     return replace(status, stop=False) if status.stalled or (reason and reason.move == "fall back") else status
+
+
+def changes_of(study: OpenStudy) -> dict[int, float]:
+    found = {each.number: study.evidence.change(each) for each in study.ledger.trusted}
+    return {number: math.expm1(change.log) for number, change in found.items() if change}
 
 
 def doubts_of(records: Iterable[Record], path: Path) -> list[Doubt]:

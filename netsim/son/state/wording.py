@@ -34,27 +34,55 @@ def value_text(prediction: Prediction | None) -> str:
     return f"{prediction.mean:.5g} (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
 
 
+def figure_text(value: float) -> str:
+    return f"{value:.0f}" if 1e5 <= value < 1e10 else f"{value:.6g}"
+
+
+def kpi_text(status: Status) -> str:
+    """What the readings are of, with its unit."""
+    counted = [each for each in status.history if each.withdrawn is None and not each.doubt] or status.history
+    source = next((each.source for each in reversed(counted) if each.source), {})
+    return str(source.get("kpi", "Value")) + (f" ({source['unit']})" if source.get("unit") else "")
+
+
+def date_text(record: Record) -> str:
+    """On the clock of its files."""
+    return (record.at or record.time)[:16].replace("T", " ")
+
+
 def gain_text(status: Status) -> str:
-    if status.gain is None:
-        return "unknown"
-    low, high = status.gain_low, status.gain_high
+    return "unknown" if status.gain is None else gains_text(status.gain, status.gain_low, status.gain_high)
+
+
+def gains_text(gain: float, low: float | None, high: float | None) -> str:
     is_point = low is None or high is None or high - low < _HAIRLINE
-    return f"{status.gain:+z.1%}" + ("" if is_point else f" (90% interval {low:+z.1%} to {high:+z.1%})")
+    return f"{gain:+z.1%}" + ("" if is_point else f" (90% interval {low:+z.1%} to {high:+z.1%})")
 
 
 def cell_texts(status: Status) -> list[tuple[str, str, str, str]]:
-    """Each cell's name, change, interval and remark. Names lose the parts with which all of them begin."""
-    columns = zip(*(row["cell"].split(",")[:-1] for row in status.cell_rows), strict=False)
-    shared = sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))
+    """Each cell's name, change, interval and remark."""
     return [
         (
-            row["cell"][shared:],
-            "unknown" if row["change"] is None else f"{row['change']:+z.0%}",
-            "" if row["change"] is None or row["state"] == "silent" else f"{row['low']:+z.0%} to {row['high']:+z.0%}",
+            name,
+            *change_texts(row),
             ", ".join(filter(None, [row["state"].upper(), row["role"] * (row["role"] != "tuned")])),
         )
-        for row in status.cell_rows
+        for name, row in zip(own_parts([row["cell"] for row in status.cell_rows]), status.cell_rows, strict=True)
     ]
+
+
+def own_parts(names: Sequence[str]) -> list[str]:
+    """Distinguished names without the parts with which all of them begin."""
+    columns = zip(*(name.split(",")[:-1] for name in names), strict=False)
+    shared = sum(len(parts[0]) + 1 for parts in takewhile(lambda parts: len(set(parts)) == 1, columns))
+    return [name[shared:] for name in names]
+
+
+def change_texts(row: dict[str, Any]) -> tuple[str, str]:
+    """A cell's change and its interval."""
+    if row["change"] is None:
+        return "unknown", ""
+    return f"{row['change']:+z.0%}", "" if row["state"] == "silent" else f"{row['low']:+z.0%} to {row['high']:+z.0%}"
 
 
 def advice(status: Status) -> str:
@@ -69,10 +97,10 @@ def history_rows(status: Status) -> list[dict[str, str]]:
     return [
         {
             "number": str(record.number),
-            "date": (record.at or record.time)[:16].replace("T", " "),
+            "date": date_text(record),
             "alpha": f"{record.setting['alpha']:g}",
             "p0_dbm": f"{record.setting['p0_dbm']:g}",
-            "value": f"{record.value:.6g}",
+            "value": figure_text(record.value),
             "change": f"{status.changes[record.number]:+z.1%}" if record.number in status.changes else "",
             "state": state_text(record),
             "details": details_text(record),
@@ -101,7 +129,7 @@ def state_text(record: Record) -> str:
     if record.withdrawn is not None:
         return f"WITHDRAWN {record.withdrawn}".strip()
     factor = record.scale * record.correction
-    parts = [record.settled, f"counts x {factor:.4g}" * (abs(factor - 1) > 5e-4)]
+    parts = [record.settled, f"counts x {factor:.4g}, as {figure_text(record.counted)}" * (abs(factor - 1) > 5e-4)]
     return "DOUBTED" if record.doubt else "; ".join(filter(None, parts))
 
 

@@ -17,7 +17,6 @@ from netsim.logbook.ledger import Record
 from netsim.pm.recipes import Recipe, propose
 from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
-from netsim.son.pages.history import history_csv
 from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion, as_json
 from netsim.son.web.query_strings import as_meant
 from netsim.son.web.requests import (
@@ -55,6 +54,12 @@ Opened = Annotated[SeenStudy, Depends(_study)]
 def console(study: Opened, request: Request, whole_range: bool = False) -> Response:
     """The console. Like every GET, it changes nothing."""
     return HTMLResponse(study._page(request.app.state.upload_bytes, whole_range), headers=_PRIVATE)
+
+
+@routes.get("/before-after", response_class=HTMLResponse)
+def before_after(study: Opened) -> Response:
+    """What the tuning has changed, as a page to print."""
+    return HTMLResponse(study._before_after(), headers=_PRIVATE)
 
 
 @routes.post("/suggestion", response_model=Suggestion)
@@ -156,9 +161,7 @@ def status(study: Opened, question: Annotated[Question, Query()]) -> Response:
 def download(study: Opened) -> Response:
     """Every observation, in a row of its own."""
     headers = _PRIVATE | {"Content-Disposition": 'attachment; filename="history.csv"'}
-    return Response(
-        history_csv(study._history()).encode("utf-8-sig", "replace"), media_type="text/csv", headers=headers
-    )
+    return Response(study._history_csv().encode("utf-8-sig", "replace"), media_type="text/csv", headers=headers)
 
 
 async def _with_body(request: Request, name: str, use: Callable[[Path], Response]) -> Response:

@@ -31,6 +31,14 @@ def running(tmp_path_factory):
         yield served
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    from netsim_browser import browsing  # skips the test where Selenium is missing
+
+    with browsing() as browser:
+        yield browser
+
+
 @pytest.fixture
 def server(running):
     shutil.copy(running.path.with_name("fresh"), running.path)

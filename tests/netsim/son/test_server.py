@@ -16,7 +16,7 @@ import netsim
 pytest.importorskip("fastapi")
 pytest.importorskip("uvicorn")
 
-GETS = ("/", "/openapi.json", "/status", "/history.csv")
+GETS = ("/", "/openapi.json", "/status", "/history.csv", "/before-after")
 POSTS = ("/suggestion", "/observations", "/deployments", "/counters", "/contents")
 POSTS += ("/observations/1/confirmation", "/observations/1/withdrawal")
 POSTS += ("/deployments/cancellation", "/recipe", "/recipe/reset")

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 from controllers import Setting
+from netsim.cells import CellSettings
 from netsim.common.errors import InputError
 from netsim.logbook.ledger import Ledger, Record
 from netsim.logbook.timeline import Deployment, in_force, in_zone, parse_time, seconds, shifted
@@ -71,8 +74,11 @@ def _change(study: OpenStudy, at: str, setting: Setting | None) -> list[str]:
     ledger, notes = study.ledger, []
     before, since_s = ledger.deployments, seconds(at) - _ANY_CLOCK_S
     study.add("deployment", at=at, setting=setting)
-    if setting and len(study.scope.own):
-        study.stored.add_deployed_cells(at, study.settings(setting))
+    if setting and len(study.scope.own) and (known := study.scope.places >= 0).any():
+        # Under the counters' names: the table's own spelling would enter the study as further cells.
+        given, places = study.settings(setting), study.scope.places[known]
+        names = list(compress(study.scope.seen, known))
+        study.stored.add_deployed_cells(at, CellSettings(names, given.alpha[places], given.p0_dbm[places]))
     for record in (ledger.records[each.number - 1] for each in ledger.standing):
         if not record.at or record.source.get("stated") or seconds(record.at) + _length_s(record) < since_s:
             continue

@@ -4,6 +4,7 @@ import csv
 import html
 import re
 
+import pandas as pd
 import pytest
 from netsim_browser import Tab
 
@@ -168,3 +169,14 @@ def test_a_cell_without_traffic_is_a_finding_and_findings_are_stored(tmp_path, e
 def test_an_axis_has_two_ticks_or_more(low, high):
     ticks = round_numbers(low, high, 3)
     assert low <= ticks[0] < ticks[-1] <= high
+
+
+def test_a_deployment_adds_no_cells_where_the_counters_spell_them_otherwise(tmp_path):
+    table = pd.DataFrame({"cell": ["A", "B"], "alpha": 0.8, "p0_dbm": -80})
+    study = netsim.Study.create(tmp_path / "s", settings=table)
+    for day, setting in [(1, START), (2, TRIAL)]:
+        study.deploy(setting, f"2026-03-0{day}")
+        rows = [f'2026-03-0{day},"ManagedElement=1,NRCellDU={cell}",{5000 + day}' for cell in "AB"]
+        (tmp_path / "day.csv").write_text("\n".join(["date,cell,DRB.UEThpUl", *rows]))
+        study.observe(files=[tmp_path / "day.csv"])
+    assert sorted((row["cell"], row["role"]) for row in study.status().cell_rows) == [("A", "tuned"), ("B", "tuned")]

@@ -20,7 +20,7 @@ from netsim.experiments.run_tables import period_columns
 from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.settings import USUAL_START, is_power_control, parse_setting
-from netsim.tasks.build import build_driver, lazy_network, with_controller_keys
+from netsim.tasks.build import build_driver, has_start, lazy_network, with_controller_keys
 from netsim.tasks.recorded import Recorded
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
@@ -68,11 +68,6 @@ class PlannedRun:
         return build_driver(
             self.scenario(), self.table.space, positive=_is_ratio(self.table, self.base.compare.minimise)
         )
-
-
-def has_start(scenario: Scenario) -> bool:
-    """Whether all controllers deploy the same setting first."""
-    return bool(scenario.control.start or (scenario.cells.settings and not scenario.compare.tables))
 
 
 def execute(planned: PlannedRun) -> RunRecord:

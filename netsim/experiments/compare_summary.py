@@ -11,8 +11,8 @@ from scipy.special import stdtrit
 
 from controllers.space import Array
 from netsim.experiments.compare_run import RunRecord
+from netsim.scenario.settings import DIP_SHARE
 
-DIP_SHARE = 0.9
 _MILESTONES = (1, 5, 10, 20)
 
 

@@ -12,6 +12,8 @@ from netsim.common.errors import InputError, did_you_mean
 ALPHAS = (0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 GRID = Grid({"alpha": ALPHAS, "p0_dbm": range(-202, 25, 2)})
 TYPICAL_LOSS_DB = 90.0
+DIP_SHARE = 0.9
+"""A period that scores under this share of the start's score is a dip."""
 USUAL_START = {"alpha": 0.8, "p0_dbm": -80.0}
 _AS_PRINTED = {"α": "alpha", "P0": "p0_dbm"}
 _PRINTED_SCALE = re.compile(r"(\d+)% of the (?:cells' (own)|(twin)s') offsets")

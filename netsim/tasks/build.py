@@ -43,6 +43,11 @@ def with_controller_keys(scenario: Scenario) -> Scenario:
     return load_scenario(scenario, own) if own else scenario
 
 
+def has_start(scenario: Scenario) -> bool:
+    """Whether all controllers deploy the same setting first."""
+    return bool(scenario.control.start or (scenario.cells.settings and not scenario.compare.tables))
+
+
 def lazy_network(scenario: Scenario) -> Callable[[], Network]:
     """Builds the network at most once, so that a controller's faults can be reported before it is built."""
     return cache(partial(build_network, scenario))

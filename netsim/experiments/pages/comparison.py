@@ -10,15 +10,14 @@ import pandas as pd
 from markupsafe import Markup
 
 from netsim.common.units import comparison_text
-from netsim.experiments.compare_run import has_start
-from netsim.experiments.compare_summary import DIP_SHARE
 from netsim.experiments.pages.events import event_marks, events_panel
 from netsim.experiments.pages.ties import lost_periods, standing
 from netsim.experiments.pages.wording import describe, score_text, setting_label
 from netsim.report.curves import Line, Range, line_chart, range_chart
 from netsim.report.page import Page, Panel
 from netsim.scenario import Scenario, dump_scenario
-from netsim.scenario.settings import USUAL_START
+from netsim.scenario.settings import DIP_SHARE, USUAL_START
+from netsim.tasks.build import has_start
 
 _TERMS = (
     "Means over runs, ± their 95% intervals. {score} Lost periods add up 1 − score. A dip is a period that scores "

@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from controllers import Prediction, Reason, Setting
+from netsim.son.changes import formats_of
 from netsim.son.comparing.harm import Key, key_of
 from netsim.son.pages.cell_table import CellTable, cell_table
 from netsim.son.state.advice import Advice, gains_over
@@ -49,6 +50,8 @@ class View:
     """The share of the start's value under which a setting is a dip."""
     whole_range: bool
     revision: str = ""
+    change_formats: tuple[str, ...] = ()
+    """Empty while the study knows no cell."""
 
     def prospect(self, setting: Setting) -> Prospect:
         return self.prospects.get(key_of(setting)) or Prospect(setting, None, None, "")
@@ -78,6 +81,7 @@ def view_of(study: OpenStudy, path: Path, whole_range: bool = False) -> View:
         getattr(advice.driver.controller, "floor", None),
         whole_range,
         revision=ledger.revision,
+        change_formats=tuple(formats_of(study)) if len(study.settings(study.config.start)) else (),
     )
 
 

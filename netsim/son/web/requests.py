@@ -37,6 +37,18 @@ class GoLive(Body):
     dry_run: bool = False
 
 
+class Approval(Body):
+    """By default the pending suggestion."""
+
+    setting: dict[str, float] | str | None = None
+
+
+class Export(Body):
+    """By default in the format of the study's dump."""
+
+    format: str | None = None
+
+
 class Cancellation(Body):
     """The time of the deployment to take back."""
 

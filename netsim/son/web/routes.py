@@ -1,8 +1,10 @@
 """A study's routes. They keep no state, so the commands may use the same study meanwhile."""
 
+import io
 import math
 import os
 import tempfile
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,11 +19,13 @@ from netsim.logbook.ledger import Record
 from netsim.pm.recipes import Recipe, propose
 from netsim.pm.rows import Contents, contents
 from netsim.son.assignments import named_values
-from netsim.son.state.answers import Deployed, Receipt, Status, Suggestion, as_json
+from netsim.son.state.answers import Deployed, LoopStatus, Receipt, Status, Suggestion, as_json
 from netsim.son.web.query_strings import as_meant
 from netsim.son.web.requests import (
+    Approval,
     Cancellation,
     Confirmation,
+    Export,
     GoLive,
     Measurement,
     Outlook,
@@ -31,7 +35,7 @@ from netsim.son.web.requests import (
     Upload,
     Withdrawal,
 )
-from netsim.son.web.seen import SeenStudy
+from netsim.son.web.seen import SeenStudy, check_revision
 
 UPLOADS = ("/counters", "/contents")
 _FILE_BODY = {
@@ -97,6 +101,54 @@ def reset_recipe(study: Opened) -> Response:
     """Forget the recipe and what was chosen of it, so that the next files propose one."""
     study.set_recipe(dict.fromkeys(Recipe.model_fields))
     return _recipe(study)
+
+
+@routes.post("/approval", response_model=LoopStatus)
+def approve(study: Opened, approval: Approval | None = None) -> Response:
+    """Let the loop write a change in its next window."""
+    study.takes_suggestion = True
+    study.approve((approval or Approval()).setting)
+    return _json(study.loop())
+
+
+@routes.post("/pause", response_model=LoopStatus)
+def pause(study: Opened) -> Response:
+    """Stop the loop from writing."""
+    study.pause()
+    return _json(study.loop())
+
+
+@routes.post("/resumption", response_model=LoopStatus)
+def resume(study: Opened) -> Response:
+    """End a pause."""
+    study.resume()
+    return _json(study.loop())
+
+
+@routes.post("/rollback", response_model=LoopStatus)
+def roll_back(study: Opened) -> Response:
+    """Ask the loop's next pass to restore the start in every cell, and pause it."""
+    study.restore()
+    return _json(study.loop())
+
+
+@routes.post("/changes")
+def prepare_changes(study: Opened, export: Export | None = None) -> Response:
+    """Make the next suggestion the pending one, and give the `names` of its files and the study's `revision`."""
+    files, revision = study.change_files((export or Export()).format, suggest=True)
+    return _json({"names": list(files), "revision": revision})
+
+
+@routes.get("/changes.zip", response_class=Response, responses={200: {"content": {"application/zip": {"schema": {}}}}})
+def download_changes(study: Opened, format: str | None = None, revision: str | None = None) -> Response:
+    """The pending change with its rollback file. A link cannot send a header, so its `revision` is in the query."""
+    content, (files, present) = io.BytesIO(), study.change_files(format)
+    check_revision(revision, present)
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, file in files.items():
+            archive.writestr(name, file)
+    headers = _PRIVATE | {"Content-Disposition": 'attachment; filename="changes.zip"'}
+    return Response(content.getvalue(), media_type="application/zip", headers=headers)
 
 
 @routes.post("/observations", response_model=Receipt)

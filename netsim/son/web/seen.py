@@ -7,11 +7,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from netsim.common.errors import InputError
+from netsim.son.changes import change_files
 from netsim.son.intake.entry import ChangedError
 from netsim.son.intake.submission import Submission
-from netsim.son.state.answers import Receipt
+from netsim.son.loop.controls import loop_status
+from netsim.son.state.answers import LoopStatus, Receipt
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.study import Study
+
+
+def check_revision(expected: str | None, present: str) -> None:
+    if expected and expected != present:
+        raise ChangedError("the study has changed since this was shown, so nothing was done. Reload the page")
 
 
 class SeenStudy(Study):
@@ -28,6 +36,19 @@ class SeenStudy(Study):
         self.takes_suggestion = False
         """A page stores no suggestion by showing it, so one that is acted on is stored first."""
 
+    def loop(self) -> LoopStatus:
+        with self._open() as study:
+            return loop_status(study)
+
+    def change_files(self, format: str | None, suggest: bool = False) -> tuple[dict[str, bytes], str]:
+        """With the revision that they are of."""
+        with self._open(write=suggest) as study:
+            if suggest:
+                self._store_suggestion(study)
+            if not (files := change_files(study, format)):
+                raise InputError("no change is pending, so there is nothing to download")
+            return files, study.ledger.revision
+
     @contextmanager
     def _open(self, write: bool = False, keep: bool = True) -> Iterator[OpenStudy]:
         with super()._open(write, keep and not self.dry_run) as study:
@@ -39,10 +60,13 @@ class SeenStudy(Study):
         self.revision = study.ledger.revision
         if not self._expected:
             return
-        if self._expected != self.revision:
-            raise ChangedError("the study has changed since this was shown, so nothing was done. Reload the page")
+        check_revision(self._expected, self.revision)
         self._expected = None  # an action's later transactions follow its own change
-        if self.takes_suggestion and not study.ledger.pending:
+        if self.takes_suggestion:
+            self._store_suggestion(study)
+
+    def _store_suggestion(self, study: OpenStudy) -> None:
+        if not study.ledger.pending:
             self._suggest(study, {}, assumed=study.last_context)
 
     def _observe(self, submission: Submission, dry_run: bool) -> Receipt:

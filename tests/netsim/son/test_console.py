@@ -1,9 +1,12 @@
 """The console in headless Chromium."""
 
+import csv
 import threading
+import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pytest
 from netsim_browser import KEYS, Tab, waits
 from netsim_serving import untouched
@@ -210,6 +213,76 @@ def test_the_good_files_beside_a_picture_can_be_booked(tab, server, export, tmp_
     tab.shows("#preview", "Left out the file mast.png")
     tab.submit("#book")
     assert netsim.Study(server.path).status().history[0].source["period_count"] == 24
+
+
+def test_the_shown_change_is_downloaded_with_its_rollback_and_then_marked(restless, tab, server, export, tmp_path):
+    tab.browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
+    tab.book(export(range(24), 5000, **RATE))
+    shown = split_setting(tab.find(".headline").text)
+    assert server.call("GET", "/changes.zip")[0] == 422
+    tab.press("#changes button")
+    waits.WebDriverWait(tab.browser, 30, 0.05).until(lambda _: zipfile.is_zipfile(tmp_path / "changes.zip"))
+    with zipfile.ZipFile(tmp_path / "changes.zip") as archive:
+        tables = [csv.DictReader(archive.read(name).decode().splitlines()) for name in archive.namelist()]
+    p0s_dbm = [[float(row["p0_dbm"]) for row in table] for table in tables]
+    assert p0s_dbm == [[shown["p0_dbm"]] * 10, [-80] * 10]
+    assert server.call("GET", "/changes.zip?revision=an-older-one")[0] == 409
+    tab.submit("#today button")
+    assert restless.status().running == shown
+
+
+class Network:
+    """Ten cells, whose counters the test hands in."""
+
+    def __init__(self):
+        self.cells = pd.DataFrame({"cell": [f"C{cell}" for cell in range(10)], "alpha": 0.8, "p0_dbm": -80.0})
+        self.files = []
+
+    def read(self):
+        return self.cells.copy()
+
+    def write(self, changes):
+        self.cells = pd.concat([self.cells, changes]).drop_duplicates("cell", keep="last")
+
+    def collect(self):
+        files, self.files = self.files, []
+        return files
+
+
+def test_the_loop_is_approved_watched_paused_and_rolled_back(server, tab, export):
+    network = Network()
+    server.path.unlink()
+    study = netsim.Study.create(
+        server.path, settings=network.read(), controller="random", p0_dbm=(-82, -78), alpha=(0.8, 0.8)
+    )
+    study.observe(files=[export(range(48, 72), lambda cell, hour: 5000 + 10 * (cell * hour % 7), **RATE)])
+    study.tick(network, "2026-03-05T00:00", write=False)
+    study.pause()
+    tab.browser.refresh()
+    tab.submit("[data-route=resumption] button")
+    shown = split_setting(tab.find(".headline").text)
+    tab.submit("[data-route=approval] button")
+    tab.shows("#loop-state", "is approved")
+    assert set(network.cells.p0_dbm) == {-80} != {shown["p0_dbm"]}
+    study.tick(network, "2026-03-05T01:00", write=False)
+    assert set(network.cells.p0_dbm) == {shown["p0_dbm"]}
+
+    network.files = [export([73, 74], 5533, **RATE)]
+    study.tick(network, "2026-03-05T03:00", write=False)
+    tab.submit("[data-route=pause] button")
+    tab.shows("#loop-state", "It is paused")
+    tab.shows("#guard", "2026-03-05 02:00 +10")
+    tab.press("[data-route=rollback] button")
+    tab.shows(".warning", "restores the start")
+    assert not study.status().loop.restoring
+    tab.submit(".warning .main")
+    study.tick(network, "2026-03-05T12:00", write=False)
+    assert set(network.cells.p0_dbm) == {-80}
+    tab.browser.refresh()
+    actions = [each.get_attribute("textContent") for each in tab.browser.find_elements("css selector", "#audit b")]
+    assert actions[::-1] == [each["action"] for each in study.status().loop.audit]
+    assert {"approve", "change", "pause", "restore"} <= set(actions)
+    assert tab.browser.execute_script("return document.documentElement.scrollWidth") <= 390
 
 
 def test_a_stale_tab_marks_nothing(tab, server):

@@ -16,10 +16,11 @@ import netsim
 pytest.importorskip("fastapi")
 pytest.importorskip("uvicorn")
 
-GETS = ("/", "/openapi.json", "/status", "/history.csv", "/before-after")
+GETS = ("/", "/openapi.json", "/status", "/history.csv", "/before-after", "/changes.zip")
 POSTS = ("/suggestion", "/observations", "/deployments", "/counters", "/contents")
 POSTS += ("/observations/1/confirmation", "/observations/1/withdrawal")
-POSTS += ("/deployments/cancellation", "/recipe", "/recipe/reset")
+POSTS += ("/deployments/cancellation", "/recipe", "/recipe/reset", "/changes")
+POSTS += ("/approval", "/pause", "/resumption", "/rollback")
 TOKEN = "a-token-for-the-tests"
 CSV = b"cell,rate,users\nA,100,2\nB,400,4\nC,NIL,3\n"
 
@@ -102,6 +103,19 @@ def test_the_size_limit_holds_with_and_without_a_length(server, target, limit):
     assert server.call("POST", target, None, kind | {"Content-Length": str(limit + 1)})[0] == 413
     unfinished_chunks = b"%x\r\n%b" % (limit + 1, b" " * (limit + 1))
     assert server.call("POST", target, unfinished_chunks, kind | {"Transfer-Encoding": "chunked"})[0] == 413
+    assert untouched(server)
+
+
+def test_every_json_route_has_the_size_limit(server):
+    headers = {"Content-Type": "application/json", "Content-Length": str(10**5 + 1)}
+    routes = [route for route, methods in server.call("GET", "/openapi.json")[1]["paths"].items() if "post" in methods]
+    assert sorted(POSTS) == sorted(route.replace("{number}", "1") for route in routes)
+    assert {server.call("POST", route, None, headers)[0] for route in set(POSTS) - {"/counters", "/contents"}} == {413}
+
+
+@pytest.mark.parametrize("route", ["/deployments", "/approval", "/changes", "/rollback", "/recipe/reset"])
+def test_a_stale_revision_changes_nothing(server, route):
+    assert server.call("POST", route, {}, {"Study-Revision": "an-older-one"})[0] == 409
     assert untouched(server)
 
 

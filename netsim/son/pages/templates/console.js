@@ -24,8 +24,15 @@ const notesOf = (answer) => [
   ...(answer.notes ?? []).filter((note) => !/^Observation \d+ is doubted\./.test(note)),
 ];
 
+const STEERED = {
+  approval: "The change is approved. Unless the loop is paused, it writes it in its next window.",
+  pause: "The loop is paused.",
+  resumption: "The loop goes on.",
+  rollback: "The rollback is asked for. The audit log will show when it is done.",
+};
+
 function outcome(answer, route) {
-  if (answer.done) return answer.done;
+  if (route in STEERED) return STEERED[route];
   if (route?.startsWith("recipe")) return answer.recipe ? "The recipe is changed." : "The next files will propose a recipe.";
   if (answer.deployment) {
     const { setting, at } = answer.deployment;
@@ -71,9 +78,17 @@ function bodyOf(form) {
   return body;
 }
 
+/** Asking for the files stores the suggestion, and so the page's revision moves on. */
+async function download(form) {
+  const body = bodyOf(form);
+  page.revision = (await post("changes", body, { revision: page.revision })).revision;
+  element("a", { href: `changes.zip?${new URLSearchParams({ ...body, revision: page.revision })}`, download: "" }).click();
+}
+
 /** A `data-checked` form holds only for the study as the page shows it. One that is `data-tried` has a dry run first. */
 async function submit(form) {
   const { route, checked, tried, ask } = form.dataset;
+  if (route === "changes") return download(form);
   const [body, options] = [bodyOf(form), { revision: checked === undefined ? null : page.revision }];
   const act = async () => finish(await post(route, body, options), route);
   form.querySelector(".warning")?.remove();

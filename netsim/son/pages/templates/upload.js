@@ -34,7 +34,7 @@ function post(route, body, { revision, onProgress } = {}) {
     request.onerror = () => reject(new Error("The server did not answer. It is safe to try again."));
     request.onload = () =>
       request.status === 200
-        ? resolve({ ...request.response, revision: request.getResponseHeader("Study-Revision") })
+        ? resolve({ revision: request.getResponseHeader("Study-Revision"), ...request.response })
         : reject(Object.assign(new Error(request.response?.detail ?? `The server answered ${request.status}.`), { status: request.status }));
     request.send(isFile ? body : JSON.stringify(body));
   });

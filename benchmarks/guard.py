@@ -59,14 +59,18 @@ def periods_to_undo(town: Any, study: netsim.Study, kind: str, edges: np.ndarray
 def left_alone(module: dict[str, Any], seed: int, folder: Path) -> Counter[str]:
     """The guard looks at every period that is new to it, so one pass a day raises the alarms that 24 would."""
     town, counts = module["Town"](seed, folder), Counter[str]()
-    edges = {name: module[key] for name, key in [(_BINS, "RATE_EDGES_KBPS"), ("VS.PathLossUlDist", "PATH_LOSS_EDGES_DB")]}
+    edges = {
+        name: module[key] for name, key in [(_BINS, "RATE_EDGES_KBPS"), ("VS.PathLossUlDist", "PATH_LOSS_EDGES_DB")]
+    }
     study = netsim.Study.create(folder / "town.study", settings=town.read(), edges=edges, window="00:00-24:00")
     run_hours(town, 7 * 24 + seed * 5 % 24)
     start = before = town.truth()[0]
     for day in range(DAYS):
         ran, done = town.truth()[0], study.tick(town, now=town.now)
         if done.outcome == "rollback":
-            print(f"seed {seed}, day {day}: truly {ran / start:.2f} of the start, after {before / start:.2f}. {done.reason}")
+            print(
+                f"seed {seed}, day {day}: truly {ran / start:.2f} of the start, after {before / start:.2f}. {done.reason}"
+            )
             counts["false rollbacks" if ran > 0.9 * max(start, before) else "true rollbacks"] += 1
         before = ran if done.cells_written else before
         counts["changes"] += done.outcome == "change"

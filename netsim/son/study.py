@@ -28,7 +28,7 @@ from netsim.son.intake.entry import enter_value
 from netsim.son.intake.submission import Numbers, Submission, checked_numbers
 from netsim.son.loop import controls, journal, tick
 from netsim.son.state.advice import Advice
-from netsim.son.state.answers import Deployed, Receipt, Status, Step, Suggestion, Tick
+from netsim.son.state.answers import Deployed, LoopStatus, Receipt, Status, Step, Suggestion, Tick
 from netsim.son.state.cell_changes import harm_warnings
 from netsim.son.state.ill_cells import keep_findings
 from netsim.son.state.open_study import OpenStudy
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 SettingSource = str | Mapping[str, float]
 Time = str | datetime
 MAX_TEXT = 1000
-_RESTORE_WAIT_S = 120.0
+_RESTORE, _RESTORE_WAIT_S = "A person asked for the start in every cell, which also pauses the loop.", 120.0
 
 
 class Study:
@@ -263,8 +263,10 @@ class Study:
 
     def restore(self, oss: Connector | None = None, now: Time | None = None) -> Tick | None:
         """Give every cell its start again, and pause. Without `oss`, the next pass writes it."""
-        self._log("ask to restore", "A person asked for the start in every cell, which also pauses the loop.", now)
-        return None if oss is None else tick.tick(self, oss, self._local(now), True, _RESTORE_WAIT_S)
+        if oss is not None:
+            return self._restore_now(oss, now)
+        self._log("ask to restore", _RESTORE, now)
+        return None
 
     def recipe(self) -> tuple[dict[str, Any] | None, dict[str, Any]]:
         """The stored recipe, or None until files have proposed one; and the fields that the user has set."""
@@ -321,6 +323,16 @@ class Study:
         with self._open() as study:
             view = view_of(study, self.path, whole_range)
         return study_page(self.path.name, replace(view, status=status or view.status), upload_bytes)
+
+    def _restore_now(self, oss: Connector | None, now: Time | None) -> Tick:
+        if oss is None and not self._loop_status().connector:
+            raise InputError("the study has no connector, so restore the start with netsim son changes --setting")
+        self._log("ask to restore", _RESTORE, now)
+        return tick.tick(self, oss, self._local(now), True, _RESTORE_WAIT_S)
+
+    def _loop_status(self) -> LoopStatus:
+        with self._open() as study:
+            return controls.loop_status(study)
 
     def _local(self, at: Time | None = None) -> str:
         return in_zone(parse_time(at), self._config.timezone)

@@ -79,6 +79,7 @@ def init(
         list[str] | None,
         typer.Option(metavar="[CELL=]SHARE", help="What every cell (50%) or a chosen one must keep; may be repeated."),
     ] = None,
+    window: Annotated[str, typer.Option(metavar="FROM-TO", help="When the loop writes new settings.")] = "01:00-04:00",
 ) -> None:
     """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides
@@ -105,6 +106,7 @@ def init(
         pilot=pilot or (),
         neighbours=neighbour or (),
         plan=plan,
+        window=window,
         max_step_db=max_step_db,
         p5_share=_share(p5_share),
         cell_share=shares.pop("", CELL_SHARE),

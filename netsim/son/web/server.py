@@ -3,7 +3,7 @@
 import json
 import logging
 import socket
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
@@ -39,8 +39,15 @@ def _app(study: Study, token: str | None, max_upload_mb: int) -> FastAPI:
     return app
 
 
-def serve(study: Study, host: str, port: int, token: str | None, max_upload_mb: int) -> None:
-    """Answer requests until interrupted. Port 0 takes any free one."""
+def serve(
+    study: Study,
+    host: str,
+    port: int,
+    token: str | None,
+    max_upload_mb: int,
+    meanwhile: AbstractContextManager[None] | None = None,
+) -> None:
+    """Answer requests until interrupted. Port 0 takes any free one. `meanwhile` begins once the port is open."""
     check_exposure(host, token)
     app = _app(study, token, max_upload_mb)
     family, shown = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
@@ -48,7 +55,7 @@ def serve(study: Study, host: str, port: int, token: str | None, max_upload_mb: 
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise InputError(f"cannot listen on {shown}:{port}: {error.strerror}; try another --port") from None
-    with listener, suppress(KeyboardInterrupt):
+    with listener, meanwhile or nullcontext(), suppress(KeyboardInterrupt):
         with suppress(InputError):
             study.page()  # loads the library and the templates, which the first visitor would wait for
         logging.getLogger("netsim").info("Serving %s at http://%s:%d/", study.path, shown, listener.getsockname()[1])

@@ -25,9 +25,19 @@ DAYS, HARMED_AFTER_DAYS, MOST_PERIODS = 12, (2, 5), 4
 _RATES, _TIME, _BINS = "DRB.UEThpUl", "VS.ThpTimeUl", "DRB.UEThpUlDist"
 
 
-def run_hours(town: Any, hours: int) -> None:
+def run_hours(town: Any, hours: int) -> Path:
+    """Leaves them to be collected as one file, which is read much faster than many."""
     for _ in range(hours):
         town.run_hour()
+    files = town.collect()
+    pd.concat(map(pd.read_csv, files)).to_csv(files[-1], index=False)
+
+    def collect_once() -> list[Path]:
+        del town.collect
+        return [files[-1]]
+
+    town.collect = collect_once
+    return Path(files[-1])
 
 
 def harmed(path: Path, kind: str, edges: np.ndarray) -> None:
@@ -49,8 +59,7 @@ def periods_to_undo(town: Any, study: netsim.Study, kind: str, edges: np.ndarray
     """On copies of both. It is one more than `MOST_PERIODS` if the harm is not undone."""
     town, copy = deepcopy(town), netsim.Study(shutil.copy(study.path, study.path.with_name("copy.study")))
     for count in range(1, MOST_PERIODS + 1):
-        town.run_hour()
-        harmed(max(town.folder.glob("pm_*.csv")), kind, edges)
+        harmed(run_hours(town, 1), kind, edges)
         if copy.tick(town, now=town.now).outcome == "rollback":
             return count
     return MOST_PERIODS + 1
@@ -68,17 +77,12 @@ def left_alone(module: dict[str, Any], seed: int, folder: Path) -> Counter[str]:
     for day in range(DAYS):
         ran, done = town.truth()[0], study.tick(town, now=town.now)
         if done.outcome == "rollback":
-            print(
-                f"seed {seed}, day {day}: truly {ran / start:.2f} of the start, after {before / start:.2f}. {done.reason}"
-            )
+            print(f"seed {seed}, day {day}: truly {ran / start:.2f} of the start, after {before / start:.2f}")
             counts["false rollbacks" if ran > 0.9 * max(start, before) else "true rollbacks"] += 1
         before = ran if done.cells_written else before
         counts["changes"] += done.outcome == "change"
         for kind in ("loss", "silent") if day in HARMED_AFTER_DAYS and town.truth()[0] != start else ():
             counts[f"{kind} undone in period {periods_to_undo(town, study, kind, np.array(edges[_BINS]))}"] += 1
-            for made in sorted(folder.glob("pm_*.csv"))[::-1]:
-                if made.stem >= f"pm_{town.now:%Y%m%d_%H}":
-                    made.unlink()
         run_hours(town, 24)
     return counts + Counter(days=DAYS)
 

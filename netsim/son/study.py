@@ -31,6 +31,7 @@ from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Deployed, LoopStatus, Receipt, Status, Step, Suggestion, Tick
 from netsim.son.state.cell_changes import harm_warnings
 from netsim.son.state.ill_cells import keep_findings
+from netsim.son.state.loop_status import loop_status
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.status import (
     breaches,
@@ -326,13 +327,15 @@ class Study:
 
     def _restore_now(self, oss: Connector | None, now: Time | None) -> Tick:
         if oss is None and not self._loop_status().connector:
-            raise InputError("the study has no connector, so restore the start with netsim son changes --setting")
+            raise InputError(
+                "the study has no connector, so import the rollback files, or give it one with netsim son loop"
+            )
         self._log("ask to restore", _RESTORE, now)
         return tick.tick(self, oss, self._local(now), True, _RESTORE_WAIT_S)
 
     def _loop_status(self) -> LoopStatus:
         with self._open() as study:
-            return controls.loop_status(study)
+            return loop_status(study)
 
     def _local(self, at: Time | None = None) -> str:
         return in_zone(parse_time(at), self._config.timezone)

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from controllers import Setting
 from netsim.common.errors import InputError
-from netsim.son.comparing.harm import Z_90
-from netsim.son.comparing.periods import Period
 from netsim.son.definition.window import minutes_of
 from netsim.son.loop import journal
-from netsim.son.loop.guard import judged_periods
-from netsim.son.loop.inbox import Inbox
-from netsim.son.state.answers import LoopStatus
 from netsim.son.state.open_study import OpenStudy
 
 _MAX_PATIENCE_H = 24 * 14
@@ -51,29 +45,3 @@ def approve(study: OpenStudy, now: str, setting: Setting) -> None:
         raise InputError("that setting is in force already, so there is no change to approve")
     study.settings(setting)
     journal.log(study, now, "approve", "A person approved it for the next window.", setting)
-
-
-def loop_status(study: OpenStudy) -> LoopStatus:
-    loop = study.ledger.loop
-    is_used = loop.audit or Inbox.of(study).arrivals
-    periods = [_shown(each, study.scope.labels) for _, each in judged_periods(study)] if is_used else []
-    return LoopStatus(
-        window=study.window,
-        automatic=loop.automatic,
-        paused=loop.paused,
-        connector=loop.connector,
-        approved=loop.approved,
-        restoring=loop.restoring,
-        left_alone=list(loop.left_alone),
-        periods=periods,
-        audit=loop.audit,
-        proposed=loop.proposed,
-        barred=[setting for setting, _ in loop.barred],
-        patience_h=loop.patience_h,
-    )
-
-
-def _shown(period: Period, names: list[str]) -> dict[str, Any]:
-    sides = {"change": 0, "low": -Z_90 * period.sd, "high": Z_90 * period.sd}
-    changes = {name: None if period.log is None else math.expm1(period.log + side) for name, side in sides.items()}
-    return {"at": period.at, **changes, "silent": [names[cell] for cell, _ in period.silent]}

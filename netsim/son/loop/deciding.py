@@ -9,10 +9,11 @@ from netsim.logbook.timeline import hours_between
 from netsim.scenario.settings import format_setting
 from netsim.son.definition.window import is_open
 from netsim.son.loop import journal
-from netsim.son.loop.guard import DAY_H, UNREADABLE, Alarm, Guard
+from netsim.son.loop.guard import DAY_H, Alarm, Guard
 from netsim.son.loop.inbox import Inbox
 from netsim.son.loop.network import Network
 from netsim.son.state.answers import Suggestion
+from netsim.son.state.loop_status import UNREADABLE
 from netsim.son.state.open_study import OpenStudy
 
 _TRIES_A_DAY = 3
@@ -29,6 +30,8 @@ class Decision:
         self.reason = ""
 
     def make(self, suggest: Callable[[OpenStudy], Suggestion]) -> None:
+        if not self._loop.audit:
+            journal.log(self._study, self._now, "begin", "This is the loop's first pass.", self._guard.running)
         if alarm := self._guard.alarm():
             self._roll_back(alarm)
             return

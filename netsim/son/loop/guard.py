@@ -14,13 +14,12 @@ from netsim.logbook.timeline import hours_between
 from netsim.son.comparing.harm import listed
 from netsim.son.comparing.periods import Period
 from netsim.son.loop import journal
+from netsim.son.state.loop_status import judged_periods
 from netsim.son.state.open_study import OpenStudy
 
-UNREADABLE = ("unit", "kpi", "edges", "clock", "date")
-"""Doubts under which an observation's figures mean nothing."""
 DAY_H = 20
 """Enough of a day to count as one, since cron and the counters both come a little early or late."""
-_RECORDS, _USUAL_PERIODS, _LEAST_USUAL = 4, 24, 6
+_USUAL_PERIODS, _LEAST_USUAL = 24, 6
 _TWICE_SHARE, _TWICE_SDS = 0.8, 2.4
 """Two periods in a row must average under this share. It lies between a loss of 30% and a period's usual noise, and
 2.4 standard deviations of one period are about 3 of their mean."""
@@ -35,13 +34,6 @@ class Alarm:
     reason: str
     blames: bool
     """The setting is at fault, and not just unwatched."""
-
-
-def judged_periods(study: OpenStudy) -> list[tuple[Setting, Period]]:
-    """Of the last few days, in the order of time, each with the setting that ran."""
-    readable = [each for each in study.ledger.standing if not each.doubt or each.doubt["kind"] not in UNREADABLE]
-    found = [(each.setting, period) for each in readable[-_RECORDS:] for period in study.periods(each)]
-    return sorted(found, key=lambda each: hours_between(found[0][1].at, each[1].at))
 
 
 class Guard:

@@ -12,8 +12,8 @@ from netsim.common.errors import InputError
 from netsim.logbook.store import StorageError
 from netsim.logbook.timeline import hours_between
 from netsim.son.intake.submission import Submission
-from netsim.son.loop.guard import UNREADABLE
 from netsim.son.state.answers import Receipt
+from netsim.son.state.loop_status import UNREADABLE
 from netsim.son.state.open_study import OpenStudy
 
 if TYPE_CHECKING:

@@ -17,10 +17,10 @@ from netsim.pm.recipes.recipe import percentile_of
 from netsim.scenario.constraints import holds
 from netsim.son.definition.config import source_notes
 from netsim.son.definition.inference import has_histograms
-from netsim.son.loop.controls import loop_status
 from netsim.son.state.advice import Advice
 from netsim.son.state.answers import Doubt, Status
 from netsim.son.state.cell_changes import cell_changes, harm_warnings, method_notes, share_notes
+from netsim.son.state.loop_status import loop_status
 from netsim.son.state.open_study import OpenStudy
 
 _BINNED = re.compile("dist|hist|pdf", re.IGNORECASE)

@@ -64,7 +64,7 @@ class RecipeChange(Body):
     edges: str | None = None
 
     def changes(self) -> dict[str, Any]:
-        edges = {"edges": Selection(edges=self.edges.strip().splitlines()).edges} if self.edges else {}
+        edges = {"edges": Rows(edges=self.edges.strip().splitlines()).selection().edges} if self.edges else {}
         return self.model_dump(include={"kpi", "weight"}, exclude_none=True) | edges
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from controllers import Setting
 from netsim.cells import CellSettings
+from netsim.cells.patterns import places_in
 from netsim.son.state.answers import Status
 from netsim.son.state.cell_changes import cell_changes
 from netsim.son.state.ill_cells import baseline_findings
@@ -27,9 +29,9 @@ class CellRow:
     """The name without what all names begin with."""
     changes: list[dict[str, Any]]
     """As in `Status.cell_rows`, at each setting that is compared."""
-    now: tuple[float, float] | None
-    next: tuple[float, float] | None
-    """Alpha and P0."""
+    now: Sequence[float | None]
+    next: Sequence[float | None]
+    """Alpha and P0, as far as they are known."""
     alarms: list[str]
     role: str
     findings: list[tuple[str, str]]
@@ -54,7 +56,8 @@ def cell_table(study: OpenStudy, status: Status, running: Setting, following: Se
     if running not in (status.compared, study.config.start) and (changes := cell_changes(study.evidence, running)):
         compared.append((running, changes))
     columns = [{row["cell"]: row for row in rows} for _, rows in compared]
-    now, then = _by_name(study.settings(running)), _by_name(study.settings(following))
+    foreign = _left_alone(study, names)
+    now, then = (_by_name(study.settings(each)) | foreign for each in (running, following))
     (found, blind_spots), findings = baseline_findings(study), defaultdict(list)
     for cell, kind, evidence in found:
         findings[cell].append((kind.replace("-", " "), evidence))
@@ -64,10 +67,10 @@ def cell_table(study: OpenStudy, status: Status, running: Setting, following: Se
             name,
             label,
             [column.get(name, _UNREAD) for column in columns],
-            now.get(name),
-            then.get(name),
+            now.get(name, (None, None)),
+            then.get(name, (None, None)),
             alarms[name],
-            roles.get(name, _UNREAD)["role"],
+            "left alone by the loop" if name in foreign else roles.get(name, _UNREAD)["role"],
             findings[name],
         )
         for name, label in zip(names, own_parts(names), strict=True)
@@ -75,7 +78,14 @@ def cell_table(study: OpenStudy, status: Status, running: Setting, following: Se
     return CellTable(sorted(rows, key=_rank), [setting for setting, _ in compared], blind_spots, study.setup.sites)
 
 
-def _by_name(settings: CellSettings) -> dict[str, tuple[float, float]]:
+def _left_alone(study: OpenStudy, names: list[str]) -> dict[str, Sequence[float | None]]:
+    """What the loop last read in the cells that someone else has changed."""
+    read = study.ledger.loop.left_alone
+    places = places_in(list(read), names).tolist()
+    return {names[at]: values for at, values in zip(places, read.values(), strict=True) if at >= 0}
+
+
+def _by_name(settings: CellSettings) -> dict[str, Sequence[float | None]]:
     return {row["cell"]: (row["alpha"], row["p0_dbm"]) for row in settings.rows()}
 
 

@@ -95,7 +95,7 @@ def _prospects(advice: Advice, mapped: list[Setting], named: list[Setting]) -> d
         key: Prospect(
             setting,
             prediction,
-            advice.gains(setting) if key in last else gains_over(start, prediction),
+            advice.gains_from(setting, gains_over(start, prediction)) if key in last else gains_over(start, prediction),
             advice.objection(setting),
         )
         for setting, (key, prediction) in zip(settings, said.items(), strict=True)

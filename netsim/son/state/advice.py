@@ -110,8 +110,14 @@ class Advice:
 
     def gains(self, setting: Setting) -> tuple[float, float | None, float | None] | None:
         """Over the start, with the 90% interval: by the controller's model, or else as it was measured."""
+        said = (self.driver.predict(each, self.now) for each in (self._study.config.start, setting))
+        return self.gains_from(setting, gains_over(*said))
+
+    def gains_from(
+        self, setting: Setting, stated: tuple[float, float, float] | None
+    ) -> tuple[float, float | None, float | None] | None:
+        """The same, where the model's own figures are at hand."""
         start = self._study.config.start
-        stated = gains_over(self.driver.predict(start, self.now), self.driver.predict(setting, self.now))
         if setting == start and self.informed:  # a model's draws leave a trace of rounding there
             return stated if stated and abs(stated[0]) > 1e-3 else (0.0, 0.0, 0.0)
         if change := self._study.evidence.measured(setting):

@@ -11,6 +11,7 @@ from netsim_browser import Tab
 import netsim
 from netsim.common.units import typeset
 from netsim.report.svg import round_numbers
+from netsim.son.loop import journal
 from netsim.son.state import ill_cells
 from netsim.son.state.advice import Advice
 
@@ -180,3 +181,17 @@ def test_a_deployment_adds_no_cells_where_the_counters_spell_them_otherwise(tmp_
         (tmp_path / "day.csv").write_text("\n".join(["date,cell,DRB.UEThpUl", *rows]))
         study.observe(files=[tmp_path / "day.csv"])
     assert sorted((row["cell"], row["role"]) for row in study.status().cell_rows) == [("A", "tuned"), ("B", "tuned")]
+
+
+def test_a_plan_gives_a_map_and_a_cell_that_is_left_alone_shows_its_own_setting(tmp_path, export):
+    plan = pd.DataFrame({"cell": ["C0", "C1", "C2"], "x_m": [0, 500, 0], "y_m": [0, 0, 500], "azimuth_deg": 0})
+    plan.to_csv(tmp_path / "plan.csv", index=False)
+    study = netsim.Study.create(tmp_path / "s", controller="fixed", plan=tmp_path / "plan.csv")
+    book(study, export, 0, START, 5000, range(4))
+    with study._open(write=True) as opened:
+        journal.log(opened, "2026-03-03T00:00:00", "leave alone", "", cells={"C1": [0.6, -70]})
+    page = study.page()
+    drawn = [texts(page, f'aria-label="{kind} of the cells"[^>]*>(.*?)</svg>')[0].split() for kind in ("Map", "Grid")]
+    assert drawn == [["C0", "C1", "C2"], ["C3"]]
+    rows = [row.split()[:5] for row in texts(page, '<tr><td class="text name">(.*?)</tr>')]
+    assert rows[:2] == [["C0", "0.8", "−80", "0.8", "−80"], ["C1", "0.6", "−70", "0.6", "−70"]]

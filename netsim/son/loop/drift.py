@@ -2,21 +2,43 @@
 
 from __future__ import annotations
 
+from netsim.logbook.timeline import hours_between
 from netsim.son.comparing.harm import listed
 from netsim.son.intake import deploying
 from netsim.son.loop import journal
 from netsim.son.loop.network import Network
 from netsim.son.state.open_study import OpenStudy
 
+_LATE_H = 24
+"""After so long, a few cells with a failed change's values are more likely a person's work."""
+_MISSING: list[float | None] = [None, None]
 
-def reopen_late_write(study: OpenStudy, network: Network, now: str) -> None:
+
+def reopen_late_write(study: OpenStudy, network: Network, now: str) -> list[str]:
     """A change that was given up as timed out may land after all, whole or in part."""
-    loop = study.ledger.loop
-    if loop.intent or not loop.failed or (late := loop.failed[-1]).origin != study.ledger.setting_at(now):
+    loop, running = study.ledger.loop, study.ledger.setting_at(now)
+    ours = ~network.frozen & ~network.among(loop.left_alone)
+    for late in () if loop.intent else loop.failed[::-1]:
+        landed = network.has(late.setting)[ours]
+        if (landed & ~network.has(running)[ours]).any() and (landed.all() or hours_between(late.at, now) < _LATE_H):
+            news = f"The write of {late.at} has landed late."
+            journal.log(study, now, "intend", f"{news} {late.reason}", late.setting, kind=late.kind, origin=running)
+            return [news]
+    return []
+
+
+def reopen_missed_rollback(study: OpenStudy, network: Network, now: str) -> None:
+    """A cell that was out of reach during a rollback must not keep the setting that was undone."""
+    ledger, loop = study.ledger, study.ledger.loop
+    if loop.intent or loop.paused or journal.last_written(ledger) != "rollback":
         return
-    if (network.has(late.setting) & ~network.has(late.origin) & ~network.among(loop.left_alone)).any():
-        reason = f"The write of {late.at} has landed late. {late.reason}"
-        journal.log(study, now, "intend", reason, late.setting, kind=late.kind, origin=late.origin)
+    *earlier, running = [ledger.start, *(each.setting for each in journal.changes(ledger))]
+    back = network.among([name for name, pair in loop.left_alone.items() if pair == _MISSING]) & ~network.frozen
+    if earlier and (names := network.names[back & network.has(earlier[-1]) & ~network.has(running)].tolist()):
+        reason = f"The rollback missed {listed(names)}, which the network's settings lacked."
+        others = {name: pair for name, pair in loop.left_alone.items() if name not in names}
+        journal.log(study, now, "leave alone", f"{len(others)} cells are now left alone.", cells=others)
+        journal.log(study, now, "intend", reason, running, kind="rollback", origin=earlier[-1])
 
 
 def adopt_deployed(study: OpenStudy, network: Network, now: str) -> None:
@@ -35,15 +57,17 @@ def note_foreign(study: OpenStudy, network: Network, now: str) -> list[str]:
     """Keeps the list of cells to leave alone, and tells of new ones. A cell is taken back once it is put right."""
     ledger, before = study.ledger, study.ledger.loop.left_alone
     agrees = network.has(ledger.setting_at(now))
-    found = network.values(~agrees & ~network.frozen) | {name: [None, None] for name in network.missing}
+    found = network.values(~agrees & ~network.frozen) | dict.fromkeys(network.missing, _MISSING)
     if journal.last_written(ledger):  # the loop's setting may have come by chance to what the other person chose
         found |= {name: pair for name, pair in network.values(agrees).items() if before.get(name) == pair}
     if found == before:
         return []
-    new = [name for name in found if name not in before]
-    changed, missing = ([name for name in new if (name in network.missing) == gone] for gone in (False, True))
+    missing = [name for name in network.missing if name not in before]
+    changed = [name for name in found if name not in before and name not in missing]
+    back = [name for name, pair in found.items() if before.get(name) == _MISSING != pair]
     problems = [f"Someone else has changed {listed(changed)}, which the loop leaves alone."] * bool(changed)
     problems += [f"The network's settings lack {listed(missing)}, which the loop leaves alone."] * bool(missing)
+    problems += [f"The settings of {listed(back)} are back with other values, which the loop leaves."] * bool(back)
     reason = " ".join(problems) or f"{len(found)} cells are now left alone."
     journal.log(study, now, "leave alone", reason, cells=found)
     return problems

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import statistics
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -19,8 +18,6 @@ from netsim.son.state.open_study import OpenStudy
 if TYPE_CHECKING:
     from netsim.son.loop.port import LoopedStudy as Study
 
-_ROW, _BASIS = -1, "inbox 1"
-"""Its place beside the study's comparisons, where each state replaces the last."""
 _ARRIVALS = 8
 
 
@@ -33,12 +30,18 @@ class Inbox:
 
     @classmethod
     def of(cls, study: OpenStudy) -> Inbox:
-        return cls(**json.loads(study.stored.comparison(_ROW, _BASIS) or b"{}"))
+        return cls(list(study.ledger.loop.collected), study.ledger.loop.arrivals[-_ARRIVALS:])
 
-    def keep(self, study: Study) -> None:
-        self.arrivals = self.arrivals[-_ARRIVALS:]
+    def add(self, study: Study, files: list[str], come_again: bool) -> None:
+        """Files that the connector gives only once are noted in the study before they are booked."""
+        self.files = list(dict.fromkeys([*self.files, *files]))
+        if files and not come_again:
+            self._keep(study, None)
+
+    def _keep(self, study: Study, arrival: str | None) -> None:
         with study._open(write=True) as opened:
-            opened.stored.keep_comparison(_ROW, _BASIS, json.dumps(asdict(self)).encode())
+            if arrival or self.files != opened.ledger.loop.collected:
+                opened.add("loop", action="inbox", files=self.files, arrival=arrival)
 
     @property
     def delivery_h(self) -> float:
@@ -54,7 +57,7 @@ class Inbox:
             f"Observation {n} is doubted. {each.cause} To settle it: {each.command}" for n, each in doubts.items()
         ]
         self.files, self.arrivals = [], self.arrivals + [now] * bool(numbers)
-        self.keep(study)
+        self._keep(study, now if numbers else None)
         return numbers, problems
 
 

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from netsim.logbook.store import StorageError
 
+_LEAST_WAIT_S = 0.05
+"""Without any, two passes that begin together can each keep the other from the lock."""
+
 
 @contextmanager
 def turn(study: Path, wait_s: float) -> Iterator[bool]:
     """Whether this process has the turn. The study itself stays open to others meanwhile."""
     path = study.resolve().with_name(f"{study.resolve().name}.lock")
     try:
-        connection = sqlite3.connect(path, timeout=wait_s, isolation_level=None)
+        connection = sqlite3.connect(path, timeout=max(wait_s, _LEAST_WAIT_S), isolation_level=None)
     except sqlite3.Error as error:
         raise StorageError(f"cannot make {path}: {error}") from error
     with closing(connection):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from netsim.common.errors import ControllerError, InputError
+from netsim.logbook.loop_state import LoopState
 from netsim.logbook.timeline import hours_between
 from netsim.son.intake import deploying
 from netsim.son.loop import drift, journal, lock
@@ -30,12 +31,21 @@ def tick(study: Study, oss: Connector | None, now: str, write: bool | None, wait
         if not has_turn:
             return Tick("quiet", now, "Another pass is running.")
         with study._open() as opened:
-            loop, last = opened.ledger.loop, opened.ledger.loop.written
-        if last and hours_between(now, last[0]) > _CLOCK_SLACK_H:
-            raise InputError(f"it is {now}, which is before the loop's last write at {last[0]}; check the clock")
+            loop = opened.ledger.loop
+        now = _not_before_the_last_write(loop, now)
         writes = (oss is not None or loop.automatic) if write is None else write
         with _connector(oss, loop.connector, loop.options) as connector:
             return Pass(study, connector, now, writes).run()
+
+
+def _not_before_the_last_write(loop: LoopState, now: str) -> str:
+    """A pass that waited for its turn has a time from before the other's write, and would not see that in the log."""
+    sent_at = (loop.intent.sent_at or loop.intent.at) if loop.intent else None
+    for last in filter(None, (loop.written[0] if loop.written else None, sent_at)):
+        if hours_between(now, last) > _CLOCK_SLACK_H:
+            raise InputError(f"it is {now}, which is before the loop's last write at {last}; check the clock")
+        now = last if hours_between(now, last) > 0 else now
+    return now
 
 
 @contextmanager
@@ -83,33 +93,41 @@ class Pass:
     def _reconcile(self) -> None:
         writer = self._writer = Writer(self._study, self._oss, self._now)
         with self._study._open(write=True) as study:
-            loop = study.ledger.loop
-            drift.reopen_late_write(study, Network(writer.table, study), self._now)
-            is_new = loop.restoring and not (loop.intent and loop.intent.kind == "restore")
-            if is_new:
-                running, start = study.ledger.setting_at(self._now), study.config.start
-                journal.log(study, self._now, "intend", "A person asked for it.", start, kind="restore", origin=running)
-        if loop.intent and is_new:
-            writer.carry_out(loop.intent)
-        elif loop.intent:
-            writer.settle(loop.intent, may_write=loop.restoring or not loop.paused)
+            loop, network = study.ledger.loop, Network(writer.table, study)
+            self._problems += drift.reopen_late_write(study, network, self._now)
+            drift.reopen_missed_rollback(study, network, self._now)
+        if loop.intent:
+            writer.settle(loop.intent, may_write=loop.intent.kind == "restore" or not loop.paused)
+        if loop.restoring and not (loop.intent and loop.intent.kind == "restore"):
+            self._restore(writer)
         with self._study._open(write=True) as study:
             if not study.ledger.loop.intent:
                 network = Network(writer.table, study)
                 drift.adopt_deployed(study, network, self._now)
                 self._reported = drift.note_foreign(study, network, self._now)
 
+    def _restore(self, writer: Writer) -> None:
+        """It waits for a write that is on its way, which would otherwise land on top of the start."""
+        with self._study._open(write=True) as study:
+            loop, running, start = study.ledger.loop, study.ledger.setting_at(self._now), study.config.start
+            if loop.intent and writer.is_on_its_way(loop.intent):
+                self._problems.append(f"The restore waits until the {loop.intent.kind} of {loop.intent.at} has shown.")
+                return
+            journal.log(study, self._now, "intend", "A person asked for it.", start, kind="restore", origin=running)
+        writer.done = None
+        if loop.intent:
+            writer.carry_out(loop.intent)
+
     def _collect(self) -> None:
         with self._study._open() as study:
             inbox = Inbox.of(study)
         new = called("collect counters", lambda: list(self._oss.collect()))
-        if new:
-            inbox.files = list(dict.fromkeys([*inbox.files, *(str(Path(each).absolute()) for each in new)]))
-            inbox.keep(self._study)
+        booked = getattr(self._oss, "booked", None)
+        inbox.add(self._study, [str(Path(each).absolute()) for each in new], come_again=bool(booked))
         if inbox.files:
             self._booked, problems = inbox.book(self._study, self._now)
             self._problems += problems
-        if new and (booked := getattr(self._oss, "booked", None)):
+        if new and booked:
             called("mark the counters as booked", lambda: booked(new))
 
     def _act(self) -> None:

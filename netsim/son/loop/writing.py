@@ -50,40 +50,62 @@ class Writer:
 
     def carry_out(self, intent: Intent) -> None:
         """A new intent. If it fails it stays open, since a write that timed out may still land."""
-        self._write(intent, intent.setting)
-        if not self._commit(intent, self._now) and (self.problems or not self._settles_h):
-            self._report(intent)
+        self.table = self._read()  # booking and deciding take time, in which someone may have changed a cell
+        is_sent = self._write(intent, intent.setting)
+        if not self._commit(intent, self._now) and not (is_sent and self._settles_h):
+            self._report(intent, may_write=True)
             if intent.kind == "change" and not self._settles_h:
                 self._write(intent, intent.origin)
 
     def settle(self, intent: Intent, may_write: bool) -> None:
         """An intent that an earlier pass left open. A change is undone unless it is whole, and a rollback goes on."""
-        waited_h = hours_between(intent.at, self._now)
-        if self._commit(intent, self._now if self._settles_h else intent.at) or waited_h < self._settles_h:
+        if self._commit(intent, self._now if self._settles_h else intent.at):
             return
-        self._report(intent)
-        if may_write:
-            self._write(intent, intent.origin if intent.kind == "change" else intent.setting)
+        if not self.is_on_its_way(intent):
+            self._report(intent, may_write)
+            if may_write:
+                self._write(intent, intent.origin if intent.kind == "change" else intent.setting, is_repeat=True)
+        elif not intent.is_given_up:
+            return
         if not self._commit(intent, self._now) and intent.kind == "change":
             with self._study._open(write=True) as study:
                 if not self._astray(study, intent, intent.origin)[1].any():
                     journal.log(study, self._now, "fail", "The network is as it was before the write.", intent.setting)
 
-    def _read(self) -> pd.DataFrame:
-        return called("read the settings", self._oss.read)
+    def is_on_its_way(self, intent: Intent) -> bool:
+        """The connector has taken a write, and still has time to show it."""
+        return bool(intent.sent_at and hours_between(intent.sent_at, self._now) < self._settles_h)
 
-    def _write(self, intent: Intent, setting: Setting) -> None:
+    def _read(self) -> pd.DataFrame:
+        table = called("read the settings", self._oss.read)
+        if getattr(table, "empty", False):
+            raise ConnectorError("Could not read the settings: the connector gave no cells")
+        return table
+
+    def _write(self, intent: Intent, setting: Setting, is_repeat: bool = False) -> bool:
+        """Whether the connector took it. One that takes time gets no repeat until that time is up."""
         with self._study._open() as study:
             network, cells = self._astray(study, intent, setting)
             rows = network.changes(setting, cells)
         if not len(rows):
-            return
+            return True
+        if is_repeat and self._settles_h:
+            self._log("write again", f"The {intent.kind} of {intent.at} has not shown whole in time.", setting)
         self.cells += len(rows)
+        is_sent = True
         try:
             called(f"write the {intent.kind}", lambda: self._oss.write(rows))
         except ConnectorError as error:
+            is_sent = False
             self.problems.append(str(error))
+            if self._settles_h and (is_repeat or intent.kind != "change"):  # going back must not wait for nothing
+                self._log("refused", str(error), setting)
         self.table = self._read()
+        return is_sent
+
+    def _log(self, action: str, reason: str, setting: Setting) -> None:
+        with self._study._open(write=True) as study:
+            journal.log(study, self._now, action, reason, setting)
 
     def _astray(self, study: OpenStudy, intent: Intent, setting: Setting) -> tuple[Network, Mask]:
         """The intent's cells that lack the setting. Only a restore overrules what someone else has written."""
@@ -94,16 +116,19 @@ class Writer:
     def _commit(self, intent: Intent, at: str) -> bool:
         with self._study._open(write=True) as study:
             network, astray = self._astray(study, intent, intent.setting)
-            if astray.any() or (intent.kind == "change" and not network.has(intent.setting).any()):
+            is_given_up = study.ledger.loop.intent and study.ledger.loop.intent.is_given_up
+            if astray.any() or is_given_up or (intent.kind == "change" and not network.has(intent.setting).any()):
                 return False
             deployed_at = deploying.deploy(study, intent.setting, at).deployment.at
             journal.log(study, self._now, intent.kind, intent.reason, intent.setting, deployed_at=deployed_at)
         self.done = intent
         return True
 
-    def _report(self, intent: Intent) -> None:
+    def _report(self, intent: Intent, may_write: bool) -> None:
         with self._study._open() as study:
             network, astray = self._astray(study, intent, intent.setting)
-        then = "It is undone." if intent.kind == "change" else "It is written again in each pass."
-        where = listed(network.names[astray].tolist()) or "any cell"
-        self.problems.append(f"The {intent.kind} of {intent.at} does not show in {where}. {then}")
+        then = "It is undone." if intent.kind == "change" else "It is written again until it does."
+        then = then if may_write else "The loop is paused."
+        where = listed(network.names[astray].tolist())
+        fault = f"does not show in {where}" if where else "has not shown in time"
+        self.problems.append(f"The {intent.kind} of {intent.at} {fault}. {then}")

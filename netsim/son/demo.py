@@ -15,7 +15,7 @@ from netsim.son.study import Study
 BASELINE_DAYS, DAYS = 7, 15
 _PASS_HOURS = (1, 13)
 """A live loop runs every few minutes. Two passes a day keep the demo short."""
-_FAULT = {"at_s": (8 * 24 + 11) * HOUR_S, "duration_s": 2 * HOUR_S, "cells": "S02A", "on": False}
+_FAULT = {"at_s": (8 * 24 + 9) * HOUR_S, "duration_s": 5 * HOUR_S, "cells": "S02A", "on": False}
 """A cell fails some hours after the second change, which gives the guard something to undo."""
 
 

@@ -63,6 +63,15 @@ class Baseline:
         shares = np.where(rows.hour[first] == WHOLE_DAY, 1, self._hour_share[rows.hour[first]] * hours / WHOLE_DAY)
         return float(min(shares.sum() / self._usual_day_share, 1))
 
+    def gap_chances(self, hour: int) -> Array:
+        """That each cell has no rate in a period at this hour. Quiet cells have more gaps, and so do quiet hours."""
+        near = [hour] if hour == WHOLE_DAY else (hour + np.arange(-1, 2)) % WHOLE_DAY
+        gaps = self._due[None] - self._had
+        if not (total := gaps[self.known].sum()):
+            return np.zeros(self.cells)
+        of_hour = (gaps[self.known][:, near].sum() + 0.5) / max(self._due[near].sum() * self.known.sum(), 1)
+        return np.asarray(of_hour * self.known.sum() * (gaps.sum(axis=1) + 1) / (total + self.known.sum()))
+
     def rhythm_variance(self, rows: Series, weight: Array) -> float:
         """How unsure the network's expected mean over these rows is."""
         which, periods, _ = self._periods(rows)
@@ -158,6 +167,9 @@ class Baseline:
         days = np.bincount(cell, minlength=self.cells)
         self.rows_a_day = np.bincount(rows.cell, minlength=self.cells) / np.maximum(days, 1)
         self.presence = days / self.days
+        had = np.bincount(rows.cell * (WHOLE_DAY + 1) + rows.hour, minlength=self.cells * (WHOLE_DAY + 1))
+        self._had = had.reshape(self.cells, -1)
+        self._due = self._had.max(axis=0)
         share = totals / np.maximum(np.bincount(cell, totals, self.cells), 1e-300)[cell]
         spreads = np.bincount(
             cell, share * (means - np.bincount(cell, share * means, self.cells)[cell]) ** 2, self.cells

@@ -12,11 +12,11 @@ import numpy as np
 from netsim.cells import CounterTable
 from netsim.cells.rates import per_row
 from netsim.son.comparing.comparison import Mask, Yardstick
-from netsim.son.comparing.series import HOUR_S, Rates
+from netsim.son.comparing.series import HOUR_S, Rates, clock_of
 
 _STARVED_SHARE = 0.05
-_CHANCE_A_PERIOD = 3e-5
-"""That some cell's usual gaps in its counters are taken for silence: under once in 1,000 days of hourly rows."""
+_CHANCE_A_PERIOD = 1e-4
+"""That some cell's usual gaps in its counters are taken for silence: at most once in 400 days of hourly rows."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,9 @@ class Period:
     hours: float
     log: float | None
     """Of the objective over the start's, like for like. None if no counted cell has a rate."""
-    kpi_log: float | None
     sd: float
     """Of the logarithm, if the setting had no effect."""
-    silent: list[tuple[int, int]]
+    silent: list[tuple[int, float]]
     """The number of each cell that carried nothing, and how many such periods in a row would be no chance."""
 
 
@@ -37,24 +36,23 @@ def period_of(rows: CounterTable, rates: Rates, kpi: Yardstick, ues: Yardstick |
     of_kpi = kpi.measure(rates.kpi, rates.heard, blamed=False)
     found = (ues.measure(rates.ues, rates.heard, blamed=False) if ues and rates.ues else None) or of_kpi
     carries = np.zeros(len(rates.heard), bool) if not of_kpi else of_kpi[1][0] > math.log(_STARVED_SHARE)
-    silent = _silent(kpi, carries)
+    silent = _silent(kpi, carries, int(clock_of(rows)[1][0]))
     at, hours = _spelt(rows), float(np.nan_to_num(rows.end_s[0] - rows.start_s[0])) / HOUR_S
-    if not found or not of_kpi:
-        return Period(at, hours, None, None, 0.0, silent)
-    return Period(at, hours, found[0].log, of_kpi[0].log, found[0].noise_sd(found[2]), silent)
+    if not found:
+        return Period(at, hours, None, 0.0, silent)
+    return Period(at, hours, found[0].log, found[0].noise_sd(found[2]), silent)
 
 
 def by_start(table: CounterTable) -> Sequence[CounterTable]:
     return [table.where(table.start_s == start_s) for start_s in np.unique(table.start_s[np.isfinite(table.start_s)])]
 
 
-def _silent(kpi: Yardstick, carries: Mask) -> list[tuple[int, int]]:
-    """A cell that is often idle at the start must be silent for longer."""
-    rows = kpi.baseline.rows_a_day * kpi.baseline.presence
+def _silent(kpi: Yardstick, carries: Mask, hour: int) -> list[tuple[int, float]]:
+    """A cell that is often idle at this hour must be silent for longer."""
     cells = np.flatnonzero(kpi.counted & ~carries)
-    gaps = np.clip(1 - rows[cells] / rows.max(), 1e-9, 0.99)
-    in_a_row = np.maximum(np.ceil(np.log(_CHANCE_A_PERIOD / len(rows)) / np.log(gaps)), 2)
-    return list(zip(cells.tolist(), in_a_row.astype(int).tolist(), strict=True))
+    gaps = np.clip(kpi.baseline.gap_chances(hour)[cells], 1e-9, 0.99)
+    in_a_row = np.maximum(np.log(_CHANCE_A_PERIOD / kpi.counted.sum()) / np.log(gaps), 2)
+    return list(zip(cells.tolist(), in_a_row.round(2).tolist(), strict=True))
 
 
 def _spelt(rows: CounterTable) -> str:

@@ -9,8 +9,9 @@ from netsim.logbook.timeline import hours_between
 from netsim.scenario.settings import format_setting
 from netsim.son.definition.window import is_open
 from netsim.son.loop import journal
-from netsim.son.loop.guard import DAY_H, Alarm, Guard
+from netsim.son.loop.guard import Alarm, Guard
 from netsim.son.loop.inbox import Inbox
+from netsim.son.loop.losses import DAY_H
 from netsim.son.loop.network import Network
 from netsim.son.state.answers import Suggestion
 from netsim.son.state.loop_status import UNREADABLE

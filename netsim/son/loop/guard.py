@@ -3,30 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
+from itertools import takewhile
 
 from controllers import Setting
 from netsim.logbook.timeline import hours_between
 from netsim.son.comparing.harm import listed
 from netsim.son.comparing.periods import Period
 from netsim.son.loop import journal
+from netsim.son.loop.losses import DAY_H, first_loss
 from netsim.son.state.loop_status import judged_periods
 from netsim.son.state.open_study import OpenStudy
-
-DAY_H = 20
-"""Enough of a day to count as one, since cron and the counters both come a little early or late."""
-_USUAL_PERIODS, _LEAST_USUAL = 24, 6
-_TWICE_SHARE, _TWICE_SDS = 0.8, 2.4
-"""Two periods in a row must average under this share. It lies between a loss of 30% and a period's usual noise, and
-2.4 standard deviations of one period are about 3 of their mean."""
-_ONCE_SHARE, _ONCE_SDS = 0.65, 4.5
-_EACH_SHARE = 0.9
-_KPI_MARGIN = 0.9
-"""A cell's mean can fall while its UEs' fair mean rises, so it must fall further to count alone."""
 
 
 @dataclass(frozen=True)
@@ -96,45 +84,25 @@ class Guard:
     def _silence(self) -> str:
         """Cells that were silent before the change are not its doing."""
         before = self._periods[: len(self._periods) - len(self._own)]
-        silences = [dict(each.silent) for each in [*(period for _, period in before[-1:]), *self._own]]
-        was_silent = set(silences[0]).intersection(*silences) if before else set()
-        cells = [
-            cell
-            for cell, needed in (silences[-1].items() if self._own else ())
-            if cell not in was_silent and len(self._own) >= needed and all(cell in each for each in silences[-needed:])
-        ]
-        names = [self._study.scope.labels[cell] for cell in cells]
-        return (
-            f"{listed(names)} fell silent, and carried nothing in the period from {self._own[-1].at}." if names else ""
-        )
+        silences, cells = [dict(each.silent) for each in self._own[::-1]], []
+        was_silent = dict(before[-1][1].silent) if before else {}
+        for cell in silences[0] if silences else ():
+            spell = list(takewhile(bool, [each.get(cell, 0.0) for each in silences]))
+            is_older = len(spell) == len(silences) and cell in was_silent
+            cells += [cell] * (sum(1 / needed for needed in spell) >= 1 and not is_older)
+        if not cells:
+            return ""
+        names = listed([self._study.scope.labels[cell] for cell in cells])
+        return f"{names} fell silent, and still carried nothing in the period from {self._own[-1].at}."
 
     def _loss(self) -> str:
         """Counters may come many periods at a time, so all of the last day's are looked at."""
-        rated = [(ran, each) for ran, each in self._periods if each.log is not None]
-        own = [at for at, (_, each) in enumerate(rated) if each in self._own[-_USUAL_PERIODS:]]
-        for last in own:
-            for count in (2, 1) if last - 1 in own else (1,):
-                periods, before = [each for _, each in rated[last + 1 - count : last + 1]], rated[: last + 1 - count]
-                usual = [each for ran, each in before if not self._study.ledger.loop.bar_on(ran)][-_USUAL_PERIODS:]
-                if share := _lost_share(periods, usual):
-                    when = f"{'the two periods' if count == 2 else 'the period'} from {periods[0].at}"
-                    return f"The network's rate was {share:.0%} lower than before in {when}, like for like."
-        return ""
-
-
-def _lost_share(periods: Sequence[Period], usual: Sequence[Period]) -> float:
-    """Against the start, or against the `usual` periods before if those were better. 0 unless it is an alarm."""
-    is_twice = len(periods) == 2 or periods[0].hours >= DAY_H
-    share, sds = (_TWICE_SHARE, _TWICE_SDS) if is_twice else (_ONCE_SHARE, _ONCE_SDS)
-    for name, margin in (("log", 1.0), ("kpi_log", _KPI_MARGIN)):
-        logs, earlier = (np.array([getattr(each, name) for each in some]) for some in (periods, usual))
-        noise_sd, references = periods[-1].sd, [(0.0, 0.0)]
-        if len(earlier) >= _LEAST_USUAL:
-            references.append((float(np.median(earlier)), float(np.std(earlier, ddof=1))))
-        elif len(earlier) and periods[0].hours >= DAY_H:
-            references.append((float(earlier[-1]), math.sqrt(2) * noise_sd))
-        for level, scatter in references:
-            limit = min(math.log(share * margin), -sds * max(noise_sd, scatter))
-            if logs.mean() - level < limit and logs.max() - level < math.log(_EACH_SHARE):
-                return -math.expm1(logs.mean() - level)
-    return 0.0
+        bar_on, own = self._study.ledger.loop.bar_on, [each for each in self._own if each.log is not None]
+        earlier = self._periods[: len(self._periods) - len(self._own)]
+        before = [each for ran, each in earlier if each.log is not None and not bar_on(ran)]
+        old = sum(hours_between(each.at, own[-1].at) >= 24 for each in own)
+        loss = first_loss([*before, *own], len(before), len(before) + old) if own else None
+        if not loss:
+            return ""
+        when = f"the {len(loss.periods)} periods" if loss.periods[1:] else "the period"
+        return f"The network's rate fell by {loss.share:.0%} in {when} from {loss.periods[0].at}, like for like."

@@ -83,13 +83,11 @@ class Guard:
 
     def _silence(self) -> str:
         """Cells that were silent before the change are not its doing."""
-        before = self._periods[: len(self._periods) - len(self._own)]
-        silences, cells = [dict(each.silent) for each in self._own[::-1]], []
-        was_silent = dict(before[-1][1].silent) if before else {}
-        for cell in silences[0] if silences else ():
-            spell = list(takewhile(bool, [each.get(cell, 0.0) for each in silences]))
-            is_older = len(spell) == len(silences) and cell in was_silent
-            cells += [cell] * (sum(1 / needed for needed in spell) >= 1 and not is_older)
+        silences, own, cells = [dict(each.silent) for _, each in self._periods[::-1]], len(self._own), []
+        for cell in silences[0] if own else ():
+            # Each silent period is a part of the proof: half of it where the cell is never idle at that hour.
+            parts = [1 / needed for needed in takewhile(bool, [each.get(cell, 0.0) for each in silences])]
+            cells += [cell] * (sum(parts[:own]) >= 1 and sum(parts[own:]) < 1 / 3)
         if not cells:
             return ""
         names = listed([self._study.scope.labels[cell] for cell in cells])

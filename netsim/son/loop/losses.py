@@ -29,7 +29,7 @@ class Limit:
         return min(math.log(self.share), -self.sds * sd)
 
 
-_KEEN, _WARY, _ALONE = Limit(0.81, 2.2), Limit(0.77, 3.0), Limit(0.65, 4.5)
+_KEEN, _WARY, _ALONE = Limit(0.82, 2.1), Limit(0.78, 2.8), Limit(0.65, 4.5)
 """Keen lies halfway to a loss of 30%. It is for comparisons with the start, which a whole baseline pins down, and for
 the first periods after a change, which are few and the likeliest to show harm. Wary is for all the others."""
 

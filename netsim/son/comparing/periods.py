@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
@@ -31,13 +31,13 @@ class Period:
     """The number of each cell that carried nothing, and how many such periods in a row would be no chance."""
 
 
-def period_of(rows: CounterTable, rates: Rates, kpi: Yardstick, ues: Yardstick | None) -> Period:
-    """`rows` all begin at one time, and `rates` are theirs."""
+def period_of(rows: CounterTable, rates: Rates, kpi: Yardstick, ues: Yardstick | None, is_wall: bool) -> Period:
+    """`rows` all begin at one time, and `rates` are theirs. On a wall clock, times have no UTC offset."""
     of_kpi = kpi.measure(rates.kpi, rates.heard, blamed=False)
     found = (ues.measure(rates.ues, rates.heard, blamed=False) if ues and rates.ues else None) or of_kpi
     carries = np.zeros(len(rates.heard), bool) if not of_kpi else of_kpi[1][0] > math.log(_STARVED_SHARE)
     silent = _silent(kpi, carries, int(clock_of(rows)[1][0]))
-    at, hours = _spelt(rows), float(np.nan_to_num(rows.end_s[0] - rows.start_s[0])) / HOUR_S
+    at, hours = _spelt(rows, is_wall), float(np.nan_to_num(rows.end_s[0] - rows.start_s[0])) / HOUR_S
     if not found:
         return Period(at, hours, None, 0.0, silent)
     return Period(at, hours, found[0].log, found[0].noise_sd(found[2]), silent)
@@ -55,7 +55,7 @@ def _silent(kpi: Yardstick, carries: Mask, hour: int) -> list[tuple[int, float]]
     return list(zip(cells.tolist(), in_a_row.round(2).tolist(), strict=True))
 
 
-def _spelt(rows: CounterTable) -> str:
-    time, offset_s = datetime.fromtimestamp(rows.start_s[0], UTC), per_row("utc_offset_s", rows)[0]
-    local = time.replace(tzinfo=None) if np.isnan(offset_s) else time.astimezone(timezone(timedelta(seconds=offset_s)))
-    return local.isoformat()
+def _spelt(rows: CounterTable, is_wall: bool) -> str:
+    offset = timedelta(seconds=np.nan_to_num(per_row("utc_offset_s", rows)[0]))
+    time = datetime.fromtimestamp(rows.start_s[0], timezone(offset))
+    return (time.replace(tzinfo=None) if is_wall else time).isoformat()

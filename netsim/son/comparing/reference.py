@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -100,10 +101,9 @@ class Reference:
         if table is None or not (kpi := self._yardsticks[0]):
             return []
         ues = self._yardsticks[1] if method.of_ues else None
-        return [
-            period_of(rows, rates_of(rows, method.fairness, record.scale, record.number, method.of_ues), kpi, ues)
-            for rows in by_start(table)
-        ]
+        parts, is_wall = by_start(table), not (record.at and datetime.fromisoformat(record.at).tzinfo)
+        rates = (rates_of(rows, method.fairness, record.scale, record.number, method.of_ues) for rows in parts)
+        return [period_of(rows, each, kpi, ues, is_wall) for rows, each in zip(parts, rates, strict=True)]
 
     @cached_property
     def path_losses_db(self) -> tuple[float, float] | None:

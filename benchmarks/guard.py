@@ -78,6 +78,7 @@ def left_alone(module: dict[str, Any], seed: int, folder: Path) -> Counter[str]:
         ran, done = town.truth()[0], study.tick(town, now=town.now)
         if done.outcome == "rollback":
             print(f"seed {seed}, day {day}: truly {ran / start:.2f} of the start, after {before / start:.2f}")
+            print(f"    {done.reason}")
             counts["false rollbacks" if ran > 0.9 * max(start, before) else "true rollbacks"] += 1
         before = ran if done.cells_written else before
         counts["changes"] += done.outcome == "change"

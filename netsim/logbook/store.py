@@ -59,6 +59,8 @@ def transaction(path: Path, *, write: bool = False, keep: bool = True) -> Iterat
         if keep and opened.last_added:
             rows.store_seals()
             _commit(path, connection, opened.last_added)
+        elif keep and opened.commits_comparisons and version >= FIRST_SEALED:
+            connection.execute("COMMIT")
 
 
 def uri(path: PurePath) -> str:

@@ -37,6 +37,8 @@ class Transaction:
     def __init__(self, connection: sqlite3.Connection, rows: SealedRows) -> None:
         self._connection, self._rows = connection, rows
         self.last_added: tuple[Any, ...] | None = None
+        self.commits_comparisons = False
+        """Whether kept comparisons are worth a commit even where no event is added."""
 
     def setup(self) -> dict[str, bytes]:
         return dict(self._rows.read_all("setup"))

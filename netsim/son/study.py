@@ -144,7 +144,7 @@ class Study:
         `format` is `table`, `bulk-cm` or `raml`, and by default that of the study's dump. No file is overwritten.
         No vendor's system has imported these files, so preview one in your own first.
         """
-        from netsim.son.changes import change_files, save_files
+        from netsim.son.state.change_files import change_files, save_files
 
         with self._open(write=True) as study:
             if not study.ledger.pending:
@@ -224,13 +224,13 @@ class Study:
         with self._open(write=True) as study:
             return Step(receipt, self._suggest(study, {}, assumed=study.last_context))
 
-    def tick(self, oss: Connector | None = None, now: Time | None = None, *, write: bool | None = None) -> Tick:
+    def tick(self, oss: Connector | None = None, now: Time | None = None, *, automatic: bool | None = None) -> Tick:
         """One pass of the unattended loop: collect counters, book them, guard, and change the setting if it is time.
 
-        It writes to `oss`, unless `write` is False. Without `oss` it uses the connector of `set_loop`, and only
-        proposes until the study is automatic or a change is approved.
+        With `oss` the pass is `automatic` by default, and so writes. Without, it follows `set_loop`. A pass that is not
+        automatic proposes; it writes only an approved change, that change's rollback, and a restore.
         """
-        return tick.tick(self, oss, self._local(now), write)
+        return tick.tick(self, oss, self._local(now), automatic)
 
     def set_loop(
         self,

@@ -94,6 +94,7 @@ class Reference:
             content = json.dumps([astuple(each) for each in self._periods(record)]).encode()
             if keep:
                 self._stored.keep_comparison(row, basis, content)
+                self._stored.commits_comparisons = True
         return [Period(*each) for each in json.loads(content)]
 
     def _periods(self, record: Record) -> list[Period]:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _CLOCK_SLACK_H = 0.1
 
 
-def tick(study: Study, oss: Connector | None, now: str, write: bool | None, wait_s: float = 0.0) -> Tick:
+def tick(study: Study, oss: Connector | None, now: str, automatic: bool | None, wait_s: float = 0.0) -> Tick:
     """Without `oss` it is the study's own connector, which writes only if the study is automatic."""
     with lock.turn(study.path, wait_s) as has_turn:
         if not has_turn:
@@ -33,7 +33,7 @@ def tick(study: Study, oss: Connector | None, now: str, write: bool | None, wait
         with study._open() as opened:
             loop = opened.ledger.loop
         now = _not_before_the_last_write(loop, now)
-        writes = (oss is not None or loop.automatic) if write is None else write
+        writes = (oss is not None or loop.automatic) if automatic is None else automatic
         with _connector(oss, loop.connector, loop.options) as connector:
             return Pass(study, connector, now, writes).run()
 

@@ -8,11 +8,11 @@ from statistics import fmean
 from typing import Any
 
 from controllers import Prediction, Reason, Setting
-from netsim.son.changes import formats_of
 from netsim.son.comparing.harm import Key, key_of
 from netsim.son.pages.cell_table import CellTable, cell_table
 from netsim.son.state.advice import Advice, gains_over
 from netsim.son.state.answers import Status
+from netsim.son.state.change_files import formats_of
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.state.status import status_of
 

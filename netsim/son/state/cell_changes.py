@@ -76,7 +76,7 @@ def method_notes(study: OpenStudy) -> list[str]:
         < ENOUGH_DAYS,
         "a counter of the uplink's volume (--volume)": not latest.knows_load
         and not (study.ledger.recipe or {}).get("volume"),
-        "hourly rows": days[-1].source.get("period_count", 0) < 2,
+        "hourly rows": all(each.source.get("period_count", 0) < 2 for each in days),
     }
     if wanted := [wish for wish, lacks in wishes.items() if lacks]:
         notes.append(f"The intervals would be narrower with {', and with '.join(wanted)}.")

@@ -15,6 +15,8 @@ from netsim.son.state.open_study import OpenStudy
 UNREADABLE = ("unit", "kpi", "edges", "clock", "date")
 """Doubts under which an observation's figures mean nothing."""
 _RECORDS = 4
+_IDLE = 3
+"""A cell that would have to be silent for so many periods to raise an alarm is just idle at that hour."""
 
 
 def judged_periods(study: OpenStudy) -> list[tuple[Setting, Period]]:
@@ -46,4 +48,4 @@ def loop_status(study: OpenStudy) -> LoopStatus:
 def _shown(period: Period, names: list[str]) -> dict[str, Any]:
     sides = {"change": 0, "low": -Z_90 * period.sd, "high": Z_90 * period.sd}
     changes = {name: None if period.log is None else math.expm1(period.log + side) for name, side in sides.items()}
-    return {"at": period.at, **changes, "silent": [names[cell] for cell, _ in period.silent]}
+    return {"at": period.at, **changes, "silent": [names[cell] for cell, needed in period.silent if needed < _IDLE]}

@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from netsim.common.errors import InputError
-from netsim.son.changes import change_files
 from netsim.son.intake.entry import ChangedError
 from netsim.son.intake.submission import Submission
 from netsim.son.state.answers import LoopStatus, Receipt
+from netsim.son.state.change_files import change_files
 from netsim.son.state.loop_status import loop_status
 from netsim.son.state.open_study import OpenStudy
 from netsim.son.study import Study

@@ -256,7 +256,7 @@ def test_the_loop_is_approved_watched_paused_and_rolled_back(server, tab, export
         server.path, settings=network.read(), controller="random", p0_dbm=(-82, -78), alpha=(0.8, 0.8)
     )
     study.observe(files=[export(range(48, 72), lambda cell, hour: 5000 + 10 * (cell * hour % 7), **RATE)])
-    study.tick(network, "2026-03-05T00:00", write=False)
+    study.tick(network, "2026-03-05T00:00", automatic=False)
     study.pause()
     tab.browser.refresh()
     tab.submit("[data-route=resumption] button")
@@ -264,11 +264,11 @@ def test_the_loop_is_approved_watched_paused_and_rolled_back(server, tab, export
     tab.submit("[data-route=approval] button")
     tab.shows("#loop-state", "is approved")
     assert set(network.cells.p0_dbm) == {-80} != {shown["p0_dbm"]}
-    study.tick(network, "2026-03-05T01:00", write=False)
+    study.tick(network, "2026-03-05T01:00", automatic=False)
     assert set(network.cells.p0_dbm) == {shown["p0_dbm"]}
 
     network.files = [export([73, 74], 5533, **RATE)]
-    study.tick(network, "2026-03-05T03:00", write=False)
+    study.tick(network, "2026-03-05T03:00", automatic=False)
     tab.submit("[data-route=pause] button")
     tab.shows("#loop-state", "It is paused")
     tab.shows("#guard", "2026-03-05 02:00 +10")
@@ -276,7 +276,7 @@ def test_the_loop_is_approved_watched_paused_and_rolled_back(server, tab, export
     tab.shows(".warning", "restores the start")
     assert not study.status().loop.restoring
     tab.submit(".warning .main")
-    study.tick(network, "2026-03-05T12:00", write=False)
+    study.tick(network, "2026-03-05T12:00", automatic=False)
     assert set(network.cells.p0_dbm) == {-80}
     tab.browser.refresh()
     actions = [each.get_attribute("textContent") for each in tab.browser.find_elements("css selector", "#audit b")]

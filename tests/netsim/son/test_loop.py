@@ -135,8 +135,8 @@ def test_a_paused_loop_warns_of_harm_and_writes_after_the_pause(changed, plant):
 
 
 def test_counters_stay_with_the_start_while_a_proposal_waits(study, plant):
-    proposal = tick(study, plant.run(1), write=False)
-    assert tick(study, plant.run(24), write=False).outcome == proposal.outcome == "proposal"
+    proposal = tick(study, plant.run(1), automatic=False)
+    assert tick(study, plant.run(24), automatic=False).outcome == proposal.outcome == "proposal"
     assert not plant.writes
     assert all(each.setting == START for each in study.status().history)
 

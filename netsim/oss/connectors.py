@@ -30,8 +30,9 @@ _SECRET_VALUE = re.compile(r"PRIVATE KEY-----|://[^/\s:@]*:[^/\s]+@|^bearer\s|[?
 class Connector(Protocol):
     """A network's management system, as a study sees it. Its options are its constructor's keywords.
 
-    It may also have `booked(files)`, which is called once collected files are safely in the study; `close()`; and
-    `settles_within_s`, the time that `read` may take to show a write.
+    It may also have `booked(files)`, which is called once collected files are safely in the study; `close()`;
+    `check()`, which may refuse the options when they are set; and `settles_within_s`, the time that
+    `read` may take to show a write.
     """
 
     def read(self) -> pd.DataFrame:

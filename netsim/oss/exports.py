@@ -19,16 +19,20 @@ class CounterFolder:
     """`journal` is the file that lists what is booked. A file is taken once it has not changed for `quiet_s`."""
 
     def __init__(self, folder: Path, journal: Path, quiet_s: float) -> None:
-        for needed in (folder, journal.parent):
-            if not needed.is_dir():
-                raise InputError(f"there is no folder {needed}")
         if not 0 <= quiet_s <= 600:
             raise InputError(f"quiet_s = {quiet_s}: allowed is 0 to 600")
         self._folder, self._journal, self._quiet_s = folder, journal, quiet_s
         self._collected: dict[Path, Stamp] = {}
 
+    def check(self) -> None:
+        """Not on opening, since a lost mount of counters must not keep a rollback from being written."""
+        for needed in (self._folder, self._journal.parent):
+            if not needed.is_dir():
+                raise InputError(f"there is no folder {needed}")
+
     def collect(self) -> list[Path]:
         """A file comes again until it is `booked`, and again if it changes after that."""
+        self.check()
         booked = self._booked()
         new = {path: stamp for path, stamp in files_in(self._folder).items() if booked.get(self._key(path)) != stamp}
         self._collected = finished(new, self._quiet_s)

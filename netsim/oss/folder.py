@@ -40,7 +40,7 @@ class FolderConnector:
     ) -> None:
         folders = [Path(each).expanduser().resolve() for each in (counters, dumps, changes)]
         for folder in folders:
-            if not folder.is_dir():
+            if not folder.is_dir() and folder is not folders[0]:
                 raise InputError(f"there is no folder {folder}")
             if sum(other.is_relative_to(folder) for other in folders) > 1:
                 raise InputError("counters, dumps and changes must be three folders, none of them inside another")
@@ -50,6 +50,10 @@ class FolderConnector:
         self._counters = CounterFolder(folders[0], self._changes / ".booked.json", quiet_s)
         self._format, self.settles_within_s, self._quiet_s = format, settles_within_s, quiet_s
         self._last: tuple[tuple[Stamp, Path], Dump] | None = None
+
+    def check(self) -> None:
+        """Refuse a folder of counters that is not there."""
+        self._counters.check()
 
     def read(self) -> pd.DataFrame:
         """The settings in the latest dump, which shows a write only after the OSS has imported it."""

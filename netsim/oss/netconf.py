@@ -114,6 +114,11 @@ class NetconfConnector:
                     self._apply(store, wanted, confirmed)
             manager.unlock(store)
 
+    def check(self) -> None:
+        """Refuse a folder of counters that is not there. It makes no connection."""
+        if self._counters is not None:
+            self._counters.check()
+
     def collect(self) -> list[Path]:
         """A counter file comes again until it is `booked`, and again if it changes after that."""
         if self._counters is None:

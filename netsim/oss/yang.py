@@ -182,7 +182,8 @@ def cell_model(preset: str | None, **options: Any) -> CellModel:
 
 def _steps(option: str, path: str, namespace: str) -> list[Step]:
     """An element without a namespace has that of its parent."""
-    steps, rest = [], str(path).removeprefix("/")
+    steps: list[Step] = []
+    rest = str(path).removeprefix("/")
     while rest or not steps:
         if not (found := _STEP.match(rest)) or not (namespace := found[1] or namespace):
             raise InputError(f"{option} cannot be read from {rest!r:.80}; a path is like {{urn:example}}cells/cell[id]")

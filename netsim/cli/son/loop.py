@@ -8,14 +8,17 @@ import typer
 
 import netsim
 from netsim.cli.son.shared import Json, StudyFile, plain, print_json, print_wrapped
+from netsim.common.errors import InputError
 
 if TYPE_CHECKING:
     from netsim.son.state.answers import LoopStatus, Tick
 
 EXIT_CODES = {"quiet": 0, "proposal": 10, "change": 11, "rollback": 12, "attention": 13}
 _SHOWN_ACTIONS = 10
+_MOST_AHEAD_H = 14
+"""The furthest that a time zone lies ahead of UTC."""
 
-Now = Annotated[str | None, typer.Option(metavar="TIME", help="For rehearsals: the time, like 2025-03-31T02:00.")]
+Now = Annotated[str | None, typer.Option(metavar="TIME", help="Act as at this past time, on a simulated network.")]
 
 
 def tick(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
@@ -24,6 +27,7 @@ def tick(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
     It only proposes, until the study is automatic or a change is approved. It exits with 0 for a quiet pass,
     10 for a proposal, 11 for a change, 12 for a rollback, and 13 if a person is needed.
     """
+    now = _past(now)
     _finish(netsim.Study(study).tick(now=now), as_json)
 
 
@@ -86,7 +90,7 @@ def resume(study: StudyFile) -> None:
 
 def restore(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
     """Write the start to every cell now, and pause the loop. It exits as tick does."""
-    _finish(netsim.Study(study)._restore_now(None, now), as_json)
+    _finish(netsim.Study(study)._restore_now(None, _past(now)), as_json)
 
 
 def summary(done: Tick) -> list[str]:
@@ -98,6 +102,15 @@ def summary(done: Tick) -> list[str]:
     lines = [f"{done.outcome.capitalize()}{what}{where}. {done.reason}".rstrip()]
     lines += ["To have it written, run netsim son approve."] * (done.outcome == "proposal")
     return lines + [f"Attention: {each}" for each in done.attention if each != done.reason]
+
+
+def _past(now: str | None) -> str | None:
+    """A write at a mistyped later time would stand in the way of every pass until then."""
+    from netsim.logbook.timeline import hours_between, parse_time
+
+    if now and hours_between(parse_time(None), parse_time(now)) > _MOST_AHEAD_H:
+        raise InputError(f"--now {now} is still to come; leave it out for the present time")
+    return now
 
 
 def _finish(done: Tick, as_json: bool) -> None:

@@ -41,7 +41,7 @@ class Change:
 
     def noise_sd(self, day_share: float) -> float:
         """Of a part of a day as a reading of those hours alone, and not of the whole day."""
-        return float(np.sqrt(max(self.sd**2 - _part_variance(self.log, day_share), 0)))
+        return float(np.sqrt(np.maximum(self.sd**2 - _part_variance(self.log, day_share), 0)))
 
 
 @dataclass(frozen=True, eq=False)

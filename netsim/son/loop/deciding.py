@@ -33,12 +33,16 @@ class Decision:
     def make(self, suggest: Callable[[OpenStudy], Suggestion]) -> None:
         if not self._loop.audit:
             journal.log(self._study, self._now, "begin", "This is the loop's first pass.", self._guard.running)
-        if alarm := self._guard.alarm():
+        is_foreign = self._is_foreign()
+        if (alarm := self._guard.alarm()) and not self._ours:
+            self.problems.insert(0, f"{alarm.reason} No cell has the loop's setting, so nothing could be undone.")
+            return
+        if alarm:
             self._roll_back(alarm)
             return
         self._mind_the_counters()
         self.reason = self._why_wait()
-        if self.reason:
+        if self.reason or is_foreign:
             return
         if self._loop.approved:
             self._offer(self._loop.approved, "A person approved it.")
@@ -88,22 +92,25 @@ class Decision:
             return "The counters are too old for the guard to watch a change."
         if guard.since and not loop.approved and guard.watched_h < DAY_H / 2:
             return "The counters of the setting in force have not come yet."
-        return self._too_foreign()
+        return ""
 
-    def _too_foreign(self) -> str:
-        network = self._network
-        ours = (~network.frozen & ~network.among(self._loop.left_alone)).sum()
-        if ours and ours >= len(self._loop.left_alone):
-            return ""
+    @property
+    def _ours(self) -> int:
+        return int((~self._network.frozen & ~self._network.among(self._loop.left_alone)).sum())
+
+    def _is_foreign(self) -> bool:
+        if self._ours and self._ours >= len(self._loop.left_alone):
+            return False
         self.problems.append(
             "Most cells do not have the study's settings, so nothing is changed. Record what runs with netsim son "
-            "deploy, or start a study with --settings from today's dump."
+            "deploy, go back to the start with netsim son restore, or begin a study from today's dump."
         )
-        return self.problems[-1]
+        return True
 
     def _offer(self, setting: Setting, reason: str) -> None:
         if setting == self._guard.running:
-            self.reason = f"The setting stays. {reason}"
+            barred = " A setting that was rolled back is tried again only if approved." * bool(self._loop.barred)
+            self.reason = f"The setting stays. {reason}{barred}"
         elif bar := self._loop.bar_on(setting):
             self.problems.append(f"The controller asks for {format_setting(setting)}, which was rolled back. {bar}")
         elif self._writes or self._loop.approved:

@@ -34,15 +34,19 @@ def tick(study: Study, oss: Connector | None, now: str, automatic: bool | None, 
             loop = opened.ledger.loop
         now = _not_before_the_last_write(loop, now)
         writes = (oss is not None or loop.automatic) if automatic is None else automatic
-        with _connector(oss, loop.connector, loop.options) as connector:
-            return Pass(study, connector, now, writes).run()
+        try:
+            with _connector(oss, loop.connector, loop.options) as connector:
+                return Pass(study, connector, now, writes).run()
+        except ConnectorError as error:
+            reason = f"{error}." + " The next pass tries the restore again." * loop.restoring
+            return Tick("attention", now, reason, attention=[reason])
 
 
 def _not_before_the_last_write(loop: LoopState, now: str) -> str:
     """A pass that waited for its turn has a time from before the other's write, and would not see that in the log."""
     sent_at = (loop.intent.sent_at or loop.intent.at) if loop.intent else None
     for last in filter(None, (loop.written[0] if loop.written else None, sent_at)):
-        if hours_between(now, last) > _CLOCK_SLACK_H:
+        if hours_between(now, last) > _CLOCK_SLACK_H and not loop.restoring:
             raise InputError(f"it is {now}, which is before the loop's last write at {last}; check the clock")
         now = last if hours_between(now, last) > 0 else now
     return now
@@ -57,7 +61,7 @@ def _connector(given: Connector | None, name: str | None, options: dict[str, obj
         raise InputError("the study has no connector; give it one with netsim son loop STUDY --connector NAME")
     from netsim.oss.connectors import open_connector
 
-    opened = open_connector(name, options)
+    opened = called("open the connector", lambda: open_connector(name, options))
     try:
         yield opened
     finally:
@@ -111,7 +115,10 @@ class Pass:
         with self._study._open(write=True) as study:
             loop, running, start = study.ledger.loop, study.ledger.setting_at(self._now), study.config.start
             if loop.intent and writer.is_on_its_way(loop.intent):
-                self._problems.append(f"The restore waits until the {loop.intent.kind} of {loop.intent.at} has shown.")
+                self._problems.append(
+                    f"The restore waits until the {loop.intent.kind} of {loop.intent.at} has shown, which would "
+                    "otherwise land on top of it. If that cannot wait, import its rollback file yourself."
+                )
                 return
             journal.log(study, self._now, "intend", "A person asked for it.", start, kind="restore", origin=running)
         writer.done = None
@@ -153,7 +160,8 @@ class Pass:
         if intent := (writer and writer.done) or (None if problems else loop.intent):
             is_new = bool(writer and (writer.done or writer.cells))
             outcome = ("change" if intent.kind == "change" else "rollback") if is_new else "quiet"
-            setting, reason = intent.setting, intent.reason + " The network has yet to show it." * bool(loop.intent)
+            awaited = f"The network has yet to show the {intent.kind} of {intent.at}. " * bool(loop.intent)
+            setting, reason = intent.setting, awaited + intent.reason
         elif problems or self._reported:
             outcome, reason = "attention", [*problems, *self._reported][0]
         elif decision and decision.proposal:

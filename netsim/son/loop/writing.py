@@ -127,7 +127,7 @@ class Writer:
     def _report(self, intent: Intent, may_write: bool) -> None:
         with self._study._open() as study:
             network, astray = self._astray(study, intent, intent.setting)
-        then = "It is undone." if intent.kind == "change" else "It is written again until it does."
+        then = "Whatever it wrote is undone." if intent.kind == "change" else "It is written again until it does."
         then = then if may_write else "The loop is paused."
         where = listed(network.names[astray].tolist())
         fault = f"does not show in {where}" if where else "has not shown in time"

@@ -71,7 +71,7 @@ def test_an_edit_reads_back_whatever_the_cells_name(name, alpha, p0_dbm):
 def test_a_bad_option_is_named_before_any_connection_and_no_secret_is_quoted(options, cause, monkeypatch):
     monkeypatch.setenv("THE_SECRET", SECRET)
     with pytest.raises(InputError, match=cause) as refusal:
-        NetconfConnector(**LOGIN | options)
+        NetconfConnector(**LOGIN | options).check()
     assert SECRET not in "".join(traceback.format_exception(refusal.value))
 
 

@@ -180,3 +180,41 @@ def test_a_window_holds_its_own_hours_even_across_midnight(opens, length, hour):
     window, hours = f"{opens:02}:00-{(opens + length) % 24:02}:00", [each % 24 for each in range(opens, opens + length)]
     assert is_open(window, f"2026-03-02T{hour:02}:30") == (hour in hours)
     assert is_open("00:00-24:00", f"2026-03-02T{hour:02}:30")
+
+
+def test_harm_in_cells_that_another_has_changed_needs_a_person_in_every_pass(changed, plant):
+    plant.table["p0_dbm"] = -110.0
+    done = [tick(changed, plant.run(2, factor=0.1)) for _ in range(2)]
+    assert [each.outcome for each in done] == ["attention"] * 2
+    assert "nothing could be undone" in done[1].reason
+    assert (len(plant.writes), changed.status().loop.barred) == (1, [])
+
+
+def test_a_long_step_is_not_approved(study):
+    with pytest.raises(netsim.InputError, match="by 30 dB"):
+        study.approve({"alpha": 0.8, "p0_dbm": -110})
+
+
+def test_a_wrong_clock_stops_a_pass_and_never_a_restore(changed, plant):
+    earlier = plant.now - timedelta(days=1)
+    with pytest.raises(netsim.InputError, match="check the clock"):
+        changed.tick(plant, now=earlier)
+    assert changed.restore(plant, now=earlier).outcome == "rollback"
+    assert changed.status().running == START
+    assert "still to come" in str(CliRunner().invoke(app, ["son", "tick", "any", "--now", "2099-01-01"]).exception)
+
+
+def test_a_lost_folder_of_counters_is_refused_at_set_up_and_does_not_stop_a_restore(study, plant):
+    folders = {name: plant.folder / name for name in ("counters", "dumps", "changes")}
+    options = {name: str(each) for name, each in folders.items()} | {"quiet_s": 0}
+    for name in ("dumps", "changes"):
+        folders[name].mkdir()
+    with pytest.raises(netsim.InputError, match="there is no folder"):
+        study.set_loop(connector="folder", options=options)
+    folders["counters"].mkdir()
+    study.set_loop(connector="folder", options=options)
+    folders["counters"].rmdir()
+    plant.read().assign(p0_dbm=-70).to_csv(folders["dumps"] / "today.csv", index=False)
+    study.restore()
+    assert "there is no folder" in study.tick().attention[0]
+    assert (pd.read_csv(next(folders["changes"].glob("change-*"))).p0_dbm == -80).all()

@@ -36,8 +36,7 @@ class Guard:
     def alarm(self) -> Alarm | None:
         if self.running == self._study.config.start or not self.since:
             return None
-        harm = self._study.evidence.harm_of(self.running) if self.watched_h >= DAY_H / 2 else ""
-        if reason := self._silence() or self._loss() or harm:
+        if reason := self._silence() or self._loss():
             return Alarm(reason, blames=True)
         blind_h = min(self.age_h, hours_between(self.since, self._now))
         if self.watched_h < DAY_H and blind_h >= self.patience_h:

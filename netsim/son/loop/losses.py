@@ -16,6 +16,8 @@ DAY_H = 20
 """Enough of a day to count as one, since cron and the counters both come a little early or late."""
 _RECENT_H, _FRESH_PERIODS = 6, 3
 _EACH_SHARE = 0.92
+_HIGHER_WEIGHT = 0.25
+"""The lower of two noisy means is too low, so the higher one counts a little."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Limit:
         return min(math.log(self.share), -self.sds * sd)
 
 
-_KEEN, _WARY, _ALONE = Limit(0.82, 2.1), Limit(0.78, 2.8), Limit(0.65, 4.5)
+_KEEN, _WARY, _ALONE = Limit(0.81, 2.2), Limit(0.76, 3.0), Limit(0.65, 4.5)
 """Keen lies halfway to a loss of 30%. It is for comparisons with the start, which a whole baseline pins down, and for
 the first periods after a change, which are few and the likeliest to show harm. Wary is for all the others."""
 
@@ -57,12 +59,13 @@ def first_loss(periods: Sequence[Period], changed: int, first: int) -> Loss | No
 
 
 def _level_before(hours: Array, logs: Array, span_h: float, last: Period) -> float:
-    """A setting's gain follows the load, so the last few hours and the same hours a day earlier count equally."""
+    """A setting's gain follows the load, so a fall must show against the last few hours and yesterday's same hours."""
     recent = hours >= -max(_RECENT_H, 3 * last.hours)
-    yesterday = (hours >= -25) & (hours <= span_h - 23)
+    yesterday = (hours >= -24) & (hours <= span_h - 23)
     if not (recent.any() and yesterday.any()):
         return 0.0
-    return float(logs[recent].mean() + logs[yesterday].mean()) / 2
+    lower, higher = sorted([float(logs[recent].mean()), float(logs[yesterday].mean())])
+    return lower + _HIGHER_WEIGHT * (higher - lower)
 
 
 def _lost(falls: Array, limit: float) -> float:

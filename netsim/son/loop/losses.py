@@ -31,9 +31,9 @@ class Limit:
         return min(math.log(self.share), -self.sds * sd)
 
 
-_KEEN, _WARY, _ALONE = Limit(0.81, 2.2), Limit(0.76, 3.0), Limit(0.65, 4.5)
-"""Keen lies halfway to a loss of 30%. It is for comparisons with the start, which a whole baseline pins down, and for
-the first periods after a change, which are few and the likeliest to show harm. Wary is for all the others."""
+_KEEN, _WARY, _ALONE = Limit(0.78, 2.4), Limit(0.75, 3.0), Limit(0.65, 4.5)
+"""Keen lies between a busy hour's noise and a loss of 30%. It is for comparisons with the start, which the baseline
+pins down, and for the first periods after a change, which are the likeliest to show harm. Wary is for others."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from netsim.experiments.twin import TwinResult, twin
     from netsim.logbook.ledger import Record
     from netsim.logbook.timeline import Deployment
+    from netsim.oss.connectors import Connector
     from netsim.oss.simulated import SimulatedOss
     from netsim.pm import KpiResult, Selection, kpi
     from netsim.radio import Network, build_network
@@ -56,6 +57,7 @@ _HOMES = {
     "Cells": "radio.network",
     "Compare": "scenario.schema",
     "CompareResult": "experiments.compare",
+    "Connector": "oss.connectors",
     "Control": "scenario.schema",
     "Deployed": "son.state.answers",
     "Deployment": "logbook.timeline",
@@ -117,6 +119,7 @@ __all__ = [
     "Cells",
     "Compare",
     "CompareResult",
+    "Connector",
     "Control",
     "Deployed",
     "Deployment",

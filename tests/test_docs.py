@@ -44,7 +44,8 @@ COMMANDS = list(commands(typer.main.get_command(app)))
 
 
 def flags(command):
-    return {flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")}
+    spellings = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
+    return {flag for flag in spellings if flag.startswith("--")}
 
 
 @pytest.fixture

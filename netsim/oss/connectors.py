@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
+
+import pandas as pd
 
 from controllers.options import checked_options, choices_hint
 from controllers.plug_ins import installed, load_module
 from netsim.common.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ENTRY_POINT_GROUP = "netsim.connectors"
 BUNDLED = {"folder": "netsim.oss.folder:FolderConnector", "netconf": "netsim.oss.netconf:NetconfConnector"}

@@ -14,6 +14,7 @@ from netsim.cells import CellSettings, CounterTable, histograms, pooling
 from netsim.cells.offsets import USUAL_LOSSES_DB, median_cell
 from netsim.cells.patterns import places_in
 from netsim.cells.rates import KPI, per_row
+from netsim.scenario.schema import DAY_S
 from netsim.twin.noise_floor import LEVEL, NoiseFloors, noise_floors
 
 Kind = Literal["outside-interference", "short-of-power", "overloaded", "silent", "offset-hurts"]
@@ -25,7 +26,7 @@ FULL_PRB_USE, FULL_DAILY_PRB_USE, FULL_SHARE = 0.85, 0.65, 1 / 12
 LIMITED_SHARE, LIMITED_EXCESS, SLOW_RATIO = 0.6, 0.2, 0.75
 MAX_POWER_DBM, FEW_PRBS = 23.0, 4
 OFFSET_DB = 3.0
-_DAY_S, _NIGHT_LOAD = 86_400, 0.6
+_NIGHT_LOAD = 0.6
 _LEAST_CELLS, _LEAST_PEERS = 3, 10
 _LOSSES = histograms.counter_name("path_loss_db")
 
@@ -123,7 +124,7 @@ def _short_of_power(cells: _Cells) -> Iterator[Finding]:
 def _overloaded(table: CounterTable, cells: _Cells) -> Iterator[Finding]:
     use = per_row("prb_use", table)
     # A day's mean hides its busy hours.
-    mark = FULL_DAILY_PRB_USE if _median(table.end_s - table.start_s) > _DAY_S / 2 else FULL_PRB_USE
+    mark = FULL_DAILY_PRB_USE if _median(table.end_s - table.start_s) > DAY_S / 2 else FULL_PRB_USE
     share, mean = _means(np.where(np.isnan(use), np.nan, use >= mark), table), _means(use, table)
     for at in np.flatnonzero((share >= FULL_SHARE) & ~(cells.rate_ratio > 1)).tolist():
         evidence = f"Its PRB use is {mean[at]:.0%} on average, and at least {mark:.0%} in {share[at]:.0%} of its rows."
@@ -144,7 +145,7 @@ def _silent(table: CounterTable, settings: CellSettings | None) -> Iterator[Find
     # Against the median cell, since some nodes' files may reach further than the others'.
     now_s = np.median(last_s[np.isfinite(last_s)])
     has_rows = np.bincount(table.cell, minlength=len(last_s)) > 0
-    for at in np.flatnonzero((last_s <= now_s - _DAY_S) & has_rows).tolist():
+    for at in np.flatnonzero((last_s <= now_s - DAY_S) & has_rows).tolist():
         hours = float(now_s - max(last_s[at], start_s.min())) / 3600
         span = f"the last {hours:.0f} hours" if np.isfinite(last_s[at]) else "any of its rows"
         yield Finding(

@@ -14,6 +14,7 @@ from netsim.cells import CellSettings, CounterTable, histograms
 from netsim.cells.patterns import places_in
 from netsim.cells.rates import KPI, UE_RATES, per_row
 from netsim.pm.terms.units import factor
+from netsim.scenario.schema import DAY_S
 
 LOSSES = "path_loss_db_bins"
 LEVEL, USE, LIMITED, SINR, ACTIVE = "interference_dbm", "prb_use", "power_limited_share", "sinr_db", "active_ues"
@@ -21,7 +22,7 @@ MEAN_RATE, LOG_RATE, RATE_SPREAD, VOLUME = "log_kpi", "log_rate", "log_rate_sd",
 """The logarithm of a cell's mean rate in bit/s, and the mean and the deviation of the logarithms of its UEs' rates."""
 LOWEST = "lowest_bin_share"
 """The share of uploads in the lowest bin of rates, where dropped ones are counted."""
-_DAY_S, _HELD_SHARE, _LOAD_LEVELS = 86_400, 2 / 7, 3
+_HELD_SHARE, _LOAD_LEVELS = 2 / 7, 3
 _USUAL_RATE_BPS, _LEAST_LEVEL_DBM, _MOST_LEVEL_DBM = 5e6, -140.0, -50.0
 
 
@@ -74,7 +75,7 @@ class Rows:
 
     def held_out(self) -> NDArray[np.bool_]:
         """By period: the last days, or every third period of a single day."""
-        day = (self.starts_s - self.starts_s[:1]) // _DAY_S
+        day = (self.starts_s - self.starts_s[:1]) // DAY_S
         if len(days := np.unique(day)) < 2:
             return np.arange(len(day)) % 3 == 1
         return np.asarray(day >= days[-max(round(_HELD_SHARE * len(days)), 1)])

@@ -11,6 +11,7 @@ from netsim.cli.son.shared import Json, StudyFile, print_wrapped
 from netsim.common.errors import InputError
 from netsim.common.strict_json import to_json
 from netsim.son.assignments import named_values
+from netsim.son.definition.window import WINDOW
 
 Unit = Annotated[str | None, typer.Option(metavar="TEXT", help="The KPI's, like kbit/s; others are converted to it.")]
 Quantity = Annotated[
@@ -79,7 +80,7 @@ def init(
         list[str] | None,
         typer.Option(metavar="[CELL=]SHARE", help="What every cell (50%) or a chosen one must keep; may be repeated."),
     ] = None,
-    window: Annotated[str, typer.Option(metavar="FROM-TO", help="When the loop writes new settings.")] = "01:00-04:00",
+    window: Annotated[str, typer.Option(metavar="FROM-TO", help="When the loop writes new settings.")] = WINDOW,
 ) -> None:
     """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides

@@ -57,6 +57,7 @@ def _scenario(fit: Fit, cell_bps: float) -> Scenario:
         "efficiency": _within(physics.efficiency, 0.01, 10),
         "max_bps_per_hz": _within(physics.max_efficiency, 0.01, 30),
         "burstiness": physics.burstiness,
+        "takes_turns": physics.takes_turns,
         "latency_s": _within(physics.latency_s, 0, 10),
     }
     traffic = {

@@ -12,7 +12,12 @@ _SHANNON_KEYS = ["uplink.gap_db", "uplink.efficiency", "uplink.max_bps_per_hz"]
 _LOAD_KEYS = ["traffic.active_ues", "traffic.daily_profile", "traffic.shuffled", "control.context"]
 _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
     ("uplink.model", ("snapshot",), _SLOT_KEYS, "it needs uplink.model = slots"),
-    ("uplink.model", ("snapshot", "slots"), ["uplink.burstiness", "uplink.latency_s"], "it needs uplink.model = flows"),
+    (
+        "uplink.model",
+        ("snapshot", "slots"),
+        ["uplink.burstiness", "uplink.latency_s", "uplink.takes_turns"],
+        "it needs uplink.model = flows",
+    ),
     ("uplink.model", ("slots",), _SHANNON_KEYS, "bitrates come from slots.mcs_table"),
     ("uplink.model", ("slots",), ["objective.warm_up_snapshots"], "a UE's closed loop starts when it becomes active"),
     ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),

@@ -180,6 +180,9 @@ class Uplink(Section):
     """A cap on spectral efficiency."""
     burstiness: float = Field(default=1, ge=0, le=100)
     """In the flow model, a factor on how much interference comes and goes; at 0 uploads meet its mean."""
+    takes_turns: bool = False
+    """In the flow model, uploads keep their widest grant and share a busy cell in time, so a UE that is short of power
+    gains none for each PRB."""
     latency_s: float | None = Field(default=None, ge=0, le=10)
     """In the flow model, what each upload takes beyond sending and queueing; by default HARQ's delay, or 0 with a link
     curve of your own."""

@@ -121,7 +121,7 @@ def fit_twins(
         float(matched.mean()),
         known_median(known_mean(stacked(job.conditions[: job.levels], USE))),
         checks[trust.RATE].error if trust.RATE in checks else np.nan,
-        _trial_error(job, modelled),
+        *_trial_error_and_effect(job, modelled),
         plan_score,
     )
     members = [replace(each.twin, loads=_loads(rows), fairness=fairness) for each in estimates]
@@ -179,11 +179,16 @@ def _modelled(estimates: Sequence[Estimate], weights: Array, cells: NDArray, cou
     return found
 
 
-def _trial_error(job: Job, modelled: Mapping[str, Array]) -> float:
+def _trial_error_and_effect(job: Job, modelled: Mapping[str, Array]) -> tuple[float, float]:
     name = LOG_RATE if LOG_RATE in job.conditions[job.levels - 1].values else MEAN_RATE
-    gaps = (stacked(job.conditions, name) - modelled[name])[:, job.geometry.cells]
-    changes = known_mean(gaps[job.levels : job.fitted] - known_mean(gaps[: job.levels][-2:]), 1, job.volumes[0])
-    return float(np.sqrt(known_mean(changes**2)))
+
+    def rms_change(logs: Array) -> float:
+        logs = logs[:, job.geometry.cells]
+        changes = known_mean(logs[job.levels : job.fitted] - known_mean(logs[: job.levels][-2:]), 1, job.volumes[0])
+        return float(np.sqrt(known_mean(changes**2)))
+
+    measured = stacked(job.conditions, name)
+    return rms_change(measured - modelled[name]), rms_change(measured)
 
 
 def _loads(rows: Rows) -> tuple[float, ...]:

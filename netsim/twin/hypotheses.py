@@ -45,11 +45,14 @@ class Kind:
     bursty: bool
     """Whether uploads meet interference that comes and goes, or its mean."""
     ues_per_slot: float
+    takes_turns: bool = False
+    """Whether a busy cell is shared in time, or by narrower grants."""
 
     @property
     def label(self) -> str:
         curve = "attenuated" if self.attenuated else "gap"
-        return f"{self.allocation}, {curve} curve, by {'transmission' if self.by_transmission else 'upload'}"
+        scheduler = self.allocation + " in turns" * self.takes_turns
+        return f"{scheduler}, {curve} curve, by {'transmission' if self.by_transmission else 'upload'}"
 
     def priors(self) -> Priors:
         curve = {"gap_db": (0.0, 2.5), "log_efficiency": (math.log(0.6), 0.25), "log_top": (math.log(7), 0.25)}
@@ -71,11 +74,13 @@ class Kind:
             latency_s=_FILE_BITS / math.exp(numbers["log_burst_bps"]),
             burstiness=self.bursty * math.exp(numbers["log_burstiness"]),
             ues_per_slot=self.ues_per_slot,
+            takes_turns=self.takes_turns,
             tolerance=1e-3,
         )
 
 
 KINDS = (
+    Kind("min-snr", False, False, False, math.inf, True),
     Kind("min-snr", False, False, False, math.inf),
     Kind("headroom", False, False, False, math.inf),
     Kind("min-snr", False, True, True, math.inf),

@@ -27,6 +27,8 @@ from netsim.twin.readings import (
 
 RATE = "rate_bps"
 _LEAST_MATCHED, _FULL_USE, _MOST_RATE_ERROR, _MOST_TRIAL_ERROR = 0.8, 0.85, 0.3, 0.15
+_MOST_TRIAL_SHARE = 0.35
+"""Twins that miss a doubling of the rate by a fifth still know the way, so the bound grows with the effect."""
 _LEAST_PLAN_SCORE, _LEAST_PERIODS = 3.0, 4
 _TELLING_PERIODS = 48
 """With fewer, a right plan may well score low, and so a low score says nothing."""
@@ -60,6 +62,8 @@ class Evidence:
     rate_error: float
     trial_error: float
     """The root mean square of the errors of the trials' changes in the logarithm of the rate."""
+    trial_effect: float
+    """The same of the measured changes themselves."""
     plan_score: float
     """As `plan_score` gives it. Like the others, it is NaN where the counters cannot tell."""
 
@@ -124,7 +128,7 @@ def _doubts(evidence: Evidence) -> list[str]:
         doubts.append("There are too few periods with rates to check the twins on some that were not fitted.")
     elif evidence.rate_error > _MOST_RATE_ERROR:
         doubts.append(_rates_sentence(evidence))
-    if evidence.trial_error > _MOST_TRIAL_ERROR:
+    if evidence.trial_error > max(_MOST_TRIAL_ERROR, _MOST_TRIAL_SHARE * evidence.trial_effect):
         doubts.append(_trials_sentence(evidence))
     if evidence.plan_score < _LEAST_PLAN_SCORE:
         doubts.append("The plan explains the cells' interference hardly better than random azimuths do.")

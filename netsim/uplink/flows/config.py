@@ -48,6 +48,7 @@ def physics_of(scenario: Scenario) -> FlowPhysics:
         file_bits=8 * scenario.traffic.file_bytes,
         drop_after_s=scenario.traffic.patience_s,
         burstiness=uplink.burstiness,
+        takes_turns=uplink.takes_turns,
         ues_per_slot=slots.ues_per_slot,
     )
     physics = physics if has_own_curve(scenario) else _with_receiver(physics, scenario)

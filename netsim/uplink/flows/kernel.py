@@ -30,6 +30,7 @@ class Constants(NamedTuple):
 
     prbs: float
     least_share_prbs: float
+    least_grant_prbs: float
     max_power_mw: float
     p0_factor: float
     inverse_min_snr: float
@@ -97,7 +98,7 @@ def serve(
         held = greater(most, k.least_share_prbs)  # a narrow grant still takes one of a slot's few
         crowd = rivals * held + k.prbs
         share_prbs = held * crowd / (crowd + rivals * (1 + rivals) * per_prb * held * held)
-        width = lesser(greater(share_prbs, k.least_share_prbs), most)
+        width = lesser(greater(share_prbs, k.least_grant_prbs), most)
         power = lesser(load(points.target_mw, at), k.max_power_mw / width)
         store(table[S_PER_BIT], at, share_prbs)
         store(table[PRBS], at, width)
@@ -121,7 +122,7 @@ def serve(
         concentrates = if_less(power, load(points.target_mw, at), concentrates)
         work_sum += work * held
         slope += work * held * (1 - share_prbs * per_prb) * _fourth(cut)
-        slope += if_less(0 - load(table[PRBS], at), -k.least_share_prbs, concentrates)
+        slope += if_less(0 - load(table[PRBS], at), -k.least_grant_prbs, concentrates)
         store(table[S_PER_BIT], at, s_per_bit * done)
         store(table[DROPPED], at, _fourth(cut) * cut)
         store(table[CARRIED], at, done * admitted)
@@ -235,7 +236,7 @@ def unsort(
     """`FlowState`'s numbers by point in the caller's order, who is short of power, and each cell's PRB use."""
     place, cells = layout.place, len(congestion)
     rows, limited, prb_use = np.empty((8, len(place))), np.empty(len(place), np.bool_), np.empty(cells)
-    enough_mw = k.max_power_mw / np.maximum(k.prbs * np.exp(-congestion), k.least_share_prbs)
+    enough_mw = k.max_power_mw / np.maximum(k.prbs * np.exp(-congestion), k.least_grant_prbs)
     for point in range(len(place)):
         at = place[point]
         s_per_bit = table[S_PER_BIT, at]

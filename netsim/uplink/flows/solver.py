@@ -64,6 +64,9 @@ class FlowPhysics:
     burstiness: float = 1.0
     """A factor on the height of the interference's bursts. At 0 uploads meet its plain mean."""
     ues_per_slot: float = math.inf
+    takes_turns: bool = False
+    """Whether uploads keep their widest grant and share a busy cell in time. Otherwise the grants get narrower, and a
+    UE that is short of power then has more of it for each PRB."""
     latency_s: float = 0.0
     """What every upload takes beyond its time on the air and in the queue."""
     most_uploads: float = 64.0
@@ -78,6 +81,7 @@ class FlowPhysics:
         values = {
             "prbs": self.prbs,
             "least_share_prbs": max(self.prbs / self.ues_per_slot, 1),
+            "least_grant_prbs": self.prbs if self.takes_turns else max(self.prbs / self.ues_per_slot, 1),
             "max_power_mw": 10 ** (self.max_power_dbm / 10),
             "p0_factor": self.prb_hz / 180e3,
             "inverse_min_snr": inverse_min_snr[self.allocation],

@@ -233,7 +233,7 @@ def test_cells_are_joined_by_name_and_jobs_survive_pickling(plan, days, twins):
         plan, [replace(days, counters=turned)], map=pickled, progress=lambda *step: stages.append(step[1:])
     )
     assert np.array_equal(found.weights, twins.weights)
-    assert stages == [(done, 7) for done in range(8)]
+    assert stages == [(done, 8) for done in range(9)]
 
 
 @pytest.mark.parametrize("rows", ["one period", "one cell", "no times", "gaps and zeros"])

@@ -47,7 +47,8 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
     def served(rivals, level):
         busy, servers = (rivals / (1 + rivals))[cell], prbs / held
         width = held / (1 + busy / (busy + servers * (1 - busy)) / (servers * (1 - busy)))
-        power = np.minimum(target, max_mw / np.minimum(np.maximum(width, least), most))
+        granted = most if physics.takes_turns else np.minimum(np.maximum(width, least), most)
+        power = np.minimum(target, max_mw / granted)
         nats = np.log1p(1e-7 + power * own / level[cell] / 10 ** (physics.gap_db / 10))
         prb_bps = physics.prb_hz * np.minimum(nats / np.log(2), physics.max_efficiency)
         time_s = physics.file_bits / (prb_bps * width * most / held) + physics.latency_s
@@ -77,9 +78,11 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
 @pytest.mark.parametrize(
     ("load_bps", "drop_after_s", "burstiness"), [(1e5, np.inf, 0), (2e6, np.inf, 1), (6e5, 1, 1)], ids=str
 )
-def test_the_kernel_agrees_with_plain_numpy(allocation, load_bps, drop_after_s, burstiness):
+@pytest.mark.parametrize("takes_turns", [False, True])
+def test_the_kernel_agrees_with_plain_numpy(allocation, load_bps, drop_after_s, burstiness, takes_turns):
     links, gain, weights = scattered(0)
     physics = replace(PHYSICS, allocation=allocation, drop_after_s=drop_after_s, burstiness=burstiness)
+    physics = replace(physics, takes_turns=takes_turns)
     state = solve(links, physics, 0.8, -78, load_bps * weights, NOISE_MW)
     expected = plain(links, gain, physics, 0.8, -78, load_bps * weights)
     assert state.settled

@@ -56,14 +56,22 @@ def daily(table: CounterTable) -> CounterTable:
 
 
 def main(name: str, seeds: str = "0:12", days: str = "3") -> None:
-    totals: dict[str, Counter[str]] = {rows: Counter() for rows in ("hourly", "one day", "daily", "offsets")}
+    totals: dict[str, Counter[str]] = {
+        rows: Counter() for rows in ("hourly", "one day", "daily", "five days", "offsets")
+    }
     for seed in range(*map(int, seeds.split(":"))):
         with tempfile.TemporaryDirectory() as folder:
             oss, jammed = network(name, seed, str(Path(folder, "town")))
             table, today = counters(oss, int(days)), read_settings(oss.read())
         table = replace(table, names=[today.names[at] for at in places_in(table.names, today.names)])
         first_day = table.where(table.start_s < table.start_s.min() + DAY_S)
-        for rows, part in {"hourly": table, "one day": first_day, "daily": daily(table)}.items():
+        five_days = daily(table.where(table.start_s < table.start_s.min() + 5 * DAY_S))
+        for rows, part in {
+            "hourly": table,
+            "one day": first_day,
+            "daily": daily(table),
+            "five days": five_days,
+        }.items():
             named = np.isin(today.names, [x.cell for x in findings(part, today) if x.kind == "outside-interference"])
             kinds = {"jammed": jammed, "missed": jammed & ~named, "sound": ~jammed, "false": named & ~jammed}
             totals[rows].update({kind: int(cells.sum()) for kind, cells in kinds.items()})

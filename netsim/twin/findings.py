@@ -15,7 +15,7 @@ from netsim.cells.offsets import USUAL_LOSSES_DB, median_cell
 from netsim.cells.patterns import places_in
 from netsim.cells.rates import KPI, per_row
 from netsim.scenario.schema import DAY_S
-from netsim.twin.noise_floor import LEVEL, NoiseFloors, noise_floors
+from netsim.twin.noise_floor import LEVEL, noise_floors
 
 Kind = Literal["outside-interference", "short-of-power", "overloaded", "silent", "offset-hurts"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -26,7 +26,6 @@ FULL_PRB_USE, FULL_DAILY_PRB_USE, FULL_SHARE = 0.85, 0.65, 1 / 12
 LIMITED_SHARE, LIMITED_EXCESS, SLOW_RATIO = 0.6, 0.2, 0.75
 MAX_POWER_DBM, FEW_PRBS = 23.0, 4
 OFFSET_DB = 3.0
-_NIGHT_LOAD = 0.6
 _LEAST_CELLS, _LEAST_PEERS = 3, 10
 _LOSSES = histograms.counter_name("path_loss_db")
 
@@ -74,7 +73,9 @@ def blind_spots(counters: CounterTable, settings: CellSettings | None = None) ->
     cells, floors, notes = _pooled(counters, settings), noise_floors(counters), []
     if floors is None:
         notes.append("Outside interference was not looked for: that needs dated rows of interference and load.")
-    elif not floors.quiet_load < _NIGHT_LOAD:
+    elif np.isfinite(floors.least_mw).sum() < _LEAST_CELLS:
+        notes.append("Outside interference was not looked for: that needs four periods of three cells or more.")
+    elif not floors.has_night:
         notes.append("Outside interference may be missed: the load varies too little. Give hourly rows with a night.")
     if np.isnan(cells.limited_share).all() and np.isnan(cells.loss_db + cells.alpha).all():
         notes.append("Lack of power was not looked for: that needs power headrooms, or path losses and the settings.")
@@ -82,13 +83,15 @@ def blind_spots(counters: CounterTable, settings: CellSettings | None = None) ->
         notes.append("Overload was not looked for: that needs the PRB use.")
     if np.isnan(cells.alpha).all():
         notes.append("Offsets were not judged: that needs the cells' settings.")
+    elif np.isfinite(cells.rate_ratio + cells.alpha).sum() <= _LEAST_PEERS:
+        notes.append(f"Offsets were not judged: that needs the rates and settings of over {_LEAST_PEERS} cells.")
     return notes
 
 
 def _jammed(table: CounterTable) -> Iterator[Finding]:
     if (floors := noise_floors(table)) is None or np.isfinite(floors.idle_mw).sum() < _LEAST_CELLS:
         return
-    usual_mw = _usual_floor_mw(floors)
+    usual_mw = floors.usual_mw
     is_high = floors.idle_mw > usual_mw * 10 ** (RISE_DB / 10)
     for at in np.flatnonzero(is_high & (floors.least_mw > usual_mw * 10 ** (SURE_RISE_DB / 10))).tolist():
         idle, quiet, usual = (10 * np.log10([floors.idle_mw[at], floors.quiet_mw[at], usual_mw])).tolist()
@@ -96,13 +99,9 @@ def _jammed(table: CounterTable) -> Iterator[Finding]:
             f"Its interference stays at {quiet:.1f} dBm when the network is quietest. Without any load it would be "
             f"{idle:.1f} dBm, which is {idle - usual:.1f} dB over the other cells' level."
         )
+        evidence += " Hourly rows with a night would confirm that." * (not floors.has_night)
         figures = {"rise_db": idle - usual, "idle_dbm": idle, "quiet_dbm": quiet, "usual_dbm": usual}
         yield Finding(table.names[at], "outside-interference", evidence, figures)
-
-
-def _usual_floor_mw(floors: NoiseFloors) -> float:
-    """Interference grows faster than the load, so lines may end under the noise. The quietest cells bound it."""
-    return max(_median(floors.idle_mw), float(np.nanquantile(floors.quiet_mw, 0.1)))
 
 
 def _short_of_power(cells: _Cells) -> Iterator[Finding]:

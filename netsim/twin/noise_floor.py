@@ -11,10 +11,14 @@ from controllers.space import Array
 from netsim.cells import CounterTable, histograms
 from netsim.cells.pooling import sums_by_cell
 from netsim.cells.rates import per_row
+from netsim.twin.readings import known_median
+from netsim.twin.steady_floor import steady_floors_mw
 
 LEVEL = "interference_dbm"
 _LOADS = ("prb_use", "volume", "active_ues")
-_LEAST_ROWS = 4
+_LEAST_ROWS, _LEAST_PEERS = 4, 10
+_MOST_QUIET_LOAD = 0.6
+"""Over the mean load. Rows with no quieter periods than that have no night."""
 _CONFIDENCE = 0.995
 _HOUR_S, _WHOLE_DAY_HOURS = 3600, 20
 _NIGHT_LOAD = 0.25
@@ -28,11 +32,12 @@ class NoiseFloors:
     idle_mw: Array
     """Where the line of the level over the network's load meets zero load."""
     least_mw: Array
-    """The lower confidence bound of `idle_mw`."""
+    """The lower confidence bound of the line's end. Without a night, where peers stand in for it, it is `idle_mw`."""
     quiet_mw: Array
     """The level that was measured in the periods of least load."""
-    quiet_load: float
-    """The network's load in those periods, over its mean."""
+    usual_mw: float
+    """The idle level of a sound cell."""
+    has_night: bool
 
 
 def noise_floors(table: CounterTable) -> NoiseFloors | None:
@@ -41,17 +46,27 @@ def noise_floors(table: CounterTable) -> NoiseFloors | None:
     if not (known := np.isfinite(level_mw) & np.isfinite(table.start_s)).any():
         return None
     load = _network_load(table, level_mw)
-    known &= np.isfinite(load)
+    known &= load > 0
     if not known.any():
         return None
+    load, level_mw = np.where(known, load, np.nan), np.where(known, level_mw, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        idle_mw, error_mw, rows = _intercepts(table, np.where(known, load, np.nan), np.where(known, level_mw, np.nan))
+        idle_mw, error_mw, rows = _intercepts(table, load, level_mw)
         quiet = np.where(known & (load <= np.quantile(load[known], 0.15)), 1.0, np.nan)
-        quiet_load = float(np.nanmean(quiet * load) / load[known].mean())
+        has_night = bool(np.nanmean(quiet * load) < _MOST_QUIET_LOAD * load[known].mean())
         quiet_mw = np.exp(sums_by_cell(quiet * np.log(level_mw), table) / sums_by_cell(quiet, table))
     margin_mw = np.where(rows >= _LEAST_ROWS, stdtrit(np.maximum(rows - 2, 1), _CONFIDENCE) * error_mw, np.nan)
     # A level that is higher in quiet hours gives a line that ends above all that was measured.
-    return NoiseFloors(np.minimum(idle_mw, quiet_mw), np.minimum(idle_mw - margin_mw, quiet_mw), quiet_mw, quiet_load)
+    idle_mw, least_mw = np.minimum(idle_mw, quiet_mw), np.minimum(idle_mw - margin_mw, quiet_mw)
+    # Interference grows faster than the load, so lines may end under the noise. The quietest cells bound it.
+    middle_mw, quietest_mw = known_median(idle_mw, 0.0), float(np.nanquantile(quiet_mw, 0.1))
+    if has_night or (peers := (rows >= _LEAST_ROWS) & np.isfinite(quiet_mw)).sum() < _LEAST_PEERS:
+        return NoiseFloors(idle_mw, least_mw, quiet_mw, max(middle_mw, quietest_mw), has_night)
+    # By day even those hear their neighbours.
+    usual_mw = float(np.clip(middle_mw, quietest_mw / 2, quietest_mw))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        idle_mw = np.minimum(steady_floors_mw(table, load, level_mw, usual_mw, peers), quiet_mw)
+    return NoiseFloors(idle_mw, idle_mw, quiet_mw, usual_mw, has_night)
 
 
 def _levels_mw(table: CounterTable) -> Array:

@@ -74,7 +74,38 @@ def test_rows_of_one_load_name_no_jammer_and_say_so():
     noons = table.where(table.start_s % 86_400 == 12 * 3600)
     assert named(noons) == []
     assert blind_spots(table, SETTINGS) == []
-    assert "varies too little" in blind_spots(noons, SETTINGS)[0]
+    assert "needs four periods" in blind_spots(noons, SETTINGS)[0]
+    days = table.where(np.abs(table.start_s % 86_400 - 12 * 3600) <= 3600)
+    assert named(days) == []
+    assert "varies too little" in blind_spots(days, SETTINGS)[0]
+
+
+def daily(seed, days, noise_db):
+    """From a Monday on. Each cell hears a share of its own of the traffic, which scatters from day to day."""
+    rng = np.random.default_rng(seed)
+    cell, day = np.tile(np.arange(CELLS), days), np.repeat(np.arange(days), CELLS)
+    load = np.where(day > 4, 0.8, 1) * rng.lognormal(0, 0.08, len(day))
+    coupling = only(7, 12.0, rng.lognormal(0, 0.5, CELLS))
+    level_dbm = -117 + 10 * np.log10(10 ** (noise_db[cell] / 10) + coupling[cell] * load)
+    values = {"prb_use": 0.2 * load, "interference_dbm": level_dbm + rng.normal(0, 0.05, len(day))}
+    return CounterTable(NAMES, cell, 86_400.0 * day, 86_400.0 * (day + 1), values)
+
+
+@pytest.mark.parametrize(("days", "most_missed"), [(5, 5), (7, 2)])
+def test_daily_rows_tell_a_jammer_from_louder_neighbours(days, most_missed):
+    found = [each for seed in range(20) for each in findings(daily(seed, days, only(3, 8.0)))]
+    rises_db = [each.figures["rise_db"] for each in found if each.cell == "C3"]
+    assert len(rises_db) >= 20 - most_missed
+    assert len(found) - len(rises_db) < 0.01 * 20 * CELLS
+    assert np.median(rises_db) == pytest.approx(8, abs=1)
+    assert "Hourly rows" in found[0].evidence
+
+
+def test_daily_levels_that_stand_still_by_rounding_are_no_jammers():
+    tables = [daily(seed, 7, np.zeros(CELLS)) for seed in range(20)]
+    for table in tables:
+        table.values["interference_dbm"] = table["interference_dbm"].round()
+    assert sum(len(findings(table)) for table in tables) < 0.01 * 20 * CELLS
 
 
 def test_slow_cells_are_overloaded_or_short_of_power():

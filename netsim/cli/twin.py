@@ -1,5 +1,9 @@
 """The command that names ill cells and fits twins."""
 
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,6 +30,10 @@ def twin(
     fairness: Annotated[float, typer.Option(metavar="R", help="Of the fair mean; 1 is the geometric mean.")] = 1.0,
     prbs: Annotated[int | None, typer.Option(metavar="N", help="Of the carrier; by default it is fitted.")] = None,
     kpi: flags.Kpi = None,
+    signal: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=COUNTER", help="Like interference_dbm=RSSI; may be repeated.")
+    ] = None,
+    volume: Annotated[str | None, typer.Option(metavar="NAME", help="The counter of the uplink's traffic.")] = None,
     cells: flags.Cells = None,
     since: flags.Since = None,
     until: flags.Until = None,
@@ -55,17 +63,19 @@ def twin(
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     destination = Destination("twin", netsim.TwinResult, out, no_report, overwrite)
-    with progress_bars() as progress:
+    with progress_bars() as progress, _keys_as_flags():
         result = call(
             expanded(files),
             plan=plan,
             settings=settings,
             kpi=kpi,
+            signals=_pairs(signal, "--signal", "interference_dbm=RSSI"),
+            volume=volume,
             selection=selection,
             timezone=timezone,
             fairness=fairness,
             prbs=prbs,
-            plan_columns=dict(map(_column, plan_column or ())),
+            plan_columns=_pairs(plan_column, "--plan-column", "azimuth=Dir"),
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,
@@ -79,11 +89,36 @@ def twin(
         destination.save(result)
 
 
-def _column(text: str) -> tuple[str, str]:
-    quantity, _, name = text.partition("=")
-    if not name:
-        raise InputError(f"cannot read --plan-column {text!r}; write it like azimuth=Dir")
-    return quantity.strip(), name.strip()
+def _pairs(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        quantity, _, name = map(str.strip, text.partition("="))
+        if not name:
+            raise InputError(f"cannot read {flag} {text!r}; write it like {example}")
+        pairs[quantity] = name
+    return pairs
+
+
+@contextmanager
+def _keys_as_flags() -> Iterator[None]:
+    """The reader of plans names a scenario's keys in its advice, and this command has no scenario."""
+
+    def respell(record: logging.LogRecord) -> bool:
+        record.msg, record.args = _as_flags(record.getMessage()), ()
+        return True
+
+    (log := logging.getLogger("netsim.radio.sites")).addFilter(respell)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_as_flags(str(error))) from None
+    finally:
+        log.removeFilter(respell)
+
+
+def _as_flags(text: str) -> str:
+    text = re.sub(r"files\.columns\.(\w+)(=?)", lambda key: f"--plan-column {key[1]}{key[2] or '=NAME'}", text)
+    return text.replace("set files.encoding", "set --encoding").replace("antenna.tilt_deg", "a usual tilt")
 
 
 def _print(summary: dict[str, Any]) -> None:
@@ -94,5 +129,5 @@ def _print(summary: dict[str, Any]) -> None:
             print(f"{title}: {cells_text(len(found))}")
             print_wrapped(*(f"{each['cell']}: {each['evidence']}" for each in found[:_MOST_FINDINGS]), indent="  ")
             print_wrapped("The others are in findings.csv." * (len(found) > _MOST_FINDINGS), indent="  ")
-    print("" if summary["findings"] else f"Nothing ill was found in {cells_text(summary['cells'])}.\n")
+    print("" if summary["findings"] else f"These counters show nothing ill in {cells_text(summary['cells'])}.\n")
     print_wrapped(*remarks(summary), summary["verdict"], advice_text(summary))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,14 +11,17 @@ import numpy as np
 
 from netsim.cells import CounterTable
 from netsim.cells.counters import UTC_OFFSET, WEIGHT_IS_TOTAL
+from netsim.cells.rates import KPI
 from netsim.common.errors import InputError
 from netsim.pm.recipes import Recipe, filled, offers, propose, with_histograms
 from netsim.pm.recipes.proposal import open_caveats
+from netsim.pm.recipes.recipe import percentile_of
 from netsim.pm.rows import Contents, contents, read_rows
 from netsim.pm.terms.selection import Selection
 from netsim.pm.terms.units import is_total
 
 _HEADER_BYTES = 65_536
+_OFFERED = {"kpi": "uplink rate", "prb_use": "PRB use", "interference_dbm": "interference", "volume": "volume"}
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,17 @@ class ReadCounters:
 
 
 def read_counters(
-    files: Sequence[str | Path], kpi: str | None, selection: Selection, timezone: str | None = None
+    files: Sequence[str | Path],
+    kpi: str | None,
+    selection: Selection,
+    timezone: str | None = None,
+    named: Mapping[str, str] | None = None,
 ) -> ReadCounters:
-    """The table that a study would keep of these files."""
-    recipe = _recipe(files, kpi, selection)
+    """The table that a study would keep of these files. `named` has the user's counters for signals and `volume`."""
+    recipe, has_rate = _recipe(files, kpi, selection, named or {})
     required, optional = recipe.expressions()
-    rows = read_rows(files, required, selection, optional, timezone)
+    required += [percentile_of(text)[1] for text in (named or {}).values()]
+    rows = read_rows(files, list(dict.fromkeys(required)), selection, optional, timezone)
     if rows.misdated:
         raise InputError(rows.misdated)
     if not len(rows):
@@ -47,16 +55,43 @@ def read_counters(
     if is_total(recipe.weight):
         kept.table.values[WEIGHT_IS_TOTAL] = np.ones(len(rows))
     notes = [*rows.notes, *kept.notes, *open_caveats(recipe), rows.untimed]
+    if not has_rate:
+        del kept.table.values[KPI]
+        notes.append("No uplink rate was read, so no cell was judged by its rate. Name one with --kpi.")
     return ReadCounters(kept.table, kept.foreign_unit or recipe.unit, list(filter(None, notes)))
 
 
-def _recipe(files: Sequence[str | Path], kpi: str | None, selection: Selection) -> Recipe:
+def _recipe(
+    files: Sequence[str | Path], kpi: str | None, selection: Selection, named: Mapping[str, str]
+) -> tuple[Recipe, bool]:
+    """And whether its KPI is a rate. Findings can do without one, so a signal may lead the rows in its place."""
     held = _contents(files, selection)
-    if (proposal := propose(held, kpi)) is None:
+    has_rate = (proposal := propose(held, kpi)) is not None
+    if proposal is None and (leading := _leading_signal(held, named)):
+        proposal = propose(held, leading)
+    if proposal is None:
         advice = "no preset knows these files' counters; see them with netsim kpi FILE, and name the KPI with --kpi."
-        raise InputError(" ".join([advice, *offers(held.names)]))
+        raise InputError(" ".join([advice, *_offers(held, ())]))
     flags = {name: x for name, x in asdict(selection).items() if x and name in Recipe.model_fields}
-    return with_histograms(Recipe(**proposal.model_dump() | flags))
+    signals = proposal.signals | {name: text for name, text in named.items() if name != "volume"}
+    volume = named.get("volume", proposal.volume)
+    read = [*signals, *["volume"] * bool(volume), *["kpi"] * has_rate]
+    caveats = [each for each in proposal.caveats if each not in offers(held.names)] + _offers(held, read)
+    chosen = {"signals": signals, "volume": volume, "caveats": caveats}
+    return with_histograms(Recipe.model_validate(proposal.model_dump() | flags | chosen)), has_rate
+
+
+def _leading_signal(held: Contents, named: Mapping[str, str]) -> str | None:
+    """The first that is one number a row, of the user's and then of the presets'."""
+    known = propose(held, "")
+    texts = [*named.values(), *(known.signals.values() if known else ())]
+    return next((text for text in texts if percentile_of(text)[1] not in held.bins), None)
+
+
+def _offers(held: Contents, read: Sequence[str]) -> list[str]:
+    """Columns that may hold what is not `read` yet. This command takes --volume itself."""
+    found = offers(held.names, but=[kind for name, kind in _OFFERED.items() if name in read])
+    return [each.replace(" to netsim son recipe", "") for each in found]
 
 
 def _contents(files: Sequence[str | Path], selection: Selection) -> Contents:

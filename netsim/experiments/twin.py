@@ -14,21 +14,24 @@ import pandas as pd
 from netsim.cells import CellSettings, CounterTable
 from netsim.cells.patterns import places_in, short_name
 from netsim.cells.settings_file import write_settings
-from netsim.common.errors import InputError
+from netsim.common.errors import InputError, did_you_mean
 from netsim.common.progress import Progress, silent
 from netsim.common.strict_json import to_json
 from netsim.common.version import __version__
-from netsim.dumps.dump import read_dump
+from netsim.dumps.dump import Dump, read_dump
 from netsim.experiments import twin_scenario
 from netsim.experiments.counter_files import read_counters
 from netsim.experiments.output import Result, write_csv
+from netsim.experiments.pages.twin_wording import cells_text
 from netsim.experiments.twin_advice import Fit, fitted
 from netsim.parallel.executors import open_executor
 from netsim.pm.terms.selection import Selection
 from netsim.radio.network import Cells
+from netsim.scenario.signals import SIGNALS
 from netsim.twin.findings import Finding, blind_spots, findings
 from netsim.twin.fit import Measured
 from netsim.twin.plan import read_plan
+from netsim.twin.readings import known_median
 
 MAX_FAIRNESS = 20
 _NO_PLAN = "No twin was fitted, since that needs a plan and today's settings."
@@ -106,6 +109,8 @@ def twin(
     plan: str | Path | None = None,
     settings: Any = None,
     kpi: str | None = None,
+    signals: Mapping[str, str] | None = None,
+    volume: str | None = None,
     selection: Selection | None = None,
     timezone: str | None = None,
     fairness: float = 1.0,
@@ -120,19 +125,25 @@ def twin(
 
     Args:
         settings: The table of settings under which the counters were taken, as a file or a DataFrame.
+        signals: The counter of each signal that no preset finds, such as `{"interference_dbm": "UL RSSI"}`.
+        volume: The counter of the uplink's traffic.
         timezone: Of times without an offset.
         prbs: Of the carrier; by default it is fitted.
         plan_columns: The plan's column for each quantity, as in a scenario's `files.columns`.
     """
     _check(plan is not None and settings is None, fairness, prbs, seed)
+    for name in (signals or {}).keys() - SIGNALS.keys():
+        raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
+    named = {**(signals or {}), **({"volume": volume} if volume else {})}
+    paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
     dump = None if settings is None else read_dump(settings)
     today = dump.filled() if dump else None
-    cells = None if plan is None else read_plan(Path(plan), plan_columns or {})[1]
-    paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
+    cells = None if plan is None else read_plan(Path(plan), plan_columns, selection)[1]
     with open_executor(jobs, scheduler) as executor:
         progress("Reading the counters", 0, 1)
-        read = read_counters(paths, kpi, selection, timezone)
+        read = read_counters(paths, kpi, selection, timezone, named)
         progress("Reading the counters", 1, 1)
+        _check_signals(read.table, signals or {})
         table = _respelt(read.table, today)
         names = [table.names[at] for at in np.unique(table.cell)]
         sources = {"counters": names, "settings": today and today.names, "plan": cells and list(cells.name)}
@@ -144,7 +155,16 @@ def twin(
     # A cell that the user's own choice of rows left out is not silent.
     is_partial = selection.cells or selection.where
     found = [each for each in findings(table, today) if not is_partial or each.cell in names]
-    return TwinResult(found, unmatched, read.notes + blind_spots(table, today), names, cells, fit, advised)
+    notes = [*read.notes, *_assumed(dump), *blind_spots(table, today)]
+    return TwinResult(found, unmatched, notes, names, cells, fit, advised)
+
+
+def _assumed(dump: Dump | None) -> list[str]:
+    """A blank in a table may be a slip, and an alpha of 1 in place of 0.8 asks for some 20 dB more."""
+    if dump is None or not (lacks := np.isnan(dump.settings.alpha) & np.isfinite(dump.settings.p0_dbm)).any():
+        return []
+    first = dump.settings.names[int(lacks.argmax())]
+    return [f"The settings give no alpha for {cells_text(int(lacks.sum()))}, first for {first}. It is taken as 1."]
 
 
 def _check(lacks_settings: bool, fairness: float, prbs: int | None, seed: int) -> None:
@@ -157,6 +177,15 @@ def _check(lacks_settings: bool, fairness: float, prbs: int | None, seed: int) -
     ):
         if not low <= value <= high:
             raise InputError(f"{name} = {value}: allowed is {low} to {high}")
+
+
+def _check_signals(table: CounterTable, signals: Mapping[str, str]) -> None:
+    """A PRB use in per cent would make every cell overloaded."""
+    for name in (name for name in signals if name in table and table[name].ndim == 1):
+        (low, high), usual = SIGNALS[name], known_median(table[name])
+        if usual < low or usual > high:
+            fix = f"; for a share in per cent, write {signals[name]}/100" * (high == 1)
+            raise InputError(f"{name} lies from {low:g} to {high:g}, but {signals[name]} is about {usual:.3g}{fix}")
 
 
 def _respelt(table: CounterTable, today: CellSettings | None) -> CounterTable:

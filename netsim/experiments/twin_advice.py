@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 from controllers.space import Array
 from netsim.cells import CellSettings
 from netsim.cells.offsets import median_cell, with_offsets
+from netsim.cells.patterns import places_in
 from netsim.common.progress import Progress
 from netsim.parallel.executors import Executor
 from netsim.radio.network import Cells
@@ -24,7 +25,7 @@ Place = tuple[float, float]
 
 LEAST_GAIN, LEAST_P5_SHARE = 0.01, 0.8
 """A change is advised only if the twins expect so much of it, and it keeps so much of the 5th percentile."""
-_LEAST_WEIGHT = 0.02
+_LEAST_WEIGHT, _LEAST_WITH_SETTING = 0.02, 0.8
 _P0S_DBM = GRID.axes[1]
 _LEAST_STEP = 1e-3
 _LONG_STEPS = [(0, -6), (0, 6), (-0.2, 0), (0.2, 0)]
@@ -86,7 +87,18 @@ def fitted(
 ) -> Fit:
     twins = fit_twins(plan, [measured], fairness=fairness, seed=seed, prbs=prbs, map=executor.map, progress=progress)
     today = measured.settings
+    if twins.trusted and (share := _share_with_setting(plan, measured)) < _LEAST_WITH_SETTING:
+        doubt = f"Only {share:.0%} of the cells that are in the plan and the counters have a setting."
+        twins = replace(twins, trusted=False, verdict=f"The twins are not to be trusted, and give no advice. {doubt}")
     return Fit(twins, today, fairness, _advice(twins, today, executor, progress) if twins.trusted else None)
+
+
+def _share_with_setting(plan: Cells, measured: Measured) -> float:
+    """The twins leave out a cell without one, and so know neither what it causes nor what it would suffer."""
+    table = measured.counters
+    counted = [table.names[at] for at in np.unique(table.cell)]
+    planned = places_in(counted, list(plan.name)) >= 0
+    return float((places_in(counted, measured.settings.names)[planned] >= 0).sum() / max(planned.sum(), 1))
 
 
 def _advice(twins: Twins, today: CellSettings, executor: Executor, progress: Progress) -> Advice:

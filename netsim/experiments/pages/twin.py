@@ -19,6 +19,7 @@ from netsim.report.page import Page, Panel
 _COLOURS = dict(zip(TITLES, ("#c62828", "#1f6fb4", "#e8a00a", "#1c2530", "#8e5bb5"), strict=True))
 _UNCOUNTED = "#e9ecef"
 _UNITS_OF_ERRORS = {"dBm": "dB", "%": "points"}
+_CALIBRATED = ("prb_use", "interference_dbm")
 _COUNTERS = {
     "rate_bps": ("Rate", "Mbit/s", 1e-6),
     "prb_use": ("PRB use", "%", 100.0),
@@ -42,7 +43,7 @@ def twin_page(summary: dict[str, Any], names: Sequence[str], plan: Cells | None,
         spread = f"{share_text(advice['gain_low'], 0)} to {share_text(advice['gain_high'], 0)}"
         facts |= {"Advice": setting_text(advice["setting"]), "Expected": f"{share_text(advice['gain'], 0)} ({spread})"}
     rows = [{"cell": each["cell"], "finding": TITLES[each["kind"]], "evidence": each["evidence"]} for each in found]
-    caption = "They rest on the counters and the settings alone." if rows else "Nothing ill was found."
+    caption = "They rest on the counters and the settings alone." if rows else "These counters show nothing ill."
     panels.append(Panel("Findings", caption, table=pd.DataFrame(rows) if rows else None, wide=True))
     if notes := remarks(summary):
         panels.append(
@@ -76,7 +77,10 @@ def _twins(summary: dict[str, Any]) -> Panel:
         | ({"gain": share_text(each["gain"], 0), "its own best": setting_text(each["best"])} if "gain" in each else {})
         for each in summary["twins"]
     ]
-    caption = "They differ in what the counters leave open, and weigh by how well they fit. The first is the scenario."
+    caption = (
+        "They differ in what the counters leave open: the scheduler, the link curve and how path losses are counted. "
+        "They weigh by how well they fit, and the first is saved as the scenario."
+    )
     caption += " The gain is what each expects of the advice." * bool(summary["advice"])
     return Panel("The twins", caption, table=pd.DataFrame(rows))
 
@@ -87,5 +91,7 @@ def _check(counter: str, rows: pd.DataFrame) -> Panel:
     error = float(np.median(np.abs(rows["modelled"] - rows["measured"])))
     miss = f"{error:.2g} {_UNITS_OF_ERRORS.get(unit, unit)}"
     caption = f"Each cell in busy periods that were not fitted. Half of them are within {miss} of the line."
+    if counter in _CALIBRATED:
+        caption += " Each cell was tuned to this counter on the other days, so the rate is the harder test."
     chart = agreement_chart(rows["measured"].to_numpy(), rows["modelled"].to_numpy(), list(rows["cell"]))
     return Panel(f"{title} ({unit})", caption, chart=chart)

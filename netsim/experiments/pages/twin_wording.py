@@ -42,7 +42,7 @@ def advice_text(summary: dict[str, Any]) -> str:
     new, old = ("alpha = {alpha:g} and P0 = {p0_dbm:g} dBm".format(**advice[each]) for each in ("setting", "today"))
     return (
         f"The twins advise {new} in the median cell, in place of {old}; the other cells keep their offsets. "
-        f"They expect {advice['gain']:+.0%} in the {fair_mean_text(summary['fairness'])} of the rates, with single "
-        f"twins from {advice['gain_low']:+.0%} to {advice['gain_high']:+.0%}, and {advice['p5_gain']:+.0%} in the 5th "
-        "percentile. That is a forecast: go there in steps with a study, which measures each."
+        f"They expect {advice['gain']:+z.0%} in the {fair_mean_text(summary['fairness'])} of the rates, with single "
+        f"twins from {advice['gain_low']:+z.0%} to {advice['gain_high']:+z.0%}, and {advice['p5_gain']:+z.0%} in "
+        "the 5th percentile. That is a forecast: go there in steps with a study, which measures each."
     )

@@ -3,8 +3,11 @@
 import html
 import inspect
 import json
+import re
+import shlex
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,7 @@ import pytest
 
 import netsim
 from netsim.experiments.twin_scenario import _gains
+from netsim.twin.plan import read_plan
 from netsim.uplink.flows.solver import FlowLinks
 
 JAMMED = {"S01B": 10.0, "S05A": 7.0}
@@ -81,6 +85,80 @@ def test_half_a_plan_gives_findings_but_no_advice(town, cli):
     assert "poorly" in netsim.load_scenario("out/scenario.toml").name
     assert "<b>" not in Path("out/report.html").read_text(encoding="utf-8")
     assert "already holds" in cli("twin", town.files[0], *flags, code=2)
+
+
+def test_half_of_the_settings_give_no_advice(town):
+    result = netsim.twin(town.files, plan=town.plan, settings=town.read()[:15], jobs=1)
+    assert (result.trusted, result.advised_settings) == (False, None)
+    assert "71% of the cells" in result.verdict
+
+
+def test_an_alpha_that_is_assumed_is_noted(town):
+    settings = town.read()
+    settings.loc[1, "alpha"] = np.nan
+    assert "no alpha for 1 cell, first for S00B" in " ".join(netsim.twin(town.files, settings=settings).notes)
+
+
+def own_export():
+    """In an operator's own words, with a jammer in C3."""
+    cell, hour = np.tile(np.arange(12), 48), np.repeat(np.arange(48), 12)
+    load = 0.55 - 0.45 * np.cos(hour * np.pi / 12)
+    columns = {
+        "Time": pd.Timestamp("2025-03-03") + pd.to_timedelta(hour, "h"),
+        "Cell": [f"C{each}" for each in cell],
+        "UL Throughput (kbps)": 5000.0,
+        "UL RSSI (dBm)": -117 + 10 * np.log10(np.where(cell == 3, 8, 1) + load),
+        "UL PRB Utilization (%)": 40 * load,
+    }
+    pd.DataFrame(columns).to_csv("own.csv", index=False)
+
+
+@pytest.mark.parametrize("has_rate", [True, False])
+def test_the_flags_that_an_error_offers_read_an_unknown_export(cli, has_rate):
+    own_export()
+    offered = re.findall(r"give (--\w+ \S*'.+?')\.", " ".join(cli("twin", "own.csv", code=2).split()))
+    assert len(offered) == 3
+    answer = json.loads(cli("twin", "own.csv", *shlex.split(" ".join(offered[not has_rate :])), "--json"))
+    assert [(each["cell"], each["kind"]) for each in answer["findings"]] == [("C3", "outside-interference")]
+    notes = " ".join(answer["notes"])
+    assert "--signal" not in notes
+    assert ("No uplink rate" in notes) != has_rate
+
+
+@pytest.mark.parametrize(
+    ("signal", "message"),
+    [("prb_use=UL PRB Utilization (%)", "/100"), ("prb_use=PRBs", "no column"), ("rssi=x", "no signal 'rssi'")],
+)
+def test_a_bad_signal_is_named(cli, signal, message):
+    own_export()
+    assert message in " ".join(cli("twin", "own.csv", "--kpi", "UL Throughput", "--signal", signal, code=2).split())
+
+
+def test_advice_on_a_plan_names_flags_that_the_command_has(town, cli):
+    Path("plan.csv").write_text("cell,x,y,Richtung2\nS00A,0,0,90\n")
+    printed = " ".join(cli("twin", town.files[0], "--plan", "plan.csv", "--settings", town.settings, code=2).split())
+    assert "--plan-column azimuth=NAME" in printed
+    assert "files." not in printed
+
+
+@pytest.mark.parametrize("encoding", ["cp1253", "utf-8"])
+def test_reading_flags_settle_only_what_a_plan_leaves_in_doubt(tmp_path, encoding):
+    (path := tmp_path / "plan.csv").write_text("cell;x;y;azimuth\nΑθήνα;0;0;0\nΒόλος;1.250;0;0\n", encoding)
+    _, cells = read_plan(path, reading=netsim.Selection(encoding="cp1253", decimal=","))
+    assert list(cells.name) == ["Αθήνα", "Βόλος"]
+    assert np.ptp(cells.x_m) == 1250
+
+
+@pytest.mark.slow
+def test_processes_and_a_cluster_give_the_result_of_one_process(town, fitted):
+    distributed = pytest.importorskip("distributed")
+    call = partial(netsim.twin, town.files, plan=town.plan, settings=town.read())
+    local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+    with distributed.LocalCluster(**local, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+        results = call(jobs=2), call(scheduler=cluster.scheduler_address)
+    for result in results:
+        assert result.summary() == fitted[0].summary()
+        pd.testing.assert_frame_equal(result.checks, fitted[0].checks, check_exact=True)
 
 
 def test_cells_that_the_user_left_out_are_not_silent(town):

@@ -42,7 +42,7 @@ def export(cells: int, folder: Path) -> None:
     """The plan, the settings and a file for each hour."""
     plan, rng = hexagonal_plan(cells), np.random.default_rng(1)
     names, alpha, p0_dbm = list(plan.name), np.full(cells, 0.8), np.full(cells, -84.0)
-    sheet = {"x_m": plan.x_m, "y_m": plan.y_m, "height": plan.height_m, "azimuth": plan.azimuth_deg}
+    sheet = {"x_m": plan.x_m, "y_m": plan.y_m, "height": plan.height_m, "azimuth": (90 - plan.azimuth_deg) % 360}
     pd.DataFrame({"cell": names, **sheet, "tilt": plan.tilt_deg}).to_csv(folder / "plan.csv", index=False)
     pd.DataFrame({"cell": names, "alpha": alpha, "p0_dbm": p0_dbm}).to_csv(folder / "settings.csv", index=False)
     users = drop_users(plan, np.arange(cells), rng)

@@ -42,6 +42,8 @@ __all__ = ["Check", "Measured", "Outcome", "Twin", "Twins", "fit_twins"]
 MOST_TRIALS = 6
 """Of more, the latest are fitted, and the two that lie farthest from the start."""
 _DECOYS, _LEAST_WEIGHT = 3, 0.02
+_MANY_CELLS = 1000
+"""So many average out one decoy's luck, and more decoys would take as long as the fit."""
 _TEMPER = 0.1
 """No twin is the truth. Misfits are told apart in units of this share of the least."""
 
@@ -106,7 +108,8 @@ def fit_twins(
         raise InputError(f"no cell with traffic is in the plan, the settings and the counters; names are like {firsts}")
     geometry = drop_users(plan, in_plan, generator(seed, Stream.NETWORK))
     job = _job(rows, [Rows(each, start) for each in _trials(measured)], geometry, prbs)
-    plan_score = trust.plan_score(rows, geometry, [_decoy(plan, in_plan, seed, at) for at in range(_DECOYS)])
+    decoys = [_decoy(plan, in_plan, seed, at) for at in range(_DECOYS if matched.sum() < _MANY_CELLS else 1)]
+    plan_score = trust.plan_score(rows, geometry, decoys)
     progress(stage, 1, len(KINDS) + 1)
     estimates: list[Estimate] = []
     for each in map(estimate, [replace(job, kind=kind) for kind in KINDS]):

@@ -52,14 +52,22 @@ def drop_users(plan: Cells, rows: NDArray[np.intp], rng: np.random.Generator) ->
     """`rows` has each name's row in the plan, or -1. The plan's other cells take their users, and are then left out."""
     xy_m = _positions_m(plan, rng)
     tree = KDTree(np.column_stack([plan.x_m, plan.y_m]))
-    blocks = [_links(plan, tree, xy_m[at : at + _BLOCK], rng) for at in range(0, len(xy_m), _BLOCK)]
-    serving, loss_db, near, ratio = (np.concatenate(column) for column in zip(*blocks, strict=True))
+    # The users' links are most of a fit's memory, so they are held once, and with 32-bit indices throughout.
+    serving, loss_db, shape = (
+        np.empty(len(xy_m), np.intp),
+        np.empty(len(xy_m)),
+        (len(xy_m), min(len(plan), _NEAR_CELLS)),
+    )
+    near, ratio = np.empty(shape, np.int32), np.empty(shape, np.float32)
+    for block in (slice(at, at + _BLOCK) for at in range(0, len(xy_m), _BLOCK)):
+        serving[block], loss_db[block], near[block], ratio[block] = _links(plan, tree, xy_m[block], rng)
     cells = np.flatnonzero((rows >= 0) & np.isin(rows, serving))
     strata, middle = _strata(serving, loss_db, rows[cells])
-    by_user = sparse.csr_array((ratio.ravel(), near.ravel(), near.shape[1] * np.arange(len(near) + 1)))
-    by_user.resize((len(near), len(plan)))
+    starts = near.shape[1] * np.arange(len(near) + 1, dtype=np.int32)
+    by_point = strata @ sparse.csr_array((ratio.ravel(), near.ravel(), starts), shape=(len(near), len(plan)))
+    del near, ratio
     to_names = sparse.csr_array((np.ones(len(cells)), (rows[cells], cells)), shape=(len(plan), len(rows)))
-    return Geometry(cells, xy_m[middle, 0], xy_m[middle, 1], loss_db[middle], _strongest(strata @ by_user @ to_names))
+    return Geometry(cells, xy_m[middle, 0], xy_m[middle, 1], loss_db[middle], _strongest(by_point @ to_names))
 
 
 def _positions_m(plan: Cells, rng: np.random.Generator) -> Array:
@@ -100,7 +108,8 @@ def _strata(serving: NDArray, loss_db: Array, rows: NDArray) -> tuple[sparse.csr
     first, last = (serving[order].searchsorted(rows, side)[:, None] for side in ("left", "right"))
     ranks = (np.arange(POINTS * each) + 0.5) / (POINTS * each)
     users = order[first + (ranks * (last - first)).astype(int)].reshape(-1, each)
-    entries = np.full(users.size, 1 / each, np.float32), users.ravel(), each * np.arange(len(users) + 1)
+    starts = each * np.arange(len(users) + 1, dtype=np.int32)
+    entries = np.full(users.size, 1 / each, np.float32), users.ravel().astype(np.int32), starts
     middle = users[:, each // 2].copy()
     return sparse.csr_array(entries, shape=(len(users), len(serving))), middle
 

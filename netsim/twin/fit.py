@@ -64,19 +64,28 @@ class Twins:
     """For `rate_bps`, `prb_use`, `interference_dbm`, `power_limited_share` and `sinr_db`, where they are counted."""
     start: CellSettings
 
-    def offsets_db(self, setting: Mapping[str, float], movable: ArrayLike = True) -> Array:
+    def offsets_db(self, setting: Mapping[str, float], movable: ArrayLike = True, kept: ArrayLike = 0.0) -> Array:
         """Each cell's best offset to the P0 of a common setting, shrunk as far as the twins disagree on it.
 
         A cell that is not `movable` is taken to stay as it was at the start. It gets 0, as does one without points.
+        The offsets also help each cell that would fall under `kept`, a share of its rate at the start.
         """
         free = np.broadcast_to(np.asarray(movable, bool), len(self.names))
         alpha = np.where(free, setting["alpha"], self.start.alpha)
         p0_dbm = np.where(free, setting["p0_dbm"], self.start.p0_dbm)
         asked = np.flatnonzero(self.weights >= _LEAST_WEIGHT).tolist()
-        each_db = np.array([self.members[at].best_offsets_db(alpha, p0_dbm, free) for at in asked])
+        each_db = np.array(
+            [self.members[at].best_offsets_db(alpha, p0_dbm, free, self._floor_logs(at, kept)) for at in asked]
+        )
         mean_db, square_db = (np.average(each_db**power, 0, self.weights[asked]) for power in (1, 2))
         has_points = np.isin(np.arange(len(free)), self.members[0].links.cell)
         return centred(mean_db**3 / np.maximum(square_db, 1e-12), free & has_points)
+
+    def _floor_logs(self, member: int, kept: ArrayLike) -> Array | None:
+        if not np.any(kept):
+            return None
+        at_start = self.members[member].predict(self.start.alpha[None], self.start.p0_dbm[None]).cell_logs[0]
+        return np.asarray(at_start + np.log(np.maximum(kept, 1e-9)))
 
 
 def fit_twins(

@@ -18,6 +18,8 @@ _TOLERANCE, _BLOCK_POINTS = 1e-2, 200_000
 _ASCENTS, _FIRST_STEP_DB = 14, 1.5
 _OFFSET_COST = 1e-3
 """An offset of x dB must gain so much times x² in the logarithm of its cell's rate, since the twin is not exact."""
+_SHORTFALL_WEIGHT = 25.0
+"""A cell that lies 10% under its floor counts for two and a half average cells more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +57,20 @@ class Twin:
         parts = [self._outcome(alphas[at : at + size], p0s[at : at + size]) for at in range(0, len(p0s) or 1, size)]
         return Outcome(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def best_offsets_db(self, alpha: Array, p0_dbm: Array, movable: NDArray[np.bool_]) -> Array:
-        """By ascent along the sign of the gradient, with a step for each cell that halves where the sign turns."""
+    def best_offsets_db(
+        self, alpha: Array, p0_dbm: Array, movable: NDArray[np.bool_], floor_logs: Array | None = None
+    ) -> Array:
+        """By ascent along the sign of the gradient, with a step for each cell that halves where the sign turns.
+
+        A cell counts the more, the further its `Outcome.cell_logs` lies under its `floor_logs`.
+        """
         share = np.bincount(self.links.cell, self.offered_bps, self.links.cells) / self.offered_bps.sum()
         physics, free = replace(self.physics, tolerance=_TOLERANCE / 10), movable & (share > 0)
         offsets_db, signs, steps_db = np.zeros(len(share)), np.zeros(len(share)), np.full(len(share), _FIRST_STEP_DB)
         for _ in range(_ASCENTS if free.any() else 0):
             network = self.links, physics, alpha, p0_dbm + offsets_db, self.offered_bps, self.noise_mw
-            slope = p0_gradient(*network, fairness=min(self.fairness, 20))
+            weights = 1.0 if floor_logs is None else self._weights(alpha, p0_dbm + offsets_db, floor_logs, share)
+            slope = p0_gradient(*network, fairness=min(self.fairness, 20), cell_weights=weights)
             slope -= _OFFSET_COST * (share + share[free].mean()) * offsets_db
             # What all cells would gain together is the business of the common setting.
             slope -= share * slope[free].sum() / share[free].sum()
@@ -70,6 +78,10 @@ class Twin:
             signs = np.sign(slope) * free
             offsets_db = centred(offsets_db + signs * steps_db, free)
         return offsets_db
+
+    def _weights(self, alpha: Array, p0_dbm: Array, floor_logs: Array, share: Array) -> Array:
+        shortfall = np.nan_to_num(floor_logs - self.predict(alpha[None], p0_dbm[None]).cell_logs[0]).clip(0, 1)
+        return np.asarray(1 + _SHORTFALL_WEIGHT * shortfall * share[share > 0].mean() / np.where(share > 0, share, 1))
 
     def _outcome(self, alphas: Array, p0s: Array) -> tuple[Array, Array, Array]:
         rates, dropped = np.empty((2, len(p0s), len(self.loads), len(self.offered_bps)))

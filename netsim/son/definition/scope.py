@@ -65,9 +65,12 @@ class Scope:
     @cached_property
     def least_shares(self) -> Array:
         """The share of its start that each of them must keep."""
-        least = np.full(len(self.seen), self._config.cell_share)
+        return self.least_shares_of(self.labels)
+
+    def least_shares_of(self, names: Sequence[str]) -> Array:
+        least = np.full(len(names), self._config.cell_share)
         for pattern, share in self._config.cell_shares.items():
-            least[matching([pattern], self.labels)] = share
+            least[matching([pattern], names)] = share
         return least
 
     @cached_property

@@ -93,7 +93,9 @@ def forecast_of(
     logs = [_figures(twins.members, scope, start, common, scales, {}) for scales in _SCALES[:2]]
     if offsets_db is None:
         best = common[(twins.weights @ logs[1][:, MEAN]).argmax()]
-        found_db = twins.offsets_db(dict(zip(start, best.tolist(), strict=True)), scope.movable).round(1)
+        # The twins know a single cell poorly, so they aim well above its least share: at 84% for 50%.
+        kept = scope.least_shares_of(scope.own.names) ** 0.25
+        found_db = twins.offsets_db(dict(zip(start, best.tolist(), strict=True)), scope.movable, kept).round(1)
         offsets_db = {name: db for name, db in zip(scope.own.names, found_db.tolist(), strict=True) if db}
     logs.append(_figures(twins.members, scope, start, common, _SCALES[2], offsets_db))
     table = np.stack(logs, axis=2).reshape(len(twins.members), 3, len(_SCALES), len(_ALPHAS), -1)

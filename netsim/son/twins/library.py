@@ -36,8 +36,9 @@ the operator's offsets and its own are worth. Offsets that gain in one model oft
 _MOST_OTHERS = 900
 _TAIL_MISFIT = 2.5
 """A twin knows the worst cell and the slowest users far less well than the mean."""
-_OWN_OFFSETS_COST, _OWN_OFFSETS_SD = 0.02, 0.04
-"""In the logarithm. A twin is fitted under the operator's offsets, and may take their effect for the cells' own."""
+_OWN_OFFSETS_SCALE = 0.045
+"""Of what the operator's offsets cost beyond a twin's estimate, in the logarithm. A twin is fitted under them, and may
+take their effect for the cells' own. Its error is skewed, since one offset beside a full cell can cost much."""
 
 
 class ScaledDriver(Driver):
@@ -95,7 +96,7 @@ def advised(task: Task, forecast: Forecast, tried: Sequence[Setting], has_offset
 
 def _unsure_of_own_offsets(library: Library, points: Array) -> Library:
     """Each surface gets another guess at what the operator's offsets cost, so that it is worth a trial to find out."""
-    costs = np.random.default_rng(0).normal(_OWN_OFFSETS_COST, _OWN_OFFSETS_SD, len(library.weights))
+    costs = np.random.default_rng(0).gumbel(0, _OWN_OFFSETS_SCALE, len(library.weights))
     return replace(library, log_values=library.log_values + np.outer(costs, 1 - points[:, 2] ** 2).astype(np.float32))
 
 

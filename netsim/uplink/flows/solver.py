@@ -165,8 +165,9 @@ def p0_gradient(
     noise_mw: ArrayLike,
     start: FlowState | None = None,
     fairness: float = 1.0,
+    cell_weights: ArrayLike = 1.0,
 ) -> NDArray:
-    """The slope of ln `FlowState.fair_rate_bps` for a dB of each cell's P0.
+    """The slope of ln `FlowState.fair_rate_bps` for a dB of each cell's P0. `cell_weights` scale each cell's part in it.
 
     At a given level, a cell's state depends on no other cell. So one nudge of all cells gives each one's own response,
     and the adjoint of the fixed point adds what comes back through the neighbours.
@@ -199,7 +200,7 @@ def p0_gradient(
         follows = (base[2] - nudged[2]) / (crowded[2] - base[2])
         by_pair = follows[layout.slot_source]
         utility = nudged[0] - base[0] + follows * (crowded[0] - base[0])
-        return utility / nudge, (nudged[1] - base[1] + by_pair * (crowded[1] - base[1])) / nudge
+        return utility * cell_weights / nudge, (nudged[1] - base[1] + by_pair * (crowded[1] - base[1])) / nudge
 
     by_level = slopes(response(points, state.level_mw * (1 + nudge), state.congestion))
     by_p0 = slopes(response(louder, state.level_mw, state.congestion))

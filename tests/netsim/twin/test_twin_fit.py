@@ -305,3 +305,15 @@ def test_twins_of_the_slot_model_advise_a_gain(tmp_path):
     assert twins.trusted
     assert "by transmission" in twins.members[twins.weights.argmax()].label
     assert oss.truth(start.assign(p0_dbm=P0S_DBM[expected.argmax(), 0]))[0] > 1.1 * start_bps
+
+
+def test_offsets_lift_the_cells_that_would_fall_under_their_floor(truth):
+    alpha, movable = np.full(CELLS, 0.8), np.ones(CELLS, bool)
+    p0_dbm = np.full(CELLS, -78.0)
+    free_db = truth.best_offsets_db(alpha, p0_dbm, movable)
+    common, free = truth.predict(np.array([alpha, alpha]), np.array([p0_dbm, p0_dbm + free_db])).cell_logs
+    loser = (free - common).argmin()
+    floor_logs = np.where(np.arange(CELLS) == loser, common, -np.inf)
+    helped_db = truth.best_offsets_db(alpha, p0_dbm, movable, floor_logs)
+    helped = truth.predict(alpha[None], (p0_dbm + helped_db)[None]).cell_logs[0]
+    assert common[loser] - helped[loser] < 0.5 * (common[loser] - free[loser])

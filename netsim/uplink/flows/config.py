@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netsim.radio import Network
 from netsim.scenario import Scenario
@@ -14,12 +13,16 @@ from netsim.uplink import budget
 from netsim.uplink.flows.solver import FlowLinks, FlowPhysics
 from netsim.uplink.slots import link
 
-_CODING_GAP_DB = 2.0
-_FADING_GAP_DB = 1.0
-"""What fading and stale measurements cost with two antennas. Both gaps were chosen against the slot model."""
-_UNADAPTED_BLER, _ADAPTING_BLOCKS = 0.22, 8
-"""The slot model's BLER before a file's outer loop has settled, and the size of a file, in the largest transport
-blocks, at which half of the excess over the target is left."""
+# The figures of the link curve and the delay were chosen against the slot model.
+_GAP_DB, _SLOPE = -0.8, 0.88
+"""Of the link curve without fading. It is flatter than Shannon's, since dense constellations lie further from that."""
+_FADING_GAP_DB, _FADING_FLATTENING, _SCHEDULING_GAIN = 1.2, 0.15, 0.7
+"""With two antennas. Fades cost most at a high MCS, and the narrow grants of a busy cell avoid some of them."""
+_UNADAPTED_LOSS, _ADAPTING_BLOCKS = 0.25, 8
+"""What a file loses before its outer loop has settled, and its size, in the largest transport blocks, at which half
+of that is left."""
+_HARQ_DELAY_SHARE = 0.5
+"""Of the delay at the BLER target. It would slow the fastest files most, but those have SINR to spare."""
 _UNLIMITED_UPLOADS = 1e6
 _LINKS_AT_ONCE = 2**18
 
@@ -70,14 +73,16 @@ def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
     harq_slots = (slots.bler_target * (1 - slots.bler_target) ** before_end) @ (slots.harq_processes - before_end)
     top_bits = float(blocks["tbs_bits"][physics.prbs].max())
     unadapted = 1 / (1 + (physics.file_bits / top_bits / _ADAPTING_BLOCKS) ** 2)
-    bler = slots.bler_target + unadapted * max(_UNADAPTED_BLER - slots.bler_target, 0)
+    fading = slots.fading * 2 / slots.antennas
+    slope = _SLOPE * (1 - slots.bler_target) * (1 - _UNADAPTED_LOSS * unadapted) / (1 + _FADING_FLATTENING * fading)
     return replace(
         physics,
         most_uploads=_UNLIMITED_UPLOADS,
-        gap_db=_CODING_GAP_DB + slots.fading * _FADING_GAP_DB * 2 / slots.antennas - 10 * math.log10(slots.antennas),
-        efficiency=share * (1 - bler) * res_per_prb / res_per_hz_s,
+        gap_db=_GAP_DB + _FADING_GAP_DB * fading - 10 * math.log10(slots.antennas),
+        efficiency=share * slope * res_per_prb / res_per_hz_s,
         max_efficiency=share * top_bits / physics.prbs / res_per_hz_s,
-        latency_s=float(0.5 + harq_slots) * budget.slot_s(scenario.uplink) / share,
+        scheduling_gain=_SCHEDULING_GAIN * fading,
+        latency_s=float(0.5 + _HARQ_DELAY_SHARE * harq_slots) * budget.slot_s(scenario.uplink) / share,
     )
 
 
@@ -95,12 +100,9 @@ def links_of(network: Network) -> FlowLinks:
         gain[block] = rows.sum(axis=2) * columns.sum(axis=2)
     heard = (gains.cell != network.serving_cell[:, None]) & (gain > 0)
     starts = np.append(0, heard.sum(axis=1).cumsum())
-    return FlowLinks(network.serving_cell, network.coupling_loss_db, starts, gains.cell[heard], gain[heard], cells)
-
-
-def far_shares(network: Network) -> NDArray | None:
-    """What each cell hears of the mean field that stands for the links that are not kept."""
-    if (far := network.gains.far) is None:
-        return None
+    near = network.serving_cell, network.coupling_loss_db, starts, gains.cell[heard], gain[heard], cells
+    if (far := gains.far) is None:
+        return FlowLinks(*near).pruned()
     cell = network.serving_cell
-    return np.bincount(cell, far.share[cell, network.serving_beam] / network.ues_per_cell[cell], len(network.cells))
+    shares = np.bincount(cell, far.share[cell, network.serving_beam] / network.ues_per_cell[cell], cells)
+    return FlowLinks(*near, far.weight, shares)

@@ -1,6 +1,8 @@
 """Points and links in the order in which the kernel reads them. Each cell's share is padded to whole lanes."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,36 +10,37 @@ from numpy.typing import NDArray
 from netsim.common.limits import check_table_size
 from netsim.uplink.simd.lanes import WIDTH
 
+if TYPE_CHECKING:
+    from netsim.uplink.flows.solver import FlowLinks
+
 GAIN_UNIT = 2.0**-50
 """Of `Layout.gains`, so that their squares fit a float32."""
 _PADDING_LOSS_DB = 100.0  # any will do, since such a point has no traffic
 
 
 class Layout(NamedTuple):
-    cell: NDArray
     place: NDArray
     """Where each of the caller's points is in the arrays by point."""
     loss_db: NDArray
     own_gain: NDArray
+    far_weight: NDArray
+    far_share: NDArray
     point_starts: NDArray
     pair_starts: NDArray
     pair_victim: NDArray
     pair_slot: NDArray
     """Where a pair is in the arrays of moments, which are sorted by victim. Padding goes to a slot past the last."""
-    slot_source: NDArray
     heard_starts: NDArray
     gain_starts: NDArray
     gains: NDArray
     """By serving cell, group of `WIDTH` pairs, point, and pair in the group."""
 
 
-def lay_out(
-    cell: NDArray, loss_db: NDArray, starts: NDArray, heard_by: NDArray, gain: NDArray, cells: int, real: type
-) -> Layout:
-    """From the fields of `FlowLinks`, with numbers of the type `real`."""
-    cell = np.asarray(cell, np.int64)
-    point = np.repeat(np.arange(len(cell)), np.diff(starts))
-    pairs, pair = np.unique(cell[point] * cells + heard_by, return_inverse=True)
+def lay_out(links: FlowLinks, real: type) -> Layout:
+    """With numbers of the type `real`."""
+    cell, cells = np.asarray(links.cell, np.int64), links.cells
+    point = np.repeat(np.arange(len(cell)), np.diff(links.starts))
+    pairs, pair = np.unique(cell[point] * cells + links.heard_by, return_inverse=True)
     source, victim = np.divmod(pairs.astype(np.int64), cells)
     (point_starts, place), (pair_starts, pair_place) = _padded(cell, cells), _padded(source, cells)
     heard_starts, slot = _padded(victim, cells)
@@ -46,18 +49,20 @@ def lay_out(
     check_table_size("the flow model's links", int(gain_starts[-1]) // cells, cells, 8)
     group, lane = np.divmod(pair_place - pair_starts[source], WIDTH)
     first = gain_starts[source] + (group * points[source] - point_starts[source]) * WIDTH + lane
-    gains = np.bincount(first[pair] + place[point] * WIDTH, gain, gain_starts[-1]) / GAIN_UNIT
-    loss_db = _scattered(np.asarray(loss_db, float), place, point_starts[-1], _PADDING_LOSS_DB)
+    gains = np.bincount(first[pair] + place[point] * WIDTH, links.gain, gain_starts[-1]) / GAIN_UNIT
+    loss_db = _scattered(np.asarray(links.loss_db, float), place, point_starts[-1], _PADDING_LOSS_DB)
+    far_weight = _scattered(np.full(len(cell), links.far_weight, float), place, point_starts[-1], 0)
+    far_unit = far_weight.max(initial=0) or 1.0  # so that a float32 holds the weighted powers
     return Layout(
-        cell.astype(np.uint32),
         place.astype(np.uint32),
         _aligned(loss_db, real),
         _aligned(10 ** (-loss_db / 10), real),
+        _aligned(far_weight / far_unit, real),
+        far_unit * np.full(cells, links.far_share, float),
         point_starts,
         pair_starts,
         _scattered(victim.astype(np.uint32), pair_place, pair_starts[-1], 0),
         _scattered(slot.astype(np.uint32), pair_place, pair_starts[-1], heard_starts[-1]),
-        _scattered(source, slot, heard_starts[-1] + WIDTH, 0),
         heard_starts,
         gain_starts,
         _aligned(gains, real),

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controllers.space import Array
 from netsim.cells import CellSettings
@@ -25,7 +24,6 @@ from netsim.uplink.seam import LEAST_RATE_BPS, Batch, Counters, Scoring, UplinkM
 MAX_FILES = 5_000_000
 """Of a period."""
 _SCORED_FILES_A_UE, _LEAST_SCORED_FILES = 2, 4000
-_FAR_ROUNDS = 3
 
 
 class FlowModel(UplinkModel):
@@ -34,7 +32,6 @@ class FlowModel(UplinkModel):
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network, self.physics, self.links = network, config.physics_of(scenario), config.links_of(network)
         self._noise_mw = 10 ** (budget.cell_noise_dbm(network, scenario.uplink) / 10)
-        self._far_shares = config.far_shares(network)
         self._ue_files_per_s = files_per_s(scenario.traffic, network) / len(network.ues)
         slot_s = budget.slot_s(scenario.uplink)
         self.terms = counters.Terms(
@@ -88,24 +85,14 @@ class FlowModel(UplinkModel):
         return self._ue_files_per_s * self.physics.file_bits * demand.arrival_weights(self.network)
 
     def steady(self, settings: CellSettings, demand: Demand) -> FlowState:
-        return self._settled(settings, self.offered_bps(demand))[0]
+        return solve(
+            self.links, self.physics, settings.alpha, settings.p0_dbm, self.offered_bps(demand), self._noise_mw
+        )
 
     def p0_gradient(self, settings: CellSettings, demand: Demand, fairness: float) -> tuple[float, Array]:
-        offered_bps = self.offered_bps(demand)
-        state, noise_mw = self._settled(settings, offered_bps)
-        given = settings.alpha, settings.p0_dbm, offered_bps, noise_mw, state
+        offered_bps, state = self.offered_bps(demand), self.steady(settings, demand)
+        given = settings.alpha, settings.p0_dbm, offered_bps, self._noise_mw, state
         return state.fair_rate_bps(offered_bps, fairness), p0_gradient(self.links, self.physics, *given, fairness)
-
-    def _settled(self, settings: CellSettings, offered_bps: Array) -> tuple[FlowState, NDArray]:
-        """With the noise that it met, to which the far field is added in a few rounds."""
-        given, noise_mw = (self.links, self.physics, settings.alpha, settings.p0_dbm, offered_bps), self._noise_mw
-        state, far = solve(*given, noise_mw), self.network.gains.far
-        if far:
-            for _ in range(_FAR_ROUNDS):
-                sent_mw = state.prb_share * state.tx_power_mw / state.prbs
-                noise_mw = self._noise_mw + self._far_shares * (far.weight @ sent_mw)
-                state = solve(*given, noise_mw, state)
-        return state, noise_mw
 
 
 class FlowRun:

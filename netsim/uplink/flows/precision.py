@@ -40,8 +40,9 @@ greater = _either(lambda a, b: max(a, b), lambda a, b: lanes.greater(a, b))
 if_less = _either(lambda a, b, x: x if a < b else 0.0, lambda a, b, x: lanes.if_less(a, b, x, 0))
 """x where a < b, else 0."""
 log1p = _either(lambda x: math.log1p(x), lambda x: lanemath.log2_1p(x) * _LN2)
+log2 = _either(lambda x: math.log2(x), lambda x: lanemath.log2(x))
 exp2 = _either(lambda x: 2.0 ** max(x, -100.0), lambda x: lanemath.exp2_minus(x, 0.0))
-"""For x <= 0, and no less than 2^-100."""
+"""For x up to 100, and no less than 2^-100."""
 
 
 @intrinsic

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
-from netsim.uplink.flows import kernel
+from netsim.uplink.flows import adjoint, kernel
 from netsim.uplink.flows.layout import Layout, lay_out
 from netsim.uplink.seam import LEAST_RATE_BPS
+from netsim.uplink.simd.lanes import WIDTH
 
-_BURST_WEIGHT = 0.2  # chosen against the slot model
+_BURST_WEIGHT = 0.175  # chosen against the slot model
+_WEAK_SHARE = 0.05
+_TINY = 1e-300
 _FLOAT32_TOLERANCE = 1e-5  # the finest that its rounding allows
-_NUDGES = {4: 2.0**-10, 8: 1e-6}
-"""Of the differences that give a cell's own response, by the bytes of a number."""
-_DB_NUDGES = 4  # move a power about as far as one moves the level
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +36,41 @@ class FlowLinks:
     heard_by: NDArray
     gain: NDArray
     cells: int
+    far_weight: NDArray | float = 0.0
+    """Links that are not listed form a mean field: a point's gain to a cell is its weight times the cell's share."""
+    far_share: NDArray | float = 0.0
     _layouts: dict[type, Layout] = field(default_factory=dict, init=False, repr=False)
 
     def layout(self, tolerance: float) -> Layout:
         """In the fastest precision that reaches `tolerance`."""
         real = np.float32 if tolerance >= _FLOAT32_TOLERANCE else np.float64
         if real not in self._layouts:
-            given = self.cell, self.loss_db, self.starts, self.heard_by, self.gain, self.cells
-            self._layouts[real] = lay_out(*given, real)
+            self._layouts[real] = lay_out(self, real)
         return self._layouts[real]
+
+    def pruned(self, weak_share: float = _WEAK_SHARE) -> FlowLinks:
+        """With each cell's weakest neighbours in a mean field, as far as they sum to `weak_share` of what a cell hears.
+
+        Links are compared as if all points had the same traffic and made up for half of their loss in dB. Neighbours
+        are kept in sixteens, since fewer take as long. Links that have a mean field already stay as they are.
+        """
+        if np.any(self.far_share):
+            return self
+        point, power = np.repeat(np.arange(len(self.cell)), np.diff(self.starts)), 10 ** (self.loss_db / 20)
+        pairs, pair = np.unique(self.cell[point].astype(np.int64) * self.cells + self.heard_by, return_inverse=True)
+        (source, victim), received = np.divmod(pairs, self.cells), power[point] * self.gain
+        share = np.bincount(pair, received) / np.maximum(np.bincount(self.heard_by, received), _TINY)[victim]
+        order, first = np.lexsort((-share, source)), np.searchsorted(source, np.arange(self.cells + 1))
+        rank, tail = np.arange(len(pairs)) - first[source], np.append(share[order][::-1].cumsum()[::-1], 0)
+        weak = np.empty(len(pairs), bool)
+        weak[order] = (rank >= WIDTH) & (
+            tail[first[source] + rank // WIDTH * WIDTH] - tail[first[source + 1]] <= weak_share
+        )
+        far, kept = weak[pair], ~weak[pair]
+        far_mw = np.bincount(self.heard_by[far], received[far], self.cells)
+        starts = np.append(0, np.bincount(point[kept], minlength=len(self.cell)).cumsum())
+        field = np.bincount(point[far], self.gain[far], len(self.cell)), far_mw / max(far_mw.sum(), _TINY)
+        return FlowLinks(self.cell, self.loss_db, starts, self.heard_by[kept], self.gain[kept], self.cells, *field)
 
 
 @dataclass(frozen=True)
@@ -63,6 +89,8 @@ class FlowPhysics:
     efficiency: float = 1.0
     burstiness: float = 1.0
     """A factor on the height of the interference's bursts. At 0 uploads meet its plain mean."""
+    scheduling_gain: float = 0.0
+    """By what share the SINR counts higher in a cell that is always busy, whose scheduler has UEs to choose from."""
     ues_per_slot: float = math.inf
     takes_turns: bool = False
     """Whether uploads keep their widest grant and share a busy cell in time. Otherwise the grants get narrower, and a
@@ -91,38 +119,79 @@ class FlowPhysics:
             "latency_s_per_bit": self.latency_s / self.file_bits,
             "drop_bps": self.file_bits / self.drop_after_s,
             "burst_weight": _BURST_WEIGHT * self.burstiness,
+            "scheduling_gain": self.scheduling_gain,
             "most_uploads": self.most_uploads,
             "tolerance": self.tolerance,
         }
         return kernel.Constants(**{name: float(value) for name, value in values.items()})
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FlowState:
-    """A steady state: first by point, and from `prb_use` on by cell."""
+    """A steady state. The first four properties are by cell. The others are by point, and are sorted when asked for."""
 
     rate_bps: NDArray
-    """A file's size over the mean time until it ends or is dropped."""
-    prb_share: NDArray
-    """Of the cell's PRBs, what the point's traffic takes."""
-    time_share: NDArray
-    """Its mean number of active uploads."""
+    """By point, a file's size over the mean time until it ends or is dropped."""
     power_limited: NDArray
-    """Whether the open loop asks for more than Pcmax on the PRBs that sharing leaves to an upload."""
-    dropped_share: NDArray
-    sinr: NDArray
-    tx_power_mw: NDArray
-    """While it sends, on `prbs` PRBs."""
-    prbs: NDArray
-    carried_share: NDArray
-    """Of the offered bits, with those that a dropped file got through."""
-    prb_use: NDArray
-    interference_mw: NDArray
-    """The mean on a PRB, noise included."""
-    level_mw: NDArray
-    congestion: NDArray
+    """Whether the open loop asks for more than Pcmax on the PRBs that sharing leaves to a point's upload."""
     settled: bool
     """False if the sweeps ran out first, as they can on the brink of overload."""
+    _by_cell: NDArray
+    _table: NDArray
+    _place: NDArray
+    _max_power_mw: float
+
+    @property
+    def prb_use(self) -> NDArray:
+        return np.asarray(self._by_cell[kernel.PRB_USE])
+
+    @property
+    def interference_mw(self) -> NDArray:
+        """The mean on a PRB, noise included."""
+        return np.asarray(self._by_cell[kernel.INTERFERENCE])
+
+    @property
+    def level_mw(self) -> NDArray:
+        return np.asarray(self._by_cell[kernel.LEVEL])
+
+    @property
+    def congestion(self) -> NDArray:
+        return np.asarray(self._by_cell[kernel.CONGESTION])
+
+    @cached_property
+    def prb_share(self) -> NDArray:
+        """Of the cell's PRBs, what the point's traffic takes."""
+        return self._by_point(kernel.PRB_SHARE)
+
+    @cached_property
+    def time_share(self) -> NDArray:
+        """The mean number of active uploads."""
+        return np.asarray(self._by_point(kernel.OFFERED) / self.rate_bps)
+
+    @cached_property
+    def dropped_share(self) -> NDArray:
+        return self._by_point(kernel.DROPPED)
+
+    @cached_property
+    def sinr(self) -> NDArray:
+        return self._by_point(kernel.SINR)
+
+    @cached_property
+    def tx_power_mw(self) -> NDArray:
+        """While it sends, on `prbs` PRBs."""
+        return np.asarray(np.minimum(self._by_point(kernel.PRB_POWER) * self.prbs, self._max_power_mw))
+
+    @cached_property
+    def prbs(self) -> NDArray:
+        return self._by_point(kernel.PRBS)
+
+    @cached_property
+    def carried_share(self) -> NDArray:
+        """Of the offered bits, with those that a dropped file got through."""
+        return self._by_point(kernel.CARRIED)
+
+    def _by_point(self, row: int) -> NDArray:
+        return np.asarray(self._table[row].take(self._place), float)
 
     def fair_rate_bps(self, offered_bps: ArrayLike, fairness: float = 1.0) -> float:
         """The fair mean over uploads, in which a dropped one counts as `LEAST_RATE_BPS`."""
@@ -144,16 +213,16 @@ def solve(
 
     `offered_bps` is by point. The others are by cell, and `noise_mw` is a PRB's, with outside interference.
     """
-    layout, k, noise = links.layout(physics.tolerance), physics.constants, _each(noise_mw, links.cells)
-    offered = _each(offered_bps, len(links.cell))
-    points = kernel.open_loop(layout, k, _each(alpha, links.cells), _each(p0_dbm, links.cells), offered, noise)
-    level_mw = _each(start.level_mw if start else noise, links.cells)
-    congestion = _each(start.congestion if start else 0.0, links.cells)
-    table, _, interference_mw, settled = kernel.settle(layout, k, points, noise, level_mw, congestion, bool(start))
-    by_point, limited, prb_use = kernel.unsort(layout, k, points, congestion, table)
-    rate, prb_share, time_share, dropped, sinr, power, prbs, carried = by_point
-    by_cell = prb_use, interference_mw, level_mw, congestion
-    return FlowState(rate, prb_share, time_share, limited, dropped, sinr, power, prbs, carried, *by_cell, settled)
+    layout, k, points = links.layout(physics.tolerance), physics.constants, len(links.cell)
+    # Assignment refuses a wrong length, which the kernel would not notice.
+    by_cell, offered = np.empty((kernel.PRB_USE + 1, links.cells)), np.empty(points)
+    by_cell[kernel.ALPHA], by_cell[kernel.P0], by_cell[kernel.NOISE], offered[:] = alpha, p0_dbm, noise_mw, offered_bps
+    by_cell[kernel.LEVEL] = start.level_mw if start else noise_mw
+    if start:
+        by_cell[kernel.CONGESTION] = start.congestion
+    rate_bps, limited = np.empty(points), np.empty(points, bool)
+    table, settled = kernel.settle(layout, k, offered, by_cell, bool(start), rate_bps, limited)
+    return FlowState(rate_bps, limited, settled, by_cell, table, layout.place, k.max_power_mw)
 
 
 def p0_gradient(
@@ -167,49 +236,14 @@ def p0_gradient(
     fairness: float = 1.0,
     cell_weights: ArrayLike = 1.0,
 ) -> NDArray:
-    """The slope of ln `FlowState.fair_rate_bps` for a dB of each cell's P0. `cell_weights` scale each cell's part in it.
-
-    At a given level, a cell's state depends on no other cell. So one nudge of all cells gives each one's own response,
-    and the adjoint of the fixed point adds what comes back through the neighbours.
-    """
+    """The slope of ln `FlowState.fair_rate_bps` for a dB of each cell's P0. `cell_weights` scale the cells' parts."""
     if not 0 <= fairness <= 20:
         raise InputError(f"fairness = {fairness}: the gradient takes 0 to 20")
-    layout, k, offered = links.layout(physics.tolerance), physics.constants, _each(offered_bps, len(links.cell))
-    alphas, p0s, noise = (_each(each, links.cells) for each in (alpha, p0_dbm, noise_mw))
-    if not offered.any():
+    offered = np.broadcast_to(offered_bps, len(links.cell))
+    if not (total_bps := offered.sum()):
         return np.zeros(links.cells)
-    state = solve(links, physics, alphas, p0s, offered, noise, start)
-    unit_bps, nudge = state.fair_rate_bps(offered, fairness), _NUDGES[layout.gains.itemsize]
-    points, louder = (
-        kernel.open_loop(layout, k, alphas, p0s + step, offered, noise) for step in (0, _DB_NUDGES * nudge)
-    )
-
-    def response(at: kernel.Points, level_mw: NDArray, congestion: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        table, moments, excess = kernel.respond(layout, k, at, level_mw, congestion)
-        return (
-            kernel.utilities(layout, at.offered_bps, table, 1.0 - fairness, unit_bps, LEAST_RATE_BPS),
-            moments,
-            excess,
-        )
-
-    base = response(points, state.level_mw, state.congestion)
-    crowded = response(points, state.level_mw, state.congestion + nudge)
-
-    def slopes(nudged: tuple[NDArray, NDArray, NDArray]) -> tuple[NDArray, NDArray]:
-        """Congestion follows, so that no load is in excess."""
-        follows = (base[2] - nudged[2]) / (crowded[2] - base[2])
-        by_pair = follows[layout.slot_source]
-        utility = nudged[0] - base[0] + follows * (crowded[0] - base[0])
-        return utility * cell_weights / nudge, (nudged[1] - base[1] + by_pair * (crowded[1] - base[1])) / nudge
-
-    by_level = slopes(response(points, state.level_mw * (1 + nudge), state.congestion))
-    by_p0 = slopes(response(louder, state.level_mw, state.congestion))
-    gradient = kernel.back_propagate(layout, k, state.level_mw, base[1], by_level, by_p0)
-    return np.asarray(gradient / (_DB_NUDGES * offered.sum()))
-
-
-def _each(values: ArrayLike, count: int) -> NDArray:
-    """A fresh array of the right length, since the kernel checks no index."""
-    each = np.empty(count)
-    each[:] = values
-    return each
+    state = solve(links, physics, alpha, p0_dbm, offered, noise_mw, start)
+    unit_bps = LEAST_RATE_BPS if fairness == 1 else state.fair_rate_bps(offered, fairness)  # logarithms need none
+    given = links.layout(physics.tolerance), physics.constants, state._by_cell, state._table
+    utility = adjoint.Utility(np.full(links.cells, cell_weights, float), 1.0 - fairness, unit_bps, LEAST_RATE_BPS)
+    return np.asarray(adjoint.p0_slopes(*given, utility) / total_bps)

@@ -49,7 +49,8 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
         width = held / (1 + busy / (busy + servers * (1 - busy)) / (servers * (1 - busy)))
         granted = most if physics.takes_turns else np.minimum(np.maximum(width, least), most)
         power = np.minimum(target, max_mw / granted)
-        nats = np.log1p(1e-7 + power * own / level[cell] / 10 ** (physics.gap_db / 10))
+        sinr = power * own / level[cell] * (1 + physics.scheduling_gain * busy)
+        nats = np.log1p(1e-7 + sinr / 10 ** (physics.gap_db / 10))
         prb_bps = physics.prb_hz * np.minimum(nats / np.log(2), physics.max_efficiency)
         time_s = physics.file_bits / (prb_bps * width * most / held) + physics.latency_s
         done = (1 + (time_s / physics.drop_after_s) ** 4) ** -0.25
@@ -67,7 +68,7 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
         means = member @ ((share * power)[:, None] * gain)
         variances, mean = member @ ((share * power**2)[:, None] * gain**2) - means**2, means.sum(axis=0)
         heights = variances / np.where(means > 0, means, 1)
-        felt = means * (1 + 0.2 * physics.burstiness * heights / level) ** -0.625
+        felt = means * (1 + 0.175 * physics.burstiness * heights / level) ** -0.625
         last, level = level, NOISE_MW + felt.sum(axis=0)
         if np.allclose(last, level, rtol=1e-8, atol=0):
             break
@@ -82,7 +83,7 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
 def test_the_kernel_agrees_with_plain_numpy(allocation, load_bps, drop_after_s, burstiness, takes_turns):
     links, gain, weights = scattered(0)
     physics = replace(PHYSICS, allocation=allocation, drop_after_s=drop_after_s, burstiness=burstiness)
-    physics = replace(physics, takes_turns=takes_turns)
+    physics = replace(physics, takes_turns=takes_turns, scheduling_gain=0.7 * burstiness)
     state = solve(links, physics, 0.8, -78, load_bps * weights, NOISE_MW)
     expected = plain(links, gain, physics, 0.8, -78, load_bps * weights)
     assert state.settled
@@ -131,9 +132,11 @@ def test_an_overloaded_cell_carries_what_it_can(drop_after_s):
 
 @pytest.mark.parametrize("allocation", ALLOCATIONS)
 @pytest.mark.parametrize(("load_bps", "fairness"), [(1e5, 0), (1e5, 2), (6e5, 1)])
-def test_the_gradient_agrees_with_finite_differences(allocation, load_bps, fairness):
+@pytest.mark.parametrize("far_weight", [0, 1e-13])
+def test_the_gradient_agrees_with_finite_differences(allocation, load_bps, fairness, far_weight):
     links, _, weights = scattered(1)
-    physics, offered = replace(PHYSICS, allocation=allocation, drop_after_s=1), load_bps * weights
+    links = replace(links, far_weight=far_weight * weights[::-1], far_share=np.linspace(0, 1, CELLS))
+    physics, offered = replace(PHYSICS, allocation=allocation, drop_after_s=1, scheduling_gain=0.5), load_bps * weights
     p0_dbm = np.array([-80.0, -76, -84, -79, -80])
 
     def log_mean(p0_dbm):
@@ -142,6 +145,19 @@ def test_the_gradient_agrees_with_finite_differences(allocation, load_bps, fairn
     expected = [(log_mean(p0_dbm + step) - log_mean(p0_dbm - step)) / 2e-4 for step in 1e-4 * np.eye(CELLS)]
     found = p0_gradient(links, physics, 0.8, p0_dbm, offered, NOISE_MW, fairness=fairness)
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-6)
+
+
+def test_weights_pick_a_cells_part_in_the_gradient():
+    links, _, weights = scattered(1)
+    offered = 3e5 * weights
+
+    def part(p0_dbm):
+        rate_bps = solve(links, PHYSICS, 0.8, p0_dbm, offered, NOISE_MW).rate_bps
+        return (offered * (links.cell == 1)) @ np.log(rate_bps) / offered.sum()
+
+    expected = [(part(-80 + step) - part(-80 - step)) / 2e-4 for step in 1e-4 * np.eye(CELLS)]
+    found = p0_gradient(links, PHYSICS, 0.8, -80, offered, NOISE_MW, cell_weights=np.eye(CELLS)[1])
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-7)
 
 
 def test_an_earlier_state_leads_to_the_same_one_and_is_left_alone():
@@ -203,3 +219,32 @@ def test_more_neighbours_than_lanes_are_all_heard():
         state = solve(links, replace(PHYSICS, tolerance=tolerance), 0.8, -80, 1e5, NOISE_MW)
         sent_mw = state.prb_share * state.tx_power_mw / state.prbs
         np.testing.assert_allclose(state.interference_mw, NOISE_MW + sent_mw @ gain, rtol=1e-5)
+
+
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-9])
+def test_a_mean_field_is_the_links_that_it_stands_for(tolerance):
+    """The last cell serves nobody, so it can have a link from every point."""
+    links, gain, weights = scattered(5)
+    far_weight, far_share = 1e-13 * weights[::-1], np.array([0, 0, 0, 0, 0.3])
+    physics = replace(PHYSICS, burstiness=0, tolerance=tolerance)
+    state = solve(replace(links, far_weight=far_weight, far_share=far_share), physics, 0.8, -78, 1e5, NOISE_MW)
+    share, power = plain(links, gain, physics, 0.8, -78, 1e5)[1], state.tx_power_mw / state.prbs
+    expected = NOISE_MW + (share * power) @ (gain + np.outer(far_weight, far_share))
+    np.testing.assert_allclose(state.level_mw, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("exponent", "most_kept"), [(3.5, 0.4), (0, 1)])
+def test_pruning_leaves_out_only_links_that_matter_little(exponent, most_kept):
+    """Cells stand on a square grid. Where the loss does not grow with distance, all are as strong and stay."""
+    rng, sites = np.random.default_rng(0), np.indices((8, 8)).reshape(2, -1).T
+    distance = np.linalg.norm(rng.uniform(-0.5, 7.5, (2000, 1, 2)) - sites, axis=2) + 0.1
+    cell, gain = distance.argmin(axis=1), 1e-13 * distance**-exponent
+    loss_db = 125 + 35 * np.log10(distance.min(axis=1))
+    gain[np.arange(2000), cell] = 0
+    links = FlowLinks(cell, loss_db, 63 * np.arange(2001), gain.nonzero()[1], gain[gain > 0], 64)
+    pruned = links.pruned()
+    assert 0.6 * most_kept < len(pruned.gain) / len(links.gain) <= most_kept
+    full, few = (solve(each, PHYSICS, 0.8, -78, 1e5, NOISE_MW) for each in (links, pruned))
+    assert (full.level_mw > 1.5 * NOISE_MW).all()
+    np.testing.assert_allclose(few.interference_mw, full.interference_mw, rtol=0.02)
+    np.testing.assert_allclose(few.rate_bps, full.rate_bps, rtol=0.02)

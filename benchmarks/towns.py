@@ -65,6 +65,9 @@ class Oracle:
     def best_common(self) -> float:
         return float(self._town.truth(*self._town.best_common())[0] / self._usual[0])
 
+    def best_per_cell(self) -> float:
+        return float(self._town.truth(*self._town.best_per_cell())[0] / self._usual[0])
+
     def _cell_logs(self, alpha: np.ndarray, p0_dbm: np.ndarray) -> np.ndarray:
         town, loads = self._town, {0.45: 1 / 6, 0.85: 4 / 6, 1.1: 1 / 6}
         logs = sum(
@@ -93,6 +96,10 @@ class ScenarioOracle:
     def best_common(self) -> float:
         """The best of the five settings that the sweep ranks highest, when all cells have the very same."""
         return self._once("common", lambda: max(map(self.ratio, islice(self._ranked(offsets=False), 5))))
+
+    def best_per_cell(self) -> float:
+        """Not known: a search by cell would take the slot model hours."""
+        return np.nan
 
     @cached_property
     def _surface(self) -> pd.DataFrame:
@@ -201,6 +208,7 @@ def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
             days.append(hours[-1])
         study.step(exported(town, case))
         status = study.status()
+        worths = offsets_worths(study, status, oracle) if case == "twin" else {}
     end, best = (1.0, 1.0) if case == "no-effect" else (oracle.ratio(status.recommendation.cells), oracle.best())
     return {
         "days": days,
@@ -210,22 +218,47 @@ def tuned(path: str, case: str, seed: int) -> dict[str, Any]:
         "gain": status.gain,
         "low": status.gain_low,
         "high": status.gain_high,
-    }
+    } | worths
+
+
+def offsets_worths(study: netsim.Study, status: netsim.Status, oracle: Oracle | ScenarioOracle) -> dict[str, float]:
+    """At the recommended alpha and P0: what dropping the town's own offsets gains, and what the twins' add to that."""
+
+    def ratio(own: int, twins: int) -> float:
+        setting = {**status.recommendation.setting, "own_offsets": own, "twin_offsets": twins}
+        try:
+            estimate = study.status(at=setting).at
+        except netsim.InputError:  # the twins were not trusted, and so have no offsets
+            return np.nan
+        return oracle.ratio(estimate.cells) if estimate else np.nan
+
+    own, none, twins = ratio(1, 0), ratio(0, 0), ratio(0, 1)
+    return {"own": none / own - 1, "twins": twins / none - 1, "per cell": oracle.best_per_cell()}
+
+
+def offsets_line(runs: list[dict[str, Any]]) -> str:
+    table = pd.DataFrame(runs).assign(third=[run["days"][2] for run in runs])
+    own, twins = (f"{each.mean():+.1%} ({each.min():+.1%} to {each.max():+.1%})" for each in (table.own, table.twins))
+    third, end = ((table[name] / table["per cell"]).mean() for name in ("third", "end"))
+    text = f"{'':<13} dropping the own offsets {own}  adding the twins' {twins}, in {table.twins.count()} studies"
+    return text + f"\n{'':<13} over the best P0 for each cell: day 3 {third:.3f}  end {end:.3f}" * bool(end > 0)
 
 
 def line(case: str, runs: list[dict[str, Any]]) -> str:
-    days, end, best, common, gain, low, high = (np.array([run[key] for run in runs], float) for key in runs[0])
+    keys = "days", "end", "best", "common", "gain", "low", "high"
+    days, end, best, common, gain, low, high = (np.array([run[key] for run in runs], float) for key in keys)
     if case == "no-effect":
         return f"{case:<13} a gain is claimed in {(gain > 0).sum()} of {len(runs)} studies"
     moved = gain != 0
     return (
         f"{case:<13} worst day {days.min():.2f}  days under 0.9 {(days < 0.9).mean():.1%}  "
         f"day 3 {(days[:, 2] / best).mean():.3f}  end {(end / best).mean():.3f} (least {(end / best).min():.2f}, "
-        f"{end.min():.2f} of the start)  gain off by {np.sqrt(np.mean((gain + 1 - end) ** 2)):.1%} RMS  "
+        f"{end.min():.2f} of the start)  gain off by {np.sqrt(np.mean((gain + 1 - end) ** 2)):.1%} RMS "
+        f"({np.sqrt(np.mean(((gain + 1) / end - 1) ** 2)):.1%} of the rate)  "
         f"covered {((low <= end - 1) & (end - 1 <= high))[moved].sum()} of {moved.sum()}\n"
         f"{'':<13} over the best common setting: day 3 {(days[:, 2] / common).mean():.3f}  "
         f"end {(end / common).mean():.3f} (least {(end / common).min():.2f})"
-    )
+    ) + (f"\n{offsets_line(runs)}" if case == "twin" else "")
 
 
 def main(path: str, *words: str) -> None:

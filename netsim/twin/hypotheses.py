@@ -21,7 +21,7 @@ PHYSICAL: Priors = {
     "loss_bias_db": (0.0, 1.0),
     "gap_db": (3.0, 2.5),  # it takes up the bias of the interference counter, and the gain of several antennas
     "log_efficiency": (math.log(0.85), 0.25),
-    "log_top": (math.log(5.5), 0.25),  # the cap on log2(1 + SINR / gap)
+    "top_sinr_db": (21.0, 2.0),  # where the highest MCS is reached
     "min_snr_db": (0.0, 5.0),
     "log_drop_bps": (math.log(20e3), 2.0),
     "log_burst_bps": (math.log(100e6), 1.5),  # a file's size over the latency
@@ -55,7 +55,7 @@ class Kind:
         return f"{scheduler}, {curve} curve, by {'transmission' if self.by_transmission else 'upload'}"
 
     def priors(self) -> Priors:
-        curve = {"gap_db": (0.0, 2.5), "log_efficiency": (math.log(0.6), 0.25), "log_top": (math.log(7), 0.25)}
+        curve = {"gap_db": (0.0, 2.5), "log_efficiency": (math.log(0.6), 0.25)}
         unused = {} if self.allocation == "min-snr" else {"min_snr_db": (0.0, 0.0)}
         unused |= {} if self.bursty else {"log_burstiness": (0.0, 0.0)}
         return PHYSICAL | COUNTING | (curve if self.attenuated else {}) | unused
@@ -68,7 +68,7 @@ class Kind:
             min_snr_db=numbers["min_snr_db"],
             gap_db=numbers["gap_db"],
             efficiency=efficiency,
-            max_efficiency=efficiency * math.exp(numbers["log_top"]),
+            max_efficiency=efficiency * math.log2(1 + 10 ** ((numbers["top_sinr_db"] - numbers["gap_db"]) / 10)),
             file_bits=_FILE_BITS,
             drop_after_s=_FILE_BITS / math.exp(numbers["log_drop_bps"]),
             latency_s=_FILE_BITS / math.exp(numbers["log_burst_bps"]),

@@ -14,7 +14,7 @@ from netsim.common.errors import InputError, did_you_mean
 
 Floats = NDArray[np.float64]
 
-HOUR_S, DAY_S = 3600.0, 86_400.0
+HOUR_S, DAY_S = 3600, 86_400
 _QUARTER_S = 900.0  # no zone changes its offset between quarters of an hour
 _LAST_S = 1e11
 

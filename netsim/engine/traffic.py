@@ -8,13 +8,13 @@ from itertools import count, groupby, product
 
 import numpy as np
 
+from netsim.common.clock import DAY_S, HOUR_S
 from netsim.common.seeds import Stream, generator
 from netsim.radio import Network
 from netsim.radio.uneven import lognormal
-from netsim.scenario.schema import DAY_S, Scenario, Timing, Traffic
+from netsim.scenario.schema import Scenario, Timing, Traffic
 from netsim.uplink.demand import Demand, cell_factors, scaled_demand
 
-HOUR_S = 3600
 FIRST_WEEKDAY = 2
 """Of a run's first day, 1 January 2025. Monday is 0."""
 LOAD_LEVELS = 3

@@ -16,16 +16,15 @@ from netsim.cells import CellSettings
 from netsim.cells.offsets import median_cell, with_offsets
 from netsim.cells.patterns import places_in
 from netsim.cells.settings_file import read_settings
+from netsim.common.clock import DAY_S, HOUR_S
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.texts import as_text
 from netsim.engine.simulation import RunningCells
-from netsim.engine.traffic import HOUR_S
 from netsim.experiments.run_tables import counter_columns, stacked
 from netsim.pm import export
 from netsim.radio import Network
 from netsim.radio.network import own_settings
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
-from netsim.scenario.schema import DAY_S
 from netsim.scenario.settings import GRID, USUAL_START, parse_setting
 from netsim.truth.tables import TrueRates, true_rates
 from netsim.truth.values import Truth

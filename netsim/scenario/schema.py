@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controllers import Constraint
+from netsim.common.clock import DAY_S
 from netsim.common.errors import did_you_mean
 from netsim.scenario.combinations import check_combinations
 from netsim.scenario.constraints import parse_constraint
@@ -25,7 +26,6 @@ MAX_CLUSTERS = 10_000
 MAX_EVENTS = 1000
 MAX_RISE_DB = 100
 MAX_TRAFFIC_FACTOR = 1000
-DAY_S = 86_400
 QUANTITIES = ("throughput_bps", "sinr_db", "iot_db", "prb_use", "power_limited_share", *COSTS.values())
 """The counters that a constraint may bound, besides percentiles of the bitrate."""
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from controllers import Setting
 from controllers.space import Array
 from netsim.cells import pooling
+from netsim.common.clock import DAY_S
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean, utility
 from netsim.common.progress import Progress, silent
@@ -27,7 +28,6 @@ from netsim.radio import Network
 from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.constraints import holds
 from netsim.scenario.costs import COSTS, TRADEOFFS, merit
-from netsim.scenario.schema import DAY_S
 from netsim.scenario.settings import GRID
 from netsim.truth import summed, sweeps
 from netsim.truth.coarse import CoarseSurface

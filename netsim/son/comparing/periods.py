@@ -11,8 +11,9 @@ import numpy as np
 
 from netsim.cells import CounterTable
 from netsim.cells.rates import per_row
+from netsim.common.clock import HOUR_S
 from netsim.son.comparing.comparison import Mask, Yardstick
-from netsim.son.comparing.series import HOUR_S, Rates, clock_of
+from netsim.son.comparing.series import Rates, clock_of
 
 _STARVED_SHARE = 0.05
 _CHANCE_A_PERIOD = 1e-4

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from controllers.space import Array
 from netsim.cells import CounterTable, histograms
 from netsim.cells.rates import FLOOR_SHARE, KPI, UE_RATES, WEIGHT, kpi_rates, per_row, ue_counts
+from netsim.common.clock import DAY_S, HOUR_S
 from netsim.common.fairness import fair_mean
-from netsim.scenario.schema import DAY_S
 
 Ints = NDArray[np.intp]
 
-HOUR_S = 3600
 WHOLE_DAY = 24
 """The hour of a row that is about a day long, or has no time."""
 _THURSDAY = 3  # 1 January 1970, with Monday as 0

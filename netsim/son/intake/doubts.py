@@ -13,8 +13,8 @@ from itertools import takewhile
 from statistics import median
 from typing import Any
 
+from netsim.common.clock import DAY_S
 from netsim.logbook.ledger import FROM_HISTOGRAM, Record
-from netsim.scenario.schema import DAY_S
 from netsim.son.comparing.comparison import Comparison
 from netsim.son.intake.coverage import Missing
 from netsim.son.intake.expectation import Expectation, beyond_model, expectation

@@ -9,11 +9,11 @@ from datetime import UTC, datetime
 from markupsafe import Markup
 
 from controllers import Setting
+from netsim.common.clock import DAY_S
 from netsim.common.units import share_text, typeset
 from netsim.logbook.ledger import FROM_HISTOGRAM, Record
 from netsim.logbook.timeline import seconds
 from netsim.report.charts import Marker, Place, Point, Strip, Tile, setting_map, timeline
-from netsim.scenario.schema import DAY_S
 from netsim.son.pages.view import Prospect, View
 from netsim.son.state.wording import date_text, figure_text, gains_text, kpi_text, setting_label
 

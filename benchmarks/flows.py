@@ -16,6 +16,7 @@ import timeit
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ def agreement(seed: int) -> dict[str, Any]:
     }
 
 
-def least_s(work: Callable[[], object], turns: int = 30) -> float:
+def least_s(work: Callable[[], object], turns: int = 100) -> float:
     return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=turns))
 
 
@@ -104,19 +105,25 @@ def against_yardstick(path: str) -> None:
         other = runpy.run_path(path)["Town"](0, folder)
     heard = other._cross > 0
     starts, cells = np.append(0, heard.sum(axis=1).cumsum()), heard.shape[1]
-    links = FlowLinks(other._cell, other._loss_db, starts, heard.nonzero()[1], other._cross[heard], cells)
+    dense = FlowLinks(other._cell, other._loss_db, starts, heard.nonzero()[1], other._cross[heard], cells)
     given = other.alpha, other.p0, 1e6 * other._busy_mbps[other._cell], other._noise_mw
-    yardstick_s = least_s(partial(other._state, other.alpha, other.p0, other._busy_mbps))
-    for tolerance in TOLERANCES:
-        physics = FlowPhysics(prbs=50, gap_db=4, max_efficiency=5, tolerance=tolerance)
-        solve_s, gradient_s = (least_s(partial(each, links, physics, *given)) for each in (solve, p0_gradient))
-        print(f"to {tolerance:g}: {1e6 * solve_s:.0f} µs, {yardstick_s / solve_s:.1f} times as fast as the", end=" ")
-        print(f"yardstick; the gradient costs {gradient_s / solve_s:.1f} evaluations")
+    physics = FlowPhysics(prbs=50, gap_db=4, max_efficiency=5)
+    settled_bps = solve(dense, physics, *given).fair_rate_bps(given[2])
+    for (name, links), tolerance in product({"pruned": dense.pruned(), "all": dense}.items(), TOLERANCES):
+        case = links, replace(physics, tolerance=tolerance), *given
+        yardstick_s = least_s(partial(other._state, other.alpha, other.p0, other._busy_mbps))
+        solve_s, gradient_s = (least_s(partial(each, *case)) for each in (solve, p0_gradient))
+        error = solve(*case).fair_rate_bps(given[2]) / settled_bps - 1
+        print(f"{name} links to {tolerance:g}: {1e6 * solve_s:.0f} µs, {error:+.2%} off,", end=" ")
+        print(f"{yardstick_s / solve_s:.1f} times as fast as the yardstick;", end=" ")
+        print(f"the gradient costs {gradient_s / solve_s:.1f} evaluations")
 
 
 if __name__ == "__main__":
     first = int(sys.argv[1]) if len(sys.argv) > 1 else 0
-    print(pd.DataFrame(map(agreement, range(first, first + 10))).round(3).to_string(index=False))
+    table = pd.DataFrame(map(agreement, range(first, first + 10)))
+    print(table.round(3).to_string(index=False))
+    print("means:", table.loc[:, "rms":].mean().round(3).to_dict())
     against_slots(first + 2)
     if len(sys.argv) > 2:
         against_yardstick(sys.argv[2])

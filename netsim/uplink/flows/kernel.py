@@ -17,7 +17,9 @@ _TINY = 1e-30
 _HUGE = 1e30
 _LATEST = 1e8  # its fourth power fits a float32
 _FLOAT32_LOAD = 4e-7  # a smaller excess of load is rounding
-_LONGEST_RISE, _LONGEST_FALL = 0.8, 2.0  # a step multiplies 1 + rivals by 1/3 to 5
+_LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 10.0  # of 1 + rivals, in one step
+_LONG_STEP, _HALVINGS = 0.05, 10
+_UNDAMPED_SWEEPS = 5  # until then a step that turns back is no sign of swinging
 _OCTAVES_PER_DB = math.log2(10) / 10
 
 S_PER_BIT, PRB_SHARE, DROPPED, SINR, PRB_POWER, PRBS, CARRIED, EMISSION, SQUARE, OFFERED, TARGET, MOST_PRBS = range(12)
@@ -216,9 +218,28 @@ def _next_level(level_mw: float, noise_mw: float, mean_mw: float, felt_mw: float
 
 
 @inlined
+def _growth(k: Constants, rivals: float, step: float, slope: float) -> float:
+    """The factor on 1 + rivals for a step of Newton's, which has the `slope`.
+
+    The idle share shrinks by the step, which is exact where the load does not depend on the congestion. The work that
+    is turned away rises too steeply for that, so a long step near `most_uploads` is found by halving.
+    """
+    growth = max(1 / max(1 - step, 1 / _MOST_GROWTH), _LEAST_GROWTH)
+    if abs(step) < _LONG_STEP or (1 + rivals) * max(growth, 1.0) < 0.2 * k.most_uploads:
+        return growth
+    turned_away, low, high = _fourth(rivals / k.most_uploads), _LEAST_GROWTH, _MOST_GROWTH
+    to_place, gentle = step * slope + turned_away, slope - 4 * turned_away * (1 + rivals) / max(rivals, _TINY)
+    for _ in range(_HALVINGS):
+        growth = math.sqrt(low * high)
+        placed = gentle * (1 - 1 / growth) + _fourth(max((1 + rivals) * growth - 1, 0.0) / k.most_uploads)
+        low, high = (growth, high) if placed < to_place else (low, growth)
+    return math.sqrt(low * high)
+
+
+@inlined
 def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: NDArray, room: tuple) -> bool:
     """Visit the cells in turn, with a Newton step on each one's level and rivals. Returns whether they settled."""
-    moments, spare, (rivals, steps, drifts, leaks, damping) = room
+    moments, spare, (rivals, steps, slopes, drifts, leaks, damping) = room
     rounding, field_mw = _FLOAT32_LOAD if stride(table) > 1 else 0.0, 0.0
     for sweep in range(MOST_SWEEPS):
         moved = False
@@ -231,17 +252,18 @@ def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: ND
             change = 2 * (level - by_cell[LEVEL, cell]) / (level + by_cell[LEVEL, cell])
             if sweep and abs(steps[cell]) <= k.tolerance and abs(change) <= k.tolerance:
                 continue
-            # The idle share shrinks by the step, which is exact where the load does not depend on the congestion.
-            step = min(max(steps[cell] + drifts[cell] * change, -_LONGEST_FALL), _LONGEST_RISE)
-            rivals[cell] = max((1 + rivals[cell]) / (1 - damping[cell] * step) - 1, 0.0)
+            step = steps[cell] + drifts[cell] * change
+            growth = _growth(k, rivals[cell], damping[cell] * step, slopes[cell])
+            rivals[cell] = max((1 + rivals[cell]) * growth - 1, 0.0)
             moved, by_cell[LEVEL, cell] = True, level
             found = serve(layout, k, cell, level, rivals[cell], table)
             radiate(layout, cell, table, moments, spare)
             steps[cell] = found.excess / found.by_congestion if abs(found.excess) > rounding else 0.0
-            swings = min(max(steps[cell], -1.0), 1.0) * step < -0.5 * step**2
+            swings = sweep >= _UNDAMPED_SWEEPS and steps[cell] * step < -0.5 * min(abs(step), 1.0) * abs(step)
             damping[cell] = max(0.5 * damping[cell], 0.05) if swings else min(1.2 * damping[cell], 1.0)
             field_mw += found.leak_mw - leaks[cell]
-            drifts[cell], leaks[cell] = found.by_level / found.by_congestion, found.leak_mw
+            slopes[cell], leaks[cell] = found.by_congestion, found.leak_mw
+            drifts[cell] = found.by_level / found.by_congestion
         if not moved:
             return True
     return False
@@ -267,7 +289,7 @@ def settle(
         table[OFFERED, place[point]] = offered_bps[point]
     open_loop(layout, k, by_cell, 0.0, table)
     rivals = np.expm1(by_cell[CONGESTION]) if warm else np.zeros(cells)
-    iterate = rivals, np.zeros(cells), np.zeros(cells), np.zeros(cells), np.ones(cells)
+    iterate = rivals, np.zeros(cells), np.zeros(cells), np.zeros(cells), np.zeros(cells), np.ones(cells)
     settled = _sweep(
         layout, k, by_cell, warm, table, (blank_moments(layout), np.empty((2, WIDTH), table.dtype), iterate)
     )

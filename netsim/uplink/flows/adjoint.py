@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from netsim.uplink.flows.kernel import (
     CONGESTION,
     DROPPED,
+    FELT_EXPONENT,
     HEIGHT,
     LEVEL,
     MEAN,
@@ -131,7 +132,11 @@ def _level_slopes(layout: Layout, k: Constants, level_mw: NDArray, moments: NDAr
             mean, height = load(moments[MEAN], at), load(moments[HEIGHT], at)
             share = felt_share(k, height, level)[0] / net
             store(by_moment[MEAN], at, share)
-            store(by_moment[HEIGHT], at, -0.625 * mean * share * k.burst_weight / (level + k.burst_weight * height))
+            store(
+                by_moment[HEIGHT],
+                at,
+                -FELT_EXPONENT * mean * share * k.burst_weight / (level + k.burst_weight * height),
+            )
     return by_moment, by_field
 
 

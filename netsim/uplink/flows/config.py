@@ -12,17 +12,20 @@ from netsim.scenario import Scenario
 from netsim.uplink import budget
 from netsim.uplink.flows.solver import FlowLinks, FlowPhysics
 from netsim.uplink.slots import link
+from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS
 
 # The figures of the link curve and the delay were chosen against the slot model.
-_GAP_DB, _SLOPE = -0.8, 0.88
+_GAP_DB, _SLOPE = -3.0, 0.63
 """Of the link curve without fading. It is flatter than Shannon's, since dense constellations lie further from that."""
-_FADING_GAP_DB, _FADING_FLATTENING, _SCHEDULING_GAIN = 1.2, 0.15, 0.7
+_FADING_GAP_DB, _FADING_FLATTENING, _SCHEDULING_GAIN = 0.7, 0.15, 0.65
 """With two antennas. Fades cost most at a high MCS, and the narrow grants of a busy cell avoid some of them."""
 _UNADAPTED_LOSS, _ADAPTING_BLOCKS = 0.25, 8
 """What a file loses before its outer loop has settled, and its size, in the largest transport blocks, at which half
 of that is left."""
-_HARQ_DELAY_SHARE = 0.5
+_HARQ_DELAY_SHARE = 0.1
 """Of the delay at the BLER target. It would slow the fastest files most, but those have SINR to spare."""
+_HEAD_START_SLOTS = 3 * PF_WINDOW_SLOTS
+"""Proportional fair puts a new UE first until its mean rate has caught up."""
 _UNLIMITED_UPLOADS = 1e6
 _LINKS_AT_ONCE = 2**18
 
@@ -73,7 +76,7 @@ def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
     harq_slots = (slots.bler_target * (1 - slots.bler_target) ** before_end) @ (slots.harq_processes - before_end)
     top_bits = float(blocks["tbs_bits"][physics.prbs].max())
     unadapted = 1 / (1 + (physics.file_bits / top_bits / _ADAPTING_BLOCKS) ** 2)
-    fading = slots.fading * 2 / slots.antennas
+    fading, uplink_slot_s = slots.fading * 2 / slots.antennas, budget.slot_s(scenario.uplink) / share
     slope = _SLOPE * (1 - slots.bler_target) * (1 - _UNADAPTED_LOSS * unadapted) / (1 + _FADING_FLATTENING * fading)
     return replace(
         physics,
@@ -81,8 +84,9 @@ def _with_receiver(physics: FlowPhysics, scenario: Scenario) -> FlowPhysics:
         gap_db=_GAP_DB + _FADING_GAP_DB * fading - 10 * math.log10(slots.antennas),
         efficiency=share * slope * res_per_prb / res_per_hz_s,
         max_efficiency=share * top_bits / physics.prbs / res_per_hz_s,
+        head_start_s=(slots.scheduler == "proportional-fair") * _HEAD_START_SLOTS * uplink_slot_s,
         scheduling_gain=_SCHEDULING_GAIN * fading,
-        latency_s=float(0.5 + _HARQ_DELAY_SHARE * harq_slots) * budget.slot_s(scenario.uplink) / share,
+        latency_s=float(0.5 + _HARQ_DELAY_SHARE * harq_slots) * uplink_slot_s,
     )
 
 

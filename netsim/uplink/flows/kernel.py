@@ -12,6 +12,7 @@ from netsim.uplink.simd.jit import inlined, inner, kernel
 from netsim.uplink.simd.lanes import WIDTH, Lanes
 
 MOST_SWEEPS = 400
+FELT_EXPONENT = 9 / 16  # chosen against the slot model; `felt_share` takes it by roots
 _LEAST_SINR = 1e-7  # over the gap; it keeps every upload's time finite
 _TINY = 1e-30
 _HUGE = 1e30
@@ -19,12 +20,14 @@ _LATEST = 1e8  # its fourth power fits a float32
 _FLOAT32_LOAD = 4e-7  # a smaller excess of load is rounding
 _LEAST_GROWTH, _MOST_GROWTH = 1 / 3, 10.0  # of 1 + rivals, in one step
 _LONG_STEP, _HALVINGS = 0.05, 10
+_BOLD_SWEEPS = 12  # after them a step no longer foresees the level's change, which can keep overloaded cells swinging
 _UNDAMPED_SWEEPS = 5  # until then a step that turns back is no sign of swinging
 _OCTAVES_PER_DB = math.log2(10) / 10
 
-S_PER_BIT, PRB_SHARE, DROPPED, SINR, PRB_POWER, PRBS, CARRIED, EMISSION, SQUARE, OFFERED, TARGET, MOST_PRBS = range(12)
-"""The rows of a table by point. EMISSION and SQUARE are the mean and mean square of its power on any one PRB, and
-TARGET is what the open loop asks for on a PRB."""
+S_PER_BIT, STAY, PRB_SHARE, DROPPED, SINR, PRB_POWER, PRBS, CARRIED, EMISSION, ROOT = range(10)
+OFFERED, TARGET, MOST_PRBS = range(10, 13)
+"""The rows of a table by point. STAY is S_PER_BIT without the head start. EMISSION and ROOT are the means of the
+power on any one PRB and of its root, and TARGET is what the open loop asks for on a PRB."""
 ALPHA, P0, NOISE, LEVEL, CONGESTION, INTERFERENCE, PRB_USE = range(7)
 """The rows of a table by cell."""
 MEAN, HEIGHT = range(2)
@@ -44,6 +47,7 @@ class Constants(NamedTuple):
     bps_per_nat: float
     max_prb_bps: float
     latency_s_per_bit: float
+    head_start_s_per_bit: float
     drop_bps: float
     burst_weight: float
     scheduling_gain: float
@@ -106,7 +110,7 @@ def serve(layout: Layout, k: Constants, cell: int, level_mw: float, rivals: floa
     as u / (u + c (1 - u)) at a busy share u. Its time has Burr's distribution, so that with z as its mean over the
     time limit, the mean time until it ends or is dropped is (1 + z^4)^(-1/4) of that mean.
     """
-    per_prb, per_level, busy = 1 / k.prbs, 1 / level_mw, rivals / (1 + rivals)
+    per_prb, per_share, per_level, busy = 1 / k.prbs, 1 / k.least_share_prbs, 1 / level_mw, rivals / (1 + rivals)
     turned_away, over_gap = _fourth(rivals / k.most_uploads), k.inverse_gap * (1 + k.scheduling_gain * busy)
     turned_share = turned_away / max(busy, _TINY)
     admitted, waiting = 1 / (1 + turned_share), rivals * (1 + rivals) * per_prb
@@ -128,7 +132,7 @@ def serve(layout: Layout, k: Constants, cell: int, level_mw: float, rivals: floa
         nats = log1p(sinr)
         prb_bps = lesser(k.bps_per_nat * nats, k.max_prb_bps)
         store(table[EMISSION], at, 1 / (prb_bps * load(table[MOST_PRBS], at) * load(table[S_PER_BIT], at)))
-        store(table[SQUARE], at, if_less(k.bps_per_nat * nats, k.max_prb_bps, sinr / ((1 + sinr) * nats)))
+        store(table[ROOT], at, if_less(k.bps_per_nat * nats, k.max_prb_bps, sinr / ((1 + sinr) * nats)))
     for at in span(layout.point_starts, cell, stride(table)):
         most, share_prbs, power = load(table[MOST_PRBS], at), load(table[S_PER_BIT], at), load(table[PRB_POWER], at)
         held, pace = greater(most, k.least_share_prbs), load(table[EMISSION], at)
@@ -139,18 +143,22 @@ def serve(layout: Layout, k: Constants, cell: int, level_mw: float, rivals: floa
             done = 1 / greater(sqrt(sqrt(1 + _fourth(lesser(late, _LATEST)))), late)
             cut = lesser(late * done, 1.0)
         work = load(table[OFFERED], at) * done * pace * share_prbs * per_prb
-        prb_share, elastic = work * most * admitted, work * held * load(table[SQUARE], at) * (1 - _fourth(cut))
+        prb_share, elastic = work * most * admitted, work * held * load(table[ROOT], at) * (1 - _fourth(cut))
         concentrates = if_less(power, load(table[TARGET], at), elastic * busy)
         work_sum, by_level = work_sum + work * held, by_level + elastic
         by_congestion += work * held * (1 - share_prbs * per_prb) * _fourth(cut)
         by_congestion += if_less(0 - load(table[PRBS], at), -k.least_grant_prbs, concentrates)
         leak += prb_share * power * load(layout.far_weight, at)
+        store(table[STAY], at, s_per_bit * done)
+        if k.head_start_s_per_bit:
+            queued = pace * held * greater(1 - share_prbs * per_share, 0.0)
+            s_per_bit += queued * (queued / (queued + k.head_start_s_per_bit) - 1)
         store(table[S_PER_BIT], at, s_per_bit * done)
         store(table[DROPPED], at, _fourth(cut) * cut)
         store(table[CARRIED], at, done * admitted)
         store(table[PRB_SHARE], at, prb_share)
         store(table[EMISSION], at, prb_share * power)
-        store(table[SQUARE], at, prb_share * power * power)
+        store(table[ROOT], at, prb_share * sqrt(power))
     idle = (1 - busy) * (1 + total(by_level) * k.scheduling_gain * k.inverse_gap / over_gap)
     excess = total(work_sum) - busy - turned_away
     return Load(excess, total(by_congestion) + idle + 4 * turned_share, total(by_level), total(leak))
@@ -163,23 +171,25 @@ def _fourth(x: Lanes) -> Lanes:
 
 @inlined
 def radiate(layout: Layout, cell: int, table: NDArray, moments: NDArray, spare: NDArray) -> None:
-    """What a cell's uploads put on one PRB of each cell that hears them: its mean, and its variance over its mean.
+    """What a cell's uploads put on one PRB of each cell that hears them: its mean, and the height of its bursts.
 
-    The latter is the height of its bursts, times the share of the time without any.
+    For bursts that are all alike, (mean / mean root)² is their power, and the height is what that has over the mean.
+    The mean square would serve as well there, but among many UEs it tells only of the few strongest.
     """
-    emission, squares, gains = table[EMISSION], table[SQUARE], layout.gains
+    emission, roots, amplitudes = table[EMISSION], table[ROOT], layout.amplitudes
     count, first_pair = layout.point_starts[cell + 1] - layout.point_starts[cell], layout.pair_starts[cell]
     for pair in range(0, layout.pair_starts[cell + 1] - first_pair, stride(table)):
         at = layout.gain_starts[cell] + pair // WIDTH * WIDTH * count + pair % WIDTH
-        mean, square, odd_mean, odd_square = zero(table), zero(table), zero(table), zero(table)
+        mean, root, odd_mean, odd_root = zero(table), zero(table), zero(table), zero(table)
         for point in span(layout.point_starts, cell, 2):  # two sums of each, so that neither waits for the last
-            gain, odd_gain, odd = load(gains, at), load(gains, at + WIDTH), point + np.uintp(1)
-            mean, square = mean + gain * emission[point], square + gain * gain * squares[point]
-            odd_mean, odd_square = odd_mean + odd_gain * emission[odd], odd_square + odd_gain * odd_gain * squares[odd]
+            even, odd, following = load(amplitudes, at), load(amplitudes, at + WIDTH), point + np.uintp(1)
+            mean, root = mean + even * even * emission[point], root + even * roots[point]
+            odd_mean, odd_root = odd_mean + odd * odd * emission[following], odd_root + odd * roots[following]
             at += 2 * WIDTH
         mean += odd_mean
+        burst = mean / (root + odd_root + _TINY)
         store(spare[MEAN], 0, mean * GAIN_UNIT)
-        store(spare[HEIGHT], 0, greater((square + odd_square) / (mean + _TINY) - mean, 0.0) * GAIN_UNIT)
+        store(spare[HEIGHT], 0, greater(burst * burst - mean, 0.0) * GAIN_UNIT)
         for lane in range(stride(table)):
             slot = layout.pair_slot[np.uintp(first_pair + pair + lane)]
             moments[MEAN, slot], moments[HEIGHT, slot] = spare[MEAN, lane], spare[HEIGHT, lane]
@@ -190,11 +200,11 @@ def felt_share(k: Constants, height: Lanes, level_mw: float) -> tuple[Lanes, Lan
     """The share of a pair's mean that counts, and that share's elasticity to the level.
 
     A burst far above the level spoils little more than the PRBs that it hits, however strong it is. So with x as its
-    height over the level, times a constant, the share is (1 + x)^(-5/8). A steady interferer has a height of 0.
+    height over the level, times a constant, the share is (1 + x)^(-9/16). A steady interferer has a height of 0.
     """
     calm = 1 / (1 + k.burst_weight / level_mw * height)
     root = sqrt(calm)
-    return root * sqrt(sqrt(root)), 0.625 * (1 - calm)
+    return root * sqrt(sqrt(sqrt(root))), FELT_EXPONENT * (1 - calm)
 
 
 @inlined
@@ -236,10 +246,11 @@ def _growth(k: Constants, rivals: float, step: float, slope: float) -> float:
     return math.sqrt(low * high)
 
 
-@inlined
-def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: NDArray, room: tuple) -> bool:
+@inner
+def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: NDArray, rivals: NDArray) -> bool:
     """Visit the cells in turn, with a Newton step on each one's level and rivals. Returns whether they settled."""
-    moments, spare, (rivals, steps, slopes, drifts, leaks, damping) = room
+    moments, spare, last = blank_moments(layout), np.empty((2, WIDTH), table.dtype), np.zeros((4, len(rivals)))
+    steps, slopes, drifts, leaks, damping = last[0], last[1], last[2], last[3], np.ones(len(rivals))
     rounding, field_mw = _FLOAT32_LOAD if stride(table) > 1 else 0.0, 0.0
     for sweep in range(MOST_SWEEPS):
         moved = False
@@ -252,8 +263,8 @@ def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: ND
             change = 2 * (level - by_cell[LEVEL, cell]) / (level + by_cell[LEVEL, cell])
             if sweep and abs(steps[cell]) <= k.tolerance and abs(change) <= k.tolerance:
                 continue
-            step = steps[cell] + drifts[cell] * change
-            growth = _growth(k, rivals[cell], damping[cell] * step, slopes[cell])
+            step = steps[cell] + (sweep < _BOLD_SWEEPS) * drifts[cell] * change
+            growth = 1 + damping[cell] * (_growth(k, rivals[cell], step, slopes[cell]) - 1)
             rivals[cell] = max((1 + rivals[cell]) * growth - 1, 0.0)
             moved, by_cell[LEVEL, cell] = True, level
             found = serve(layout, k, cell, level, rivals[cell], table)
@@ -271,8 +282,8 @@ def _sweep(layout: Layout, k: Constants, by_cell: NDArray, warm: bool, table: ND
 
 @kernel
 def settle(
-    layout: Layout,
-    k: Constants,
+    fields: tuple,
+    constants: tuple,
     offered_bps: NDArray,
     by_cell: NDArray,
     warm: bool,
@@ -281,27 +292,26 @@ def settle(
 ) -> tuple[NDArray, bool]:
     """Returns the table, and whether it settled. Fills the last two, and `by_cell` from LEVEL on.
 
-    One call does it all, since a call from Python costs about as much as a sweep.
+    A call from Python costs half a sweep. So one does it all, and takes plain tuples, which Numba types faster.
     """
+    layout, k = Layout(*fields), Constants(*constants)
     table, place, cells = blank_table(layout), layout.place, by_cell.shape[1]
-    table[OFFERED] = 0
-    for point in range(len(place)):
+    for at in range(0, table.shape[1], stride(table)):
+        store(table[OFFERED], at, zero(table))
+    for point in range(np.uintp(len(place))):
         table[OFFERED, place[point]] = offered_bps[point]
     open_loop(layout, k, by_cell, 0.0, table)
     rivals = np.expm1(by_cell[CONGESTION]) if warm else np.zeros(cells)
-    iterate = rivals, np.zeros(cells), np.zeros(cells), np.zeros(cells), np.zeros(cells), np.ones(cells)
-    settled = _sweep(
-        layout, k, by_cell, warm, table, (blank_moments(layout), np.empty((2, WIDTH), table.dtype), iterate)
-    )
+    settled = _sweep(layout, k, by_cell, warm, table, rivals)
     for cell in range(cells):
         enough_mw, used = k.max_power_mw / max(k.prbs / (1 + rivals[cell]), k.least_grant_prbs), zero(table)
         for at in span(layout.point_starts, cell, stride(table)):
             used += load(table[PRB_SHARE], at)
             # The sign carries who is short of power, so that one pass brings both into the caller's order.
             rate = 1 / load(table[S_PER_BIT], at)
-            store(table[SQUARE], at, if_less(load(table[TARGET], at), enough_mw, 2 * rate) - rate)
+            store(table[ROOT], at, if_less(load(table[TARGET], at), enough_mw, 2 * rate) - rate)
         by_cell[PRB_USE, cell], by_cell[CONGESTION, cell] = min(total(used), 1.0), math.log1p(rivals[cell])
-    for point in range(len(place)):
-        signed_bps = table[SQUARE, place[point]]
+    for point in range(np.uintp(len(place))):
+        signed_bps = table[ROOT, place[point]]
         rate_bps[point], limited[point] = abs(signed_bps), signed_bps < 0
     return table, settled

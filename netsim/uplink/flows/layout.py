@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from netsim.uplink.flows.solver import FlowLinks
 
 GAIN_UNIT = 2.0**-50
-"""Of `Layout.gains`, so that their squares fit a float32."""
+"""Of the gains in a `Layout`, so that the weakest powers fit a float32."""
 _PADDING_LOSS_DB = 100.0  # any will do, since such a point has no traffic
 
 
@@ -32,8 +32,8 @@ class Layout(NamedTuple):
     """Where a pair is in the arrays of moments, which are sorted by victim. Padding goes to a slot past the last."""
     heard_starts: NDArray
     gain_starts: NDArray
-    gains: NDArray
-    """By serving cell, group of `WIDTH` pairs, point, and pair in the group."""
+    amplitudes: NDArray
+    """The roots of the gains, by serving cell, group of `WIDTH` pairs, point, and pair in the group."""
 
 
 def lay_out(links: FlowLinks, real: type) -> Layout:
@@ -65,7 +65,7 @@ def lay_out(links: FlowLinks, real: type) -> Layout:
         _scattered(slot.astype(np.uint32), pair_place, pair_starts[-1], heard_starts[-1]),
         heard_starts,
         gain_starts,
-        _aligned(gains, real),
+        _aligned(np.sqrt(gains), real),
     )
 
 

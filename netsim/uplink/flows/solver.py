@@ -17,7 +17,7 @@ from netsim.uplink.flows.layout import Layout, lay_out
 from netsim.uplink.seam import LEAST_RATE_BPS
 from netsim.uplink.simd.lanes import WIDTH
 
-_BURST_WEIGHT = 0.175  # chosen against the slot model
+_BURST_WEIGHT = 2.5  # chosen against the slot model
 _WEAK_SHARE = 0.05
 _TINY = 1e-300
 _FLOAT32_TOLERANCE = 1e-5  # the finest that its rounding allows
@@ -97,6 +97,9 @@ class FlowPhysics:
     UE that is short of power then has more of it for each PRB."""
     latency_s: float = 0.0
     """What every upload takes beyond its time on the air and in the queue."""
+    head_start_s: float = 0.0
+    """Of the time that an upload waits for grants, the most that it saves where new uploads go first. Others wait for
+    it, so it counts in the rates but not in the number of active uploads or in the drops."""
     most_uploads: float = 64.0
     """About how many compete in a cell that is overloaded and drops none. The work beyond that is left undone."""
     tolerance: float = 1e-5
@@ -117,6 +120,7 @@ class FlowPhysics:
             "bps_per_nat": self.prb_hz * self.efficiency / math.log(2),
             "max_prb_bps": self.prb_hz * self.max_efficiency,
             "latency_s_per_bit": self.latency_s / self.file_bits,
+            "head_start_s_per_bit": self.head_start_s / self.file_bits,
             "drop_bps": self.file_bits / self.drop_after_s,
             "burst_weight": _BURST_WEIGHT * self.burstiness,
             "scheduling_gain": self.scheduling_gain,
@@ -131,7 +135,7 @@ class FlowState:
     """A steady state. The first four properties are by cell. The others are by point, and are sorted when asked for."""
 
     rate_bps: NDArray
-    """By point, a file's size over the mean time until it ends or is dropped."""
+    """By point, a file's size over the mean time until it ends or is dropped, less its head start."""
     power_limited: NDArray
     """Whether the open loop asks for more than Pcmax on the PRBs that sharing leaves to a point's upload."""
     settled: bool
@@ -166,7 +170,7 @@ class FlowState:
     @cached_property
     def time_share(self) -> NDArray:
         """The mean number of active uploads."""
-        return np.asarray(self._by_point(kernel.OFFERED) / self.rate_bps)
+        return np.asarray(self._by_point(kernel.OFFERED) * self._by_point(kernel.STAY))
 
     @cached_property
     def dropped_share(self) -> NDArray:
@@ -221,7 +225,7 @@ def solve(
     if start:
         by_cell[kernel.CONGESTION] = start.congestion
     rate_bps, limited = np.empty(points), np.empty(points, bool)
-    table, settled = kernel.settle(layout, k, offered, by_cell, bool(start), rate_bps, limited)
+    table, settled = kernel.settle(tuple(layout), tuple(k), offered, by_cell, bool(start), rate_bps, limited)
     return FlowState(rate_bps, limited, settled, by_cell, table, layout.place, k.max_power_mw)
 
 

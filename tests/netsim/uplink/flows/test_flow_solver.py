@@ -54,7 +54,9 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
         prb_bps = physics.prb_hz * np.minimum(nats / np.log(2), physics.max_efficiency)
         time_s = physics.file_bits / (prb_bps * width * most / held) + physics.latency_s
         done = (1 + (time_s / physics.drop_after_s) ** 4) ** -0.25
-        return offered_bps * done / prb_bps / prbs, power, physics.file_bits / (time_s * done)
+        queued_s = (time_s - physics.latency_s) * np.maximum(1 - width / least, 0)
+        saved_s = queued_s * physics.head_start_s / (queued_s + physics.head_start_s + 1e-300)
+        return offered_bps * done / prb_bps / prbs, power, physics.file_bits / ((time_s - saved_s) * done)
 
     def excess(x, which, level):
         load = member[which] @ (served(np.full(CELLS, x), level)[0] * held / most)
@@ -66,9 +68,9 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
         share, power, rate_bps = served(rivals, level)
         share *= (rivals / (1 + rivals))[cell] / (member @ (share * held / most))[cell]
         means = member @ ((share * power)[:, None] * gain)
-        variances, mean = member @ ((share * power**2)[:, None] * gain**2) - means**2, means.sum(axis=0)
-        heights = variances / np.where(means > 0, means, 1)
-        felt = means * (1 + 0.175 * physics.burstiness * heights / level) ** -0.625
+        roots, mean = member @ (share[:, None] * np.sqrt(power[:, None] * gain)), means.sum(axis=0)
+        heights = (means / np.where(roots > 0, roots, 1)) ** 2 - means
+        felt = means * (1 + 2.5 * physics.burstiness * heights / level) ** (-9 / 16)
         last, level = level, NOISE_MW + felt.sum(axis=0)
         if np.allclose(last, level, rtol=1e-8, atol=0):
             break
@@ -83,7 +85,7 @@ def plain(links, gain, physics, alpha, p0_dbm, offered_bps):
 def test_the_kernel_agrees_with_plain_numpy(allocation, load_bps, drop_after_s, burstiness, takes_turns):
     links, gain, weights = scattered(0)
     physics = replace(PHYSICS, allocation=allocation, drop_after_s=drop_after_s, burstiness=burstiness)
-    physics = replace(physics, takes_turns=takes_turns, scheduling_gain=0.7 * burstiness)
+    physics = replace(physics, takes_turns=takes_turns, scheduling_gain=0.7 * burstiness, head_start_s=0.2 * burstiness)
     state = solve(links, physics, 0.8, -78, load_bps * weights, NOISE_MW)
     expected = plain(links, gain, physics, 0.8, -78, load_bps * weights)
     assert state.settled
@@ -136,7 +138,8 @@ def test_an_overloaded_cell_carries_what_it_can(drop_after_s):
 def test_the_gradient_agrees_with_finite_differences(allocation, load_bps, fairness, far_weight):
     links, _, weights = scattered(1)
     links = replace(links, far_weight=far_weight * weights[::-1], far_share=np.linspace(0, 1, CELLS))
-    physics, offered = replace(PHYSICS, allocation=allocation, drop_after_s=1, scheduling_gain=0.5), load_bps * weights
+    physics = replace(PHYSICS, allocation=allocation, drop_after_s=1, scheduling_gain=0.5, head_start_s=0.2)
+    offered = load_bps * weights
     p0_dbm = np.array([-80.0, -76, -84, -79, -80])
 
     def log_mean(p0_dbm):
@@ -210,6 +213,15 @@ def test_float32_gives_the_gradient_of_float64(allocation, load_bps):
     np.testing.assert_allclose(fast, exact, atol=0.01 * np.abs(exact).max())
 
 
+def test_networks_far_into_overload_settle():
+    rng = np.random.default_rng(0)
+    for seed in range(4):
+        links, _, weights = scattered(seed, points=150)
+        for allocation in ALLOCATIONS * 100:
+            physics = replace(PHYSICS, allocation=allocation, tolerance=1e-5)
+            assert solve(links, physics, rng.random(), 24, 10 ** rng.uniform(6, 7.5) * weights, NOISE_MW).settled
+
+
 def test_more_neighbours_than_lanes_are_all_heard():
     cells, rng = 40, np.random.default_rng(0)
     cell, gain = rng.integers(cells, size=900), 10 ** -rng.uniform(12, 15, (900, cells))
@@ -244,7 +256,7 @@ def test_pruning_leaves_out_only_links_that_matter_little(exponent, most_kept):
     links = FlowLinks(cell, loss_db, 63 * np.arange(2001), gain.nonzero()[1], gain[gain > 0], 64)
     pruned = links.pruned()
     assert 0.6 * most_kept < len(pruned.gain) / len(links.gain) <= most_kept
-    full, few = (solve(each, PHYSICS, 0.8, -78, 1e5, NOISE_MW) for each in (links, pruned))
+    full, few = (solve(each, PHYSICS, 0.8, -78, 2e5, NOISE_MW) for each in (links, pruned))
     assert (full.level_mw > 1.5 * NOISE_MW).all()
     np.testing.assert_allclose(few.interference_mw, full.interference_mw, rtol=0.02)
     np.testing.assert_allclose(few.rate_bps, full.rate_bps, rtol=0.02)

@@ -93,7 +93,8 @@ def _jammed(table: CounterTable) -> Iterator[Finding]:
         return
     usual_mw = floors.usual_mw
     is_high = floors.idle_mw > usual_mw * 10 ** (RISE_DB / 10)
-    for at in np.flatnonzero(is_high & (floors.least_mw > usual_mw * 10 ** (SURE_RISE_DB / 10))).tolist():
+    is_sure = floors.least_mw > floors.most_usual_mw * 10 ** (SURE_RISE_DB / 10)
+    for at in np.flatnonzero(is_high & is_sure).tolist():
         idle, quiet, usual = (10 * np.log10([floors.idle_mw[at], floors.quiet_mw[at], usual_mw])).tolist()
         evidence = (
             f"Its interference stays at {quiet:.1f} dBm when the network is quietest. Without any load it would be "

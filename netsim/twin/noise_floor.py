@@ -12,13 +12,13 @@ from netsim.cells import CounterTable, histograms
 from netsim.cells.pooling import sums_by_cell
 from netsim.cells.rates import per_row
 from netsim.twin.readings import known_median
-from netsim.twin.steady_floor import steady_floors_mw
+from netsim.twin.steady_floor import rounding_variance, steady_floors_mw
 
 LEVEL = "interference_dbm"
 _LOADS = ("prb_use", "volume", "active_ues")
 _LEAST_ROWS, _LEAST_PEERS = 4, 10
-_MOST_QUIET_LOAD = 0.6
-"""Over the mean load. Rows with no quieter periods than that have no night."""
+_LOAD_OF_NIGHTS, _LOAD_OF_WEEKENDS = 0.6, 0.9
+"""Over the mean load. Rows have a night, or at least a weekend, if their quietest periods are under that."""
 _CONFIDENCE = 0.995
 _HOUR_S, _WHOLE_DAY_HOURS = 3600, 20
 _NIGHT_LOAD = 0.25
@@ -32,11 +32,13 @@ class NoiseFloors:
     idle_mw: Array
     """Where the line of the level over the network's load meets zero load."""
     least_mw: Array
-    """The lower confidence bound of the line's end. Without a night, where peers stand in for it, it is `idle_mw`."""
+    """The lower confidence bound of the line's end. Where peers stand in for a line, it is `idle_mw`."""
     quiet_mw: Array
     """The level that was measured in the periods of least load."""
     usual_mw: float
     """The idle level of a sound cell."""
+    most_usual_mw: float
+    """An upper bound of that, to hold `least_mw` against."""
     has_night: bool
 
 
@@ -53,20 +55,23 @@ def noise_floors(table: CounterTable) -> NoiseFloors | None:
     with np.errstate(divide="ignore", invalid="ignore"):
         idle_mw, error_mw, rows = _intercepts(table, load, level_mw)
         quiet = np.where(known & (load <= np.quantile(load[known], 0.15)), 1.0, np.nan)
-        has_night = bool(np.nanmean(quiet * load) < _MOST_QUIET_LOAD * load[known].mean())
+        quiet_load = float(np.nanmean(quiet * load) / load[known].mean())
         quiet_mw = np.exp(sums_by_cell(quiet * np.log(level_mw), table) / sums_by_cell(quiet, table))
     margin_mw = np.where(rows >= _LEAST_ROWS, stdtrit(np.maximum(rows - 2, 1), _CONFIDENCE) * error_mw, np.nan)
     # A level that is higher in quiet hours gives a line that ends above all that was measured.
     idle_mw, least_mw = np.minimum(idle_mw, quiet_mw), np.minimum(idle_mw - margin_mw, quiet_mw)
     # Interference grows faster than the load, so lines may end under the noise. The quietest cells bound it.
     middle_mw, quietest_mw = known_median(idle_mw, 0.0), float(np.nanquantile(quiet_mw, 0.1))
-    if has_night or (peers := (rows >= _LEAST_ROWS) & np.isfinite(quiet_mw)).sum() < _LEAST_PEERS:
-        return NoiseFloors(idle_mw, least_mw, quiet_mw, max(middle_mw, quietest_mw), has_night)
+    has_night, peers = quiet_load < _LOAD_OF_NIGHTS, (rows >= _LEAST_ROWS) & np.isfinite(quiet_mw)
+    most_mw = max(middle_mw, quietest_mw)
     # By day even those hear their neighbours.
-    usual_mw = float(np.clip(middle_mw, quietest_mw / 2, quietest_mw))
+    usual_mw = most_mw if has_night else float(np.clip(middle_mw, quietest_mw / 2, quietest_mw))
+    # Where the load varies enough for a line, that finds as many jammers as peers do, and fewer false ones.
+    if quiet_load < _LOAD_OF_WEEKENDS or peers.sum() < _LEAST_PEERS:
+        return NoiseFloors(idle_mw, least_mw, quiet_mw, usual_mw, most_mw, has_night)
     with np.errstate(divide="ignore", invalid="ignore"):
         idle_mw = np.minimum(steady_floors_mw(table, load, level_mw, usual_mw, peers), quiet_mw)
-    return NoiseFloors(idle_mw, idle_mw, quiet_mw, usual_mw, has_night)
+    return NoiseFloors(idle_mw, idle_mw, quiet_mw, usual_mw, usual_mw, has_night)
 
 
 def _levels_mw(table: CounterTable) -> Array:
@@ -113,6 +118,6 @@ def _intercepts(table: CounterTable, load: Array, level_mw: Array) -> tuple[Arra
         slope = sums(weight * off * level_mw) / sums(weight * off**2)
         line_mw = mean_mw[cell] + slope[cell] * off
         fitted_mw = np.maximum(line_mw, least_mw[cell])
-    variance = sums(weight * (level_mw - line_mw) ** 2) / (rows - 2)
+    variance = np.maximum(sums(weight * (level_mw - line_mw) ** 2) / (rows - 2), rounding_variance(level_mw))
     error_mw = np.sqrt(variance * (1 / sums(weight) + mean_load**2 / sums(weight * off**2)))
     return mean_mw - slope * mean_load, error_mw, rows

@@ -1,4 +1,4 @@
-"""Each cell's idle level where the rows have no night, as daily ones have none.
+"""Each cell's idle level where the load hardly varies, as in daily rows without a weekend.
 
 A line through a few rows of nearly equal load may end anywhere. But the other cells show what is usual for the
 interference of neighbours: its size, how it follows the network's load, and how it scatters from day to day. A jammer
@@ -66,6 +66,12 @@ def steady_floors_mw(table: CounterTable, load: Array, level_mw: Array, usual_mw
     return found_mw
 
 
+def rounding_variance(level_mw: Array) -> float:
+    """Of the levels' logarithms. One in whole decibels may stand still by rounding alone."""
+    steps = np.diff(np.unique(np.log(level_mw[np.isfinite(level_mw)]).round(6)))
+    return float(steps.min(initial=np.log(10) / 10) ** 2 / 12)
+
+
 def _lines(table: CounterTable, load: Array, level_mw: Array, known: Mask) -> _Lines:
     rows, logs = sums_by_cell(np.isfinite(level_mw) * 1.0, table), [np.log(load), np.log(level_mw)]
     means = [sums_by_cell(each, table) / rows for each in logs]
@@ -73,9 +79,7 @@ def _lines(table: CounterTable, load: Array, level_mw: Array, known: Mask) -> _L
     leverage = sums_by_cell(x * x, table) + 1e-12
     slope = sums_by_cell(x * y, table) / leverage
     variance = sums_by_cell((y - slope[table.cell] * x) ** 2, table) / (rows - 2)
-    # A level in whole decibels may stand still by rounding alone.
-    steps = np.diff(np.unique(logs[1][np.isfinite(level_mw)].round(6)))
-    variance = np.maximum(variance, steps.min(initial=np.log(10) / 10) ** 2 / 12)
+    variance = np.maximum(variance, rounding_variance(level_mw))
     columns = np.exp(means[1]), slope, leverage, variance, np.minimum(rows - 2, _MOST_FREEDOM)
     return _Lines(*(each[known, None] for each in columns))
 

@@ -13,6 +13,7 @@ from netsim.cells import CounterTable
 from netsim.cells.counters import UTC_OFFSET, WEIGHT_IS_TOTAL
 from netsim.cells.rates import KPI
 from netsim.common.errors import InputError
+from netsim.common.progress import Progress, silent
 from netsim.pm.recipes import Recipe, filled, offers, propose, with_histograms
 from netsim.pm.recipes.proposal import open_caveats
 from netsim.pm.recipes.recipe import percentile_of
@@ -38,12 +39,13 @@ def read_counters(
     selection: Selection,
     timezone: str | None = None,
     named: Mapping[str, str] | None = None,
+    progress: Progress = silent,
 ) -> ReadCounters:
     """The table that a study would keep of these files. `named` has the user's counters for signals and `volume`."""
     recipe, has_rate = _recipe(files, kpi, selection, named or {})
     required, optional = recipe.expressions()
     required += [percentile_of(text)[1] for text in (named or {}).values()]
-    rows = read_rows(files, list(dict.fromkeys(required)), selection, optional, timezone)
+    rows = read_rows(files, list(dict.fromkeys(required)), selection, optional, timezone, progress=progress)
     if rows.misdated:
         raise InputError(rows.misdated)
     if not len(rows):

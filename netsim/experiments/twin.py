@@ -141,8 +141,7 @@ def twin(
     cells = None if plan is None else read_plan(Path(plan), plan_columns, selection)[1]
     with open_executor(jobs, scheduler) as executor:
         progress("Reading the counters", 0, 1)
-        read = read_counters(paths, kpi, selection, timezone, named)
-        progress("Reading the counters", 1, 1)
+        read = read_counters(paths, kpi, selection, timezone, named, progress)
         _check_signals(read.table, signals or {})
         table = _respelt(read.table, today)
         names = [table.names[at] for at in np.unique(table.cell)]

@@ -14,6 +14,7 @@ from netsim.cells import CounterTable
 from netsim.cells.names import plain_name
 from netsim.common.clock import Clock
 from netsim.common.errors import InputError
+from netsim.common.progress import Progress, silent
 from netsim.pm.formats.bin_rows import binned
 from netsim.pm.formats.join import Join
 from netsim.pm.formats.lengths import calendar_days, localise, overlapped, settle_lengths
@@ -84,6 +85,7 @@ def read_rows(
     optional: Iterable[str] = (),
     zone: str | None = None,
     near_s: Sequence[float] = (),
+    progress: Progress = silent,
 ) -> FileCounters:
     """The rows that have a counter of the first expression. An `optional` one that the files lack is left out.
 
@@ -94,7 +96,7 @@ def read_rows(
     for text in expressions:
         if not possible_names(text):
             raise InputError(f"an expression must name a column or a counter; got {text!r}")
-    sources, query, order = _read(files, [*expressions, *optional], selection, near_s)
+    sources, query, order = _read(files, [*expressions, *optional], selection, near_s, progress)
     parsed = _parse(sources, expressions, optional)
     parts = _parts_in_use(sources, parsed, expressions[0])
     query.chosen.check()
@@ -172,17 +174,17 @@ def contents(files: Files, selection: Selection = _ALL) -> Contents:
 
 
 def _read(
-    files: Files, texts: Sequence[str], selection: Selection, near_s: Sequence[float] = ()
+    files: Files, texts: Sequence[str], selection: Selection, near_s: Sequence[float] = (), progress: Progress = silent
 ) -> tuple[Sources, Query, str | None]:
     """With the date order that the files show together. They are read again if one alone had left it open."""
     files, query = [files] if isinstance(files, str | PathLike) else list(files), Query(texts, selection)
-    sources = read_sources(files, query)
+    sources = read_sources(files, query, progress)
     shown = [(part, part.periods.readings) for part in sources.parts if part.periods.readings]
     order = date_order.settled([each for _, each in shown], near_s)
     if order and any(each.question and next(iter(each.spans_s)) != order for _, each in shown):
         del sources, shown
         query = Query(texts, replace(selection, date_order=order))
-        return read_sources(files, query), query, order
+        return read_sources(files, query, progress), query, order
     for part, each in shown:
         if each.question and not order:
             if query.chosen.is_timed:

@@ -107,6 +107,8 @@ def unicode_encoding(head: bytes) -> str | None:
         # Without a mark, the right width and byte order turn digits and separators into ASCII.
         wide = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
         return max(wide, key=lambda encoding: _ascii_share(head[:4096].decode(encoding, "replace")))
+    if head.isascii():
+        return "utf-8"
     # A stray byte does not make a UTF-8 file legacy: text in a code page is mostly invalid as UTF-8.
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     invalid = text.count("\ufffd")

@@ -7,6 +7,7 @@ and 2000 is next to none. The label adds to it or takes from it.
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations, islice
 
 import numpy as np
@@ -28,6 +29,10 @@ _TOTAL = (
 )
 _STATISTIC = re.compile(rf"(?:({_TOTAL})|(max)(?:imum)?|(min)(?:imum)?|count) ?(?:\(.*\))?")
 _HINT = re.compile(rf".*\b(?:{_TOTAL}|subtotal|network|plmn|aggregated?|combined)\b.*|\*|alle|tous|todos|все")
+_HISTOGRAM = re.compile(r"\d+(?:[,;| ]\d+){7,}")
+"""A list of counts, which labels no row."""
+_BARE = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?(?:[eE][+-]?[0-7]?[0-9])?")
+"""Most cells are such numbers, and need none of the care that the others do."""
 _TIME = re.compile(r"time|date|period|hour|day|start")
 _COUNTER_NAMES = re.compile(r"(?:counter|metric|kpi|meas\w*|variable|stat\w*) ?(?:name|id|type)?")
 
@@ -37,7 +42,8 @@ def find_totals(store: Store, names: Sequence[str], wanted: Collection[str], by_
     totals = np.zeros(len(store), bool)
     heads = [[cell for cell in islice(store.cells(at), 50) if fold(cell) not in GAPS] for at in range(len(names))]
     numeric = [at for at, cells in enumerate(heads) if 2 * sum(map(is_value, cells)) > len(cells)]
-    keys = [at for at, name in enumerate(names) if at not in numeric or (at < 3 and _TIME.search(fold(name)))][:5]
+    keys = [at for at, name in enumerate(names) if at not in numeric or (at < 3 and _TIME.search(fold(name)))]
+    keys = [at for at in keys if 2 * sum(map(bool, map(_HISTOGRAM.fullmatch, heads[at]))) <= len(heads[at])][:5]
     keys = keys or ([0] if len(names) > 1 else [])
     asked = {fold(word) for word in wanted}
     measured = sorted(set(numeric) - set(keys), key=lambda at: fold(names[at]) not in asked)
@@ -46,7 +52,7 @@ def find_totals(store: Store, names: Sequence[str], wanted: Collection[str], by_
     labels = {at: _labels(store, at) for at in keys}
     columns: list[tuple[Reals, Reals]] = []
     for at in keys:
-        priors = _priors(labels[at], spared, by_numbers, len(store) > _LARGE_ROWS)
+        priors = _priors(tuple(labels[at]), frozenset(spared), by_numbers, len(store) > _LARGE_ROWS)
         if not np.isfinite(priors).any() or _COUNTER_NAMES.fullmatch(fold(names[at])):
             continue
         columns = columns or [_values(store, column) for column in measured]
@@ -75,7 +81,8 @@ def _codes(store: Store, column: int, labels: dict[str, int]) -> Ints:
     return np.fromiter(map(labels.__getitem__, store.cells(column)), np.int32, len(store))
 
 
-def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, is_large: bool) -> Reals:
+@lru_cache(8)  # an export's files have the same cells
+def _priors(labels: tuple[str, ...], spared: frozenset[str], by_numbers: bool, is_large: bool) -> Reals:
     """What each label says: East3 has siblings in East1 and East2, and a label of another shape stands out."""
     texts = [fold(label) for label in labels]
     stems = [re.sub(r"[\d.]+|\b[a-z]$", "#", text) for text in texts]
@@ -98,10 +105,12 @@ def _priors(labels: Collection[str], spared: Collection[str], by_numbers: bool, 
 
 def _values(store: Store, column: int) -> tuple[Reals, Reals]:
     """A column's numbers, NaN for anything else, and how far a rounded mean may be off."""
-    texts = [split_suffix(plain(cell))[0] for cell in islice(store.cells(column), 2000)]
+    texts = [split_suffix(plain(cell))[0] for cell in islice(store.cells(column), 2000) if not _BARE.fullmatch(cell)]
     mark = "," if any(to_number(text, ".") is None and to_number(text, ",") is not None for text in texts) else "."
 
     def value(cell: str) -> float:
+        if mark == "." and _BARE.fullmatch(cell):
+            return float(cell)
         digits, factor, _ = (cell, 1, "") if cell.isdecimal() else split_suffix(plain(cell))
         number = to_number(digits, mark)
         return np.nan if number is None or not abs(number) < 1e100 else number * factor
@@ -186,6 +195,8 @@ def _labelled(
 
     A weighted mean matches no sum, so a total only has to reach the least of the others.
     """
+    if not (priors == _NAMED).any():
+        return np.zeros(len(codes), bool)
     kinds = [_STATISTIC.fullmatch(fold(label)) for label in labels]
     kind = np.array([(found.lastindex or 4) if found else 0 for found in kinds], np.int8) * np.isfinite(priors)
     marked = kind[codes] > 0

@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 
 MAX_CELLS = 250_000
 MAX_COUNTERS = 200_000
-MAX_VALUES = 50_000_000
+MAX_VALUES = 100_000_000
 
 
 @dataclass

@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 
 from netsim.common.errors import InputError, did_you_mean
+from netsim.common.progress import Progress, silent
 from netsim.pm.formats.markup import is_xml
 from netsim.pm.formats.meas_xml import read_pm
 from netsim.pm.formats.part import MAX_VALUES, Part, Query
@@ -22,6 +23,8 @@ from netsim.sheets.unpack import is_zip
 File = str | PathLike[str]
 Files = File | Iterable[File]
 
+_STAGE = "Reading the counters"
+
 
 @dataclass
 class Sources:
@@ -32,9 +35,9 @@ class Sources:
     notes: list[str] = field(default_factory=list)
 
 
-def read_sources(files: Files, query: Query) -> Sources:
+def read_sources(files: Files, query: Query, progress: Progress = silent) -> Sources:
     sources, sheets, values = Sources(), _Sheets(query.selection.sheets), 0
-    for name, stream, is_named in _members([files] if isinstance(files, str | PathLike) else files, sheets):
+    for name, stream, is_named in _members([files] if isinstance(files, str | PathLike) else files, sheets, progress):
         stream.seek(0)
         digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
         if digest in sources.names:
@@ -103,21 +106,27 @@ class _Sheets:
                 raise error
 
 
-def _members(files: Iterable[File], sheets: _Sheets) -> Iterator[tuple[str, IO[bytes], bool]]:
+def _members(files: Iterable[File], sheets: _Sheets, progress: Progress) -> Iterator[tuple[str, IO[bytes], bool]]:
     """Each unpacked file, and whether the user named it, rather than its folder or archive."""
-    for given in map(Path, files):
-        for path in sorted(filter(_is_content, given.iterdir())) if given.is_dir() else [given]:
-            members, taken = [], False
-            for name, stream in unpack(path):
-                member = name.removeprefix(str(path)).lstrip("/")
-                if sheets.titles and member and not is_zip(stream):
-                    members.append(member)
-                    if not sheets.has_member(member):
-                        continue
-                taken = True
-                yield name, stream, name == str(given)
-            if members and (error := sheets.miss(path, members)) and not taken:
-                raise error
+    paths = [
+        (given, path)
+        for given in map(Path, files)
+        for path in (sorted(filter(_is_content, given.iterdir())) if given.is_dir() else [given])
+    ]
+    for done, (given, path) in enumerate(paths):
+        progress(_STAGE, done, len(paths))
+        members, taken = [], False
+        for name, stream in unpack(path):
+            member = name.removeprefix(str(path)).lstrip("/")
+            if sheets.titles and member and not is_zip(stream):
+                members.append(member)
+                if not sheets.has_member(member):
+                    continue
+            taken = True
+            yield name, stream, name == str(given)
+        if members and (error := sheets.miss(path, members)) and not taken:
+            raise error
+    progress(_STAGE, len(paths), len(paths))
 
 
 def _is_content(path: Path) -> bool:

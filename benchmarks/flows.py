@@ -27,7 +27,8 @@ import netsim
 from netsim.truth.values import Truth
 from netsim.truth.workers import Workers
 from netsim.uplink.flows import FlowModel
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics, p0_gradient, solve
 
 CACHE = Path(__file__).parents[1] / "results" / "flows"
 FILES_PER_S = (8, 20, 35, 55, 80)

@@ -19,7 +19,8 @@ import psutil  # type: ignore[import-untyped]  # it comes with Dask
 
 from netsim.radio.network import Cells
 from netsim.twin.geometry import POINTS, drop_users
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics, solve
 
 HOURS, SPACING_M, NOISE_MW = 168, 500.0, 2.3e-12
 EDGES = {"VS.PathLossUlDist": np.arange(50, 156, 5), "DRB.UEThpUlDist": np.geomspace(10, 1e5, 30).round()}

@@ -18,7 +18,8 @@ from netsim.twin.geometry import POINTS, Geometry
 from netsim.twin.hypotheses import COUNTING, Kind, Numbers
 from netsim.twin.member import Twin
 from netsim.twin.readings import LEVEL, USE, Condition, known_mean, known_median, stacked
-from netsim.uplink.flows.solver import FlowLinks, FlowState, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowState, solve
 
 _ROUNDS, _NUDGE, _LONGEST_STEP = 7, 0.03, 1.5
 """The last two are in deviations of a number's prior."""

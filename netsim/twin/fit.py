@@ -135,6 +135,8 @@ def fit_twins(
         checks[trust.RATE].error if trust.RATE in checks else np.nan,
         *_trial_error_and_effect(job, modelled),
         plan_score,
+        len(rows.starts_s),
+        job.losses is not None,
     )
     members = [replace(each.twin, loads=_loads(rows), fairness=fairness) for each in estimates]
     helpful = trust.most_helpful({*job.conditions[0].values, *[LOSSES] * bool(job.losses)})

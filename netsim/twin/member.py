@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.space import Array
 from netsim.common.fairness import fair_mean
 from netsim.twin.geometry import POINTS
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics, p0_gradient, solve
 from netsim.uplink.seam import LEAST_RATE_BPS
 
 MOST_OFFSET_DB = 6.0

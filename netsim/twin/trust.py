@@ -66,6 +66,8 @@ class Evidence:
     """The same of the measured changes themselves."""
     plan_score: float
     """As `plan_score` gives it. Like the others, it is NaN where the counters cannot tell."""
+    periods: int
+    has_path_losses: bool
 
 
 def checks(measured: Counters, modelled: Counters) -> dict[str, Check]:
@@ -136,6 +138,9 @@ def _doubts(evidence: Evidence) -> list[str]:
         doubts.append(
             "Without some days of an interference counter, or a trial of another setting, the plan is untested."
         )
+    # With neither, nothing in the counters tells how short of power the UEs are.
+    if evidence.periods < _TELLING_PERIODS and not evidence.has_path_losses and np.isnan(evidence.trial_error):
+        doubts.append("They need a histogram of path losses, two days of hourly rows, or a trial of another setting.")
     return doubts
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from netsim.radio import Network
 from netsim.scenario import Scenario
 from netsim.uplink import budget
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics
 from netsim.uplink.slots import link
 from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS
 

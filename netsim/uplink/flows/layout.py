@@ -1,8 +1,9 @@
-"""Points and links in the order in which the kernel reads them. Each cell's share is padded to whole lanes."""
+"""Points and their links, and the order in which the kernel reads them. Each cell is padded to whole lanes."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 from netsim.common.limits import check_table_size
 from netsim.uplink.simd.lanes import WIDTH
 
-if TYPE_CHECKING:
-    from netsim.uplink.flows.solver import FlowLinks
-
+_WEAK_SHARE = 0.05
+_TINY = 1e-300
+_FLOAT32_TOLERANCE = 1e-5  # the finest that its rounding allows
 GAIN_UNIT = 2.0**-50
 """Of the gains in a `Layout`, so that the weakest powers fit a float32."""
 _PADDING_LOSS_DB = 100.0  # any will do, since such a point has no traffic
@@ -36,7 +37,57 @@ class Layout(NamedTuple):
     """The roots of the gains, by serving cell, group of `WIDTH` pairs, point, and pair in the group."""
 
 
-def lay_out(links: FlowLinks, real: type) -> Layout:
+@dataclass(frozen=True, eq=False)
+class FlowLinks:
+    """Points and who hears them. Keep one for many evaluations, since the first sorts its links."""
+
+    cell: NDArray
+    """Each point's serving cell."""
+    loss_db: NDArray
+    """Its coupling loss to that cell."""
+    starts: NDArray
+    """Point i's links to other cells are `starts[i]:starts[i + 1]` of `heard_by` and of the linear `gain`."""
+    heard_by: NDArray
+    gain: NDArray
+    cells: int
+    far_weight: NDArray | float = 0.0
+    """Links that are not listed form a mean field: a point's gain to a cell is its weight times the cell's share."""
+    far_share: NDArray | float = 0.0
+    _layouts: dict[type, Layout] = field(default_factory=dict, init=False, repr=False)
+
+    def layout(self, tolerance: float) -> Layout:
+        """In the fastest precision that reaches `tolerance`."""
+        real = np.float32 if tolerance >= _FLOAT32_TOLERANCE else np.float64
+        if real not in self._layouts:
+            self._layouts[real] = _lay_out(self, real)
+        return self._layouts[real]
+
+    def pruned(self, weak_share: float = _WEAK_SHARE) -> FlowLinks:
+        """With each cell's weakest neighbours in a mean field, as far as they sum to `weak_share` of what a cell hears.
+
+        Links are compared as if all points had the same traffic and made up for half of their loss in dB. Neighbours
+        are kept in sixteens, since fewer take as long. Links that have a mean field already stay as they are.
+        """
+        if np.any(self.far_share):
+            return self
+        point, power = np.repeat(np.arange(len(self.cell)), np.diff(self.starts)), 10 ** (self.loss_db / 20)
+        pairs, pair = np.unique(self.cell[point].astype(np.int64) * self.cells + self.heard_by, return_inverse=True)
+        (source, victim), received = np.divmod(pairs, self.cells), power[point] * self.gain
+        share = np.bincount(pair, received) / np.maximum(np.bincount(self.heard_by, received), _TINY)[victim]
+        order, first = np.lexsort((-share, source)), np.searchsorted(source, np.arange(self.cells + 1))
+        rank, tail = np.arange(len(pairs)) - first[source], np.append(share[order][::-1].cumsum()[::-1], 0)
+        weak = np.empty(len(pairs), bool)
+        weak[order] = (rank >= WIDTH) & (
+            tail[first[source] + rank // WIDTH * WIDTH] - tail[first[source + 1]] <= weak_share
+        )
+        far, kept = weak[pair], ~weak[pair]
+        far_mw = np.bincount(self.heard_by[far], received[far], self.cells)
+        starts = np.append(0, np.bincount(point[kept], minlength=len(self.cell)).cumsum())
+        field = np.bincount(point[far], self.gain[far], len(self.cell)), far_mw / max(far_mw.sum(), _TINY)
+        return FlowLinks(self.cell, self.loss_db, starts, self.heard_by[kept], self.gain[kept], self.cells, *field)
+
+
+def _lay_out(links: FlowLinks, real: type) -> Layout:
     """With numbers of the type `real`."""
     cell, cells = np.asarray(links.cell, np.int64), links.cells
     point = np.repeat(np.arange(len(cell)), np.diff(links.starts))

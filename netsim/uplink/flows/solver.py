@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -13,64 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from netsim.common.errors import InputError
 from netsim.common.fairness import fair_mean
 from netsim.uplink.flows import adjoint, kernel
-from netsim.uplink.flows.layout import Layout, lay_out
+from netsim.uplink.flows.layout import FlowLinks
 from netsim.uplink.seam import LEAST_RATE_BPS
-from netsim.uplink.simd.lanes import WIDTH
 
 _BURST_WEIGHT = 2.5  # chosen against the slot model
-_WEAK_SHARE = 0.05
-_TINY = 1e-300
-_FLOAT32_TOLERANCE = 1e-5  # the finest that its rounding allows
-
-
-@dataclass(frozen=True, eq=False)
-class FlowLinks:
-    """Points and who hears them. Keep one for many evaluations, since the first sorts its links."""
-
-    cell: NDArray
-    """Each point's serving cell."""
-    loss_db: NDArray
-    """Its coupling loss to that cell."""
-    starts: NDArray
-    """Point i's links to other cells are `starts[i]:starts[i + 1]` of `heard_by` and of the linear `gain`."""
-    heard_by: NDArray
-    gain: NDArray
-    cells: int
-    far_weight: NDArray | float = 0.0
-    """Links that are not listed form a mean field: a point's gain to a cell is its weight times the cell's share."""
-    far_share: NDArray | float = 0.0
-    _layouts: dict[type, Layout] = field(default_factory=dict, init=False, repr=False)
-
-    def layout(self, tolerance: float) -> Layout:
-        """In the fastest precision that reaches `tolerance`."""
-        real = np.float32 if tolerance >= _FLOAT32_TOLERANCE else np.float64
-        if real not in self._layouts:
-            self._layouts[real] = lay_out(self, real)
-        return self._layouts[real]
-
-    def pruned(self, weak_share: float = _WEAK_SHARE) -> FlowLinks:
-        """With each cell's weakest neighbours in a mean field, as far as they sum to `weak_share` of what a cell hears.
-
-        Links are compared as if all points had the same traffic and made up for half of their loss in dB. Neighbours
-        are kept in sixteens, since fewer take as long. Links that have a mean field already stay as they are.
-        """
-        if np.any(self.far_share):
-            return self
-        point, power = np.repeat(np.arange(len(self.cell)), np.diff(self.starts)), 10 ** (self.loss_db / 20)
-        pairs, pair = np.unique(self.cell[point].astype(np.int64) * self.cells + self.heard_by, return_inverse=True)
-        (source, victim), received = np.divmod(pairs, self.cells), power[point] * self.gain
-        share = np.bincount(pair, received) / np.maximum(np.bincount(self.heard_by, received), _TINY)[victim]
-        order, first = np.lexsort((-share, source)), np.searchsorted(source, np.arange(self.cells + 1))
-        rank, tail = np.arange(len(pairs)) - first[source], np.append(share[order][::-1].cumsum()[::-1], 0)
-        weak = np.empty(len(pairs), bool)
-        weak[order] = (rank >= WIDTH) & (
-            tail[first[source] + rank // WIDTH * WIDTH] - tail[first[source + 1]] <= weak_share
-        )
-        far, kept = weak[pair], ~weak[pair]
-        far_mw = np.bincount(self.heard_by[far], received[far], self.cells)
-        starts = np.append(0, np.bincount(point[kept], minlength=len(self.cell)).cumsum())
-        field = np.bincount(point[far], self.gain[far], len(self.cell)), far_mw / max(far_mw.sum(), _TINY)
-        return FlowLinks(self.cell, self.loss_db, starts, self.heard_by[kept], self.gain[kept], self.cells, *field)
 
 
 @dataclass(frozen=True)

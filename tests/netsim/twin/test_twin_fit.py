@@ -21,7 +21,8 @@ from netsim.twin import calibration
 from netsim.twin.fit import Measured, fit_twins
 from netsim.twin.geometry import POINTS, drop_users
 from netsim.twin.member import Twin
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics, solve
 
 CELLS, JAMMED = 27, 13
 NAMES = [f"C{cell}" for cell in range(CELLS)]
@@ -210,6 +211,12 @@ def test_a_trial_that_no_twin_explains_ends_the_trust(plan, days):
     )
     assert not found.trusted
     assert "what the trials did" in found.verdict
+
+
+def test_few_periods_without_path_losses_give_no_advice(plan, truth):
+    found = fit_twins(plan, [with_values(measure(truth, hours=36), path_loss_db_bins=None)])
+    assert not found.trusted
+    assert "need a histogram of path losses" in found.verdict
 
 
 def test_a_bare_export_needs_a_trial(plan, days, trial, truth):

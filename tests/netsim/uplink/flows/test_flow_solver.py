@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.optimize import brentq
 
-from netsim.uplink.flows.solver import FlowLinks, FlowPhysics, p0_gradient, solve
+from netsim.uplink.flows.layout import FlowLinks
+from netsim.uplink.flows.solver import FlowPhysics, p0_gradient, solve
 
 NOISE_MW, CELLS = 10**-11.6, 5
 ALLOCATIONS = ["headroom", "equal", "min-snr"]

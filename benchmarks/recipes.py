@@ -17,7 +17,7 @@ from scenarios.library import random_network
 
 DAYS, SEEDS, UNSEEN = 12, 3, 20
 UNSEEN_SEED = 2
-"""The library was built from seed 0, and constants were chosen on seed 1."""
+"""Another than the library's, which is 0."""
 LEAST_START = 0.2
 """A network on which the usual start scores less starts at a setting of 0.7: nobody runs one so badly."""
 KEPT = Path("results/recipes")

@@ -27,7 +27,7 @@ from netsim.truth.workers import Workers
 from scenarios.library import random_network
 
 SEED = 2
-"""The library was built from seed 0, and the controller's constants were chosen on seed 1."""
+"""Another than the library's, which is 0."""
 NETWORKS, PERIODS = 30, 20
 KEPT = Path("results/safety.npz")
 LEAST_START = 0.2

@@ -247,3 +247,21 @@ def lane_sum(_: Any, lanes: Any) -> Any:
         return builder.extract_element(total, _INT(0))
 
     return types.float32(_LANES), generate
+
+
+@intrinsic
+def mirrored(_: Any, lanes: Any) -> Lanes:
+    """The lanes in reverse order."""
+    order = ir.Constant(_INTS, list(reversed(range(WIDTH))))
+    return _lanewise(lambda builder, x: builder.shuffle_vector(x, x, order), lanes)
+
+
+@intrinsic
+def count_up_to(_: Any, lanes: Any, limit: Any) -> Any:
+    """How many lanes are at most `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        within = builder.fcmp_ordered("<=", values[0], _spread(context, builder, values[1], signature.args[1]))
+        return builder.zext(builder.ctpop(builder.bitcast(within, ir.IntType(WIDTH))), ir.IntType(64))
+
+    return types.int64(_LANES, limit), generate

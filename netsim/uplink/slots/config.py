@@ -73,13 +73,12 @@ def make_config(
     params["has_far_cells"] = near_cells < cells - 1 or bool(network.gains.far)
     res_per_prb = 12 * (14 - slots.dmrs_symbols)
     tb_table = link.tb_table(link.mcs_table(slots.mcs_table, slots.waveform), prbs, res_per_prb, slots.bler_target)
-    # The highest MCS that an SINR allows stays the same, and can now be found by steps from the last one.
-    tb_table["required_sinr"] = np.minimum.accumulate(tb_table["required_sinr"][:, ::-1], axis=1)[:, ::-1]
+    turns_per_prb = fading.tap_turns_per_prb(slots.delay_spread_ns * 1e-9, budget.prb_hz(uplink))
     return SlotConfig(
         *(network, uplink, slots, traffic, params, links, neighbours),
         tb_table=tb_table,
-        taps=_tap_series(seed),
-        tap_phasors=fading.tap_phasors(slots.delay_spread_ns * 1e-9, budget.prb_hz(uplink), prbs),
+        taps=_tap_series(seed, tuple(turns_per_prb), prbs),
+        tap_phasors=fading.tap_phasors(turns_per_prb, prbs),
         contexts=contexts,
         queue_depth=queue_depth,
         files_per_slot=senders * traffic.files_per_s * slot_s(uplink),
@@ -88,8 +87,8 @@ def make_config(
 
 
 @lru_cache(maxsize=2)  # a run and its true values share it
-def _tap_series(seed: int) -> NDArray[np.float32]:
-    return fading.tap_series(generator(seed, Stream.FADING))
+def _tap_series(seed: int, turns_per_prb: tuple[float, ...], prbs: int) -> NDArray[np.float32]:
+    return fading.tap_series(generator(seed, Stream.FADING), np.array(turns_per_prb), prbs)
 
 
 def _capacity(traffic: Traffic, ues_per_cell: NDArray, factors: NDArray) -> tuple[int, int]:

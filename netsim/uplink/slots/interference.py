@@ -34,12 +34,12 @@ def fill_noise_floor(steps: NDArray, cell: int, noise_floor: NDArray) -> None:
 
 
 @inlined
-def list_interferers(interference: Interference, mac: Mac, phy: Phy, trace_size: int, cell: int) -> int:
-    """Fill `phy.interferers` with the near cells that send, and count them. Powers last as long as allocations."""
+def list_interferers(interference: Interference, mac: Mac, phy: Phy, trace_size: int, cell: int) -> None:
+    """Fill a cell's `phy.interferers` with the near cells that send. Powers last as long as allocations."""
     count, (near_cells, row) = np.uintp(0), interference.near_power.shape[1:]
     for rank in range(near_cells):
         other = interference.neighbours[cell, rank]
-        sender, interferer = mac.cells[other], phy.interferers[count]
+        sender, interferer = mac.cells[other], phy.interferers[cell, count]
         if not sender.grant_count:
             continue
         first, last = phy.grants[other, 0], phy.grants[other, np.uintp(sender.grant_count - 1)]
@@ -56,7 +56,7 @@ def list_interferers(interference: Interference, mac: Mac, phy: Phy, trace_size:
                 other_grants,
                 interference.near_power[cell, rank],
             )
-    return int(count)
+    mac.cells[cell].interferer_count = count
 
 
 @inlined

@@ -1,13 +1,14 @@
 """The one kernel of the slot model: many slots in a call, since a Python event costs more than a slot does."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import kernel, lean
-from netsim.uplink.slots.decoder import receive
-from netsim.uplink.slots.fading import advance_fading
-from netsim.uplink.slots.interference import sum_far_interference
+from netsim.uplink.slots.decoder import decode, find_effective_sinrs
+from netsim.uplink.slots.fading import advance_fading, fading_step
+from netsim.uplink.slots.measurement import count_measurements, follow_allocations, measure
 from netsim.uplink.slots.queues import admit, close_sample, count_ue_throughput, end_slot
-from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS, schedule
+from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS, reallocation_due, schedule
 from netsim.uplink.slots.state import CSI_RING_SLOTS, Channel, Interference, Links, Mac, Phy, Statistics, Struct
 
 
@@ -30,45 +31,59 @@ def run_slots(
 
     With `closes_samples`, each UE with a full buffer becomes a sample afterwards.
     """
-    following = 0
+    following = measured_slots = 0
     for number in range(len(is_uplink)):
         while following < len(arrivals) and arrivals[following, 0] == number:
             admit(params, clock, links, interference, mac, stats, arrivals[following, 1])
             following += 1
         advance_fading(params, clock, channel)
         if is_uplink[number]:
-            _run_uplink_slot(params, clock, interference, channel, tb_table, mac, phy, stats)
-        for cell in range(len(mac.cells)):
-            end_slot(params, clock, mac, stats, cell)
+            if _schedule_cells(params, clock, channel, tb_table, mac, phy.grants):
+                follow_allocations(params, interference, mac, phy, channel.traces[0].size)
+            if not measured_slots:
+                measured_slots = _steady_slots(params, clock, mac.cells, is_uplink[number:])
+                measure(params, interference, channel, mac, phy)
+                count_measurements(mac.cells, phy.grants, phy.by_grant, stats, measured_slots)
+            measured_slots -= 1
+            find_effective_sinrs(params, clock, tb_table, mac, phy)
+            decode(params, clock, tb_table, mac, phy, stats)
+        end_slot(params, clock, mac, stats)
         clock.slot += 1
     if closes_samples:
         _close_full_buffer_samples(params, clock, mac, stats)
 
 
 @lean
-def _run_uplink_slot(
-    params: Struct,
-    clock: Struct,
-    interference: Interference,
-    channel: Channel,
-    tb_table: NDArray,
-    mac: Mac,
-    phy: Phy,
-    stats: Statistics,
-) -> None:
-    clock.harq_id = clock.uplink_slots % phy.soft_sinr.shape[1]
+def _schedule_cells(
+    params: Struct, clock: Struct, channel: Channel, tb_table: NDArray, mac: Mac, grants: NDArray
+) -> bool:
+    """Begin an uplink slot, and tell whether any cell dealt its PRBs anew."""
+    clock.harq_id = clock.uplink_slots % mac.harq.shape[2]
     clock.uplink_slots += 1
     measured_slot = max(clock.slot - params.csi_delay_slots, 0)
     known_gains = channel.gain_history[channel.history_index[measured_slot % CSI_RING_SLOTS]]
-    for cell in range(len(mac.cells)):
-        schedule(params, clock, mac, tb_table, known_gains, cell, phy.grants[cell])
-        for context_id in mac.arrival_order[cell, : mac.cells[cell].active_ues * params.channel_aware]:
-            mac.contexts[cell, context_id].pf_mean_bits *= 1 - 1 / PF_WINDOW_SLOTS
-    if params.has_far_cells:
-        sum_far_interference(interference, phy.grants, mac.cells)
-    for cell in range(len(mac.cells)):
-        if mac.cells[cell].grant_count:
-            receive(params, clock, interference, channel.traces, tb_table, mac, phy, stats, cell)
+    reallocated = False
+    for cell in range(np.uintp(len(mac.cells))):
+        reallocated |= schedule(params, clock, mac, tb_table, known_gains, cell, grants[cell])
+        if params.channel_aware:
+            for context_id in mac.arrival_order[cell, : mac.cells[cell].active_ues]:
+                mac.contexts[cell, context_id].pf_mean_bits *= 1 - 1 / PF_WINDOW_SLOTS
+    return reallocated
+
+
+@lean
+def _steady_slots(params: Struct, clock: Struct, cells: NDArray, is_uplink: NDArray) -> int:
+    """The uplink slots, from the present one on, in which neither an allocation nor the fading will change."""
+    for cell_state in cells:
+        if not cell_state.keeps_allocation:
+            return 1
+    slots = 1
+    for ahead in range(1, len(is_uplink)):
+        fades = params.fast_fading and fading_step(params, clock, clock.slot + ahead) != clock.fading_step
+        if fades or reallocation_due(params, clock.uplink_slots + slots):
+            break
+        slots += is_uplink[ahead]
+    return slots
 
 
 @lean

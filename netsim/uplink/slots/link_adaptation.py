@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inlined
+from netsim.uplink.simd.lanes import WIDTH, count_up_to, load
 from netsim.uplink.slots.state import Struct
 
 _CSI_FILTER_WEIGHT = 1 / 8
@@ -21,21 +22,26 @@ def filter_csi(context: Struct, sinr_per_snr: float, keeps_allocation: bool) -> 
 @inlined
 def expected_sinr(cell_state: Struct, context: Struct, power: float, gain: float) -> float:
     """Until a UE has been measured, it is taken to meet the cell's recent interference."""
-    return float(
-        (context.sinr_per_snr or 1 / cell_state.recent_ipn) * context.olla_factor * context.snr_at_pcmax * power * gain
-    )
+    sinr_per_snr = context.sinr_per_snr or np.float32(1) / cell_state.recent_ipn
+    return float(sinr_per_snr * context.olla_factor * context.snr_at_pcmax * power * gain)
+
+
+def required_sinr_table(tb_table: NDArray) -> NDArray[np.float32]:
+    """`Mac.required_sinr`. It rises with the MCS, so that counting the entries which an SINR meets finds the MCS."""
+    table = np.full((len(tb_table), 2 * WIDTH), np.nan, np.float32)
+    table[:, : tb_table.shape[1]] = np.minimum.accumulate(tb_table["required_sinr"][:, ::-1], axis=1)[:, ::-1]
+    return table
 
 
 @inlined
-def start_transport_block(params: Struct, context: Struct, harq: Struct, by_mcs: NDArray, sinr: float) -> None:
+def start_transport_block(
+    params: Struct, context: Struct, harq: Struct, by_mcs: NDArray, required_sinr: NDArray, sinr: float
+) -> None:
     """With the highest MCS that is expected to meet the BLER target, or the lowest of all."""
-    mcs = context.mcs
-    while mcs + 1 < len(by_mcs) and by_mcs[np.uintp(mcs + 1)].required_sinr <= sinr:
-        mcs += 1
-    while mcs and by_mcs[np.uintp(mcs)].required_sinr > sinr:
-        mcs -= 1
-    harq.mcs = context.mcs = mcs if params.fixed_mcs < 0 else params.fixed_mcs
-    harq.payload_bits = min(by_mcs[harq.mcs].tbs_bits, context.unsent_bits)
+    met = count_up_to(load(required_sinr, 0), sinr) + count_up_to(load(required_sinr, 1), sinr)
+    mcs = max(met - 1, 0) if params.fixed_mcs < 0 else params.fixed_mcs
+    harq.mcs = context.mcs = mcs
+    harq.payload_bits = min(by_mcs[np.uintp(mcs)].tbs_bits, context.unsent_bits)
     context.unsent_bits -= harq.payload_bits
 
 

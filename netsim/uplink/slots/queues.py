@@ -14,12 +14,12 @@ RATE_BINS = 0
 
 
 @inlined
-def uniform(clock: Struct) -> float:
+def random_bits(clock: Struct, bits: int) -> np.uint64:
     """SplitMix64, seeded by the caller's generator: NumPy's own would cost more than the decoding that it serves."""
     clock.rng_state += np.uint64(0x9E3779B97F4A7C15)
     mixed = (clock.rng_state ^ (clock.rng_state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64(mixed >> np.uint64(40))) / 2**24
+    return mixed >> np.uint64(64 - bits)
 
 
 @lean
@@ -35,7 +35,7 @@ def admit(
         place += 1
     if place == cell_state.active_ues < mac.arrival_order.shape[1]:
         cell_state.active_ues += 1
-        cell_state.prb_offset_share = uniform(clock)
+        cell_state.prb_offset_share = random_bits(clock, 24) / 2**24
         _set_up_context(params, mac, links.ues[ue], ue, mac.arrival_order[cell, place])
         _copy_gains(links, interference, ue, mac.arrival_order[cell, place])
     depth = mac.file_arrival_slots.shape[2]
@@ -107,13 +107,19 @@ def _flush_harq(processes: NDArray) -> None:
         processes[harq_id].transmissions = 0
 
 
-@inlined
-def end_slot(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int) -> None:
+@lean
+def end_slot(params: Struct, clock: Struct, mac: Mac, stats: Statistics) -> None:
     """Close the files that are done or overdue, release idle contexts, and pass on the CSI whose delay is over."""
+    second_ends = (clock.slot + 1) % params.slots_per_second == 0
+    for cell in range(np.uintp(len(mac.cells))):
+        _end_slot_of_cell(params, clock, mac, stats, np.intp(cell), second_ends)
+
+
+@inlined
+def _end_slot_of_cell(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int, second_ends: bool) -> None:
     cell_state, kept = mac.cells[cell], 0
     stats.cell_sums[cell].active_ue_slots += cell_state.active_ues
     csi_index = (clock.slot + 1 - params.csi_delay_slots) & (CSI_RING_SLOTS - 1)
-    second_ends = (clock.slot + 1) % params.slots_per_second == 0
     for place in range(cell_state.active_ues):
         context_id = mac.arrival_order[cell, place]
         context = mac.contexts[cell, context_id]

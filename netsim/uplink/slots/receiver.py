@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.uplink.simd.jit import inlined, lean
-from netsim.uplink.simd.lanemath import exp2_minus
+from netsim.uplink.simd.lanemath import exp2_minus, log2
 from netsim.uplink.simd.lanes import (
     WIDTH,
     Lanes,
@@ -31,29 +31,28 @@ from netsim.uplink.simd.lanes import (
     store,
     store_at,
 )
-from netsim.uplink.slots.state import Phy, Struct
+from netsim.uplink.slots.state import Channel, Phy, Struct
 
-NOISE_FLOOR, SIGNAL, BETA, GAIN, COMBINED_IPN, ANTENNA_IPN, SINR, ESM_TERM, SOFT_SINR, CHANNEL = range(10)
+NOISE_FLOOR, SIGNAL, GAIN, COMBINED_IPN, ANTENNA_IPN, SOFT_SINR, CHANNEL = range(7)
 """The rows of `Phy.by_prb`:
 
-    NOISE_FLOOR    N                      SINR         of this transmission
-    SIGNAL         S                      ESM_TERM     exp(-SINR / β), or 1 / (1 + SINR) under DFT-s-OFDM
-    BETA           EESM's β               SOFT_SINR    with the earlier transmissions of the block
+    NOISE_FLOOR    N                      ANTENNA_IPN  N + Σ P_i
+    SIGNAL         S                      SOFT_SINR    the SINR with the earlier transmissions of the block
     GAIN           |h|²                   CHANNEL      from here on, the real and imaginary parts of h
-    COMBINED_IPN   S |h|² / SINR          ANTENNA_IPN  N + Σ P_i
+    COMBINED_IPN   S |h|² / SINR
 """
 LEAST_SINR = 1e-30
+_LEAST_GAIN = 1e-20
 _LOG2_E = math.log2(math.e)
 
 
 @inlined
-def fill_serving_channel(traces: NDArray, by_prb: NDArray, context: Struct, grant: Struct, beta: float) -> None:
+def fill_serving_channel(traces: NDArray, by_prb: NDArray, context: Struct, grant: Struct) -> None:
     """Put a grant's channel and power on its PRBs. Grants come in order, so each overwrites the last one's overrun."""
     planes, row = traces.shape[1:]
     prb = np.intp(grant.start_prb)
     while prb < grant.end_prb:
         store_at(by_prb, SIGNAL * row + prb, spread(context.snr_at_pcmax * grant.prb_power))
-        store_at(by_prb, BETA * row + prb, spread(beta))
         at, serving = prb, context.fading_trace * planes * row
         while at < planes * row:
             store_at(by_prb, CHANNEL * row + at, load_at(traces, serving + at))
@@ -63,45 +62,84 @@ def fill_serving_channel(traces: NDArray, by_prb: NDArray, context: Struct, gran
 
 
 @inlined
-def combine(params: Struct, traces: NDArray, near_power: NDArray, phy: Phy, interferers: NDArray, prb: int) -> None:
-    """Fill the rows from GAIN to ESM_TERM for the sixteen PRBs from `prb` on."""
-    by_prb, row, gain = phy.by_prb, traces.shape[2], spread(1e-20)
-    for plane in range(CHANNEL, len(by_prb)):
-        gain += load_at(by_prb, plane * row + prb) * load_at(by_prb, plane * row + prb)
+def combine(params: Struct, channel: Channel, near_power: NDArray, phy: Phy, interferers: NDArray, prb: int) -> Lanes:
+    """The SINR of the sixteen PRBs from `prb` on. Also fills their rows from GAIN to ANTENNA_IPN."""
+    by_prb, traces, row = phy.by_prb, channel.traces, phy.by_prb.shape[1]
     noise_floor = load_at(by_prb, NOISE_FLOOR * row + prb)
-    if params.irc:
-        interference = _covariance(traces, near_power, interferers, prb, phy.covariance)
-        combined_ipn = gain / (_whitened_gain(by_prb, prb, noise_floor, phy.covariance) + 1e-30)
+    if len(channel.outer_products):
+        covariance, interference = _covariance_of_two(channel.outer_products, near_power, interferers, prb)
+        gain, combined_ipn = _combine_two(params, by_prb, prb, noise_floor, covariance)
     else:
-        leakage, interference = _mrc_interference(traces, near_power, by_prb, interferers, prb)
-        combined_ipn = noise_floor + (leakage / gain if params.fast_fading else interference)
-    sinr = load_at(by_prb, SIGNAL * row + prb) * gain / combined_ipn
-    term = 1 / (1 + sinr) if params.dft_s_ofdm else exp2_minus(sinr * -_LOG2_E / load_at(by_prb, BETA * row + prb), 0.0)
+        gain = spread(_LEAST_GAIN)
+        for plane in range(CHANNEL, len(by_prb)):
+            gain += load_at(by_prb, plane * row + prb) * load_at(by_prb, plane * row + prb)
+        if params.irc:
+            interference = _covariance(traces, near_power, interferers, prb, phy.covariance)
+            combined_ipn = gain / (_whitened_gain(by_prb, prb, noise_floor, phy.covariance) + 1e-30)
+        else:
+            leakage, interference = _mrc_interference(traces, near_power, by_prb, interferers, prb)
+            combined_ipn = noise_floor + (leakage / gain if params.fast_fading else interference)
     store_at(by_prb, GAIN * row + prb, gain)
     store_at(by_prb, COMBINED_IPN * row + prb, combined_ipn)
     store_at(by_prb, ANTENNA_IPN * row + prb, noise_floor + interference)
-    store_at(by_prb, SINR * row + prb, sinr)
-    store_at(by_prb, ESM_TERM * row + prb, term)
+    return load_at(by_prb, SIGNAL * row + prb) * gain / combined_ipn
+
+
+@inlined
+def _covariance_of_two(
+    products: NDArray, near_power: NDArray, interferers: NDArray, prb: int
+) -> tuple[tuple[Lanes, ...], Lanes]:
+    """Σ P_i g_i g_iᴴ at two antennas, where it fits in registers, in the order of `products`; and Σ P_i."""
+    row = products.shape[2]
+    first = second = real = imaginary = interference = spread(0)
+    for index in range(np.uintp(len(interferers))):
+        at, power = interferers[index].trace_offset + prb, load_at(near_power, interferers[index].power_offset + prb)
+        first += power * load_at(products, at)
+        second += power * load_at(products, at + row)
+        real += power * load_at(products, at + 2 * row)
+        imaginary += power * load_at(products, at + 3 * row)
+        interference += power
+    return (first, second, real, imaginary), interference
+
+
+@inlined
+def _combine_two(
+    params: Struct, by_prb: NDArray, prb: int, noise_floor: Lanes, covariance: tuple[Lanes, ...]
+) -> tuple[Lanes, Lanes]:
+    """|h|² and the combined IPN at two antennas. Rounding must not leave any interference below 0."""
+    (first, second, real, imaginary), row = covariance, by_prb.shape[1]
+    ar, ai = load_at(by_prb, CHANNEL * row + prb), load_at(by_prb, (CHANNEL + 1) * row + prb)
+    br, bi = load_at(by_prb, (CHANNEL + 2) * row + prb), load_at(by_prb, (CHANNEL + 3) * row + prb)
+    first_gain, second_gain = ar * ar + ai * ai, br * br + bi * bi
+    gain, cross_r, cross_i = (
+        first_gain + second_gain + _LEAST_GAIN,
+        real * ar - imaginary * ai,
+        real * ai + imaginary * ar,
+    )
+    if not params.irc:
+        leakage = first_gain * first + second_gain * second + 2 * (br * cross_r + bi * cross_i)
+        return gain, noise_floor + greater(leakage, 0) / gain
+    inverse = 1 / (noise_floor + first)
+    rest_r, rest_i = br - cross_r * inverse, bi - cross_i * inverse
+    rest_ipn = noise_floor + greater(second - (real * inverse * real + imaginary * inverse * imaginary), 0)
+    return gain, gain / (first_gain * inverse + (rest_r * rest_r + rest_i * rest_i) / rest_ipn + 1e-30)
 
 
 @inlined
 def _mrc_interference(
     traces: NDArray, near_power: NDArray, by_prb: NDArray, interferers: NDArray, prb: int
 ) -> tuple[Lanes, Lanes]:
-    """Σ P_i |hᴴ g_i|² and Σ P_i. Two antennas stay in registers; with only one, the second is weighted by 0."""
+    """Σ P_i |hᴴ g_i|² and Σ P_i."""
     planes, row = traces.shape[1:]
-    serving, second, leakage, interference = CHANNEL * row + prb, 2 * row * (planes > 2), spread(0), spread(0)
+    serving, leakage, interference = CHANNEL * row + prb, spread(0), spread(0)
     ar, ai = load_at(by_prb, serving), load_at(by_prb, serving + row)
-    br, bi = load_at(by_prb, serving + second) * (planes > 2), load_at(by_prb, serving + second + row) * (planes > 2)
     for index in range(len(interferers)):
         interferer = interferers[np.uintp(index)]
         if interferer.end_prb <= prb or interferer.start_prb >= prb + WIDTH:
             continue
         at, power = interferer.trace_offset + prb, load_at(near_power, interferer.power_offset + prb)
-        cr, ci = load_at(traces, at), load_at(traces, at + row)
-        dr, di = load_at(traces, at + second), load_at(traces, at + second + row)
-        real, imaginary = ar * cr + ai * ci + br * dr + bi * di, ar * ci - ai * cr + br * di - bi * dr
-        further = 4 * row
+        gr, gi = load_at(traces, at), load_at(traces, at + row)
+        real, imaginary, further = ar * gr + ai * gi, ar * gi - ai * gr, 2 * row
         while further < planes * row:
             hr, hi = load_at(by_prb, serving + further), load_at(by_prb, serving + further + row)
             gr, gi = load_at(traces, at + further), load_at(traces, at + further + row)
@@ -154,6 +192,17 @@ def _whitened_gain(by_prb: NDArray, prb: int, noise_floor: Lanes, covariance: ND
             if a == antennas:
                 total += (ar * ar + ai * ai) * inverse
     return total
+
+
+@inlined
+def esm_term(params: Struct, sinr: Lanes, beta: float) -> Lanes:
+    """What the effective SINR averages over PRBs: exp(-SINR / β), or 1 / (1 + SINR) under DFT-s-OFDM."""
+    return 1 / (1 + sinr) if params.dft_s_ofdm else exp2_minus(sinr * (np.float32(-_LOG2_E) / beta), 0.0)
+
+
+@inlined
+def sinr_of_esm_term(params: Struct, term: Lanes, beta: Lanes) -> Lanes:
+    return 1 / term - 1 if params.dft_s_ofdm else beta * log2(term) * -math.log(2)
 
 
 @lean

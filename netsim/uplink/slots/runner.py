@@ -11,10 +11,11 @@ from netsim.cells import CellSettings
 from netsim.cells.histograms import EDGES
 from netsim.uplink.demand import Demand
 from netsim.uplink.simd.lanes import WIDTH
-from netsim.uplink.slots import decoder, fading, receiver, state
+from netsim.uplink.slots import fading, measurement, receiver, state
 from netsim.uplink.slots.config import SlotConfig
 from netsim.uplink.slots.counters import SlotBatch
 from netsim.uplink.slots.kernel import run_slots
+from netsim.uplink.slots.link_adaptation import required_sinr_table
 
 _CALL_SLOTS = 2000  # between calls Ctrl-C is heard; each has its own draws, so this is part of what a seed means
 _BINS = 32
@@ -127,6 +128,12 @@ def _lanes(*shape: int, fill: float = 0) -> NDArray[np.float32]:
     return spare[-spare.ctypes.data % 64 // 4 :][: math.prod(shape)].reshape(shape)
 
 
+def _aligned(values: NDArray) -> NDArray[np.float32]:
+    copy = _lanes(*values.shape)
+    copy[:] = values
+    return copy
+
+
 def _interference(config: SlotConfig) -> state.Interference:
     cells, near_cells = config.neighbours.shape
     far = -(-cells // WIDTH) * WIDTH * int(config.params["has_far_cells"][0])
@@ -147,10 +154,10 @@ def _channel(config: SlotConfig) -> state.Channel:
     """Without fading it stays as it starts, with a gain of 1 on every antenna."""
     slots, row = config.slots, config.tap_phasors.shape[2]
     traces = _lanes(fading.TRACES, 2 * slots.antennas, row, fill=math.sqrt(0.5))
-    tap_phasors = _lanes(*config.tap_phasors.shape)
-    tap_phasors[:] = config.tap_phasors
     gain_history = _lanes(slots.csi_delay_slots + 1, fading.SERVING_TRACES, row, fill=slots.antennas)
-    return state.Channel(config.taps, tap_phasors, traces, gain_history, np.zeros(state.CSI_RING_SLOTS, np.int32))
+    products = _lanes(fading.TRACES * (slots.fading and slots.antennas == 2), 4, row)
+    history_index = np.zeros(state.CSI_RING_SLOTS, np.int32)
+    return state.Channel(config.taps, _aligned(config.tap_phasors), traces, products, gain_history, history_index)
 
 
 def _mac(config: SlotConfig) -> state.Mac:
@@ -163,6 +170,7 @@ def _mac(config: SlotConfig) -> state.Mac:
         harq=np.zeros((*shape, config.slots.harq_processes), state.HARQ_PROCESS),
         file_arrival_slots=np.zeros((*shape, config.queue_depth), np.int64),
         candidate=np.zeros(1, state.CANDIDATE),
+        required_sinr=_aligned(required_sinr_table(config.tb_table)),
     )
 
 
@@ -172,8 +180,9 @@ def _phy(config: SlotConfig) -> state.Phy:
     return state.Phy(
         grants=np.zeros((cells, grants + 1), state.GRANT),
         soft_sinr=_lanes(cells, config.slots.harq_processes, row),
-        interferers=np.zeros(near_cells + 1, state.INTERFERER),
+        interferers=np.zeros((cells, near_cells + 1), state.INTERFERER),
+        sinr=_lanes(cells, row, fill=1),
         by_prb=_lanes(receiver.CHANNEL + 2 * antennas, row, fill=1),
-        by_grant=_lanes(decoder.GRANT_ROWS, row, fill=1),
+        by_grant=_lanes(measurement.GRANT_ROWS, -(-cells * grants // WIDTH) * WIDTH, fill=1),
         covariance=_lanes(2 * antennas * (antennas + 1), WIDTH),
     )

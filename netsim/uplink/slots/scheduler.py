@@ -26,10 +26,14 @@ _DFT_WIDTH_ABOVE = _DFT_WIDTHS[np.searchsorted(_DFT_WIDTHS, np.arange(288), "rig
 @inlined
 def schedule(
     params: Struct, clock: Struct, mac: Mac, tb_table: NDArray, gains: NDArray, cell: int, grants: NDArray
-) -> None:
-    """Fill a cell's `grants`. `gains` is the fading as the cell last measured it, and `tb_table` is from `link`."""
+) -> bool:
+    """Fill a cell's `grants`, and tell whether its PRBs were dealt anew.
+
+    `gains` is the fading as the cell last measured it, and `tb_table` is from `link`.
+    """
     cell_state, contexts, harq_processes = mac.cells[cell], mac.contexts[cell], mac.harq[cell]
-    if not cell_state.keeps_allocation or (params.channel_aware and clock.uplink_slots % PF_REALLOCATION_SLOTS == 0):
+    reallocates = not cell_state.keeps_allocation or reallocation_due(params, clock.uplink_slots)
+    if reallocates:
         order = mac.arrival_order[cell, : cell_state.active_ues]
         room = _mark_waiting_ues(params, clock.harq_id, contexts, harq_processes, order)
         if room >= 0:
@@ -44,7 +48,15 @@ def schedule(
         if not grant.retransmission:
             gain = gain_sum(gains, context.fading_trace, grant.start_prb, grant.end_prb) * grant.inverse_prbs
             sinr = expected_sinr(cell_state, context, grant.prb_power, gain)
-            start_transport_block(params, context, harq, tb_table[np.uintp(grant.prbs)], sinr)
+            prbs = np.uintp(grant.prbs)
+            start_transport_block(params, context, harq, tb_table[prbs], mac.required_sinr[prbs], sinr)
+    return reallocates
+
+
+@inlined
+def reallocation_due(params: Struct, uplink_slots: int) -> bool:
+    """Whether even the cells that keep their allocation deal their PRBs anew."""
+    return bool(params.channel_aware and uplink_slots % PF_REALLOCATION_SLOTS == 0)
 
 
 @lean

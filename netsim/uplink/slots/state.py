@@ -64,6 +64,8 @@ UE = _struct(
 CELL = _struct(
     active_ues="i4",
     grant_count="i4",
+    first_lane="u4",  # of its grants in `Phy.by_grant`
+    interferer_count="u4",
     keeps_allocation="?",
     prb_offset_share="f4",  # of the unused PRBs, the share that lies below the first grant
     noise_dbm="f4",
@@ -183,8 +185,9 @@ class Channel(NamedTuple):
     """Fast fading. PRBs are padded with a spare vector, so that a load may start at any PRB."""
 
     taps: NDArray  # (fading steps, taps, 2)
-    tap_phasors: NDArray  # (taps, 2, padded PRBs)
+    tap_phasors: NDArray  # (taps, 2, padded PRBs): relative to the centre of the band
     traces: NDArray  # (traces, 2 x antennas, padded PRBs): H(f) at the present step, real and imaginary parts
+    outer_products: NDArray  # like `traces`, of the interfering ones at two antennas: |g0|², |g1|² and g1 g0*
     gain_history: NDArray  # (CSI delay + 1, serving traces, padded PRBs): |H|² summed over the antennas
     history_index: NDArray  # (CSI_RING_SLOTS,): each recent slot's place in `gain_history`
 
@@ -199,6 +202,7 @@ class Mac(NamedTuple):
     harq: NDArray  # HARQ_PROCESS, (cells, contexts, HARQ processes)
     file_arrival_slots: NDArray  # (cells, contexts, files): a ring
     candidate: NDArray  # CANDIDATE, (1,)
+    required_sinr: NDArray  # (PRBs + 1, 2 x lanes): the least at which each MCS or a higher one meets the BLER target
 
 
 class Phy(NamedTuple):
@@ -206,9 +210,10 @@ class Phy(NamedTuple):
 
     grants: NDArray  # GRANT, (cells, max grants + 1), in the order of their PRBs
     soft_sinr: NDArray  # (cells, HARQ processes, padded PRBs): what chase combining has gathered
-    interferers: NDArray  # INTERFERER, (near cells + 1,)
+    interferers: NDArray  # INTERFERER, (cells, near cells + 1)
+    sinr: NDArray  # (cells, padded PRBs): of the present transmissions
     by_prb: NDArray  # (rows, padded PRBs): of one cell, with the rows that `receiver` names
-    by_grant: NDArray  # (rows, padded PRBs): of one cell, with the rows that `decoder` names
+    by_grant: NDArray  # (rows, padded grants): of all cells, with the rows that `measurement` names
     covariance: NDArray  # (2 x antennas x (antennas + 1), lanes): for IRC
 
 

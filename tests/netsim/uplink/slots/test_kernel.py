@@ -5,7 +5,7 @@ import plain_slots
 import pytest
 from numpy.testing import assert_allclose
 
-from netsim.uplink.slots import fading, link, receiver
+from netsim.uplink.slots import fading, link
 
 SETTING = 0.8, -84
 # Cells with beams, short files and several UEs a cell, so that schedules change in nearly every slot.
@@ -91,7 +91,7 @@ def test_sinrs_and_the_choice_of_mcs_equal_the_plain_model(start, case):
         run.period()
         slots.append(slot := Slot(run, gain))
         last = slot.senders[-1]
-        assert_allclose(state.phy.by_prb[receiver.SINR, last.prbs], slot.sinrs(last), rtol=2e-3)
+        assert_allclose(state.phy.sinr[last.cell, last.prbs], slot.sinrs(last), rtol=2e-3)
         for me in (sender for sender in slot.senders if sender.cell in watched):
             context = me.cell, int(slot.grants[me]["context_id"])
             mcs = state.mac.harq[context][state.clock["harq_id"][0]]["mcs"]

@@ -62,34 +62,37 @@ class Layout(Section):
     """Where sites and UEs stand."""
 
     rings: int = Field(default=1, ge=0, le=20)
-    """Of three-cell sites around the centre: 0, 1 and 2 give 3, 21 and 57 cells."""
+    """The rings of three-cell sites around the central site: 0, 1 and 2 give 3, 21 and 57 cells."""
     isd_m: float = Field(default=200, ge=50, le=5000)
-    """Between sites; at least 70 in UMa and Case 1."""
+    """The inter-site distance. It must be at least 70 m in UMa and Case 1."""
     ues: int = Field(default=2100, ge=1, le=1_000_000)
-    """In the whole network."""
+    """The number of UEs in the whole network."""
     indoor_share: Share = 0.8
     """The probability that a UE is indoors."""
     bs_height_m: float | None = Field(default=None, ge=2, le=150)
-    """By default 10 in UMi, 25 in UMa and 32 in Case 1."""
+    """The height of the cells' antennas. By default it is 10 m in UMi, 25 m in UMa and 32 m in Case 1."""
     wrap_around: bool = True
-    """Links reach a site's nearest copy."""
+    """Wrap the grid around, so that the outer cells get as much interference as the central ones."""
     sites: str | None = None
-    """A planning sheet, in place of the hexagonal grid."""
+    """A [planning sheet](../guides/own-networks.md#planning-sheets), which replaces the hexagonal grid."""
     gains: str | None = None
-    """Coupling gains from elsewhere, in place of the layout and the radio model."""
+    """A file of [coupling gains](../guides/own-networks.md#coupling-gains), which replaces the layout and the radio
+    model."""
     links: int = Field(default=180, ge=0, le=10_000)
-    """How many of each UE's strongest links are kept; 0 keeps all. Others count at full power, or as a mean field."""
+    """How many of each UE's strongest links are kept exactly; 0 keeps all. The weaker ones are
+    [approximated](../guides/scale.md)."""
 
     handover_margin_db: float = Field(default=0, ge=0, le=10)
-    """A UE attaches to any of the cells within so much of its best."""
+    """A UE attaches to a random one of the cells that are within this margin of its strongest."""
     irregularity: Share = 0
-    """At 1, sites move by up to 0.3 `isd_m` each way, and heights, azimuths and tilts vary. It ends wrap-around."""
+    """How uneven the grid is. At 1, sites move by up to 0.3 `isd_m` along each axis, and heights, azimuths and tilts
+    vary. Any value above 0 turns wrap-around off."""
     hot_spots: int = Field(default=0, ge=0, le=10_000)
-    """Places where UEs gather, drawn from the seed."""
+    """The number of places where UEs gather. The seed decides where they are."""
     hot_spot_share: Share = 0.4
-    """Of the UEs, those in hot spots."""
+    """The share of the UEs that are in hot spots."""
     hot_spot_radius_m: float = Field(default=60, ge=1, le=5000)
-    """Of each hot spot."""
+    """The radius of each hot spot."""
 
     @property
     def cells(self) -> int:
@@ -104,47 +107,49 @@ class ByCell(Section):
     """What differs from cell to cell. Cells are given by name or pattern, and a later entry overrides an earlier."""
 
     settings: str | None = None
-    """A table of settings to start from. A setting is then the median cell's, and the others keep their offsets."""
+    """A table of each cell's α and P0 at the start. A controller then sets the median cell, and the other cells keep
+    their offsets from it."""
     traffic_spread: float = Field(default=0, ge=0, le=1.5)
-    """The standard deviation of the logarithm of a factor on each cell's load, which is drawn from the seed."""
+    """Each cell's load is multiplied by a log-normal factor. This is the standard deviation of its natural
+    logarithm."""
     traffic: dict[str, Factor] = {}
-    """That factor for chosen cells, such as `{"S01*" = 2}`."""
+    """A factor on the load of chosen cells, such as `{"S01*" = 2}`."""
     interfered_share: Share = 0
-    """The share of the cells, drawn from the seed, that have outside interference."""
+    """The share of the cells that have outside interference. The seed decides which."""
     interfered_rise_db: float = Field(default=10, ge=0, le=40)
-    """Each of them has a noise rise of 0.5 to 1.5 times this, on top of `uplink.noise_rise_db`."""
+    """Each of those cells has a noise rise of 0.5 to 1.5 times this value, on top of `uplink.noise_rise_db`."""
     noise_rise_db: dict[str, Annotated[float, Field(ge=0, le=60)]] = {}
-    """That rise for chosen cells, such as `{S03B = 12}`."""
+    """The noise rise of chosen cells, such as `{S03B = 12}`."""
 
 
 class Radio(Section):
     """Propagation after TR 38.901, or TR 36.814's Case 1."""
 
     model: Literal["umi", "uma", "case1"] = "umi"
-    """UMi is the street canyon."""
+    """Urban micro (street canyon), urban macro, or Case 1."""
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
-    """Of all cells."""
+    """The carrier frequency of all cells."""
     penetration: Literal["legacy", "low", "high", "mixed"] = "legacy"
-    """The model of walls; `legacy` is meant for under 6 GHz."""
+    """The model of building penetration loss. `legacy` is meant for carriers under 6 GHz."""
     high_loss_share: Share = 0.5
-    """Of buildings, under `mixed`."""
+    """The share of high-loss buildings under `mixed`."""
     shadowing: bool = True
-    """Log-normal."""
+    """Add log-normal shadow fading."""
 
 
 class Antenna(Section):
     """A cell's panel, at half-wavelength spacing, and its grid of beams."""
 
     rows: int = Field(default=4, ge=1, le=32)
-    """Of elements."""
+    """The rows of elements in the panel."""
     columns: int = Field(default=8, ge=1, le=32)
-    """Of elements."""
+    """The columns of elements in the panel."""
     beam_rows: int = Field(default=4, ge=1, le=16)
-    """Of beams."""
+    """The number of beam directions in elevation."""
     beam_columns: int = Field(default=8, ge=1, le=16)
-    """For cells without beams, set all four counts to 1."""
+    """The number of beam directions in azimuth. For a single element without beams, set all four counts to 1."""
     tilt_deg: float = Field(default=0, ge=-30, le=30)
-    """Electrical downtilt of the middle of the grid of beams. A planning sheet's own tilts come first."""
+    """The electrical downtilt of the middle of the grid of beams. Tilts in a planning sheet override it."""
     pattern: Literal["panel", "sector-3d", "sector-2d"] = "panel"
     """TR 38.901's panel, or TR 36.814's sector antenna, which needs all four counts at 1."""
 
@@ -153,38 +158,39 @@ class Uplink(Section):
     """The PUSCH link budget."""
 
     model: Literal["snapshot", "slots", "flows"] = "snapshot"
-    """The paper's snapshots, slot by slot, or the mean rates of file traffic."""
+    """The [model](model.md): the paper's snapshots, a simulation of every slot, or the mean rates of file traffic."""
     prbs: int = Field(default=100, ge=1, le=275)
-    """Of the carrier."""
+    """The carrier's bandwidth in PRBs."""
     numerology: int = Field(default=0, ge=0, le=3)
-    """μ; each step doubles a PRB's width."""
+    """μ, which gives a subcarrier spacing of 15 kHz × 2^μ."""
     max_power_dbm: float = Field(default=23, ge=-10, le=40)
-    """Pcmax."""
+    """A UE's maximum transmit power, Pcmax."""
     noise_figure_db: float = Field(default=5, ge=0, le=30)
-    """Of a cell."""
+    """The noise figure of a cell's receiver."""
     noise_rise_db: float = Field(default=0, ge=0, le=40)
     """Interference from outside the network, as a rise of the noise floor."""
     allocation: Literal["headroom", "equal", "min-snr"] = "headroom"
-    """How many PRBs a UE short of power gets."""
+    """The [rule](model.md#snapshots) that limits the PRBs of a power-limited UE."""
     min_snr_db: float = Field(default=0, ge=-20, le=40)
-    """Under `min-snr`, the SNR on a PRB down to which a UE at full power spreads."""
+    """Under `min-snr`, a UE at full power gets more PRBs as long as its SNR stays above this value."""
     closed_loop: Literal["off", "accumulated", "absolute"] = "off"
-    """The kind of TPC commands."""
+    """The mode of the TPC commands of closed-loop power control."""
     target_sinr_db: float = Field(default=10, ge=-20, le=50)
-    """What closed-loop power control steers each UE towards."""
+    """The SINR that the closed loop aims at for each UE."""
     gap_db: float = Field(default=0, ge=-20, le=30)
-    """The gap to Shannon's bound. In the flow model it may be negative, for the gain of several antennas."""
+    """The SINR gap to Shannon's bound. In the flow model it may be negative, to stand for the gain of several
+    antennas."""
     efficiency: float = Field(default=1, ge=0.01, le=10)
-    """A share of the Shannon rate. In the flow model it may be over 1, for several layers."""
+    """A factor on the Shannon rate. In the flow model it may be over 1, to stand for several layers."""
     max_bps_per_hz: float | None = Field(default=None, ge=0.01, le=30)
     """A cap on spectral efficiency."""
     burstiness: float = Field(default=1, ge=0, le=100)
-    """In the flow model, a factor on how much interference comes and goes; at 0 uploads meet its mean."""
+    """In the flow model, a factor on how bursty interference is. At 0, every upload meets the mean interference."""
     takes_turns: bool = False
-    """In the flow model, uploads keep their widest grant and share a busy cell in time, so a UE that is short of power
-    gains none for each PRB."""
+    """In the flow model, uploads share a busy cell in time instead of frequency. Each keeps its widest grant, so a
+    power-limited UE's power per PRB does not rise with the load."""
     latency_s: float | None = Field(default=None, ge=0, le=10)
-    """In the flow model, what each upload takes beyond sending and queueing; by default HARQ's delay, or 0 with a link
+    """In the flow model, a fixed delay that is added to each upload. By default it is HARQ's delay, or 0 with a link
     curve of your own."""
 
 
@@ -192,44 +198,46 @@ class Slots(Section):
     """The channel, the receiver, link adaptation and the scheduler of the slot model."""
 
     fading: bool = True
-    """Without it, antennas only add their gain."""
+    """Simulate fast fading. Without it, the receive antennas only add their array gain."""
     speed_kmh: float = Field(default=3, ge=0, le=500)
-    """Sets the Doppler shift."""
+    """The UEs' speed. It sets the Doppler shift, and does not move them."""
     delay_spread_ns: float = Field(default=300, ge=0, le=5000)
-    """Root mean square."""
+    """The RMS delay spread."""
     antennas: int = Field(default=2, ge=1, le=8)
-    """Receive antennas that fade independently, each with the gain of the serving beam."""
+    """The number of receive antennas. They fade independently, and each has the gain of the serving beam."""
     receiver: Literal["mrc", "irc"] = "mrc"
-    """`irc` is MMSE with interference rejection."""
+    """Maximum-ratio combining, or MMSE with interference rejection."""
     faded_cells: int = Field(default=20, ge=0, le=200)
-    """A cell's strongest neighbours, which fade; the rest interfere with their mean."""
+    """Interference from this many of a cell's strongest neighbours fades. The others interfere with their mean
+    power."""
     waveform: Literal["cp-ofdm", "dft-s-ofdm"] = "cp-ofdm"
-    """PRBs combine by EESM, or under `dft-s-ofdm` by MMSE equalisation."""
+    """A block's effective SINR comes from EESM under `cp-ofdm`, and from MMSE equalisation under `dft-s-ofdm`."""
     mcs_table: Literal["64qam", "256qam", "lte"] = "64qam"
-    """Of TS 38.214, or TS 36.213's formats."""
+    """One of TS 38.214's MCS tables, or LTE's transport formats from TS 36.213."""
     fixed_mcs: int | None = Field(default=None, ge=0, le=28)
-    """Turns link adaptation off."""
+    """One MCS for all transmissions, which turns link adaptation off."""
     dmrs_symbols: int = Field(default=2, ge=1, le=4)
-    """Of a slot's 14."""
+    """How many of a slot's 14 symbols carry DMRS instead of data."""
     control_prbs: int = Field(default=0, ge=0, le=274)
-    """Of `uplink.prbs`, those that carry no data."""
+    """How many of `uplink.prbs` are kept for control channels, and carry no data."""
     bler_target: float = Field(default=0.1, ge=0.001, le=0.5)
-    """Of first transmissions."""
+    """The target block error rate of first transmissions."""
     outer_loop: bool = True
-    """0.5 dB down after a failed first transmission, and up in proportion after a good one."""
+    """Outer-loop link adaptation. Its SINR offset falls by 0.5 dB after a failed first transmission, and rises after a
+    good one by the step that meets `bler_target`."""
     csi_delay_slots: int = Field(default=4, ge=1, le=31)
     """The age of the measurement from which an MCS is chosen."""
     harq_transmissions: int = Field(default=4, ge=1, le=8)
-    """With chase combining; what still fails returns to the queue."""
+    """The most transmissions of a block, which are chase-combined. Data that still fails returns to the queue."""
     harq_processes: int = Field(default=8, ge=1, le=16)
-    """A block is sent again after so many uplink slots."""
+    """The HARQ processes of a UE. A failed block is sent again after this many uplink slots."""
     scheduler: str = "round-robin"
-    """Who sends, after retransmissions: `round-robin`, `proportional-fair`, or
-    [your own](../guides/plugins.md#a-scheduler) as `file.py:function` or `module:function`."""
+    """The scheduler: `round-robin`, `proportional-fair`, or [your own](../guides/plugins.md#a-scheduler) as
+    `file.py:function` or `module:function`."""
     ues_per_slot: int = Field(default=16, ge=1, le=275)
-    """The most UEs that a cell schedules at once."""
+    """The most UEs that a cell schedules in one slot."""
     tdd_pattern: str = Field(default="U", max_length=160)
-    """Slots that repeat, such as `DDDSU`. Only U carries uplink data, so `U` alone is FDD."""
+    """The repeating pattern of slots, such as `DDDSU`. Only U slots carry uplink data, so `U` alone is FDD."""
 
     @field_validator("scheduler")
     @classmethod
@@ -252,27 +260,30 @@ class Traffic(Section):
     """Full buffers for some UEs of each cell in each snapshot, or files that arrive at random."""
 
     model: Literal["full-buffer", "ftp1", "ftp3"] = "full-buffer"
-    """Files need the slot model or the flow model."""
+    """Full buffers, or 3GPP's FTP model 1 or 3. The FTP models need `uplink.model` to be `slots` or `flows`."""
     active_ues: Loads = Field(default=[4], min_length=1)
-    """K, a cell's active UEs, or a list that repeats with one entry a period."""
+    """K, the number of active UEs in each cell. A list gives one value for each period, and repeats."""
     daily_profile: list[Load] | None = Field(default=None, min_length=1, max_length=1440)
-    """Loads over equal parts of each day, in place of `active_ues`."""
+    """Values of K for equal parts of each day, in place of `active_ues`."""
     shuffled: bool = False
     """Each sampling period draws its load from `active_ues` at random."""
     file_bytes: int = Field(default=500_000, ge=1, le=1_000_000_000)
-    """Of each file."""
+    """The size of each file."""
     files_per_s: float = Field(default=1, ge=0.0001, le=1000)
-    """Poisson arrivals for each cell under `ftp1`, and for each UE under `ftp3`."""
+    """The Poisson arrival rate of files: for each cell under `ftp1`, and for each UE under `ftp3`."""
     drop_after_s: float | None = Field(default=None, ge=0.01, le=600)
-    """When an unfinished file is given up; by default after 16 s a megabyte, as in TR 36.814, and at least 1 s."""
+    """An unfinished file is dropped after this time. The default is 16 s per megabyte, as in TR 36.814, and at least 1
+    s."""
     daily_factors: list[Factor] | None = Field(default=None, min_length=1, max_length=1440)
-    """Factors on the load over equal parts of each day. They multiply the files that arrive, or the active UEs."""
+    """Factors on the load for equal parts of each day. They multiply the arrival rate of files, or the number of active
+    UEs."""
     weekly_factors: list[Factor] | None = Field(default=None, min_length=7, max_length=7)
-    """Likewise for Monday to Sunday. A run begins on a Wednesday."""
+    """Seven factors on the load, for Monday to Sunday. The network's first day is a Wednesday."""
     hourly_noise: Share = 0
-    """The standard deviation of the logarithm of a factor that each cell draws for each hour."""
+    """Each cell draws a log-normal factor on its load for each hour. This is the standard deviation of its natural
+    logarithm."""
     daily_noise: Share = 0
-    """Likewise for each day."""
+    """Like `hourly_noise`, with a factor for each day."""
 
     @property
     def patience_s(self) -> float:
@@ -294,26 +305,28 @@ class Traffic(Section):
 
 
 class Timing(Section):
-    """The clock, in whole seconds, and what goes late or missing."""
+    """The clock, in whole seconds, and the delay and loss of the cells' reports."""
 
     period_s: int = Field(default=DAY_S, ge=1, le=366 * DAY_S)
-    """A sampling period: one trial."""
+    """The length of a sampling period, in which one setting is tried."""
     first_period: int = Field(default=1, ge=1, le=MAX_PERIODS)
-    """The run's period 1 has this period's traffic, snapshots and date, on the same network."""
+    """Start the run at this period of the network's life, with that period's traffic, snapshots and date."""
     snapshots: int = Field(default=16, ge=1, le=10_000)
-    """In a period, evenly spread."""
+    """The number of snapshots in a period. They are evenly spread over it."""
     slots: int = Field(default=4000, ge=1, le=MAX_SLOTS)
-    """With slots or flows, those simulated in each period. Its snapshots share them."""
+    """In the slot and flow models, the number of slots that stand for a period. They are divided among its
+    snapshots."""
     granularity_s: int = Field(default=DAY_S // 4, ge=1, le=366 * DAY_S)
-    """How often cells report; they also do when a period ends."""
+    """The granularity period: how often the cells report their counters. They also report when a sampling period
+    ends."""
     provisioning_delay_s: Delay = 0
-    """From a decision until it takes effect."""
+    """The time from a controller's decision until the setting takes effect."""
     report_delay_s: Delay = 0
-    """Of late reports."""
+    """The delay of a late report."""
     late_share: Share = 1
     """The share of reports that are late."""
     lost_share: Share = 0
-    """The share that never come."""
+    """The share of reports that never arrive."""
 
     @property
     def start_s(self) -> int:
@@ -328,20 +341,22 @@ class Timing(Section):
 
 
 class Objective(Section):
-    """The alpha-fair utility to maximise."""
+    """[What is maximised](model.md#utility-and-score)."""
 
     fairness: float = Field(default=1, ge=0, allow_inf_nan=True)
-    """The r of the fair mean; may be `inf`."""
+    """The fairness r: 0, 1 and 2 give the arithmetic, geometric and harmonic mean, and `inf` the minimum."""
     metric: Literal["rate", "sinr", "power", "energy"] = "rate"
-    """What the fair mean is of; or UE power or energy a bit, to be lowered under a bound on the rate."""
+    """`rate` and `sinr` maximise the fair mean of that quantity. `power` and `energy` minimise UE power or energy per
+    bit, and need a lower bound on the rate in `constraints`."""
     per: Literal["sample", "ue"] = "sample"
     """With `ue`, each UE's samples are averaged over the period before the fair mean is taken."""
     scoring_snapshots: int | None = Field(default=None, ge=1, le=MAX_SNAPSHOTS)
-    """Behind a true value; by default 512 for 21 cells, down to 16 for more, and about a period with slots."""
+    """The number of snapshots from which a true value is found. The default is 512 for up to 21 cells, and fewer for
+    larger networks. The slot model takes about one period."""
     warm_up_snapshots: int = Field(default=0, ge=0, le=100_000)
-    """Under closed loop, how long a setting runs before its true value is taken."""
+    """With a closed loop, the number of snapshots for which a setting runs before its true value is taken."""
     constraints: Texts = Field(default=[], max_length=20)
-    """Bounds on what the cells count, such as `p5_rate_bps>=2e6`."""
+    """[Bounds](../guides/directions.md#constraints) on the network's counters, such as `p5_rate_bps>=2e6`."""
 
     @property
     def bounds(self) -> tuple[Constraint, ...]:
@@ -382,30 +397,33 @@ class Objective(Section):
 
 
 class Control(Section):
-    """Who tunes, from where and for how long."""
+    """Which controller tunes the network, what it is told, and for how long it runs."""
 
     controller: str = "bo"
-    """A bundled name, or a plug-in."""
+    """A [bundled controller](controllers.md), or [your own](../guides/plugins.md)."""
     periods: int = Field(default=30, ge=1, le=MAX_PERIODS)
-    """Of a run."""
+    """The number of sampling periods in a run."""
     start: str | None = None
-    """Period 1's setting; otherwise the controller chooses."""
+    """The setting of period 1, such as `alpha=0.8,p0_dbm=-80`. Without it, the controller chooses."""
     clusters: int | Literal["site", "cell"] | list[int] = 1
-    """Groups of cells with a setting each: how many, one for each site or cell, or each cell's group."""
+    """Groups of cells that each have their own setting. Give their number, `site`, `cell`, or a list of each cell's
+    group."""
     prior: str = "three-cell"
-    """A scenario to sweep, a table of alpha, p0_dbm and fair means in bit/s, or `constant`."""
+    """The surface that the controller expects: a scenario to sweep, a table of alpha, p0_dbm and fair means in bit/s,
+    or `constant`."""
     prior_samples: int | None = Field(default=None, ge=1, le=GRID.size)
-    """Keep so many random settings of the prior, and interpolate."""
+    """Keep only this many random settings of the prior, and interpolate between them."""
     prior_mirrored: bool = False
-    """Turn the prior upside down."""
+    """Turn the prior upside down, to see how a controller copes with a misleading one."""
     library: Texts = Field(default=["shipped"], max_length=100)
-    """What safe-bo learns from."""
+    """The surfaces of other networks from which `safe-bo` learns."""
     context: bool = False
-    """Tell the controller the load, in active UEs a cell."""
+    """Tell the controller the load, as the number of active UEs per cell."""
     signals: bool = True
-    """Tell the controller the side counters that come with each reading, pooled and by cell."""
+    """Give the controller the [signals](outputs.md#signals) and each cell's counters with every reading."""
     options: dict[str, dict[str, Any]] = {}
-    """By controller's name; with a key `controller`, the name is a label of your own."""
+    """Each controller's options, under its name. A table that has the key `controller` defines a
+    [label](../guides/simulating.md#comparing)."""
 
     @field_validator("clusters", mode="before")
     @classmethod
@@ -430,19 +448,19 @@ class Compare(Section):
     """What `netsim compare` sets side by side, and on which recorded tables, if any."""
 
     controllers: list[str] = Field(default=["bo", "cd-gss", "random"], min_length=1, max_length=100)
-    """Names or labels."""
+    """The names or labels of the controllers to compare."""
     runs: int = Field(default=8, ge=1, le=MAX_RUNS)
-    """Seeds for each controller and table."""
+    """The number of runs for each controller and table. Each run has its own seed."""
     tables: list[str] = Field(default=[], max_length=1000)
-    """Replayed in place of the simulator."""
+    """Recorded tables, which are replayed in place of the simulator."""
     parameters: list[str] = []
-    """Their columns; by default all but the value."""
+    """The tables' columns that hold the parameters; by default all but the value."""
     value: str | None = None
-    """By default their last column."""
+    """The tables' column that holds the objective; by default the last."""
     minimise: bool = False
     """Smaller values are better."""
     signals: list[str] = Field(default=[], max_length=20)
-    """Their columns of side counters."""
+    """The tables' columns that controllers get as signals."""
 
     @model_validator(mode="after")
     def _columns_need_tables(self) -> Self:
@@ -468,12 +486,12 @@ class PlanColumns(Section):
 
 
 class Files(Section):
-    """How to read the tables that a scenario names, where they leave it open."""
+    """How to read the tables that a scenario names, where netsim cannot tell by itself."""
 
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     sheet: str | None = None
-    """A worksheet, or an archive's member."""
+    """The worksheet of a workbook, or the member of an archive, to read."""
     encoding: str | None = None
     """A code page, such as `cp1251`."""
     columns: PlanColumns = PlanColumns()
@@ -484,22 +502,22 @@ class Output(Section):
     """What a run writes besides its tables."""
 
     pm_xml: bool = False
-    """The counters as 3GPP XML."""
+    """Also write the counters as [TS 32.435 XML](outputs.md#pm-xml)."""
 
 
 class Event(Section):
     """A jammer, a crowd or an outage. Write each as an `[[events]]` table."""
 
     at_s: float = Field(ge=0)
-    """When it begins, counted from the start of the network's first period."""
+    """When the event begins, counted from the start of the network's first period."""
     duration_s: float | None = Field(default=None, ge=1)
-    """By default it never ends."""
+    """How long the event lasts. By default it never ends."""
     cells: list[str] = Field(min_length=1)
-    """A name or a pattern such as `T01*`, or a list of them."""
+    """A cell's name, a pattern such as `T01*`, or a list of them."""
     rise_db: float | None = Field(default=None, ge=0, le=MAX_RISE_DB)
-    """Of the cells' noise floor, over its usual level."""
+    """Raises the cells' noise floor by this much."""
     factor: float | None = Field(default=None, ge=0, le=MAX_TRAFFIC_FACTOR)
-    """On the cells' active UEs, or on the rate at which their files arrive."""
+    """Multiplies the cells' active UEs, or the arrival rate of their files."""
     on: bool | None = None
     """`false` switches the cells off."""
 
@@ -527,9 +545,9 @@ class Scenario(Section):
     version: str | None = None
     """The release that wrote the file, for the record."""
     name: str = Field(default="scenario", max_length=200)
-    """The title of reports; a file's name replaces the default."""
+    """The title of reports. In a scenario file, the default is the file's name."""
     seed: int = Field(default=0, ge=0, le=2**63 - 1)
-    """One scenario and seed give one network in every command."""
+    """The seed of all random numbers. The same scenario and seed give the same network in every command."""
     network: Layout = Layout()
     cells: ByCell = ByCell()
     radio: Radio = Radio()

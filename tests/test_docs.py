@@ -5,9 +5,11 @@ printed, on one core. Elsewhere each scenario is validated and then cut down to 
 """
 
 import gzip
+import io
 import re
 import runpy
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pandas as pd
@@ -85,6 +87,10 @@ def run_shell(block, cli, added=("--no-report", "--jobs=1")):
         words = shlex.split(line, comments=True)
         if words[:3] == ["python", "-m", "controllers.contract"]:
             assert contract.main(words[3:]) == 0
+        elif words[:1] == ["python"] and len(words) == 2:
+            with redirect_stdout(io.StringIO()) as output:
+                runpy.run_path(words[1])
+            printed += output.getvalue()
         elif words and not line.startswith(COMMANDS_NOT_RUN):
             assert words[0] == "netsim", f"cannot run {line!r}"
             arguments = [each for word in words[1:] for each in (sorted(Path().glob(word)) or [word])]
@@ -103,8 +109,9 @@ def follow(tutorial, cli):
         elif language == "text":
             assert block.strip() in printed
         else:
-            name = re.findall(r"Save\s+this\s+as\s+`(.+?)`", text[: found.start()])[-1]
-            Path(name).write_text(block, encoding="utf-8")
+            verb, name = re.findall(r"(Save|Add)\s+this\s+(?:as|to)\s+`(.+?)`", text[: found.start()])[-1]
+            with Path(name).open("a" if verb == "Add" else "w", encoding="utf-8") as file:
+                file.write(block)
 
 
 def test_a_researcher_compares_their_own_controller(cli):
@@ -114,8 +121,13 @@ def test_a_researcher_compares_their_own_controller(cli):
     assert netsim.load_scenario("race/scenario.toml").uplink.model == "slots"
     scored = pd.read_csv("race/periods.csv").groupby("controller")["score"].count()
     assert scored.to_dict() == {"climber.py:Climber": 30, "cd-gss": 30, "bo": 30}
-    assert Path("climb/report.html").exists()
-    assert Path("race/report.html").exists()
+    quiet, jammed = (pd.read_csv(f"{run}/periods.csv", index_col="period") for run in ("keep", "jam"))
+    p0s_dbm = ["p0_dbm_0", "p0_dbm_1", "p0_dbm_2"]
+    assert quiet.loc[12, "p0_dbm_2"] > quiet.loc[12, p0s_dbm[:2]].max() > -90
+    assert (jammed["rate_bps"] < 0.9 * quiet["rate_bps"]).idxmax() == 7
+    assert (jammed.loc[12, p0s_dbm] - quiet.loc[12, p0s_dbm]).tolist() == [10, 0, 0]
+    assert "Pareto front" in Path("swept/report.html").read_text(encoding="utf-8")
+    assert all(Path(run, "report.html").exists() for run in ("climb", "race", "keep", "jam"))
 
 
 def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):

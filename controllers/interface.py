@@ -18,14 +18,15 @@ Prior = Callable[[Array, int], Array]
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """A side counter, as a library's systems would read it."""
+    """A further counter, with the values that it has in each of a library's systems."""
 
     expected: Callable[[NDArray[np.intp]], Array]
-    """At some rows of the grid, shape (surfaces, rows); NaN for a surface that does not know it."""
+    """Maps rows of the grid to the counter's values there, with shape (surfaces, rows). They are NaN for a surface
+    without this counter."""
     scaled: Callable[[Array], Array]
     """Maps values to a scale on which systems that behave alike differ by about 1."""
     phrase: str = ""
-    """How a reason words a reading, such as "{:.0%} of transmissions are short of power"."""
+    """How an explanation quotes a reading, such as "{:.0%} of transmissions are short of power"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +41,23 @@ class Library:
     """For each of the task's coordinates, the distance over which such surfaces change markedly."""
     signals: Mapping[str, Signal] = field(default_factory=dict)
     proven: bool = False
-    """Its signals have been shown to tell where other systems are safe, so a long step may rest on them."""
+    """Whether its signals have been shown to tell where other systems are safe, which allows longer steps."""
     misfit: float = 1.0
     """A factor on how far a system is expected to lie from the nearest surface."""
     gaps: NDArray[np.floating] | None = None
-    """Where readings are of another quantity: its logarithm less the objective's, shaped as `log_values`."""
+    """For readings of another quantity than the objective: the logarithm of that quantity minus the objective's, shaped
+    like `log_values`."""
     reach: float = 1.0
     """A factor on the length of a step, for a library that holds tested models of this very system."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What else to keep low, where settings tie in the objective."""
+    """A second quantity to keep low, which decides between settings that tie in the objective."""
 
     name: str
     of: Callable[[Array, Mapping[str, float]], Array]
-    """Maps points and the latest signals to costs, in a unit of which less than 1 hardly matters."""
+    """Maps points and the latest signals to costs. Choose the unit so that a difference under 1 hardly matters."""
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,13 @@ class Constraint:
     name: str
     bound: float
     upper: bool = False
-    """The quantity must stay at most the bound, and not at least."""
+    """True for an upper bound, and False for a lower one."""
     library: Library | None = None
     """How the quantity varies with the setting in other systems, where that is known."""
     relative: bool = False
-    """The bound and the readings are shares of what the start gives, so the start's true value is 1.
+    """Whether the bound and the readings are shares of the start's value, so that the start's true value is 1.
 
-    One such reading past the bound may be noise. Whoever knows that it is not says so in `Observation.harm`.
+    One such reading past the bound may be noise. A caller who knows that it is not reports it in `Observation.harm`.
     """
 
 
@@ -92,7 +94,7 @@ class Cell:
     parameters: tuple[str, ...]
     """The parameters of the task's space that set this cell. Cells of one cluster share them."""
     neighbours: tuple[int, ...] = ()
-    """The places in `Task.cells` of its strongest neighbours, the strongest first; empty where they are unknown."""
+    """Its strongest neighbours as indices into `Task.cells`, the strongest first; empty if they are unknown."""
 
 
 class CellCounters(Mapping[str, Array]):
@@ -156,13 +158,14 @@ class Observation:
     noise_sd: float | None = None
     """The reading's standard deviation in the objective's units, where it is known."""
     readings: Mapping[str, float] = field(default_factory=dict)
-    """Of the constrained quantities, by name; any may be missing."""
+    """The readings of the constrained quantities, by name; any may be missing."""
     signals: Mapping[str, float] = field(default_factory=dict)
     """Side counters of the same period, by name. Any may be missing, biased or wrong."""
     cells: CellCounters | None = field(default=None, compare=False, repr=False)
     """The same period's counters, cell by cell; None where they are unknown."""
     harm: str = ""
-    """Whom the setting has harmed beyond doubt, in a sentence. It is to be left, whatever the value says."""
+    """A sentence that says whom the setting has clearly harmed. The controller should then leave the setting, however
+    good its value is."""
 
 
 @dataclass(frozen=True)
@@ -177,7 +180,8 @@ class Prediction:
     risk: float
     """The probability of a dip: a value below the floor, by default 90% of the start's (else of the first tried)."""
     gain: float | None = None
-    """Over the start, as in `Reason`, where the model can tell it better than a ratio of two means does."""
+    """The gain over the start, as in `Reason`. It is given where the model knows it better than the ratio of two
+    means."""
     gain_low: float | None = None
     gain_high: float | None = None
 
@@ -198,22 +202,23 @@ class Reason:
 
 @dataclass(frozen=True)
 class Needs:
-    """What a controller wants in its task, as its class's `needs`. Whoever builds the task may spare it the rest."""
+    """What a controller needs in its task. Set it as the class's `needs`, so that the rest need not be computed."""
 
     prior: bool = True
     library: bool = True
     constraints: bool = True
     start: bool = False
-    """It cannot begin without one, so it gets the usual setting where the user names none."""
+    """It needs a starting setting, and gets the usual one if the user names none."""
     start_option: str | None = None
-    """An option that holds a setting, and makes a start needless."""
+    """The name of an option that holds a setting. If that option is given, no start is needed."""
     opens_at_prior: bool = False
-    """Without a start it opens at the prior's best setting, so it gets that as one in a space too large to search."""
+    """Without a start, it begins at the prior's best setting. In a space too large to search, it is given that setting
+    as its start."""
     listed_space: bool = False
-    """It lists every setting, which rules out a setting for each of several clusters."""
+    """It enumerates all settings, and so cannot tune several clusters."""
     max_parameters: int | None = None
     gaps: bool = False
-    """It heeds `Library.gaps`. Others are told estimates of the objective in place of such readings."""
+    """It uses `Library.gaps`. Other controllers get estimates of the objective in place of such readings."""
 
 
 class Controller(ABC):
@@ -234,7 +239,7 @@ class Controller(ABC):
         """The setting to deploy next."""
 
     def tell(self, observation: Observation) -> None:
-        """Take in a reading of any setting, asked for or not. One that is not finite is no data, and is dropped."""
+        """Record a reading of any setting, asked for or not. A reading that is not finite is dropped."""
         self.task.space.point(observation.setting)
         if np.isfinite(observation.value):
             self.observations.append(observation)
@@ -253,7 +258,7 @@ class Controller(ABC):
         return None
 
     def predict_all(self, settings: Sequence[Setting], situation: Situation) -> list[Prediction | None]:
-        """`predict` for many settings, as a map of them needs. Write it where they are faster together."""
+        """`predict` for many settings at once. Override it if that is faster than one at a time."""
         return [self.predict(setting, situation) for setting in settings]
 
     def explain(self, situation: Situation) -> Reason | None:

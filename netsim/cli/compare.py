@@ -26,20 +26,30 @@ from netsim.common.units import comparison_text
 
 def compare(
     scenario: ScenarioName = "paper",
-    controllers: Annotated[str | None, typer.Option(metavar="A,B", help="The controllers to compare.")] = None,
-    runs: Annotated[int | None, typer.Option(metavar="N", help="Seeds for each controller and table.")] = None,
+    controllers: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The controllers to compare, such as bo,cd-gss,file.py:Class.")
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="How many runs each controller gets, each with its own seed.")
+    ] = None,
     periods: Periods = None,
     start: Start = None,
     table: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Replay this table, not the simulator; may be repeated.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Replay this table of measurements instead of simulating; may be repeated."),
     ] = None,
     parameters: Annotated[
         str | None, typer.Option(metavar="A,B", help="The tables' parameter columns; by default all but the value.")
     ] = None,
-    value: Annotated[str | None, typer.Option(metavar="NAME", help="The tables' value; by default the last.")] = None,
-    minimise: Annotated[bool, typer.Option("--minimise", "--minimize", help="Smaller values are better.")] = False,
+    value: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The tables' column to optimise; by default the last.")
+    ] = None,
+    minimise: Annotated[
+        bool, typer.Option("--minimise", "--minimize", help="Minimise that column instead of maximising it.")
+    ] = False,
     signals: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The tables' columns that controllers get as side counters.")
+        str | None,
+        typer.Option(metavar="A,B", help="The tables' columns of further counters to show to the controllers."),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -49,7 +59,10 @@ def compare(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Compare controllers on common random numbers. After an interruption, the same command with --out resumes."""
+    """Compare controllers on the same networks and traffic.
+
+    To resume after an interruption, repeat the command with --out DIR.
+    """
     from netsim.parallel.journal import FILE_NAME
 
     flags = {

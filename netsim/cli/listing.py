@@ -13,7 +13,7 @@ from netsim.pm.rows import Contents
 _WIDTH = 80
 _MOST_NAMES = 40
 _MOST_CELLS = 3
-_NO_RECIPE = "No uplink rate is known by its name; choose one with --kpi NAME."
+_NO_RECIPE = "No uplink rate was recognised among the counters; choose one with --kpi NAME."
 
 
 def print_contents(held: Contents, as_json: bool) -> None:

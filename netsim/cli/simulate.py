@@ -43,7 +43,9 @@ def network(
 
 def sweep(
     scenario: ScenarioName = "paper",
-    snapshots: Annotated[int | None, typer.Option(metavar="N", help="Snapshots that every setting meets.")] = None,
+    snapshots: Annotated[
+        int | None, typer.Option(metavar="N", help="Evaluate every setting on this many snapshots.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
@@ -52,7 +54,10 @@ def sweep(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Evaluate all 912 settings. The slot model simulates some, and interpolates the rest."""
+    """Evaluate all 912 settings of alpha and P0.
+
+    The slot model simulates some of them, and interpolates the rest.
+    """
     from netsim.experiments.pages.ties import TIE, plateau
     from netsim.scenario.settings import format_setting
 
@@ -70,16 +75,24 @@ def sweep(
 def run(
     scenario: ScenarioName = "paper",
     controller: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A bundled name, module:Class or file.py:Class.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A bundled controller such as bo or safe-bo, or your own as file.py:Class or module:Class.",
+        ),
     ] = None,
     periods: Periods = None,
     start: Start = None,
     samples: Annotated[
-        bool, typer.Option("--samples", help="Also write every sample, and with slots ues.csv.")
+        bool, typer.Option("--samples", help="Also write samples.csv, and in the slot model ues.csv.")
     ] = False,
     pm_xml: Annotated[bool, typer.Option("--pm-xml", help="Also write the counters as 3GPP XML in DIR/pm.")] = False,
-    day: Annotated[int | None, typer.Option(metavar="N", help="Begin with the network's Nth period.")] = None,
-    no_score: Annotated[bool, typer.Option("--no-score", help="Skip the sweep that gives true scores.")] = False,
+    day: Annotated[
+        int | None, typer.Option(metavar="N", help="Start at the network's Nth period instead of its first.")
+    ] = None,
+    no_score: Annotated[
+        bool, typer.Option("--no-score", help="Skip the sweep that the scores need, to save time.")
+    ] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
@@ -88,7 +101,10 @@ def run(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Tune the network with a controller. Ctrl-C keeps the finished periods."""
+    """Tune a simulated network with one controller.
+
+    If you press Ctrl-C, the finished periods are saved.
+    """
     loaded = shared.load(scenario, assignments, seed, {"timing.first_period": day, "output.pm_xml": pm_xml or None})
     destination = Destination("run", netsim.RunResult, out, no_report, overwrite)
     try:
@@ -137,7 +153,7 @@ def _print_scored(result: "netsim.RunResult") -> None:
         verdict = "keeps them all" if summary["feasible"] else "breaks one, and so scores 0"
         print(f"Constraints: broken in {summary['violation_share']:.0%} of the periods; the recommendation {verdict}.")
     if scenario.traffic.active_ues[1:]:
-        print("The load varies; these figures are for the next period's.")
+        print("The load varies; these figures are for the load of the next period.")
     bitrate = _bitrate(result.rate_bps, scenario.objective.fairness)
     print(f"Recommended: {format_setting(result.recommended)}  {bitrate}  score {result.score:.3f}")
 

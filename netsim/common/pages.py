@@ -26,6 +26,6 @@ def write_page(path: Path, page: str) -> None:
 
 
 def _is_ours(content: bytes) -> bool:
-    """A whole page, or the stub that releases up to 0.2.0 left when a write failed: its beginning, or nothing."""
+    """A whole page, or the stub that a failed write may have left: its beginning, or nothing."""
     start = content.replace(b"\r", b"").lstrip()[: len(_HEAD)]
     return _FOOTER in content or (_HEAD.startswith(start) and b"</html>" not in content)

@@ -27,6 +27,7 @@ from netsim.experiments import compare_summary
 from netsim.experiments.compare_run import PlannedRun, RunRecord, execute
 from netsim.experiments.events_table import scenario_events
 from netsim.experiments.output import Result, write_csv
+from netsim.experiments.poor_twin import warn_of_a_poor_twin
 from netsim.parallel.executors import Executor, open_executor
 from netsim.parallel.journal import FILE_NAME, Journal
 from netsim.scenario import Scenario, ScenarioSource, dump_scenario, load_scenario
@@ -44,7 +45,10 @@ _OWN_COLUMNS = ("controller", "table", "run", "period", "value", "score", "start
 
 @dataclass(frozen=True)
 class CompareResult(Result):
-    """`periods` has a row for each period of each run, `summary_table` one a controller, `scores` their means."""
+    """`periods` has a row for each period of each run, `summary_table` one for each controller.
+
+    `scores` has each controller's mean score in each period.
+    """
 
     FILES = ("summary.csv", "periods.csv", "scores.csv", "events.csv")
     scenario: Scenario
@@ -91,7 +95,7 @@ def compare(
 
     Arguments that are given replace the scenario's values. A controller that fails is reported in `summary_table`. With
     `resume_in`, finished runs are kept in that folder until a whole result is saved there, and are not run again.
-    Runs go to `jobs` processes (by default one a core) or to a Dask `scheduler`, with the same result.
+    Runs go to `jobs` processes (by default one for each core) or to a Dask `scheduler`, with the same result.
     `signals` are the tables' columns that the controllers get as side counters.
     """
     several = [controllers] if isinstance(controllers, str | Path | type | Controller) else controllers
@@ -99,6 +103,7 @@ def compare(
     listed = {"compare.controllers": names, "compare.tables": _texts(tables), "compare.runs": runs}
     others = {"compare.signals": _texts(signals), "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(listed | others))
+    warn_of_a_poor_twin(scenario)
     recorded = _read_tables(scenario)
     plans = _planned_runs(scenario, names or scenario.compare.controllers, recorded)
     journal = Journal(Path(resume_in) if resume_in else None, _fingerprint(scenario, recorded))

@@ -19,7 +19,7 @@ from netsim.uplink.seam import Outcomes
 
 
 class Evaluation:
-    """The result of `Simulator.evaluate`. After a batch, everything has a first axis with one entry a setting.
+    """The result of `Simulator.evaluate`. After a batch, everything has a first axis with a row for each setting.
 
     `objective` is the scenario's objective, of which more is better: a fair mean in bit/s or as a linear SINR, or else
     1/W or bit/J. `float(result)` gives it too.
@@ -59,7 +59,7 @@ class Evaluation:
 
     @cached_property
     def energy_nj_per_bit(self) -> Any:
-        """All the energy that UEs radiate, over all the bits that arrive."""
+        """The energy that UEs radiate, divided by the bits that are delivered."""
         return self._joined(lambda part: self._cost(part, "energy", by_cell=False))
 
     @cached_property

@@ -20,6 +20,7 @@ from netsim.engine.simulation import Simulation, keeps_histograms
 from netsim.experiments import run_tables
 from netsim.experiments.events_table import events_table
 from netsim.experiments.output import Result, write_csv
+from netsim.experiments.poor_twin import warn_of_a_poor_twin
 from netsim.parallel.executors import open_executor
 from netsim.pm import export
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
@@ -37,7 +38,7 @@ _ROWS_A_HISTOGRAM_ROW = 6  # by their size in memory
 class RunResult(Result):
     """The tables of a run, and its answer: `recommended`, with that setting's true `rate_bps` and `score`.
 
-    Those two are NaN in a run that was not scored. `samples` is there if asked for, and then under slots `ues` too.
+    Those two are NaN in a run that was not scored. `samples` and the slot model's `ues` need `samples=True`.
     """
 
     FILES = ("counters.csv", "periods.csv", "samples.csv", "signals.csv", "ues.csv", "events.csv", export.FILES)
@@ -134,6 +135,7 @@ def run(
     name = None if controller is None else names_of([controller])[0]
     control = {"control.controller": name, "control.periods": periods, "control.start": start}
     scenario = load_scenario(scenario, given(control | {"timing.first_period": day, "output.pm_xml": pm_xml}))
+    warn_of_a_poor_twin(scenario)
     if scenario.output.pm_xml:
         export.check_dates(scenario.timing, scenario.control.periods)
     network = lazy_network(scenario)

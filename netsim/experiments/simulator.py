@@ -69,10 +69,10 @@ class Simulator:
     def evaluate(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Evaluation:
         """Run the period under these open-loop parameters, which need not lie on the standard's grid.
 
-        Each argument broadcasts to (settings, cells) as in NumPy: a number holds for all cells, a 1-D array has a value
-        for each cell, and a 2-D array is a batch with a row a setting. So a batch of settings that are common to all
-        cells is a column, such as `p0s_dbm[:, None]`, and a 1-D array of any other length than the cells' is refused.
-        The cells take these very values, without the offsets of a scenario's `cells.settings`.
+        Each argument broadcasts to (settings, cells) as in NumPy. A number holds for all cells, a 1-D array has a value
+        for each cell, and a 2-D array is a batch with a row for each setting. A batch of settings that are common to
+        all cells is therefore a column, such as `p0s_dbm[:, None]`. The offsets of a scenario's `cells.settings` are
+        not added.
         """
         cells = len(self.network.cells)
         alphas, p0s_dbm = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)
@@ -87,16 +87,17 @@ class Simulator:
         return Evaluation(parts, self.network, self.scenario.objective, is_batch=2 in (alphas.ndim, p0s_dbm.ndim))
 
     def p0_gradient(self, alpha: ArrayLike, p0_dbm: ArrayLike) -> Array:
-        """The slope of the objective's natural logarithm for a dB of each cell's P0, in the flow model.
+        """The gradient of the objective's natural logarithm with respect to each cell's P0, per dB.
 
-        It takes one setting, and is that of the period's expected files, of which `evaluate` draws a sample.
+        It needs the flow model, and takes one setting. It holds for the period's expected traffic, of which `evaluate`
+        draws a random sample.
         """
         objective, cells = self.scenario.objective, len(self.network.cells)
         if (objective.metric, objective.per) != ("rate", "sample"):
             raise InputError("the gradient needs objective.metric = rate and objective.per = sample")
         given = _checked("alpha", alpha, cells), _checked("p0_dbm", p0_dbm, cells)
         if any(each.ndim == 2 for each in given):
-            raise InputError("the gradient takes one setting; give a number, or a value a cell")
+            raise InputError("the gradient takes one setting; give a number, or a value for each cell")
         settings = CellSettings(self.network.cell_names, *(np.full(cells, each, float) for each in given))
         parts = [
             (*model.p0_gradient(settings, demand, objective.fairness), times * model.samples_per_snapshot(demand))
@@ -115,7 +116,9 @@ class Simulator:
             raise InputError(f"alpha has {len(alphas)} settings and p0_dbm has {len(p0s_dbm)}; give as many of each")
         size, widest = max(sizes, default=1), max(self._samples, len(self.network.ues), len(self.network.cells))
         if size > (most := max(MAX_VALUES // widest, 1)):
-            raise InputError(f"a batch of {size:,} settings would not fit in memory; allowed is up to {most:,} a call")
+            raise InputError(
+                f"a batch of {size:,} settings would not fit in memory; allowed is up to {most:,} in one call"
+            )
         return size
 
     def _rng(self) -> np.random.Generator:
@@ -165,7 +168,7 @@ def _checked(name: str, given: ArrayLike, cells: int) -> Array:
     if not fits:
         raise InputError(
             f"{name} has the shape {values.shape}, but the network has {cells} cells; allowed is a number, ({cells},) "
-            f"for a value a cell, or a batch of (settings, {cells}) or (settings, 1), such as {name}[:, None]"
+            f"for a value for each cell, or a batch of (settings, {cells}) or (settings, 1), such as {name}[:, None]"
         )
     if not (allowed := np.abs(values, dtype=float) <= MAX_MAGNITUDE).all():
         place = np.argwhere(~allowed)[0].tolist()

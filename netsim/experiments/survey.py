@@ -27,7 +27,7 @@ class SurveyResult(Result):
 
     @property
     def ues(self) -> pd.DataFrame:
-        """With the terms of each coupling loss, unless the gains were imported."""
+        """A row for each UE. It has the terms of the coupling loss too, unless the gains were imported."""
         network = self.network
         attachment = {"cell": network.serving_cell, "beam": network.serving_beam}
         places = asdict(network.ues) if network.has_positions else {}
@@ -36,7 +36,7 @@ class SurveyResult(Result):
 
     @property
     def cells(self) -> pd.DataFrame:
-        """With compass azimuths, clockwise from north (+y), so that the table is itself a planning sheet."""
+        """A row for each cell. Azimuths are clockwise from north (+y), so the table can serve as a planning sheet."""
         network = self.network
         compass = {"azimuth_deg": (90 - network.cells.azimuth_deg) % 360}
         places = asdict(network.cells) | compass if network.has_positions else {}

@@ -13,6 +13,7 @@ import pandas as pd
 from controllers import Setting
 from netsim.common.progress import Progress, silent
 from netsim.experiments.output import Result
+from netsim.experiments.poor_twin import warn_of_a_poor_twin
 from netsim.parallel.executors import open_executor
 from netsim.scenario import Scenario, ScenarioSource, load_scenario
 from netsim.scenario.load import given
@@ -23,9 +24,10 @@ from netsim.truth.values import Truth
 
 @dataclass(frozen=True)
 class SweepResult(Result):
-    """`surface` has a row for each setting: alpha, p0_dbm, utility, rate_bps and score, and under slots simulated.
+    """`surface` has a row for each setting, with its `alpha`, `p0_dbm`, `utility`, `rate_bps` and `score`.
 
-    After those come the mean UE power `tx_power_dbm`, `energy_nj_per_bit`, and the 5% rate `p5_rate_bps`.
+    It also has the mean UE power `tx_power_dbm`, `energy_nj_per_bit`, and the 5th percentile `p5_rate_bps`. In the slot
+    model, `simulated` is false for a setting that was interpolated.
     """
 
     FILES = ("surface.csv",)
@@ -39,10 +41,10 @@ class SweepResult(Result):
         return GRID.setting(GRID.points[self.surface["score"].argmax()])
 
     def pareto(self, *figures: str) -> pd.DataFrame:
-        """The rows of `surface` that no other beats in all of these figures, whether or not they keep the constraints.
+        """The Pareto front: the rows of `surface` that no other row beats in all of these figures.
 
         Name two or more of `tx_power_dbm`, `energy_nj_per_bit`, `rate_bps` and `p5_rate_bps`. The default is UE power
-        and bitrate. The rows are in rising order of the first figure.
+        and bitrate. The rows are in rising order of the first figure. Constraints are ignored.
         """
         return pareto_front(self.surface, figures or ("tx_power_dbm", "rate_bps"))
 
@@ -75,6 +77,7 @@ def sweep(
 ) -> SweepResult:
     """Evaluate all 912 settings, on `jobs` cores (by default all) or a Dask `scheduler`, with the same result."""
     scenario = load_scenario(scenario, given({"objective.scoring_snapshots": snapshots}))
+    warn_of_a_poor_twin(scenario)
     with open_executor(jobs, scheduler) as executor:
         truth = Truth(scenario, executor, progress)
         surface = truth.surface()

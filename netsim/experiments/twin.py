@@ -39,7 +39,7 @@ _NO_PLAN = "No twin was fitted, since that needs a plan and today's settings."
 
 @dataclass(frozen=True)
 class TwinResult(Result):
-    """Ill cells, and what twins of the network advise. `save` also writes the best twin as a scenario."""
+    """The problem cells, and what twins of the network advise. `save` also writes the best twin as a scenario."""
 
     FILES = ("findings.csv", "checks.csv", "advised_settings.csv", *twin_scenario.FILES)
     findings: list[Finding]
@@ -53,7 +53,7 @@ class TwinResult(Result):
 
     @property
     def trusted(self) -> bool:
-        """Whether the twins foretold the days that were not fitted well enough to give advice."""
+        """Whether the twins predicted the days left out of the fit well enough to give advice."""
         return self._fit is not None and self._fit.twins.trusted
 
     @property
@@ -121,14 +121,14 @@ def twin(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> TwinResult:
-    """Name a network's ill cells from its counter files and, given a `plan` and `settings`, fit twins to them.
+    """Find a network's problem cells in its counter files and, given a `plan` and `settings`, fit twins to them.
 
     Args:
         settings: The table of settings under which the counters were taken, as a file or a DataFrame.
         signals: The counter of each signal that no preset finds, such as `{"interference_dbm": "UL RSSI"}`.
         volume: The counter of the uplink's traffic.
-        timezone: Of times without an offset.
-        prbs: Of the carrier; by default it is fitted.
+        timezone: The zone of times that have no offset.
+        prbs: The carrier's bandwidth in PRBs; by default it is fitted.
         plan_columns: The plan's column for each quantity, as in a scenario's `files.columns`.
     """
     _check(plan is not None and settings is None, fairness, prbs, seed)

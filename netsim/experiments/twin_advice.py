@@ -106,10 +106,10 @@ def _advice(twins: Twins, today: CellSettings, executor: Executor, progress: Pro
     heard = np.flatnonzero(twins.weights >= min(_LEAST_WEIGHT, twins.weights.max())).tolist()
     members, weights, start = [twins.members[at] for at in heard], twins.weights[heard], _start(today)
     bests: list[Place] = []
-    progress("Seeking the best setting", 0, len(members))
+    progress("Searching for the best setting", 0, len(members))
     for best in executor.map(partial(_climb, today=today), members):
         bests.append(best)
-        progress("Seeking the best setting", len(bests), len(members))
+        progress("Searching for the best setting", len(bests), len(members))
     places = list(dict.fromkeys([start, *bests, *(_halfway(start, best) for best in bests)]))
     logs = np.array([_logs(twin, today, places) for twin in members])
     changes = logs - logs[..., :1]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from netsim.cells import CellSettings
 from netsim.cells.offsets import moved
 from netsim.cells.settings_file import write_settings
+from netsim.experiments.poor_twin import POOR_TWIN_NAME
 from netsim.experiments.twin_advice import Fit
 from netsim.scenario import Scenario, dump_scenario
 from netsim.scenario.schema import MAX_SLOTS, Control, Uplink
@@ -68,7 +69,7 @@ def _scenario(fit: Fit, cell_bps: float) -> Scenario:
         "daily_factors": _daily_factors(fit.best),
     }
     tables = {
-        "name": "twin" if fit.twins.trusted else "twin that fits poorly",
+        "name": "twin" if fit.twins.trusted else POOR_TWIN_NAME,
         "network": {"gains": GAINS},
         "cells": {"settings": SETTINGS},
         "uplink": uplink,

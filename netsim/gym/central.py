@@ -62,7 +62,7 @@ class UplinkEnv(gymnasium.Env[Cells, Any]):
 
     An action is a row of `netsim.GRID.points`, or an array with one for each of several `control.clusters`. The reward
     is the measured fair mean, in Mbit/s or as a linear SINR, paid in the step in which a controller would be told of
-    it. `info["score"]` is the truth, and not for learning; `score=False` saves the time that it takes.
+    it. `info["score"]` is a true value, and not for learning; `score=False` saves the time that it takes.
     """
 
     def __init__(

@@ -33,16 +33,16 @@ class Record:
     """For counter files: their `files`, `digests`, time `window`, `kpi`, `weight`, `cells`, counts and `notes`."""
     key: str | None = None
     withdrawn: str | None = None
-    """The reason, if it was."""
+    """The reason, if the observation was withdrawn."""
     signals: dict[str, float] = field(default_factory=dict)
     at: str | None = None
     """When the measuring began, where that is known; `time` is when it was recorded."""
     scale: float = 1.0
-    """Takes `value` to the study's unit."""
+    """The factor that converts `value` to the study's unit."""
     correction: float = 1.0
-    """The factor that stands for cells whose rows are missing."""
+    """The factor that corrects for cells whose rows are missing."""
     blamed: bool = False
-    """Its setting is taken to be why they are missing."""
+    """Whether its setting is taken to be the cause of the missing rows."""
     doubt: dict[str, Any] | None = None
     """While it is doubted: the `kind`, the `cause`, and the figures by which a later reading may bear it out."""
     settled: str | None = None
@@ -50,7 +50,7 @@ class Record:
 
     @property
     def counted(self) -> float:
-        """Release 0.2.0 took values so small that a ratio to them overflows. They count as 0."""
+        """The value that counts. One so small that a ratio to it would overflow counts as 0."""
         return self.value * self.scale * self.correction if self.value >= LEAST_VALUE else 0.0
 
     def observation(self, period: int) -> Observation:

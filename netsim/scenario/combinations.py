@@ -23,8 +23,13 @@ _IDLE: list[tuple[str, tuple[Any, ...], list[str], str]] = [
     ("uplink.allocation", ("headroom", "equal"), ["uplink.min_snr_db"], "it needs uplink.allocation = min-snr"),
     ("traffic.model", ("full-buffer",), _FILE_KEYS, "it needs traffic.model = ftp1 or ftp3"),
     ("traffic.model", ("ftp1", "ftp3"), _LOAD_KEYS, "the load is traffic.files_per_s"),
-    ("network.hot_spots", (0,), ["network.hot_spot_share", "network.hot_spot_radius_m"], "give their number"),
-    ("cells.interfered_share", (0,), ["cells.interfered_rise_db"], "give that share"),
+    (
+        "network.hot_spots",
+        (0,),
+        ["network.hot_spot_share", "network.hot_spot_radius_m"],
+        "set network.hot_spots to 1 or more",
+    ),
+    ("cells.interfered_share", (0,), ["cells.interfered_rise_db"], "set cells.interfered_share above 0"),
     ("slots.fading", (False,), ["slots.speed_kmh", "slots.delay_spread_ns", "slots.receiver"], "turn fading on"),
     ("slots.antennas", (1,), ["slots.receiver"], "it takes two antennas to reject interference"),
     ("slots.fixed_mcs", tuple(range(29)), ["slots.bler_target", "slots.outer_loop"], "the MCS is not adapted"),
@@ -81,7 +86,7 @@ def _impossible(scenario: Any) -> Iterator[str]:
     if timing.slots < (least := timing.snapshots * len(slots.tdd_pattern)):
         yield f"timing.slots = {timing.slots}: allowed is from {least}, an uplink slot for each of timing.snapshots"
     if slots.mcs_table == "lte" and (scenario.uplink.prbs > 110 or slots.dmrs_symbols > 2):
-        yield "slots.mcs_table = lte has blocks for up to 110 uplink.prbs and 2 slots.dmrs_symbols"
+        yield "slots.mcs_table = lte needs uplink.prbs of at most 110 and slots.dmrs_symbols of at most 2"
     if slots.fixed_mcs == 28 and slots.mcs_table != "lte" and (slots.mcs_table, slots.waveform) != ("64qam", "cp-ofdm"):
         yield "slots.fixed_mcs = 28: allowed is 0 to 27 with this slots.mcs_table and slots.waveform"
 

@@ -21,7 +21,7 @@ def parse_constraint(text: str, relative: bool = False) -> Constraint:
         raise InputError(f"cannot read the constraint {text!r:.80}; write it like p5_rate_bps>=2e6 or iot_db<=20")
     is_share = match[3].rstrip().endswith("%")
     if is_share and not relative:
-        raise InputError(f"the constraint {text!r:.80} is relative to the start, which only a study's can be")
+        raise InputError(f"the constraint {text!r:.80} is relative to the start, which only a live study allows")
     try:
         bound = float(match[3].rstrip().removesuffix("%")) / (100 if is_share else 1)
     except ValueError:

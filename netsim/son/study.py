@@ -107,7 +107,7 @@ class Study:
             pilot: The only cells that change. Their `neighbours` count too, and all other cells serve as controls.
             plan: A site plan. Twins of the network then advise the study, and a pilot knows its neighbours.
             max_step_db: The largest change of any cell's typical UE power in one step. By default it is 4, and 8 once
-                twins have foretold every step.
+                twins have predicted every step.
             p5_share, cell_share: What the users' 5th percentile and every cell must keep of the start's, or 0.
             cell_shares: Another share for chosen cells, by name or pattern.
             window: The hours in which `tick` writes new settings, in `timezone`.
@@ -153,7 +153,7 @@ class Study:
         return save_files(files, Path(out))
 
     def deploy(self, setting: SettingSource | None = None, at: Time | None = None) -> Deployed:
-        """Record when a setting went live: by default the pending suggestion, now. Time then decides the booking."""
+        """Record when a setting went live: by default the pending suggestion, now. Counters are then booked by time."""
         chosen = None if setting is None else self._recordable(setting)
         with self._open(write=True) as study:
             return deploying.deploy(study, chosen, None if at is None else parse_time(at))

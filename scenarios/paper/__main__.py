@@ -58,7 +58,7 @@ def page(plan: Plan, exhibits: dict[str, Exhibit], verdicts: pd.DataFrame) -> Pa
         "Maggi, Valcarce and Hoydis, “Bayesian Optimization for Radio Resource Management: Open Loop Power Control”, "
         f"from {plan.runs} runs of netsim, on the networks of seeds {plan.seed} to {plan.seed + plan.runs - 1}. "
         f"BO is {'ours, with careful = true' if plan.careful else 'as printed, with careful = false'}. "
-        "A score is a setting's true fair mean over the best setting's."
+        "A score is a setting's true fair mean divided by the best setting's."
     )
     names = {"Claims that hold": "holds", "Claims that fail": "fails", "Not shown either way": "not shown"}
     facts = {name: f"{(verdicts['verdict'] == verdict).sum()} of {len(verdicts)}" for name, verdict in names.items()}

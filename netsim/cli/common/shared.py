@@ -20,17 +20,22 @@ if TYPE_CHECKING:
     from netsim.experiments.output import Result
     from netsim.scenario import Scenario
 
-ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's seed.")]
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario such as paper, slots or town.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Use this seed instead of the scenario's.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; by default a new folder in results/.")]
 Assignments = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario value; may be repeated.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in network.isd_m=500; may be repeated."),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use; by default all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
-Periods = Annotated[int | None, typer.Option(metavar="N", help="Sampling periods to run.")]
+Periods = Annotated[
+    int | None, typer.Option(metavar="N", help="How many sampling periods to run; each tries one setting.")
+]
 Start = Annotated[str | None, typer.Option(metavar="SETTING", help="Period 1's setting, like alpha=0.8,p0_dbm=-80.")]
 
 INTERRUPTED = 130

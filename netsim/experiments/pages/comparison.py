@@ -20,12 +20,12 @@ from netsim.scenario.settings import DIP_SHARE, USUAL_START
 from netsim.tasks.build import has_start
 
 _TERMS = (
-    "Means over runs, ± their 95% intervals. {score} Lost periods add up 1 − score. A dip is a period that scores "
-    "under {share:.0%} of what {start} would have scored in it. The worst score is the lowest in any period of any "
-    "run. Periods to 90% and 99% are those that the median run takes to reach such a score, and a dash means that it "
-    "never does. A step is one decision of the controller."
+    "Figures are means over runs, ± their 95% intervals. {score} Lost periods are the sum of 1 − score. A dip is a "
+    "period that scores under {share:.0%} of what {start} would have scored in it. The worst score is the lowest in "
+    "any period of any run. “Periods to 90%” is how long the median run takes to reach a score of 0.9, and a dash "
+    "means that it never does. A step is one decision of the controller."
 )
-_TABLE_SCORE = "A score holds a setting's mean in the table against the best setting's, which scores 1."
+_TABLE_SCORE = "A score compares a setting's mean in the table with the best setting's, which scores 1."
 _TITLES = {
     "dips": "periods with a dip",
     "violations": "periods with a violation",
@@ -33,8 +33,8 @@ _TITLES = {
     "ms a step": "time for a step (ms)",
 }
 _TIES = (
-    " Controllers are in the order given. “Over the fewest” is the difference in lost periods on the same runs; "
-    "where its interval includes 0, it is a tie."
+    " “Over the fewest” is how many more periods a controller lost than the best one, on the same runs. "
+    "It is a tie if that interval includes 0."
 )
 
 
@@ -44,15 +44,15 @@ def comparison_page(
     summary = pd.DataFrame(headline["controllers"])
     found, lost = standing(periods), lost_periods(periods)
     facts = {"Fewest lost periods": found.verdict} if found.verdict else {}
-    facts["Runs a controller"] = str((summary["runs"] + summary["failed_runs"]).max())
-    facts["Periods a run"] = str(scenario.control.periods)
+    facts["Runs per controller"] = str((summary["runs"] + summary["failed_runs"]).max())
+    facts["Periods per run"] = str(scenario.control.periods)
     table = pd.DataFrame(comparison_text(headline, found.margins)).rename(columns=_title)
     period_s = scenario.timing.period_s
     panels = [
         Panel("Summary", _terms(scenario) + _TIES * bool(found.margins), table=table, wide=True),
         Panel(
             "Deployed score",
-            "The mean, with its 95% interval. A score is a true value against the best.",
+            "The score of each period's setting, as a mean over runs with its 95% interval.",
             chart=_scores(scores, event_marks(events, period_s)),
         ),
         Panel("Lost periods", "Fewer are better.", chart=_losses(summary, lost, found.margins)),

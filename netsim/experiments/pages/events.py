@@ -20,7 +20,7 @@ def event_marks(events: pd.DataFrame, period_s: int) -> dict[float, str]:
 def events_panel(events: pd.DataFrame, period_s: int) -> Panel:
     table = _worded(events)
     table.insert(1, "after (h:min:s)", [_clock(time_s % period_s) for time_s in table.pop("time_s")])
-    caption = "Each change with the time into its period. Scores follow the network as it then is."
+    caption = "Times count from the start of each period. Later scores are for the changed network."
     return Panel("Events", caption, table=table, wide=True)
 
 

@@ -62,10 +62,10 @@ def run_map(periods: pd.DataFrame, recommended: Setting, truth: Truth) -> Panel:
         text = f"{_name(place)}: {worth.format(score)}"
         text += ", interpolated" * truth.is_interpolated(setting_of(row), end) + notes.get(place, "")
         tiles[place] = Tile(score, text, tied and not constrained)
-    caption = "The true objective of every setting" + " when all cells share it" * bool(clustered)
-    caption += " as the events left the network" * bool(end)
-    feasibility = ", or 0 if it is infeasible." if lowers_cost else ", feasible or not."
-    caption += feasibility if constrained else ", which the controller never sees."
+    caption = "The true objective of every setting" + ", applied to all cells" * bool(clustered) + "."
+    caption += " It shows the network after the last event." * bool(end)
+    feasibility = " An infeasible setting counts as 0." if lowers_cost else " Infeasible settings are shown too."
+    caption += feasibility if constrained else " The controller never sees this map."
     chart = setting_map(_cropped(tiles, marks), marks, ("", "1"), "" if constrained else _TIED, grow=True)
     title = "Surface and clusters" if clustered else "Surface and deployments"
     return Panel(title, f"{caption} Point at a setting for its value.", chart=chart)

@@ -21,7 +21,7 @@ from netsim.scenario.settings import GRID
 from netsim.truth.method import method_text
 from netsim.truth.values import Truth
 
-CLUSTER_SCORE = "The best is taken among settings for all cells alike, so a score above 1 is a gain from clusters."
+CLUSTER_SCORE = "The best setting is one that all cells share, so separate settings can score above 1."
 
 
 def run_page(
@@ -44,7 +44,7 @@ def run_page(
     ]
     if "reason" in periods:
         reasons = periods[["period", *recommended, "move", "reason"]]
-        caption = "What the controller said before each period."
+        caption = "Why the controller chose each setting."
         if periods["reason"].str.contains("a dip", na=False).any():
             caption += " A dip is a period whose true value is under the floor, by default 90% of the start's."
         panels.insert(2, Panel("Reasons", caption, table=titled(reasons), wide=True))
@@ -80,7 +80,7 @@ def _periods_panel(periods: pd.DataFrame, parameters: list[str], truth: Truth) -
 def _measured_panel(periods: pd.DataFrame, truth: Truth, marks: dict[float, str]) -> Panel:
     kind = "UE" if truth.scenario.traffic.model == "full-buffer" else "File"
     rates = {f"{kind} rate (Mbit/s)": periods["rate_bps"] / 1e6}
-    caption = f"The {fair_mean_text(truth.scenario.objective.fairness)}, as the cells reported it."
+    caption = f"The {fair_mean_text(truth.scenario.objective.fairness)} of the rates that the cells reported."
     return Panel(f"{kind} rates by period", caption, chart=by_period(periods["period"], rates, marks))
 
 

@@ -59,7 +59,7 @@ def _best(truth: Truth, period: int) -> dict[str, str]:
     else:
         tied = plateau(truth.values(period)).sum()
         label = "Best setting" if tied == 1 else f"One of {tied} best settings"
-    return {label + " for all cells alike" * (len(truth.clusters) > 1): setting_label(best) if best else "none"}
+    return {label + " common to all cells" * (len(truth.clusters) > 1): setting_label(best) if best else "none"}
 
 
 def _last_reading(periods: pd.DataFrame, truth: Truth) -> dict[str, str]:

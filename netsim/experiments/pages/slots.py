@@ -37,12 +37,12 @@ def _by_period(signals: pd.DataFrame, files: bool) -> list[Panel]:
             "Load",
             "Means over cells and time.",
             ("PRBs in use (%)", "prb_use", 100),
-            ("active UEs a cell", "active_ues", 1),
+            ("active UEs per cell", "active_ues", 1),
         ),
         panel("BLER", "The share of first transmissions that failed.", ("BLER (%)", "bler", 100), *dropped),
         panel(
             "UE power",
-            "The linear mean over transmissions, and the energy that UEs radiate for a bit that arrives.",
+            "Power is the linear mean over transmissions. Energy is what UEs radiate per delivered bit.",
             ("UE power (dBm)", "tx_power_dbm", 1),
             ("energy (nJ/bit)", "energy_nj_per_bit", 1),
         ),
@@ -50,7 +50,7 @@ def _by_period(signals: pd.DataFrame, files: bool) -> list[Panel]:
 
 
 def _spreads(samples: dict[str, pd.DataFrame], kind: str) -> list[Panel]:
-    of, caption = ("files" if kind == "File" else "UEs"), "Each setting meets the same traffic and fading."
+    of, caption = ("files" if kind == "File" else "UEs"), "Each setting is simulated with the same traffic and fading."
     rates = {label: np.maximum(table["rate_bps"].to_numpy() / 1e6, _LEAST_MBPS) for label, table in samples.items()}
     powers = {label: _finite(table["tx_power_dbm"]) for label, table in samples.items()}
     rows = [
@@ -76,7 +76,12 @@ def _spreads(samples: dict[str, pd.DataFrame], kind: str) -> list[Panel]:
             chart=distribution_chart(rates, f"{kind} rate (Mbit/s)", log=True, of=of),
         ),
         Panel("Spread of UE power", caption, chart=distribution_chart(powers, "UE power (dBm)", of=of)),
-        Panel("Distributions", f"Over {of}. Means of power and SINR are linear.", table=pd.DataFrame(rows), wide=True),
+        Panel(
+            "Distributions",
+            f"Over all {of}. Power and SINR are averaged linearly.",
+            table=pd.DataFrame(rows),
+            wide=True,
+        ),
     ]
 
 

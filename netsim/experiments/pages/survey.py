@@ -29,7 +29,11 @@ def survey_page(
         shown = shown.drop(columns="name")
     panels = [
         layout_panel(network),
-        Panel("Coupling loss", "On each UE's serving beam: the PL of the power formula.", chart=losses),
+        Panel(
+            "Coupling loss",
+            "Each UE's loss on its serving beam, which power control takes as its path loss.",
+            chart=losses,
+        ),
         Panel("Cells", caption, table=titled(shown), wide=True),
     ]
     lead = f"{describe(scenario)} {omission or ''}".strip()

@@ -37,7 +37,7 @@ def standing(periods: pd.DataFrame) -> Standing:
     if len(runs) < 2:
         return Standing("", {})
     if max(map(len, runs.values())) < 2:
-        return Standing("one run cannot tell", {})
+        return Standing("unknown, since that takes at least two runs", {})
     leader = min(runs, key=lambda name: runs[name].mean())
     margins = {name: _margin((each - runs[leader]).dropna()) for name, each in runs.items()}
     tied = [name for name, margin in margins.items() if margin == "tie"]

@@ -19,12 +19,12 @@ _INFEASIBLE = Marker("on the front, but breaks a constraint", "dot", "#e8710a")
 _LEAST_SHARE = 0.05
 _FRONTS = {
     "Bitrate against UE power": ("tx_power_dbm", "rate_bps"),
-    "Bitrate against energy a bit": ("energy_nj_per_bit", "rate_bps"),
+    "Bitrate against energy per bit": ("energy_nj_per_bit", "rate_bps"),
     "5% rate against UE power": ("tx_power_dbm", "p5_rate_bps"),
     "Bitrate against the 5% rate": ("p5_rate_bps", "rate_bps"),
 }
 _CAPTION = (
-    "No setting beats one on the front in both figures. Point at one to see which it is. "
+    "A setting is on the Pareto front if no other is better on both axes. Point at one to see its α and P0. "
     f"Settings with under {_LEAST_SHARE:.0%} of the highest {{}} are left out."
 )
 
@@ -33,7 +33,7 @@ def cost_facts(row: Any) -> dict[str, str]:
     """Of one row of the surface."""
     return {
         "Mean UE power": typeset(f"{row['tx_power_dbm']:.1f} dBm"),
-        "Energy a bit": f"{float(format(row['energy_nj_per_bit'], '.3g')):g} nJ",
+        "Energy per bit": f"{float(format(row['energy_nj_per_bit'], '.3g')):g} nJ",
         "5% rate": rate_text(row["p5_rate_bps"]),
     }
 
@@ -43,7 +43,7 @@ def front_panels(scenario: Scenario, surface: pd.DataFrame) -> list[Panel]:
         "rate_bps": f"{rate_label(scenario)} (Mbit/s)",
         "p5_rate_bps": "5% rate (Mbit/s)",
         "tx_power_dbm": "mean UE power (dBm)",
-        "energy_nj_per_bit": "energy a bit (nJ)",
+        "energy_nj_per_bit": "energy per bit (nJ)",
     }
     best, panels = surface.iloc[[int(surface["score"].argmax())]], []
     for title, (x, y) in _FRONTS.items():
@@ -68,5 +68,5 @@ def _points(rows: pd.DataFrame, x: str, y: str, marker: Marker | None = None) ->
 def _text(row: Any) -> str:
     setting = setting_label({"alpha": row["alpha"], "p0_dbm": row["p0_dbm"]})
     power, energy, tail = cost_facts(row).values()
-    text = f"{setting}: {rate_text(row['rate_bps'])}, 5% rate {tail}, {power}, {energy} a bit"
+    text = f"{setting}: {rate_text(row['rate_bps'])}, 5% rate {tail}, {power}, {energy} per bit"
     return text + ", interpolated" * (not row.get("simulated", True))

@@ -43,11 +43,20 @@ def twin_page(summary: dict[str, Any], names: Sequence[str], plan: Cells | None,
         spread = f"{share_text(advice['gain_low'], 0)} to {share_text(advice['gain_high'], 0)}"
         facts |= {"Advice": setting_text(advice["setting"]), "Expected": f"{share_text(advice['gain'], 0)} ({spread})"}
     rows = [{"cell": each["cell"], "finding": TITLES[each["kind"]], "evidence": each["evidence"]} for each in found]
-    caption = "They rest on the counters and the settings alone." if rows else "These counters show nothing ill."
+    caption = (
+        "Findings come from the counters and the settings alone, and need no twin."
+        if rows
+        else "These counters show no problem in any cell."
+    )
     panels.append(Panel("Findings", caption, table=pd.DataFrame(rows) if rows else None, wide=True))
     if notes := remarks(summary):
         panels.append(
-            Panel("The data", "What was lacking or in doubt.", table=pd.DataFrame({"note": notes}), wide=True)
+            Panel(
+                "The data",
+                "What was missing from the input, or had to be assumed.",
+                table=pd.DataFrame({"note": notes}),
+                wide=True,
+            )
         )
     lead = f"{summary['verdict']} {advice_text(summary)}".strip()
     return Page("Twins of the network" if plan else "Findings in the network", lead, facts, panels).html()
@@ -78,10 +87,10 @@ def _twins(summary: dict[str, Any]) -> Panel:
         for each in summary["twins"]
     ]
     caption = (
-        "They differ in what the counters leave open: the scheduler, the link curve and how path losses are counted. "
-        "They weigh by how well they fit, and the first is saved as the scenario."
+        "The twins differ in what the counters cannot tell: the scheduler, the link curve and how path losses are "
+        "counted. Each is weighted by how well it fits, and the first is saved as the scenario."
     )
-    caption += " The gain is what each expects of the advice." * bool(summary["advice"])
+    caption += " The gain is what each twin predicts for the advised setting." * bool(summary["advice"])
     return Panel("The twins", caption, table=pd.DataFrame(rows))
 
 
@@ -90,8 +99,8 @@ def _check(counter: str, rows: pd.DataFrame) -> Panel:
     rows = rows.assign(measured=scale * rows["measured"], modelled=scale * rows["modelled"])
     error = float(np.median(np.abs(rows["modelled"] - rows["measured"])))
     miss = f"{error:.2g} {_UNITS_OF_ERRORS.get(unit, unit)}"
-    caption = f"Each cell in busy periods that were not fitted. Half of them are within {miss} of the line."
+    caption = f"Each point is a cell in busy periods left out of the fit. Half are within {miss} of the line."
     if counter in _CALIBRATED:
-        caption += " Each cell was tuned to this counter on the other days, so the rate is the harder test."
+        caption += " Each cell was calibrated to this counter on the other days, so the rate is the harder test."
     chart = agreement_chart(rows["measured"].to_numpy(), rows["modelled"].to_numpy(), list(rows["cell"]))
     return Panel(f"{title} ({unit})", caption, chart=chart)

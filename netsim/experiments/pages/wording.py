@@ -15,9 +15,11 @@ from netsim.report import figures
 from netsim.report.page import Panel
 from netsim.scenario import Scenario
 
-SCORE = "A score is a setting's true fair mean over the best setting's."
-FEASIBLE_SCORE = "A score is a setting's true fair mean over the best feasible setting's, or 0 if it is infeasible."
-_COSTS = {"power": "UE power", "energy": "energy a bit"}
+SCORE = "A score is a setting's true fair mean divided by the best setting's."
+FEASIBLE_SCORE = (
+    "A score is a setting's true fair mean divided by the best feasible setting's, or 0 if it breaks a constraint."
+)
+_COSTS = {"power": "UE power", "energy": "energy per bit"}
 _TITLES = {
     "alpha": "α",
     "p0_dbm": "P0 (dBm)",
@@ -30,7 +32,7 @@ _TITLES = {
     "throughput_bps": "mean bitrate (Mbit/s)",
     r"p([\d.]+)_rate_bps": r"\1% rate (Mbit/s)",
     "(.+)_bps": r"\1 (Mbit/s)",
-    "active_ues": "active UEs a cell",
+    "active_ues": "active UEs per cell",
     "prb_use": "share of PRBs in use",
     "tx_power_dbm": "UE power (dBm)",
     "energy_nj_per_bit": "energy (nJ/bit)",
@@ -45,7 +47,7 @@ _TITLES = {
 
 def score_text(scenario: Scenario) -> str:
     if cost := _COSTS.get(scenario.objective.metric):
-        return f"A score is the least {cost} of a feasible setting over a setting's own, or 0 if it is infeasible."
+        return f"A score is the lowest feasible {cost} divided by a setting's own, or 0 if it breaks a constraint."
     return FEASIBLE_SCORE if scenario.objective.constraints else SCORE
 
 
@@ -115,11 +117,11 @@ def _traffic_text(scenario: Scenario) -> str:
     if traffic.model != "full-buffer":
         return (
             f"FTP model {traffic.model[-1]} with {traffic.files_per_s:g} files of {traffic.file_bytes / 1e3:g} kB "
-            f"a second and {'cell' if traffic.model == 'ftp1' else 'UE'}"
+            f"per second and {'cell' if traffic.model == 'ftp1' else 'UE'}"
         )
     joint = " or " if traffic.shuffled else ", then "
     load = "a daily profile of" if traffic.daily_profile else joint.join(map(str, traffic.active_ues[:8]))
-    return f"{load} active UEs a cell with full buffers"
+    return f"{load} active UEs per cell with full buffers"
 
 
 def _uplink_text(scenario: Scenario) -> str:
@@ -128,6 +130,6 @@ def _uplink_text(scenario: Scenario) -> str:
         return f"{uplink.model.removesuffix('s')} model with {uplink.allocation} allocation, "
     duplex = "FDD" if set(slots.tdd_pattern) == {"U"} else f"TDD {slots.tdd_pattern}"
     return (
-        f"slot model with {scenario.timing.slots:,} slots a period, {duplex}, {Path(slots.scheduler).name} scheduler "
+        f"slot model with {scenario.timing.slots:,} slots per period, {duplex}, {Path(slots.scheduler).name} scheduler "
         f"with {uplink.allocation} allocation, {slots.antennas}-antenna {slots.receiver.upper()}, "
     )

@@ -43,7 +43,7 @@ class Suggestion(_HasCells):
 
     period: int
     setting: Setting
-    """That of the median cell."""
+    """The setting of the median cell."""
     reason: Reason
     config: dict[str, dict[str, Any]]
     """The setting in the spelling of `rrc`, `srsran` and `ns3`."""
@@ -54,14 +54,15 @@ class Suggestion(_HasCells):
 
 @dataclass(frozen=True)
 class Doubt:
-    """An observation that is stored, and does not count until it is confirmed, withdrawn or borne out."""
+    """An observation that looks wrong. It is stored, but does not count until it is confirmed or later data bear it
+    out."""
 
     number: int
     kind: str
     """`unit`, `kpi`, `cells`, `hours`, `clock` or `value`."""
     cause: str
     command: str
-    """What most likely settles it; `alternative` settles it the other way."""
+    """The command that most likely settles the doubt. `alternative` settles it the other way."""
     alternative: str
     scale: float = 1.0
     """The factor that would undo a change of unit."""
@@ -72,14 +73,14 @@ class Receipt:
     """Once this is returned, the observation is on disk."""
 
     observation: Record | None
-    """None only after a step whose rows all straddle a change of setting."""
+    """The stored observation. It is None only if all rows of a step straddle a change of setting."""
     repeated: bool
-    """It was there already, and has not been counted again."""
+    """Whether the study had it already, in which case it was not counted again."""
     notes: list[str]
     observations: list[Record] = field(default_factory=list)
-    """All that were recorded or added to; `observation` is the last."""
+    """All observations that were recorded or gained rows; `observation` is the last."""
     doubts: list[Doubt] = field(default_factory=list)
-    """Of those."""
+    """The doubts about those observations."""
     recipe: list[str] = field(default_factory=list)
     """The recipe in words, if these files proposed it."""
 
@@ -126,12 +127,13 @@ class LoopStatus:
     left_alone: list[str] = field(default_factory=list)
     """The cells that someone else has changed."""
     periods: list[dict[str, Any]] = field(default_factory=list)
-    """The guard's latest: `at`, the `change` against the start from `low` to `high` (90%), and the `silent` cells."""
+    """The latest periods that the guard checked. Each has its time `at`, its `change` from the start with a 90%
+    interval from `low` to `high`, and its `silent` cells."""
     audit: list[dict[str, Any]] = field(default_factory=list)
     """Every action's `at`, `action`, `setting` and `reason`, the oldest first."""
     proposed: Setting | None = None
     barred: list[Setting] = field(default_factory=list)
-    """These were rolled back, and are written again only if approved."""
+    """The settings that were rolled back. They are written again only after approval."""
     patience_h: float = PATIENCE_H
 
 
@@ -149,13 +151,17 @@ class Estimate(_HasCells):
 
 @dataclass(frozen=True)
 class Status(_HasCells):
-    """`cells` has each cell's `change` at `compared`, with its 90% interval from `low` to `high`, the worst first."""
+    """The state of a study.
+
+    `cells` has each cell's `change` under the setting `compared`, with its 90% interval from `low` to `high`. The worst
+    cell comes first.
+    """
 
     controller: str
     fairness: float
     constraints: list[str]
     observations: int
-    """How many stand, doubted or not; `history` also holds the withdrawn ones."""
+    """The number of observations that have not been withdrawn. `history` also holds the withdrawn ones."""
     history: list[Record]
     start: Estimate
     recommendation: Estimate
@@ -177,14 +183,15 @@ class Status(_HasCells):
     """What has been suggested since the history last changed."""
     gain_low: float | None = None
     gain_high: float | None = None
-    """The central 90% interval of `gain`."""
+    """`gain_low` to `gain_high` is the central 90% interval of `gain`."""
     compared: Setting | None = None
-    """The recommendation; while that is the start, the setting last tried."""
+    """The setting that `cells` compares with the start. It is the recommendation or, while that is still the start, the
+    setting last tried."""
     cell_rows: CellRows = field(default_factory=list, repr=False)
     notes: list[str] = field(default_factory=list)
     """What would narrow the intervals, and what the figures do not cover."""
     changes: dict[int, float] = field(default_factory=dict)
-    """By number, each observation's objective against the start's, like for like: 0.05 is 5% better."""
+    """Each observation's objective relative to the start's, like for like, by its number: 0.05 is 5% better."""
     loop: LoopStatus = field(default_factory=LoopStatus)
 
     @property

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import netsim
+from netsim.experiments.poor_twin import POOR_TWIN_NAME
 from netsim.experiments.twin_scenario import _gains
 from netsim.twin.plan import read_plan
 from netsim.uplink.flows.solver import FlowLinks
@@ -82,7 +83,7 @@ def test_half_a_plan_gives_findings_but_no_advice(town, cli):
     assert "Outside interference: 2 cells" in printed
     assert "give no advice" in printed
     assert not Path("out/advised_settings.csv").exists()
-    assert "poorly" in netsim.load_scenario("out/scenario.toml").name
+    assert netsim.load_scenario("out/scenario.toml").name == POOR_TWIN_NAME
     assert "<b>" not in Path("out/report.html").read_text(encoding="utf-8")
     assert "already holds" in cli("twin", town.files[0], *flags, code=2)
 

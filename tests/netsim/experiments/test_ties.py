@@ -30,7 +30,7 @@ def test_a_tie_is_what_a_paired_t_test_cannot_separate(seed, runs):
 
 
 def test_one_run_or_one_controller_names_no_winner():
-    assert standing(periods(a=[0], b=[1])) == ("one run cannot tell", {})
+    assert standing(periods(a=[0], b=[1])) == ("unknown, since that takes at least two runs", {})
     assert standing(periods(a=[0, 1])) == ("", {})
     assert standing(periods(a=[2, 3], b=[0, 1])).margins == {"a": "+2.00 ± 0.00", "b": "fewest"}
 

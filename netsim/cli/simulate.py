@@ -31,7 +31,7 @@ def network(
     no_report: NoReport = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Build the radio network, and write its UEs, cells and coupling gains."""
+    """Build the network, and write its cells, UEs and gains."""
     loaded = shared.load(scenario, assignments, seed)
     destination = Destination("network", netsim.SurveyResult, out, no_report, overwrite)
     result = netsim.survey(loaded)

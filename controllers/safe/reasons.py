@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from controllers.interface import Cost, Reason
 from controllers.safe.posterior import PosteriorSamples, Surrogates
 
-START = Reason("start", "Measure today's setting first: gains and the floor count from it.", 0.0, 0.0, 0.0, 0.0)
+START = Reason("start", "Measure today's setting first: gains and dips are measured against it.", 0.0, 0.0, 0.0, 0.0)
 
 _MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
     "explore": ("explore", "Explore: this setting may beat the best one so far, or show the way to one that does."),
-    "check": ("explore", "Read the start again: it may have had a bad day, and gains and the floor count from it."),
-    "retry": ("explore", "Read this setting again: it bars the way, and its one low reading looks like a bad day."),
-    "confirm": ("explore", "Read this setting again: it looks the best, but one reading is too few to recommend it."),
-    "walk": ("explore", "Step towards a setting that lies further off than one step may go."),
+    "check": ("explore", "Measure the start again: it may have had a bad day, and every gain is relative to it."),
+    "retry": ("explore", "Try this setting again: its one low reading blocks further steps, and may be a bad day."),
+    "confirm": ("explore", "Try this setting again: it looks the best, but one reading is too few to recommend it."),
+    "walk": ("explore", "Move towards a promising setting that is too far away for one step."),
     "save": ("explore", "Explore: this setting should do as well as the best one, at a lower cost."),
     "exploit": ("exploit", "Exploit: this is the best setting known."),
     "stall": ("exploit", "Stalled: a better setting may exist, but no step towards one is safe enough."),
@@ -23,7 +24,7 @@ _MOVES: dict[str, tuple[Literal["explore", "exploit", "fall back"], str]] = {
     "retreat": ("fall back", "Fall back: the last setting is not known to be safe, and nor is any within one step."),
     "fall back": (
         "fall back",
-        "Fall back: the last period broke the floor or a constraint, and this setting is known to be good.",
+        "Fall back: the last period was a dip or broke a constraint, and this setting is known to be good.",
     ),
 }
 
@@ -46,11 +47,11 @@ class Explainer:
             chance = self.samples.feasible[:, column].mean() * self.samples.share_chance[column]
             sentences.append(f"Chance that the constraints hold: {chance:.0%}.")
         if model.signal_match.shown:
-            doubt = "" if model.signal_match.trust > 0.5 else " They fit no known network, and count for little."
-            sentences.append(f"The counters last showed that {', and '.join(model.signal_match.shown)}.{doubt}")
+            doubt = "" if model.signal_match.trust > 0.5 else " They fit no known network, so they count for little."
+            sentences.append(f"The counters last showed that {_listed(model.signal_match.shown)}.{doubt}")
         if len(bad := model.readings.periods[model.objective.bad_days > 0.5]):
             periods = ", ".join(f"{period:.0f}" for period in bad[-3:])
-            sentences.append(f"The reading of period {periods} fits no others, and is taken as a bad day or a cliff.")
+            sentences.append(f"The reading of period {periods} disagrees with the others: a bad day, or a cliff.")
         if model.task.library and model.objective.library_fit < 0.5:
             sentences.append("Nothing in the library fits these readings, so steps are small.")
         return Reason(move, " ".join(sentences), gain, low, high, risk)
@@ -61,15 +62,19 @@ def tie(cost: Cost | None) -> str:
     return f"Ties: of the settings within 1% of the best, the recommendation has the least {name}."
 
 
-LIMITED = "It would help to have a larger limit on the step."
+LIMITED = "It would help to allow larger steps."
 
 
 def stall(frozen: bool, model: Surrogates) -> str:
     if frozen:
-        return "Several settings read under the floor. Withdraw any that had an unrelated outage, or lower the floor."
+        return "Several settings gave a dip. Withdraw any reading that had an unrelated outage, or lower the floor."
     library = model.task.library
     hint = ", side counters as signals" if library and library.signals and not model.signal_match.shown else ""
     return f"It would help to have a lower floor or confidence{hint}, or a library of similar systems."
+
+
+def _listed(clauses: Sequence[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
 
 
 def _spelt(gain: float) -> str:

@@ -15,7 +15,7 @@ from netsim.common.strict_json import to_json
 def kpi(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="PM XML, tables, archives or folders.")],
     name: flags.Kpi = None,
-    fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
+    fairness: flags.Fairness = 1.0,
     cells: flags.Cells = None,
     since: flags.Since = None,
     until: flags.Until = None,
@@ -32,10 +32,11 @@ def kpi(
     where: flags.Where = None,
     encoding: flags.Encoding = None,
     percentiles: Annotated[
-        list[float] | None, typer.Option("--percentile", metavar="P", help="Also this one, 0 to 100; may be repeated.")
+        list[float] | None,
+        typer.Option("--percentile", metavar="P", help="Also print this percentile, 0 to 100; may be repeated."),
     ] = None,
 ) -> None:
-    """Compute a KPI's fair mean from counter files. Without --kpi, list what they hold."""
+    """List what counter files hold, or average the KPI that --kpi names."""
     from netsim import pm
 
     chosen = flags.selection(

@@ -22,18 +22,28 @@ _MOST_FINDINGS = 8
 
 def twin(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Counter files, archives or folders.")],
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The site plan; without it, findings only.")] = None,
-    settings: Annotated[Path | None, typer.Option(metavar="FILE", help="Today's table of settings or dump.")] = None,
-    plan_column: Annotated[
-        list[str] | None, typer.Option(metavar="QUANTITY=NAME", help="Like azimuth=Dir; may be repeated.")
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The site plan. Without it, no twins are fitted.")
     ] = None,
-    fairness: Annotated[float, typer.Option(metavar="R", help="Of the fair mean; 1 is the geometric mean.")] = 1.0,
-    prbs: Annotated[int | None, typer.Option(metavar="N", help="Of the carrier; by default it is fitted.")] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Each cell's alpha and P0 today, as a table or a CM dump.")
+    ] = None,
+    plan_column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="QUANTITY=NAME", help="Name a column of the plan, like azimuth=Dir; may be repeated."),
+    ] = None,
+    fairness: flags.Fairness = 1.0,
+    prbs: Annotated[
+        int | None, typer.Option(metavar="N", help="The carrier's number of PRBs; by default it is fitted.")
+    ] = None,
     kpi: flags.Kpi = None,
     signal: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=COUNTER", help="Like interference_dbm=RSSI; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME=COUNTER", help="Name a side counter, like interference_dbm=RSSI; may be repeated."),
     ] = None,
-    volume: Annotated[str | None, typer.Option(metavar="NAME", help="The counter of the uplink's traffic.")] = None,
+    volume: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The counter of the uplink's traffic volume.")
+    ] = None,
     cells: flags.Cells = None,
     since: flags.Since = None,
     until: flags.Until = None,
@@ -49,7 +59,7 @@ def twin(
     where: flags.Where = None,
     encoding: flags.Encoding = None,
     timezone: flags.Timezone = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the twins' users.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed that places the twins' UEs.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -57,7 +67,10 @@ def twin(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Name a network's ill cells from its counters, and fit twins to its plan."""
+    """Find a network's problem cells from its counters.
+
+    With --plan and --settings, also fit models of the network, called twins, which advise a setting.
+    """
     from netsim.experiments.twin import twin as call
 
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
@@ -129,5 +142,5 @@ def _print(summary: dict[str, Any]) -> None:
             print(f"{title}: {cells_text(len(found))}")
             print_wrapped(*(f"{each['cell']}: {each['evidence']}" for each in found[:_MOST_FINDINGS]), indent="  ")
             print_wrapped("The others are in findings.csv." * (len(found) > _MOST_FINDINGS), indent="  ")
-    print("" if summary["findings"] else f"These counters show nothing ill in {cells_text(summary['cells'])}.\n")
+    print("" if summary["findings"] else f"These counters show no problem in {cells_text(summary['cells'])}.\n")
     print_wrapped(*remarks(summary), summary["verdict"], advice_text(summary))

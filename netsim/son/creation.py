@@ -77,7 +77,7 @@ def _fields_of(dump: Dump, fields: Mapping[str, Any]) -> dict[str, Any]:
     if standard == "nr" and {cell.standard for cell in dump.cells} == {"lte"}:
         standard = "lte"
     others = (cell for cell in dump.cells if cell.standard != standard)
-    notes = {cell.name: f"the study is not of {cell.standard.upper()} cells" for cell in others} | dump.frozen
+    notes = {cell.name: f"the study does not tune {cell.standard.upper()} cells" for cell in others} | dump.frozen
     lacking = [name for name, lacks in zip(dump.settings.names, np.isnan(dump.settings.alpha), strict=True) if lacks]
     return {"settings": dump.filled(), "standard": standard, "frozen_notes": notes, "without_alpha": lacking}
 

@@ -13,12 +13,15 @@ from netsim.common.strict_json import to_json
 def changes(
     study: StudyFile,
     format: Annotated[
-        str | None, typer.Option(metavar="table|bulk-cm|raml", help="By default that of the study's dump.")
+        str | None,
+        typer.Option(
+            metavar="table|bulk-cm|raml", help="The files' format; by default that of the study's dump, or table."
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the two files go.")] = Path(),
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder for the two files.")] = Path(),
     as_json: Json = False,
 ) -> None:
-    """Write the pending change and its rollback file."""
+    """Write the suggestion as a change file, with its rollback file."""
     from netsim.dumps.tree import UNTRIED
 
     paths = netsim.Study(study).changes(format, out)

@@ -16,7 +16,10 @@ from netsim.son.assignments import named_values
 if TYPE_CHECKING:
     from netsim.son.state.answers import Receipt, Suggestion
 
-At = Annotated[str | None, typer.Option(metavar="TIME", help="Like 2025-03-31T08:00, on the counters' clock.")]
+At = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="When it happened, like 2025-03-31T08:00, in the counters' time zone."),
+]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each cell's suggested setting to a new CSV.")]
 
 
@@ -30,13 +33,18 @@ def suggest(study: StudyFile, context: Context = None, as_json: Json = False, ou
 def deploy(
     study: StudyFile,
     setting: Annotated[
-        str | None, typer.Option("--setting", metavar="SETTING", help="By default the pending suggestion.")
+        str | None, typer.Option("--setting", metavar="SETTING", help="What went live; by default the last suggestion.")
     ] = None,
     at: At = None,
-    cancel: Annotated[bool, typer.Option("--cancel", help="Take back the deployment --at that time.")] = False,
+    cancel: Annotated[
+        bool, typer.Option("--cancel", help="Cancel the deployment that was recorded for the time in --at.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Record when a setting went live, by default now. Counters are then booked by their own times."""
+    """Record when a setting went live, by default now.
+
+    This writes nothing to the network. Each counter period then counts for the setting that was live at its time.
+    """
     from netsim.scenario.settings import format_setting
 
     if cancel and (not at or setting):
@@ -56,14 +64,21 @@ def observe(
     value: Annotated[float | None, typer.Option(metavar="V", help="The period's result, in place of files.")] = None,
     kpi: flags.Kpi = None,
     setting: Annotated[
-        str | None, typer.Option("--setting", metavar="SETTING", help="What ran, if not as deployed or suggested.")
+        str | None,
+        typer.Option(
+            "--setting", metavar="SETTING", help="The setting that ran, if not the one deployed or suggested."
+        ),
     ] = None,
     reading: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Of a constrained quantity; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="The value of a quantity that has a constraint; may be repeated."),
     ] = None,
     context: Context = None,
     signal: Signals = None,
-    key: Annotated[str | None, typer.Option(metavar="TEXT", help="Makes a retry safe: a key counts once.")] = None,
+    key: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="A label that makes a retry safe: each one is recorded only once."),
+    ] = None,
     at: At = None,
     cells: flags.Cells = None,
     since: flags.Since = None,
@@ -82,7 +97,7 @@ def observe(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be recorded.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Record how a period went."""
+    """Record counter files or one value, without suggesting a setting."""
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     given: dict[str, Any] = {"setting": setting, "key": key, "at": at, "dry_run": dry_run}
@@ -116,7 +131,10 @@ def step(
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Observe with the study's recipe, then suggest. The first step's flags are kept in the recipe."""
+    """Record new counter files, and suggest the next setting.
+
+    The study keeps the first step's flags in its recipe, so later steps need none.
+    """
     reading_flags = cell_column, time_column, date_order, decimal, sheet, edges, where, encoding
     selection = flags.selection(cells, since, until, weight, *reading_flags, period=period, stamps=stamps)
     named = {"context": named_values(context), "signals": named_values(signal)}
@@ -166,9 +184,10 @@ def _print_suggestion(suggestion: "Suggestion") -> None:
     from netsim.scenario.settings import format_setting
     from netsim.son.definition.snippets import TARGETS, snippet
 
-    print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}\n{suggestion.reason.text}")
+    print(f"Period {suggestion.period}: {format_setting(suggestion.setting)}")
+    print_wrapped(suggestion.reason.text)
     if _has_offsets(suggestion):
-        print("\nThat is the median cell's setting. For each cell's own, write the table with --out FILE.csv.")
+        print("\nThat is the median cell's setting. netsim son changes writes each cell's own.")
     for target, title in () if _has_offsets(suggestion) else TARGETS.items():
         config = suggestion.config[target]
         notes = [f"note: {config['note']}"] if "note" in config else []

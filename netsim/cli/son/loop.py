@@ -18,13 +18,16 @@ _SHOWN_ACTIONS = 10
 _MOST_AHEAD_H = 14
 """The furthest that a time zone lies ahead of UTC."""
 
-Now = Annotated[str | None, typer.Option(metavar="TIME", help="Act as at this past time, on a simulated network.")]
+Now = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Take this past time for now, to rehearse on a simulator.")
+]
 
 
 def tick(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
-    """One pass for cron: collect counters, guard the network, and change the setting if it is time.
+    """Run one pass of the unattended loop, for example from cron.
 
-    It only proposes, until the study is automatic or a change is approved. It exits with 0 for a quiet pass,
+    A pass reads new counters, rolls back a setting that does harm, and makes the next change when that is due.
+    It only proposes, until the loop is automatic or a change is approved. It exits with 0 for a quiet pass,
     10 for a proposal, 11 for a change, 12 for a rollback, and 13 if a person is needed.
     """
     now = _past(now)
@@ -34,17 +37,19 @@ def tick(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
 def loop(
     study: StudyFile,
     connector: Annotated[
-        str | None, typer.Option(metavar="NAME", help="folder, netconf, or your own as file.py:Class.")
+        str | None, typer.Option(metavar="NAME", help="How to reach the network: folder, netconf, or file.py:Class.")
     ] = None,
     option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="The connector's; may be repeated.")
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the connector; may be repeated.")
     ] = None,
     automatic: Annotated[
-        bool | None, typer.Option("--automatic/--propose", help="Write changes by itself, or only propose them.")
+        bool | None, typer.Option("--automatic/--propose", help="Let the loop write changes, or only propose them.")
     ] = None,
-    window: Annotated[str | None, typer.Option(metavar="FROM-TO", help="When new settings may go out.")] = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="FROM-TO", help="The maintenance window for new settings, like 01:00-04:00.")
+    ] = None,
     patience_h: Annotated[
-        float | None, typer.Option(metavar="HOURS", help="A change is undone if no counters come for so long.")
+        float | None, typer.Option(metavar="HOURS", help="Roll a new setting back if no counters come for this long.")
     ] = None,
     audit: Annotated[bool, typer.Option("--audit", help="Print the whole audit log.")] = False,
     as_json: Json = False,
@@ -64,32 +69,46 @@ def loop(
 def approve(
     study: StudyFile,
     setting: Annotated[
-        str | None, typer.Option("--setting", metavar="SETTING", help="By default the proposal.")
+        str | None,
+        typer.Option("--setting", metavar="SETTING", help="The setting to approve; by default the loop's proposal."),
     ] = None,
 ) -> None:
-    """Let the loop write one change in its next window, and undo it if it does harm."""
+    """Let the loop write one change in its next window.
+
+    The loop also rolls that change back if it does harm.
+    """
     from netsim.scenario.settings import format_setting
 
     opened = netsim.Study(study)
     chosen, status = opened.approve(setting), opened._loop_status()
-    print_wrapped(f"Approved {format_setting(chosen)}. A pass writes it in the window {status.window}.")
+    print_wrapped(f"Approved {format_setting(chosen)}. The loop writes it in the window {status.window}.")
     print_wrapped("The loop is paused, so first run netsim son resume." * status.paused)
 
 
 def pause(study: StudyFile) -> None:
-    """Stop the loop from writing anything, even a rollback. It goes on booking counters and warning."""
+    """Stop the loop from writing anything, even a rollback.
+
+    It still reads counters and warns of harm.
+    """
     netsim.Study(study).pause()
-    print("Paused. Nothing is written until netsim son resume.")
+    print("Paused. Nothing is written until you run netsim son resume.")
 
 
 def resume(study: StudyFile) -> None:
-    """End a pause."""
-    netsim.Study(study).resume()
-    print("Resumed.")
+    """Let a paused loop go on."""
+    opened = netsim.Study(study)
+    was_paused = opened._loop_status().paused
+    if was_paused:
+        opened.resume()
+    status = opened._loop_status()
+    print_wrapped(f"{'Resumed' if was_paused else 'Nothing changed, since the loop was not paused'}. {_mode(status)}")
 
 
 def restore(study: StudyFile, now: Now = None, as_json: Json = False) -> None:
-    """Write the start to every cell now, and pause the loop. It exits as tick does."""
+    """Give every cell its start back now, and pause the loop.
+
+    The exit codes are those of netsim son tick.
+    """
     _finish(netsim.Study(study)._restore_now(None, _past(now)), as_json)
 
 
@@ -121,13 +140,17 @@ def _finish(done: Tick, as_json: bool) -> None:
     raise typer.Exit(EXIT_CODES[done.outcome])
 
 
+def _mode(status: LoopStatus) -> str:
+    mode = "is paused" if status.paused else "writes by itself" if status.automatic else "only proposes"
+    return f"The loop {mode}. Its connector is {status.connector or 'not set'}."
+
+
 def _print_loop(status: LoopStatus, first: int | None) -> None:
     from netsim.scenario.settings import format_setting
     from netsim.son.comparing.harm import listed
 
-    mode = "is paused" if status.paused else "writes by itself" if status.automatic else "only proposes"
     print_wrapped(
-        f"The loop {mode}. Its connector is {status.connector or 'not set'}. New settings go out in {status.window}, "
+        f"{_mode(status)} New settings go out in the window {status.window}, "
         f"and a change is undone after {status.patience_h:g} hours without counters.",
         f"Approved: {format_setting(status.approved)}." if status.approved else "",
         f"Left alone, since someone else has changed them: {listed(status.left_alone)}." * bool(status.left_alone),

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 Number = Annotated[int, typer.Argument(help="The observation's number, as status shows it.")]
 _ROW = "{number:>4}  {date:16}  {alpha:>5}  {p0_dbm:>6}  {value:>12}  {change:>7}  {state}"
 _UNDER = " " * 6
+_MOST_CELLS = 12
+"""On the terminal, where more would scroll the verdict away. Harmed and silent cells are shown in any case."""
 
 
 def withdraw(
     study: StudyFile,
     number: Number,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="For the audit trail.")] = "",
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why it is withdrawn, for the history.")] = "",
 ) -> None:
     """Stop counting a mistaken observation. It stays in the history."""
     netsim.Study(study).withdraw(number, reason)
@@ -32,7 +34,9 @@ def withdraw(
 def confirm(
     study: StudyFile,
     number: Number,
-    scale: Annotated[float, typer.Option(metavar="X", help="Multiplies it, and later ones in its unit.")] = 1.0,
+    scale: Annotated[
+        float, typer.Option(metavar="X", help="Multiply it by this, and likewise later ones in the same unit.")
+    ] = 1.0,
 ) -> None:
     """Let a doubted observation count."""
     netsim.Study(study).confirm(number, scale)
@@ -41,15 +45,20 @@ def confirm(
 
 def status(
     study: StudyFile,
-    at: Annotated[str | None, typer.Option(metavar="SETTING", help="Also predict this setting.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="SETTING", help="Also show what this setting is expected to give.")
+    ] = None,
     context: Context = None,
     as_json: Json = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip the page STUDY.html.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write the report STUDY.html.")] = False,
     before_after: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a before-and-after report to print.")
     ] = None,
 ) -> None:
-    """Show the history, the doubts and the recommendation, and write them to STUDY.html."""
+    """Show the history and the recommendation, and write the report.
+
+    The report is STUDY.html, beside the study.
+    """
     opened = netsim.Study(study)
     state = opened.status(at, named_values(context))
     if not no_report:
@@ -59,8 +68,8 @@ def status(
     if as_json:
         return print_json(state)
     _print_history(state)
-    _print_cells(state)
     _print_advice(state)
+    _print_cells(state)
     return _print_doubts(state)
 
 
@@ -79,7 +88,10 @@ def _print_history(state: "Status") -> None:
         print_wrapped(row["state"] * (not fits), details, indent=_UNDER)
         before = measured
     if state.changes:
-        print_wrapped(f"The value is {kpi_text(state)} as it was read. The change is the objective's, like for like.")
+        print_wrapped(
+            f"The value is {kpi_text(state)} as it was read. "
+            "The change compares the objective with the baseline, like for like."
+        )
     print(end="\n" * bool(rows))
 
 
@@ -87,31 +99,37 @@ def _print_cells(state: "Status") -> None:
     from netsim.scenario.settings import format_setting
     from netsim.son.state.wording import cell_texts
 
-    if state.compared and state.cell_rows:
-        print_wrapped(f"Each cell at {format_setting(state.compared)} against the start, with its 90% interval:")
-        for cell, change, interval, remark in cell_texts(state):
-            print(f"  {plain(cell):<24} {change:>8}  {interval:<18} {remark}".rstrip())
-        print()
+    if not state.compared or not state.cell_rows:
+        return
+    shown = [text for at, text in enumerate(cell_texts(state)) if at < _MOST_CELLS or state.cell_rows[at]["state"]]
+    print()
+    print_wrapped(f"Each cell's change at {format_setting(state.compared)} and its 90% interval, worst first:")
+    for cell, change, interval, remark in shown:
+        print(f"  {plain(cell):<24} {change:>8}  {interval:<18} {remark}".rstrip())
+    if len(shown) < len(state.cell_rows):
+        print(f"The report and --json have all {len(state.cell_rows)} cells.")
 
 
 def _print_advice(state: "Status") -> None:
     from netsim.scenario.settings import format_setting
-    from netsim.son.state.wording import advice, gain_text, value_text
+    from netsim.son.state.wording import advice, gain_text, unit_text, value_text
 
-    best = state.recommendation
+    best, unit = state.recommendation, unit_text(state)
     print_wrapped(
         f"Objective: {state.objective}",
         f"Constraints: {' and '.join(state.constraints)}" if state.constraints else "",
         f"Running: {format_setting(state.running)}" if state.running else "",
-        f"Recommended: {format_setting(best.setting)}, expected value {value_text(best.prediction)}",
+        f"Recommended: {format_setting(best.setting)}",
+        f"Expected value: {value_text(best.prediction, unit)}",
         f"Gain over the start: {gain_text(state)}",
         advice(state),
         f"Suggested: {format_setting(state.pending)}" if state.pending else "",
-        f"On the next period: {state.reason}" if state.reason else "",
+        state.reason,
     )
     if state.at:
         risk = f", risk of a dip {state.at.prediction.risk:.1%}" if state.at.prediction else ""
-        print_wrapped(f"At {format_setting(state.at.setting)}: expected value {value_text(state.at.prediction)}{risk}")
+        value = value_text(state.at.prediction, unit)
+        print_wrapped(f"At {format_setting(state.at.setting)}: expected value {value}{risk}")
     for warning in [*state.warnings, *state.notes]:
         print()
         print_wrapped(warning)

@@ -18,23 +18,30 @@ from netsim.cli.son.loop import summary
 from netsim.cli.son.shared import StudyFile, plain
 from netsim.common.errors import InputError
 
-Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free one.")]
+Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="The port to listen on; 0 takes any free one.")]
 _MAX_UPLOAD_MB = 256
 
 
 def serve(
     study: StudyFile,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address to listen on. Any but loopback needs a token.")
+    ] = "127.0.0.1",
     port: Port = 8000,
     token_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Holds the token; by default it is in NETSIM_TOKEN.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A file with the access token; by default NETSIM_TOKEN holds it."),
     ] = None,
-    max_upload_mb: Annotated[int, typer.Option(metavar="N", min=1, help="The largest upload.")] = _MAX_UPLOAD_MB,
+    max_upload_mb: Annotated[int, typer.Option(metavar="N", min=1, help="The largest upload, in MB.")] = _MAX_UPLOAD_MB,
     tick_every_s: Annotated[
-        int, typer.Option(metavar="N", min=0, max=86_400, help="Between the loop's passes; 0 leaves them to cron.")
+        int,
+        typer.Option(metavar="N", min=0, max=86_400, help="Seconds between the loop's passes; 0 leaves them to cron."),
     ] = 300,
 ) -> None:
-    """Serve the study's console and its routes. If the study has a connector, repeat tick meanwhile."""
+    """Serve the study's web console and its HTTP routes.
+
+    If the study has a connector, the server also runs the loop, as netsim son tick does.
+    """
     _check_extra()
     from netsim.son.web import server
 
@@ -47,7 +54,7 @@ def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the study and its files here.")] = None,
     port: Port = 8000,
 ) -> None:
-    """Leave a simulated town to the loop for a week, and serve that study's console."""
+    """Let the loop tune a simulated town, and serve its console."""
     _check_extra()
     from netsim.scenario.settings import format_setting
     from netsim.son.demo import rehearsed

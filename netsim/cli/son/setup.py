@@ -13,74 +13,116 @@ from netsim.common.strict_json import to_json
 from netsim.son.assignments import named_values
 from netsim.son.definition.window import WINDOW
 
-Unit = Annotated[str | None, typer.Option(metavar="TEXT", help="The KPI's, like kbit/s; others are converted to it.")]
+Unit = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="The KPI's unit, like kbit/s. Other units are converted to it.")
+]
 Quantity = Annotated[
-    str | None, typer.Option(metavar="cell-mean|ue", help="Whether the KPI is a cell's mean, or sees each UE.")
+    str | None, typer.Option(metavar="cell-mean|ue", help="Whether the KPI is a mean over a cell, or one UE's rate.")
 ]
 Objective = Annotated[
-    str | None, typer.Option(metavar="ue|cell", help="Be fair to UEs, the default, or take cells' means as they are.")
+    str | None,
+    typer.Option(metavar="ue|cell", help="Tune for the UEs' rates, which is the default, or for the cells' means."),
 ]
 Volume = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The uplink's traffic, by which periods of like load are compared.")
+    str | None,
+    typer.Option(metavar="NAME", help="The counter of uplink traffic, used to compare periods of equal load."),
 ]
-Named = Annotated[list[str] | None, typer.Option(metavar="NAME=COUNTER", help="Read each day; may be repeated.")]
+SignalCounters = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=COUNTER", help="A side counter, like prb_use=RRU.PrbTotUl/100; may be repeated."),
+]
+ContextCounters = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=COUNTER", help="A counter, like the load, that may change the best setting; may be repeated."
+    ),
+]
 
 
 def _cells(meaning: str) -> Any:
-    return typer.Option(metavar="CELL", help=f"{meaning}; may be repeated, and may hold *.")
+    return typer.Option(metavar="CELL", help=f"{meaning}; may be repeated, and * is a wildcard.")
 
 
 def init(
     study: StudyFile,
-    start: Annotated[str, typer.Option(metavar="SETTING", help="Today's setting.")] = "alpha=0.8,p0_dbm=-80",
-    controller: Annotated[str, typer.Option(metavar="NAME")] = "safe-bo",
+    start: Annotated[
+        str, typer.Option(metavar="SETTING", help="The setting that all cells have today.")
+    ] = "alpha=0.8,p0_dbm=-80",
+    controller: Annotated[
+        str, typer.Option(metavar="NAME", help="The algorithm that chooses the settings.")
+    ] = "safe-bo",
     option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="The controller's, like floor=0.95; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="An option of the controller, like floor=0.95; may be repeated."),
     ] = None,
-    fairness: Annotated[float, typer.Option(metavar="R", help="0 for the mean, 1 for the geometric mean.")] = 1.0,
+    fairness: flags.Fairness = 1.0,
     constraint: Annotated[
         list[str] | None,
-        typer.Option(metavar="BOUND", help="Like 'RRU.PrbTotUl<=80' or 'DRB.UEThpUl>=95%'; may be repeated."),
+        typer.Option(
+            metavar="BOUND",
+            help="A bound like 'RRU.PrbTotUl<=80', or 'DRB.UEThpUl>=95%' of the start's; may be repeated.",
+        ),
     ] = None,
-    standard: Annotated[str, typer.Option("--range", metavar="nr|lte", help="Whose settings are allowed.")] = "nr",
-    alpha: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Narrows the range.")] = "0:1",
-    p0_dbm: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Narrows the range.")] = "-202:24",
-    prior: Annotated[str | None, typer.Option(metavar="FILE", help="A sweep's surface.csv, or a scenario.")] = None,
+    standard: Annotated[
+        str, typer.Option("--range", metavar="nr|lte", help="The standard whose values of P0 are allowed.")
+    ] = "nr",
+    alpha: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Try only these values of alpha.")] = "0:1",
+    p0_dbm: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Try only these values of P0.")] = "-202:24",
+    prior: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="What the controller expects at first: a sweep's surface.csv, or a scenario."
+        ),
+    ] = None,
     library: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="A table or past study for safe-bo; may be repeated.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Add a table of results or a past study to safe-bo's library; may be repeated."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the study's random choices.")] = 0,
     kpi: flags.Kpi = None,
     weight: flags.Weight = None,
     cells: flags.Cells = None,
     edges: flags.Edges = None,
     unit: Unit = None,
-    signal: Named = None,
-    context: Named = None,
+    signal: SignalCounters = None,
+    context: ContextCounters = None,
     quantity: Quantity = None,
     objective: Objective = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Of times without an offset, like Europe/Berlin.")
-    ] = None,
+    timezone: flags.Timezone = None,
     volume: Volume = None,
     settings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Today's table of settings or dump, in place of --start.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Each cell's alpha and P0 today, as a table or a CM dump. It replaces --start."
+        ),
     ] = None,
     frozen: Annotated[list[str] | None, _cells("A cell that never changes")] = None,
     pilot: Annotated[list[str] | None, _cells("Change only this cell")] = None,
-    neighbour: Annotated[list[str] | None, _cells("Counts with the pilot, while other cells are its controls")] = None,
+    neighbour: Annotated[list[str] | None, _cells("A cell whose rate counts in the pilot's gain")] = None,
     plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A site plan, for twins and a pilot's neighbours.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The site plan, used to fit twins and to find a pilot's neighbours."),
     ] = None,
     max_step_db: Annotated[
-        float | None, typer.Option(metavar="DB", help="The largest step of a typical UE's power; by default 4.")
+        float | None,
+        typer.Option(metavar="DB", help="The most that one step may change a typical UE's power; by default 4."),
     ] = None,
-    p5_share: Annotated[str, typer.Option(metavar="SHARE", help="What the users' 5th percentile must keep.")] = "80%",
+    p5_share: Annotated[
+        str,
+        typer.Option(metavar="SHARE", help="How much of its rate the UEs' 5th percentile must keep."),
+    ] = "80%",
     cell_share: Annotated[
         list[str] | None,
-        typer.Option(metavar="[CELL=]SHARE", help="What every cell (50%) or a chosen one must keep; may be repeated."),
+        typer.Option(
+            metavar="[CELL=]SHARE",
+            help="How much of its rate each cell, or a named one, must keep; by default 50%. May be repeated.",
+        ),
     ] = None,
-    window: Annotated[str, typer.Option(metavar="FROM-TO", help="When the loop writes new settings.")] = WINDOW,
+    window: Annotated[
+        str, typer.Option(metavar="FROM-TO", help="The maintenance window in which the loop writes new settings.")
+    ] = WINDOW,
 ) -> None:
     """Start a study from the settings in use today."""
     from netsim.scenario.load import parse_overrides
@@ -119,6 +161,7 @@ def init(
     print(f"Created {study}, with {today}.")
     print_wrapped(*source_notes(created._config))
     print(f"Next, give it the last week's counters: netsim son step {study} FILE...")
+    print(f"Or let it collect them unattended: netsim son loop {study} --connector NAME")
 
 
 def recipe(
@@ -128,11 +171,13 @@ def recipe(
     cells: flags.Cells = None,
     edges: flags.Edges = None,
     unit: Unit = None,
-    signal: Named = None,
-    context: Named = None,
+    signal: SignalCounters = None,
+    context: ContextCounters = None,
     quantity: Quantity = None,
     objective: Objective = None,
-    histogram: Annotated[str | None, typer.Option(metavar="NAME", help="A histogram of UE rates.")] = None,
+    histogram: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The counter that is a histogram of UE rates.")
+    ] = None,
     volume: Volume = None,
     cell_column: flags.CellColumn = None,
     time_column: flags.TimeColumn = None,
@@ -143,7 +188,9 @@ def recipe(
     sheet: flags.SheetName = None,
     where: flags.Where = None,
     encoding: flags.Encoding = None,
-    clear: Annotated[list[str] | None, typer.Option(metavar="FIELD", help="Forget a choice, like weight.")] = None,
+    clear: Annotated[
+        list[str] | None, typer.Option(metavar="FIELD", help="Remove your choice for a field, like weight.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show or change what the study reads from each day's files."""

@@ -13,10 +13,11 @@ from netsim.common.texts import valid_text
 
 WIDTH = 80
 
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file, like city.study.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Context = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=VALUE", help="The network's state, such as load=6; may be repeated.")
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A state that may change the best setting, like load=6; may be repeated."),
 ]
 Signals = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="A side counter, like prb_use=0.6; may be repeated.")

@@ -140,12 +140,12 @@ def _of_cells(readings: Sequence[Array], names: Sequence[str], least: Array) -> 
     harmed.sort(key=lambda at: (lowest[at], names[at]))
     silent = [short_name(names[at]) for at in harmed if np.isneginf(lowest[at])]
     fallen = [
-        f"{short_name(names[at])} (to {math.exp(lowest[at]):.0%}, of at least {least[at]:.0%})"
+        f"{short_name(names[at])} (kept {math.exp(lowest[at]):.0%}, must keep {least[at]:.0%})"
         for at in harmed
         if np.isfinite(lowest[at])
     ]
     sentences = {f"These cells went silent: {listed(silent)}.": silent}
-    sentences[f"These cells fell under their share of the start: {listed(fallen)}."] = fallen
+    sentences[f"These cells lost too much of their rate: {listed(fallen)}."] = fallen
     return [text for text, cells in sentences.items() if cells]
 
 

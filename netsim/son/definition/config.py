@@ -88,7 +88,7 @@ def source_notes(config: StudyConfig) -> list[str]:
     for name, note in config.frozen_notes.items():
         groups.setdefault(f"Frozen ({note})", []).append(name)
     if lacking := [name for name in config.without_alpha if name not in config.frozen_notes]:
-        groups["Tuned in P0 alone, for lack of alpha"] = lacking
+        groups["Tuned in P0 alone, since they have no alpha"] = lacking
     return [
         f"{title}: {', '.join(names[:5])}{f' and {len(names) - 5:,} more' * (len(names) > 5)}."
         for title, names in groups.items()

@@ -44,7 +44,9 @@ def config_keys(setting: Setting, standard: str) -> dict[str, dict[str, Any]]:
             "pl_compensation_factor needs srsRAN 25.04 or later; earlier ones will not start with it"
         )
         if p0_dbm < _LEAST_LENA_P0_DBM:
-            spelt["ns3"]["note"] = "5G-LENA accepts P0 only from -126 dBm; start a study with --p0-dbm=-126:24"
+            spelt["ns3"]["note"] = "5G-LENA accepts P0 only from -126 dBm; start a study whose range of P0 begins there"
         if alpha == 0:
-            spelt["srsran"] = {"note": "srsRAN Project refuses alpha 0; start a study with --alpha 0.4:1"}
+            spelt["srsran"] = {
+                "note": "srsRAN Project refuses alpha 0; start a study whose range of alpha begins at 0.4"
+            }
     return spelt

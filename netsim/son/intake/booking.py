@@ -87,8 +87,8 @@ class Booking:
         if not length_s:
             length_s, self._assumed = lone_times.likely_length_s(frame), {"assumed_stamps": stamps}
             self._notes.append(
-                f"The rows have one time and no length, so are taken to last {length_s / 60:g} minutes. "
-                "The next files will correct that, or --period can say it."
+                f"The rows have one time and no length, so they are taken to last {length_s / 60:g} minutes. "
+                "The next files will correct that, or you can give the recipe a period."
             )
         return lone_times.lasting(frame, length_s)
 
@@ -136,8 +136,8 @@ class Booking:
         where = numbers_text("observation", [each.number for each in holders])
         self._notes.append(f"{is_known.sum()} of {len(is_known)} rows are already in {where}, and count once.")
         if differing := known.differs.sum():
-            remedy = "to count the new values, withdraw that and send the files again"
-            self._notes.append(f"{differing} of them now have another value. The first stands; {remedy}.")
+            remedy = "To count the new values, withdraw that observation and send the files again"
+            self._notes.append(f"{differing} of them now have another value. The first stands. {remedy}.")
         return frame.where(~is_known), holders
 
     def _days(self, frame: FileCounters) -> list[days.Day]:
@@ -207,7 +207,7 @@ class Booking:
         if span_s and last_s and span_s[1] <= last_s[0] and not self._submission.setting:
             self._notes.append(
                 f"These rows are older than observation {standing[-1].number}'s; check the setting that they went to. "
-                "With netsim son deploy, their times would decide it."
+                "If you record deployments, each row goes to the setting of its time."
             )
 
     def _as_shown(self, frame: FileCounters) -> Setting:

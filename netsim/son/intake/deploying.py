@@ -36,7 +36,9 @@ def deploy(study: OpenStudy, setting: Setting | None, at: str | None) -> Deploye
     if running and seconds(running.at) == seconds(new.at):
         notes.append(f"This replaces {format_setting(running.setting)} at the same time.")
     if not study.setup.allows(new.setting):
-        notes.append("The setting is outside the study's range: its days are recorded, and steer no suggestion.")
+        notes.append(
+            "The setting is outside the study's range: its days are recorded, but the suggestions ignore them."
+        )
     before = running.setting if running else ledger.start
     step_db = study.step_limit.size(point_of(new.setting)[None], point_of(before))[0]
     if step_db > study.config.max_step_db and new.setting != ledger.start and not study.evidence.at(new.setting):

@@ -118,7 +118,7 @@ def _other_quantity(trusted: Sequence[Record], new: Record, ratio: float) -> dic
     if _signature(read[-1])[1:] == _signature(new)[1:]:
         cause = f"Its unit, {new.source.get('foreign_unit', 'unstated')}, cannot be converted to the earlier one."
     else:
-        cause = f"It is of {now}, and the last observation was of {before}; a study compares like with like."
+        cause = f"It measures {now}, but the last observation measured {before}, so the two cannot be compared."
     return {"kind": "kpi", "cause": cause, "worst": 1 / ratio if ratio else 1.0}
 
 
@@ -151,14 +151,14 @@ def _reused_clock(trusted: Sequence[Record], evidence: FileChecks) -> dict[str, 
     if not evidence.clashes_with or any(each.source.get("reused_clock") for each in trusted):
         return None
     cause = f"Observation {evidence.clashes_with} has the same cells and periods, with other values."
-    return {"kind": "clock", "cause": f"{cause} Either is a correction of the other, or each trial reuses one date."}
+    return {"kind": "clock", "cause": f"{cause} One may correct the other, or each trial may reuse the same date."}
 
 
 def _far_date(trusted: Sequence[Record], new: Record) -> dict[str, Any] | None:
     """A year or a month that was read in the place of another, or a study that has paused."""
     span_s, spans_s = new.source.get("span_s"), filter(None, (each.source.get("span_s") for each in trusted))
     days = min((abs(span_s[0] - first_s) / DAY_S for first_s, _ in spans_s), default=0) if span_s else 0
-    cause = f"Its rows are of {str(new.at)[:10]}, {days:.0f} days from the study's others; check --date-order."
+    cause = f"Its rows are dated {str(new.at)[:10]}, {days:.0f} days from all others. Check the recipe's date order."
     return {"kind": "date", "cause": cause} if days > _FAR_DAYS else None
 
 

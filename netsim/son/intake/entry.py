@@ -50,7 +50,7 @@ def _booked(ledger: Ledger, submission: Submission) -> tuple[Setting, list[str]]
         old = None
     if not old or old.setting == usual:
         return usual, unsuggested(ledger, submission)
-    remedy = "If it is a new period's, withdraw it and give --setting."
+    remedy = "If it belongs to a new period, withdraw it and send it again with its setting."
     return old.setting, [f"This takes the place of observation {old.number}, and so its setting. {remedy}"]
 
 
@@ -117,8 +117,8 @@ def _remarks(study: OpenStudy, record: Record, evidence: FileChecks) -> list[str
         f"Observation {number} is multiplied by {record.scale:.4g}, to be like the earlier ones.": record.scale != 1,
         f"{missing.share:.0%} of the usual cells' rows are missing, for which observation {number} is multiplied by "
         f"{record.correction:.3g}.": missing.share and not record.doubt and abs(record.correction - 1) > 5e-3,
-        f"Observation {number} is of a setting outside the study's range, so it does not steer the "
-        "suggestions.": not study.setup.allows(record.setting),
+        f"Observation {number} is of a setting outside the study's range, so the suggestions "
+        "ignore it.": not study.setup.allows(record.setting),
     }
     return [text for text, applies in remarks.items() if applies]
 

@@ -83,11 +83,11 @@ class Decision:
         if (self._writes or loop.approved) and not is_open(window, self._now):
             return f"New settings go out only in the window {window}."
         if guard.since and not loop.approved and hours_between(guard.since, self._now) < DAY_H:
-            return "The setting in force has not had its day yet."
+            return "The setting in force has not yet run for a day."
         if sum(hours_between(each.at, self._now) < DAY_H for each in loop.failed) >= _TRIES_A_DAY:
             return f"The write has failed {_TRIES_A_DAY} times, and is tried again tomorrow."
         if _baseline_h(self._study) < DAY_H:
-            return "The guard needs a day of dated counters at the start before anything changes."
+            return "The guard needs a day of dated counters under the starting setting before anything changes."
         if guard.age_h >= guard.patience_h:
             return "The counters are too old for the guard to watch a change."
         if guard.since and not loop.approved and guard.watched_h < DAY_H / 2:

@@ -35,7 +35,7 @@ def reopen_missed_rollback(study: OpenStudy, network: Network, now: str) -> None
     *earlier, running = [ledger.start, *(each.setting for each in journal.changes(ledger))]
     back = network.among([name for name, pair in loop.left_alone.items() if pair == _MISSING]) & ~network.frozen
     if earlier and (names := network.names[back & network.has(earlier[-1]) & ~network.has(running)].tolist()):
-        reason = f"The rollback missed {listed(names)}, which the network's settings lacked."
+        reason = f"The rollback missed {listed(names)}, which could not be read from the network then."
         others = {name: pair for name, pair in loop.left_alone.items() if name not in names}
         journal.log(study, now, "leave alone", f"{len(others)} cells are now left alone.", cells=others)
         journal.log(study, now, "intend", reason, running, kind="rollback", origin=earlier[-1])
@@ -49,7 +49,7 @@ def adopt_deployed(study: OpenStudy, network: Network, now: str) -> None:
     for setting in filter(None, (ledger.loop.approved, ledger.loop.proposed, pending)) if moved.any() else ():
         if (network.has(setting) & moved).sum() > (~network.frozen).sum() / 2:
             deploying.deploy(study, setting, now)
-            journal.log(study, now, "adopt", "The network has this proposed setting, which another wrote.", setting)
+            journal.log(study, now, "adopt", "Someone else has written this proposed setting to the network.", setting)
             return
 
 
@@ -67,7 +67,7 @@ def note_foreign(study: OpenStudy, network: Network, now: str) -> list[str]:
     back = [name for name, pair in found.items() if before.get(name) == _MISSING != pair]
     problems = [f"Someone else has changed {listed(changed)}, which the loop leaves alone."] * bool(changed)
     problems += [f"The network's settings lack {listed(missing)}, which the loop leaves alone."] * bool(missing)
-    problems += [f"The settings of {listed(back)} are back with other values, which the loop leaves."] * bool(back)
+    problems += [f"The settings of {listed(back)} are back with other values, so the loop leaves them."] * bool(back)
     reason = " ".join(problems) or f"{len(found)} cells are now left alone."
     journal.log(study, now, "leave alone", reason, cells=found)
     return problems

@@ -90,7 +90,9 @@ class Writer:
         if not len(rows):
             return True
         if is_repeat and self._settles_h:
-            self._log("write again", f"The {intent.kind} of {intent.at} has not shown whole in time.", setting)
+            self._log(
+                "write again", f"The {intent.kind} of {intent.at} has not shown in all its cells in time.", setting
+            )
         self.cells += len(rows)
         is_sent = True
         try:

@@ -74,14 +74,14 @@ def method_notes(study: OpenStudy) -> list[str]:
             days
         )
         < ENOUGH_DAYS,
-        "a counter of the uplink's volume (--volume)": not latest.knows_load
+        "a counter of the uplink's volume in the recipe": not latest.knows_load
         and not (study.ledger.recipe or {}).get("volume"),
         "hourly rows": all(each.source.get("period_count", 0) < 2 for each in days),
     }
     if wanted := [wish for wish, lacks in wishes.items() if lacks]:
         notes.append(f"The intervals would be narrower with {', and with '.join(wanted)}.")
     if not latest.ues and study.config.p5_share and study.quantity != "ue":
-        notes.append("The slowest users are not protected by a bound, since that needs a histogram of UE rates.")
+        notes.append("The slowest users are not protected, since that needs a histogram of UE rates.")
     return notes + _scope_notes(study)
 
 
@@ -90,7 +90,7 @@ def _scope_notes(study: OpenStudy) -> list[str]:
     if 0 < scope.changed.sum() < len(scope.seen) / 2 and scope.counted.all():
         notes.append(
             f"The study changes {scope.changed.sum()} of {len(scope.seen)} cells, and counts all the others as their "
-            "neighbours. Given --plan or --neighbour at its start, it uses the cells beyond those as controls."
+            "neighbours. A study that starts with a site plan or a list of neighbours uses distant cells as controls."
         )
     unheard = sorted(np.array(scope.own.names)[scope.movable & ~np.isin(np.arange(len(scope.own)), scope.places)])
     if unheard:

@@ -126,11 +126,11 @@ def objective_warnings(study: OpenStudy, path: Path) -> list[str]:
         ]
     if study.infers and not has_histograms(study.ledger.observations()):
         care = (
-            ", and the intervals include that doubt. The study moves only where a gain is likely"
+            ", and the intervals allow for that. The study moves only where a gain is likely"
             if needs(study.config.controller).gaps
             else ", which is uncertain"
         )
-        advice = "A histogram of UE rates would show them."
+        advice = "A histogram of UE rates would show the slow UEs."
         return [f"A cell's mean hides its slow UEs, so their fair mean is inferred{care}. {advice}"]
     return []
 

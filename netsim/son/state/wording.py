@@ -17,10 +17,10 @@ REMEDIES = {
     "unit": "If so, count it with the factor that undoes the change.",
     "edges": "Withdraw the readings whose edges were wrong, and send their files again; confirm it if it is right.",
     "kpi": "Withdraw it and send the files with the usual KPI and unit, or confirm that the two are alike.",
-    "cells": "Send the missing rows if they exist; else withdraw it for an outage, or confirm it.",
-    "hours": "Send the missing hours if they exist; else withdraw it, or confirm that the day was short.",
+    "cells": "Send the missing rows if they exist. Otherwise withdraw it if there was an outage, or confirm it.",
+    "hours": "Send the missing hours if they exist. Otherwise withdraw it, or confirm that the day was short.",
     "clock": "Withdraw the wrong one of the two, or confirm that this is a new trial.",
-    "value": "Withdraw it if an outage or a slip caused it, and confirm it if it is real.",
+    "value": "Withdraw it if an outage or a mistake caused it, and confirm it if it is real.",
 }
 
 
@@ -28,10 +28,10 @@ def setting_label(setting: Setting) -> str:
     return typeset(setting_text(setting))
 
 
-def value_text(prediction: Prediction | None) -> str:
+def value_text(prediction: Prediction | None, unit: str) -> str:
     if prediction is None:
         return "unknown"
-    return f"{prediction.mean:.5g} (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
+    return f"{prediction.mean:.5g} {unit}".rstrip() + f" (90% interval {prediction.low:.5g} to {prediction.high:.5g})"
 
 
 def figure_text(value: float) -> str:
@@ -40,9 +40,18 @@ def figure_text(value: float) -> str:
 
 def kpi_text(status: Status) -> str:
     """What the readings are of, with its unit."""
+    unit = unit_text(status)
+    return str(_last_source(status).get("kpi", "Value")) + f" ({unit})" * bool(unit)
+
+
+def unit_text(status: Status) -> str:
+    """Of the readings and the expected values; empty if it is unknown."""
+    return str(_last_source(status).get("unit") or "")
+
+
+def _last_source(status: Status) -> dict[str, Any]:
     counted = [each for each in status.history if each.withdrawn is None and not each.doubt] or status.history
-    source = next((each.source for each in reversed(counted) if each.source), {})
-    return str(source.get("kpi", "Value")) + (f" ({source['unit']})" if source.get("unit") else "")
+    return next((each.source for each in reversed(counted) if each.source), {})
 
 
 def date_text(record: Record) -> str:

@@ -77,7 +77,7 @@ def test_a_limit_under_the_grids_step_is_named():
     x, reason = asked(after(step_limit=limit(0.5)))
     assert x == 30
     assert reason.text.startswith("Stalled:")
-    assert "larger limit" in reason.text
+    assert "larger steps" in reason.text
 
 
 @pytest.mark.parametrize(("last", "back"), [(28, 30), (50, 38)])

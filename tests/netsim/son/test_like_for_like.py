@@ -109,10 +109,10 @@ def test_little_history_and_no_volume_widen_the_intervals_and_say_so(begin, coun
     assert change(study) == pytest.approx(0, abs=0.04)
     assert (status.cells.eval("high - low") > 0.5).all()
     assert "a week of counters" in status.notes[0]
-    assert "--volume" in status.notes[0]
+    assert "uplink's volume" in status.notes[0]
 
 
-@pytest.mark.parametrize(("gain", "words"), [(0.25, "fell under their share"), (np.nan, "went silent")])
+@pytest.mark.parametrize(("gain", "words"), [(0.25, "lost too much of their rate"), (np.nan, "went silent")])
 @pytest.mark.parametrize("controller", ["safe-bo", "random"])
 def test_a_harmed_cell_is_named_even_if_frozen_and_stops_that_direction(begin, counters, controller, gain, words):
     study = begin(controller=controller, frozen=["S2*"], p5_share=0)

@@ -169,6 +169,14 @@ def test_the_command_proposes_until_approved_and_its_exit_codes_differ(study, pl
     assert all(each["reason"] for each in audit)
 
 
+def test_resume_says_whether_it_ended_a_pause(study, cli):
+    assert "was not paused" in cli("son", "resume", study.path)
+    assert not study.status().loop.audit
+    study.pause()
+    assert "Resumed. The loop only proposes." in cli("son", "resume", study.path)
+    assert not study.status().loop.paused
+
+
 @pytest.mark.parametrize("window", ["1-4", "01:00-01:00", "25:00-04:00", "01:00-24:30", "", None])
 def test_a_bad_window_is_refused(tmp_path, window):
     with pytest.raises(netsim.InputError, match="window"):

@@ -112,6 +112,7 @@ def follow(tutorial, cli):
             verb, name = re.findall(r"(Save|Add)\s+this\s+(?:as|to)\s+`(.+?)`", text[: found.start()])[-1]
             with Path(name).open("a" if verb == "Add" else "w", encoding="utf-8") as file:
                 file.write(block)
+    return printed
 
 
 def test_a_researcher_compares_their_own_controller(cli):
@@ -130,13 +131,18 @@ def test_a_researcher_compares_their_own_controller(cli):
     assert all(Path(run, "report.html").exists() for run in ("climb", "race", "keep", "jam"))
 
 
-def test_an_engineer_goes_from_an_export_to_a_suggestion(cli):
-    follow("first-study.md", cli)
+def test_an_engineer_goes_from_a_week_of_counters_to_a_change_and_a_report(cli):
+    printed = follow("first-study.md", cli)
     status = netsim.Study("town.study").status()
-    simulated = [pd.read_csv(f"{day}/periods.csv").loc[0, ["alpha", "p0_dbm"]].to_dict() for day in ("day1", "day2")]
-    assert [record.setting for record in status.history] == simulated
+    simulated = pd.concat(pd.read_csv(f"{days}/periods.csv") for days in ("week", "trial"))
+    assert [record.setting for record in status.history] == simulated[["alpha", "p0_dbm"]].to_dict("records")
     assert not status.doubts
-    assert Path("town.study.html").exists()
+    assert status.gain_low > 0
+    tables = "export/settings.csv", "changes/change-008.csv", "changes/rollback-008.csv"
+    today, change, rollback = (pd.read_csv(path, index_col="cell")["p0_dbm"].to_dict() for path in tables)
+    assert (change, rollback) == ({cell: p0_dbm + 2 for cell, p0_dbm in today.items()}, today)
+    assert all(Path(page).exists() for page in ("twin/report.html", "town.study.html", "before-after.html"))
+    assert re.search(r"Expected value: [\d.]+ kbit/s.*Each cell's change.*have all 21 cells", printed, re.DOTALL)
 
 
 @pytest.mark.slow

@@ -112,7 +112,9 @@ def _space(common: Grid, start: Setting, forecast: Forecast, tried: Sequence[Set
         (power_db >= POWERS_DB[0]) & (power_db <= POWERS_DB[-1]) & ((alpha > 0) | (start["alpha"] == 0))
     ]
     levels = product(scales.LEVELS if has_offsets else [1.0], scales.LEVELS if forecast.offsets_db else [0.0])
-    points = [np.hstack([band, np.tile(each, (len(band), 1))]) for each in levels]
+    # The twins' offsets were found for cells without any, so they replace the operator's and never add to them.
+    mixes = [each for each in levels if sum(each) <= 1 or not has_offsets]
+    points = [np.hstack([band, np.tile(each, (len(band), 1))]) for each in mixes]
     return Grid.of_points(scales.NAMES, np.vstack([*points, *map(scales.point_of, [start, *tried])]))
 
 

@@ -57,7 +57,7 @@ class SlotBatch:
 
 
 def count(batches: Sequence[SlotBatch], config: SlotConfig, fairness: float, binned: bool) -> Counters:
-    cells, rows = len(config.network.cells), np.concatenate([np.empty(0, SAMPLE), *(each.samples for each in batches)])
+    cells, rows = len(config.network.cells), joined_samples([each.samples for each in batches])
     sums = {name: sum((each.cell_sums[name] for each in batches), np.zeros(cells)) for name in CELL_SUMS.names or ()}
     slots, uplink_slots = np.sum([(0.0, 0.0), *((each.slots, each.uplink_slots) for each in batches)], axis=0)
     cell, (rates_bps, sinrs) = rows["cell"], _values(rows, config.slot_s)
@@ -89,6 +89,11 @@ def count(batches: Sequence[SlotBatch], config: SlotConfig, fairness: float, bin
     return (
         counters | _histograms(batches, cells) | ({HISTOGRAM: binned_rates(rates_bps, cell, cells)} if binned else {})
     )
+
+
+def joined_samples(parts: Sequence[NDArray]) -> NDArray:
+    """Most often there is one part, and NumPy is slow to find the common type of structs."""
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, SAMPLE), *parts])
 
 
 def _standard_counts(sums: dict[str, NDArray], config: SlotConfig) -> Counters:

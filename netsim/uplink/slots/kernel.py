@@ -62,7 +62,8 @@ def _schedule_cells(
     clock.uplink_slots += 1
     measured_slot = max(clock.slot - params.csi_delay_slots, 0)
     known_gains = channel.gain_history[channel.history_index[measured_slot % CSI_RING_SLOTS]]
-    reallocated = False
+    known_step = fading_step(params, clock, measured_slot)
+    clock.knows_new_fading, clock.known_step, reallocated = known_step != clock.known_step, known_step, False
     for cell in range(np.uintp(len(mac.cells))):
         reallocated |= schedule(params, clock, mac, tb_table, known_gains, cell, grants[cell])
         if params.channel_aware:

@@ -14,6 +14,7 @@ from netsim.uplink.demand import Demand, peak_factors
 from netsim.uplink.seam import Batch, Counters, Scoring, UplinkModel
 from netsim.uplink.slots import counters
 from netsim.uplink.slots.config import MAX_FILES, SlotConfig, make_config
+from netsim.uplink.slots.look_ahead import LookAheadState, RunPlan
 from netsim.uplink.slots.runner import SlotState
 from netsim.uplink.slots.scoring import scoring_of
 
@@ -21,9 +22,9 @@ from netsim.uplink.slots.scoring import scoring_of
 class SlotModel(UplinkModel):
     always_counts_histograms = True
 
-    def __init__(self, config: SlotConfig, slots_per_snapshot: float) -> None:
+    def __init__(self, config: SlotConfig, slots_per_snapshot: float, plan: RunPlan) -> None:
         self.network, self.config, self._slots_per_snapshot = config.network, config, slots_per_snapshot
-        self.scheduler = Path(config.slots.scheduler).name
+        self.scheduler, self._plan = Path(config.slots.scheduler).name, plan
 
     @classmethod
     def of(cls, network: Network, scenario: Scenario) -> SlotModel:
@@ -49,13 +50,15 @@ class SlotModel(UplinkModel):
                 "Set slots.ues_per_slot below that number.",
                 config.contexts,
             )
-        return cls(config, timing.slots / timing.snapshots)
+        return cls(config, timing.slots / timing.snapshots, RunPlan.of(scenario))
 
     def scoring(self, scenario: Scenario) -> Scoring:
         return scoring_of(scenario, self.network)
 
     def start(self) -> SlotState:
-        return SlotState(self.config, self._slots_per_snapshot)
+        if self.config.files_per_slot:
+            return SlotState(self.config, self._slots_per_snapshot)
+        return LookAheadState(self.config, self._slots_per_snapshot, self._plan)
 
     def count(
         self, batches: Sequence[Batch], fairness: float, *, binned: bool = False, histograms: bool = False

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ from netsim.uplink.demand import Demand
 from netsim.uplink.simd.lanes import WIDTH
 from netsim.uplink.slots import fading, measurement, receiver, state
 from netsim.uplink.slots.config import SlotConfig
-from netsim.uplink.slots.counters import SlotBatch
+from netsim.uplink.slots.counters import SlotBatch, joined_samples
 from netsim.uplink.slots.kernel import run_slots
 from netsim.uplink.slots.link_adaptation import required_sinr_table
 
@@ -21,6 +23,15 @@ _CALL_SLOTS = 2000  # between calls Ctrl-C is heard; each has its own draws, so 
 _BINS = 32
 _EDGES = np.array([[*edges, *[np.inf] * (_BINS - len(edges))] for edges in EDGES.values()])
 _NO_ARRIVALS = np.empty((0, 2), np.int64)
+
+
+class Call(NamedTuple):
+    """One call of the kernel, with all that was drawn for it."""
+
+    slots: int
+    arrivals: NDArray[np.int64]
+    seed: int
+    closes_samples: bool = False
 
 
 class SlotState:
@@ -51,35 +62,50 @@ class SlotState:
         demand.check(self._config.network, demand.peak if self._config.files_per_slot else self._config.contexts)
         batches = []
         for _ in range(snapshots):
-            begin, end = (round(self._slots_per_snapshot * count) for count in (self._snapshots, self._snapshots + 1))
+            batches.append(self._snapshot(demand, rng))
             self._snapshots += 1
-            batches.append(self._snapshot(demand, end - begin, rng))
         return batches
 
-    def _snapshot(self, demand: Demand, slots: int, rng: np.random.Generator) -> SlotBatch:
-        first_step, warm_up_seed = rng.integers(fading.STEPS), rng.integers(2**63)
+    def _slots_of(self, snapshot: int) -> int:
+        return round(self._slots_per_snapshot * (snapshot + 1)) - round(self._slots_per_snapshot * snapshot)
+
+    def _snapshot(self, demand: Demand, rng: np.random.Generator) -> SlotBatch:
+        slots = self._slots_of(self._snapshots)
         if not self._config.files_per_slot:
-            self._restart(first_step)
-            return self._run(demand, slots, rng, self._draw_full_buffers(demand, rng))
+            return self.run_full_buffers(*self._draw_full_buffers(demand, slots, rng))
+        first_step, warm_up_seed = _draw_start(rng)
         if not self._warmed_up:
             # A trial lasts a day, so queues are steady for nearly all of it. By then a file has had time to fail.
             self._restart(first_step)
             warm_up_slots = int(self._config.params["drop_after_slots"][0])
-            self._run(demand, warm_up_slots, np.random.default_rng(warm_up_seed), _NO_ARRIVALS)
-        return self._run(demand, slots, rng, _NO_ARRIVALS)
+            self._run(self._calls_with_files(demand, warm_up_slots, np.random.default_rng(warm_up_seed)))
+        return self._run(self._calls_with_files(demand, slots, rng))
 
-    def _restart(self, first_step: int | np.integer) -> None:
+    def run_full_buffers(self, first_step: int, calls: Iterable[Call]) -> SlotBatch:
+        """One snapshot, which owes nothing to those before it."""
+        self._restart(first_step)
+        return self._run(calls)
+
+    def _restart(self, first_step: int) -> None:
         self.clock[:], self._open_samples[:], self._warmed_up = 0, 0, True
         self.clock["first_fading_step"], self.clock["fading_step"], self.mac.cells["recent_ipn"] = first_step, -1, 1
         self.mac.cells[["active_ues", "keeps_allocation"]] = 0
         self.mac.arrival_order[:] = np.arange(self._config.contexts)
 
-    def _draw_full_buffers(self, demand: Demand, rng: np.random.Generator) -> NDArray[np.int64]:
-        """Each cell's active UEs in random order, arriving in the first slot."""
+    def _draw_full_buffers(self, demand: Demand, slots: int, rng: np.random.Generator) -> tuple[int, list[Call]]:
+        """The first step of the fading, and the calls. Each cell's active UEs arrive at once, in random order."""
+        first_step, _ = _draw_start(rng)
         cell, sizes = self._config.network.serving_cell, self._config.network.ues_per_cell
         shuffled = np.argsort(cell + rng.random(len(cell)), kind="stable")
         ues = shuffled[np.arange(len(cell)) - (sizes.cumsum() - sizes)[cell[shuffled]] < demand.loads[cell[shuffled]]]
-        return np.column_stack([np.zeros_like(ues), ues]).astype(np.int64)
+        calls = [Call(count, _NO_ARRIVALS, int(rng.integers(2**63))) for count in _call_lengths(slots)]
+        calls[0] = calls[0]._replace(arrivals=np.column_stack([np.zeros_like(ues), ues]).astype(np.int64))
+        calls[-1] = calls[-1]._replace(closes_samples=True)
+        return first_step, calls
+
+    def _calls_with_files(self, demand: Demand, slots: int, rng: np.random.Generator) -> Iterator[Call]:
+        for count in _call_lengths(slots):
+            yield Call(count, self._draw_files(demand, count, rng), int(rng.integers(2**63)))
 
     def _draw_files(self, demand: Demand, slots: int, rng: np.random.Generator) -> NDArray[np.int64]:
         """One Poisson process for the network, whose next file falls to a UE in proportion to its cell's factor."""
@@ -90,28 +116,20 @@ class SlotState:
             return np.column_stack([times, rng.integers(len(weights), size=count)])
         return np.column_stack([times, rng.choice(len(weights), count, p=weights / weights.sum())])
 
-    def _run(self, demand: Demand, slots: int, rng: np.random.Generator, full_buffers: NDArray[np.int64]) -> SlotBatch:
-        config, cells, samples, uplink_slots = self._config, len(self.mac.cells), [], 0
+    def _run(self, calls: Iterable[Call]) -> SlotBatch:
+        config, cells, samples, slots, uplink_slots = self._config, len(self.mac.cells), [], 0, 0
         cell_sums, histograms = np.zeros(cells, state.CELL_SUMS), np.zeros((len(EDGES), cells, _BINS), np.int64)
-        for done in range(0, slots, _CALL_SLOTS):
-            count = min(_CALL_SLOTS, slots - done)
-            if config.files_per_slot:
-                arrivals = self._draw_files(demand, count, rng)
-            else:
-                arrivals = _NO_ARRIVALS if done else full_buffers
+        for count, arrivals, seed, closes_samples in calls:
             is_uplink = self._pattern[(self.clock["slot"] + np.arange(count)) % len(self._pattern)]
             room = len(arrivals) + int(self.mac.contexts["queued_files"].sum()) + 1
             stats = state.Statistics(cell_sums, histograms, _EDGES, self._open_samples, np.zeros(room, state.SAMPLE))
-            self.clock["rng_state"], self.clock["sample_count"] = rng.integers(2**63), 0
+            self.clock["rng_state"], self.clock["sample_count"] = seed, 0
             fixed = config.params[0], self.clock[0], self.links, self.interference, self.channel, config.tb_table
-            closes_samples = not config.files_per_slot and done + count == slots
             self._call_kernel(*fixed, self.mac, self.phy, stats, is_uplink, arrivals, closes_samples)
             if closed := self.clock["sample_count"][0]:
                 samples.append(stats.samples[:closed].copy())
-            uplink_slots += int(is_uplink.sum())
-        return SlotBatch(
-            config, slots, uplink_slots, cell_sums, histograms, np.concatenate([stats.samples[:0], *samples])
-        )
+            slots, uplink_slots = slots + count, uplink_slots + int(is_uplink.sum())
+        return SlotBatch(config, slots, uplink_slots, cell_sums, histograms, joined_samples(samples))
 
     def _call_kernel(self, *arguments: object) -> None:
         plug_in, candidate = self._config.plug_in, self.mac.candidate[0]
@@ -120,6 +138,15 @@ class SlotState:
         run_slots(*arguments)
         if plug_in and candidate["failed"]:
             plug_in.explain_failure(candidate)
+
+
+def _draw_start(rng: np.random.Generator) -> tuple[int, int]:
+    """The first step of the fading and the seed of a warm-up. Every snapshot draws both, needed or not."""
+    return int(rng.integers(fading.STEPS)), int(rng.integers(2**63))
+
+
+def _call_lengths(slots: int) -> list[int]:
+    return [min(_CALL_SLOTS, slots - done) for done in range(0, slots, _CALL_SLOTS)]
 
 
 def _lanes(*shape: int, fill: float = 0) -> NDArray[np.float32]:

@@ -40,14 +40,18 @@ def schedule(
             _rank_ues(params, clock, cell_state, contexts, order, gains, mac.file_arrival_slots[cell], mac.candidate[0])
             _select_ues(clock, contexts, order, room)
         _allocate(params, clock, cell_state, contexts, harq_processes, order, tb_table, gains, grants)
+    if reallocates or clock.knows_new_fading:
+        for index in range(np.uintp(cell_state.grant_count)):
+            grant = grants[index]
+            trace = contexts[grant.context_id].fading_trace
+            grant.known_gain = gain_sum(gains, trace, grant.start_prb, grant.end_prb) * grant.inverse_prbs
     for index in range(np.uintp(cell_state.grant_count)):
         grant = grants[index]
         context, harq = contexts[grant.context_id], harq_processes[grant.context_id, np.uintp(clock.harq_id)]
         grant.retransmission = harq.transmissions > 0
         context.last_scheduled = max(context.last_scheduled, clock.slot * _RANKS_PER_SLOT)
         if not grant.retransmission:
-            gain = gain_sum(gains, context.fading_trace, grant.start_prb, grant.end_prb) * grant.inverse_prbs
-            sinr = expected_sinr(cell_state, context, grant.prb_power, gain)
+            sinr = expected_sinr(cell_state, context, grant.prb_power, grant.known_gain)
             prbs = np.uintp(grant.prbs)
             start_transport_block(params, context, harq, tb_table[prbs], mac.required_sinr[prbs], sinr)
     return reallocates

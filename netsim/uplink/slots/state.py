@@ -49,6 +49,8 @@ CLOCK = _struct(
     rng_state="u8",  # seeded anew for each call of the kernel
     first_fading_step="i8",
     fading_step="i8",
+    known_step="i8",  # of the fading that the schedulers know, after the CSI's delay
+    knows_new_fading="?",  # since the last uplink slot
     history_index="i4",  # of the present step in `Channel.gain_history`
     sample_count="i8",
 )
@@ -123,6 +125,7 @@ GRANT = _struct(
     max_prbs="i4",
     inverse_prbs="f4",
     prb_power="f4",
+    known_gain="f4",  # the mean |H|² on its PRBs, as the cell last measured it
     retransmission="?",
     power_limited="?",
 )

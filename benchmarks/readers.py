@@ -1,7 +1,8 @@
 """The cost of the same rows in many small files and in a workbook, beside one file: `python benchmarks/readers.py`.
 
 The rows are a day of 750 cells in quarter hours. A small file holds the 6 cells of one node for one hour. Each figure
-is the least CPU time of turns taken in rotation, so that a busy moment of the machine does not fall on one side.
+is a median of CPU times. Each form is read right after the file that it is compared with, and their ratio is taken
+turn by turn, so that a busy moment of the machine does not fall on one side.
 """
 
 import os
@@ -88,7 +89,9 @@ def write_forms(folder: Path) -> dict[str, Path]:
         sheet.append(line)
     book.save(folder / "one.xlsx")
     names = {"one CSV file": "one.csv", "3,000 CSV files": "csv", "one workbook": "one.xlsx"}
-    return {form: folder / name for form, name in (names | {"one XML file": "one.xml", "3,000 XML files": "xml"}).items()}
+    return {
+        form: folder / name for form, name in (names | {"one XML file": "one.xml", "3,000 XML files": "xml"}).items()
+    }
 
 
 def kpi(path: Path) -> float:
@@ -98,7 +101,7 @@ def kpi(path: Path) -> float:
 def son_step(path: Path) -> float:
     """A study's first step, which reads the files twice: for their counters' names, and for the values."""
     with TemporaryDirectory() as folder:
-        study = netsim.Study.create(Path(folder) / "study", (0.8, -80))
+        study = netsim.Study.create(Path(folder) / "study", "alpha=0.8,p0_dbm=-80")
         study.step([path])
         return study.status().history[0].value
 
@@ -108,24 +111,22 @@ def twin(path: Path) -> float:
     return len(netsim.twin(path, jobs=1).findings)
 
 
-def least_times_s(command: Callable[[Path], float], forms: dict[str, Path]) -> dict[str, float]:
-    times_s, results = dict.fromkeys(forms, np.inf), []
-    for _, (form, path) in product(range(TURNS), forms.items()):
-        began_s = time.process_time()
-        results.append(command(path))
-        times_s[form] = min(times_s[form], time.process_time() - began_s)
-    np.testing.assert_allclose(results, results[0], rtol=1e-9, err_msg="the forms give different results")
-    return times_s
+def timed(command: Callable[[Path], float], path: Path) -> tuple[float, float]:
+    began_s = time.process_time()
+    return command(path), time.process_time() - began_s
 
 
 def main() -> None:
     with TemporaryDirectory() as folder:
         forms = write_forms(Path(folder))
         for name, command in (("kpi", kpi), ("son step", son_step), ("twin", twin)):
-            times_s = least_times_s(command, forms)
+            expected = command(forms["one CSV file"])
             for form, base in BASELINES.items():
-                ratio = times_s[form] / times_s[base]
-                print(f"{name:9}{form:16}{times_s[form]:6.2f} s, {ratio:4.1f} times {base} ({times_s[base]:.2f} s)")
+                turns = np.array([[timed(command, forms[each]) for each in (base, form)] for _ in range(TURNS)])
+                np.testing.assert_allclose(turns[..., 0], expected, rtol=1e-9, err_msg=f"another result from {form}")
+                base_s, form_s = turns[..., 1].T
+                ratio = f"{np.median(form_s / base_s):.1f} times {base} ({np.median(base_s):.2f} s)"
+                print(f"{name:9}{form:16}{np.median(form_s):6.2f} s, {ratio}", flush=True)
 
 
 if __name__ == "__main__":

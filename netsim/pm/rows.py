@@ -104,14 +104,16 @@ def read_rows(
     clock, settled = _settle_times(parts, selection, zone)
     vendor = _vendor(parts)
     of_ues = any(part.of_ues for part in parts if parsed[expressions[0]].names[0] in part.found)
-    join = Join(parts, parsed[expressions[0]].names, list(query.cells))
+    join = Join(parts, parsed[expressions[0]].names, list(query.cells), list(sources.names.values()))
     values = _evaluate(join, parsed, optional)
     units = {
         text: join.units[each.names[0]] for text, each in parsed.items() if each.is_lone and each.names[0] in join.units
     }
     join.forget_keys()
-    used = sorted({part.file for part in parts if len(part.cell)})
-    places, named = {file: at for at, file in enumerate(used)}, list(sources.names.items())
+    is_used, named = np.zeros(len(sources.names), bool), list(sources.names.items())
+    for part in parts:
+        is_used[part.row_files()] = True
+    used, places = np.flatnonzero(is_used).tolist(), np.cumsum(is_used, dtype=np.int32) - 1
     cells, cell = _cells(list(query.cells), join.of_rows([part.cell for part in parts]))
     start_s = join.of_rows([part.periods.start_s for part in parts])
     frame = FileCounters(
@@ -120,7 +122,7 @@ def read_rows(
         *calendar_days(start_s, join.of_rows([part.periods.end_s for part in parts]), clock),
         values,
         units={text: unit for text, unit in units.items() if text in values},
-        file=join.of_rows([np.broadcast_to(np.int32(places.get(part.file, 0)), len(part.cell)) for part in parts]),
+        file=join.of_rows([_places(part, places) for part in parts]),
         digests=[named[file][0] for file in used],
         file_names=[named[file][1] for file in used],
         notes=_notes(sources, parts, query) + join.notes,
@@ -239,7 +241,8 @@ def _is_for_where(sources: Sources) -> bool:
 
 
 def _lacks(parts: Sequence[Part], name: str) -> UnknownNameError:
-    source = parts[0].name if len(parts) == 1 else f"each of the {len(parts)} files"
+    files = sum(part.file_count for part in parts)
+    source = parts[0].name if files == 1 else f"each of the {files} files"
     return Expression(None, dict.fromkeys(column for part in parts for column in part.columns), source).unknown(name)
 
 
@@ -274,6 +277,10 @@ def _evaluate(join: Join, parsed: dict[str, Expression], optional: Sequence[str]
                 raise
             join.notes.append(f"Left out {text}: {error}.")
     return values
+
+
+def _places(part: Part, places: Ints) -> Ints:
+    return np.broadcast_to(places[part.file], len(part.cell)) if part.files is None else places[part.files]
 
 
 def _cells(names: list[str], codes: Ints) -> tuple[list[str], Ints]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # A workbook's numeric cells carry this prefix: they are exact, and no decimal mark applies to them.
 EXACT = "\1"
@@ -40,6 +41,7 @@ _IN_BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]+)[)\]）]$")
 # Without brackets, only what cannot be a word of the name.
 _LAST_WORD = re.compile(r"(?:[ _,]+((?:[kmg]?(?:bps|bit/s|b/s))|dbm?|ms)|(%))$", re.IGNORECASE)
 _GENERATION = re.compile(r"[2-6]G")
+_LONGEST_KEPT = 200
 
 
 def tidy(text: str) -> str:
@@ -49,6 +51,11 @@ def tidy(text: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared."""
+    return _folded(name) if len(name) <= _LONGEST_KEPT else _folded.__wrapped__(name)
+
+
+@lru_cache(1 << 14)  # file after file has the same names
+def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name.replace("_", " "))).casefold()
 
 

@@ -1,8 +1,10 @@
 """Rows from lines of text, whichever separator they use."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 
 from netsim.common.errors import InputError
@@ -12,7 +14,8 @@ from netsim.sheets.layout import HEAD_ROWS, Row, Unended, find_header
 
 # No line holds a NUL, so with it as the separator each line is one cell.
 ONE_COLUMN = "\0"
-_SEPARATORS = (",", ";", "\t", "|", " ")
+SEPARATORS = (",", ";", "\t", "|")
+"""Besides spaces, which also stand between words."""
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
 
 
@@ -24,9 +27,23 @@ def split_rows(name: str, lines: Iterator[str], wanted: Sequence[str]) -> tuple[
     elif rows := console_rows(head, chain(head, lines)):
         return " ", rows
     else:
-        present = [mark for mark in _SEPARATORS if any(mark in line for line in head)]
+        present = [mark for mark in (*SEPARATORS, " ") if any(mark in line for line in head)]
         separator = max([*present, ONE_COLUMN], key=lambda mark: _merit(head, mark, wanted))
     return separator, _rows(name, chain(head, lines), separator)
+
+
+def rows_by(separator: str, name: str, text: str) -> list[Row]:
+    """The rows of a small file whose separator is known. Raises an InputError as `split_rows` does."""
+    lines = io.StringIO(text).readlines()
+    if text.endswith("\n"):
+        with suppress(csv.Error):
+            rows = list(enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1))
+            # Each line was a row, so no quotation mark has been left open.
+            if len(rows) == len(lines) and "\n" not in "".join(rows[-1][1]) and not _DECLARED.fullmatch(lines[0]):
+                return rows
+    if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] == separator:
+        lines[0] = "\n"
+    return list(_rows(name, lines, separator))
 
 
 def _merit(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[float, ...]:

@@ -1,7 +1,6 @@
 """Which rows of a file are the table: the header with its ids and units, and the data without titles and remarks."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -26,6 +25,7 @@ _REMARK = re.compile(
     r"|total \d+ .*|\(?\d+ (?:rows?|records?)\b.*|#\s.*|.*:)\s*$",
     re.IGNORECASE,
 )
+_remark = lru_cache(4096)(_REMARK.match)
 _RULE = re.compile(r"[\s:+|]*[-=_]{3}[-=_\s:+|]*|```\w*")
 _ID = re.compile(r"(?=.*[\d_.])[^\W\d][\w.-]+|[a-z]+[A-Z]\w+|\d{8,10}")
 
@@ -38,13 +38,20 @@ class LeftOut:
     """Counts the rows that are left out, by the reason."""
 
     def __init__(self) -> None:
-        self._counts = Counter[str]()
+        self._counts: dict[str, int] = {}
         self._first: dict[str, int] = {}
 
     def add(self, reason: str, line: int, count: int = 1) -> None:
         """Count rows from a line on; `reason` follows "1 row"."""
-        self._counts[reason] += count
+        self._counts[reason] = self._counts.get(reason, 0) + count
         self._first.setdefault(reason, line)
+
+    def plus(self, reason: str, line: int) -> "LeftOut":
+        """A copy that counts one more row."""
+        more = LeftOut()
+        more._counts, more._first = dict(self._counts), dict(self._first)
+        more.add(reason, line)
+        return more
 
     def notes(self, name: str) -> list[str]:
         """A sentence for each reason."""
@@ -155,7 +162,7 @@ def data_rows(
     named = [index for index, column in enumerate(header.names) if column]
     first, second = named[0], named[min(1, len(named) - 1)]
     top = [head[index] for index in {*range(header.index + 1), *header.more}]
-    above = {_key(cells) for _, cells in top}
+    above: set[tuple[str, ...]] = set()  # filled for the first row that needs it, as most files have none
     starts = {cells[first] for _, cells in top if len(cells) > first}
     used = {head[index][0] for index in header.more}
     for line, cells in head[: header.index]:
@@ -163,19 +170,20 @@ def data_rows(
             left_out.add(NO_DATA, line)
     for line in sorted(used):
         left_out.add("of units or ids, read as part of the header", line)
-    is_remark = lru_cache(4096)(_REMARK.match)
     # Without separators to count, a message between the rows is told by its words.
     is_spaced = separator == " " and bool(numeric_columns(body, named))
     for row in rows:
         line, cells = row
         # Nearly every row passes this first test, which is what keeps large files quick.
         full = type(cells) is list and len(cells) == width and cells[first].strip() and cells[second].strip()
-        usual = full and cells[first] not in starts and not (is_remark(cells[first]) or (first and is_remark(cells[0])))
+        usual = full and cells[first] not in starts and not (_remark(cells[first]) or (first and _remark(cells[0])))
         if usual and (not is_spaced or any(map(is_value, cells))):
             yield row
-        elif line in used or _is_blank(cells):
             continue
-        elif _key(cells) in above or _is_aside(cells, len(named)) or (is_spaced and _is_message(cells, width)):
+        if line in used or _is_blank(cells):
+            continue
+        above = above or {_key(each) for _, each in top}
+        if _key(cells) in above or _is_aside(cells, len(named)) or (is_spaced and _is_message(cells, width)):
             left_out.add(NO_DATA, line)
         elif isinstance(cells, Unended) and _is_cut(cells, body, named[-1] + 1):
             left_out.add(CUT_SHORT, line)

@@ -25,7 +25,7 @@ from netsim.sheets.records import STARTS_AS_JSON, read_records
 from netsim.sheets.sheet import Sheet
 from netsim.sheets.store import MAX_COLUMNS, Store
 from netsim.sheets.text import NoTableError, check_encoding, read_text, split_lines
-from netsim.sheets.totals import find_totals
+from netsim.sheets.totals import TOTAL, find_totals
 from netsim.sheets.unpack import Named, is_zip, unpack
 from netsim.sheets.workbook import worksheets
 
@@ -141,7 +141,7 @@ def _attempt(source: _Source, request: _Request, best: Rank) -> tuple[Rank, Shee
                 return _from_records(source, text, request)
             separator, rows = split_rows(source.name, split_lines(source.name, text), request.wanted)
         head = list(islice(rows, HEAD_ROWS))
-        header = _header(source.name, head, request.wanted)
+        header = header_of(source.name, head, request.wanted)
         body = head[header.index + 1 :]
         has_values = any(is_value(cell) for _, cells in body for cell in cells)
         # A legend lists the wanted names too, but has no numbers under them.
@@ -155,15 +155,21 @@ def _attempt(source: _Source, request: _Request, best: Rank) -> tuple[Rank, Shee
         named = [at for at, name in enumerate(header.names) if name]
         store.add_rows(data_rows(source.name, chain(body, rows), head, header, separator, left_out), named)
         sheet = _sheet(source, store, [header.names[at] for at in named], separator, request, left_out)
-        columns = dict(zip(named, sheet.columns, strict=True))
-        sheet.units |= {columns[at]: unit for at, unit in header.units.items() if at in columns}
-        sheet.aliases = {alias: columns[at] for at, alias in header.ids if at in columns}
+        label_columns(sheet, header)
         return rank, sheet
     except InputError as error:
         return rank, error
 
 
-def _header(name: str, head: Sequence[Row], wanted: Sequence[str]) -> Header:
+def label_columns(sheet: Sheet, header: Header) -> None:
+    """Give a sheet of the header's named columns the units and ids that the header has for them."""
+    columns = dict(zip((at for at, name in enumerate(header.names) if name), sheet.columns, strict=True))
+    sheet.units |= {columns[at]: unit for at, unit in header.units.items() if at in columns}
+    sheet.aliases = {alias: columns[at] for at, alias in header.ids if at in columns}
+
+
+def header_of(name: str, head: Sequence[Row], wanted: Sequence[str]) -> Header:
+    """The header among a file's first rows. Raises a NoTableError if there is none."""
     if not any(cell.strip() for _, cells in head for cell in cells):
         raise NoTableError(f"{name} is empty")
     header = find_header(head, wanted)
@@ -196,7 +202,7 @@ def _sheet(
 ) -> Sheet:
     totals = find_totals(store, names, request.wanted, request.sums)
     if totals.any():
-        left_out.add("taken for a total or an average of the others", store.lines[totals.argmax()], int(totals.sum()))
+        left_out.add(TOTAL, store.lines[totals.argmax()], int(totals.sum()))
         store.drop(totals)
     sheet = Sheet(store, names, separator, request.decimal)
     sheet.notes = source.notes + left_out.notes(source.name)

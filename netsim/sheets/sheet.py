@@ -16,6 +16,8 @@ from netsim.sheets.store import Store
 _EVIDENCE_ROWS = 2000
 _RATES = ("bit/s", "bps", "b/s")
 _MARKS = {".": "point", ",": "comma"}
+_LONG = re.compile(rf"{EXACT}(-?\d++(?:\.\d++(?<=[\d.]{{16}})(?:[eE][-+]?\d+)?|(?:\.\d+)?E[-+]?\d+))")
+_TYPED = re.compile(rf"\0[^\0{EXACT}]")
 _BARE = {mark: re.compile(rf"[-+0-9eE{mark} \0]*") for mark in _MARKS}
 
 
@@ -39,6 +41,11 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self._store)
+
+    @property
+    def files(self) -> NDArray[np.int32] | None:
+        """Each row's file, counted from 0, if the sheet was put together from small files."""
+        return self._store.files
 
     def line(self, row: int) -> int:
         """The line of the file, or row of the worksheet, counted from 1, that holds a data row, counted from 0."""
@@ -64,12 +71,12 @@ class Sheet:
 
     def texts(self, name: str) -> list[str]:
         """A column's cells, trimmed."""
-        return [cell.removeprefix(EXACT).strip() for cell in self._cells(self.find(name))]
+        return list(self.stream(name))
 
     def stream(self, name: str) -> Iterator[str]:
         """`texts` one at a time, for a column too long to hold."""
         for block in self._blocks(self.find(name)):
-            yield from map(str.strip, block.replace(EXACT, "").split("\0"))
+            yield from map(str.strip, _as_shown(block).split("\0"))
 
     def numbers(self, name: str, units: Sequence[str] = ()) -> NDArray[np.float64]:
         """A column's values, with NaN for gaps. A value may end in one of `units`, as `22 M` does in "m".
@@ -82,7 +89,7 @@ class Sheet:
         values = np.empty(len(self))
         row = 0
         for block in self._blocks(column):
-            part = _bare_numbers(block, mark)
+            part = bare_numbers(block, mark)
             if part is None:
                 part = [self._number(column, at, cell, mark, suffix) for at, cell in enumerate(block.split("\0"), row)]
             values[row : row + len(part)] = part
@@ -115,7 +122,7 @@ class Sheet:
         end = 0
         for block in self._blocks(column):
             start, end = end, end + block.count("\0") + 1
-            if "." not in block and "," not in block:
+            if ("." not in block and "," not in block) or _is_exact(block):
                 continue
             for row, cell in enumerate(block.split("\0"), start):
                 text = split_suffix(_without_unit(cell, suffix))[0]
@@ -170,17 +177,29 @@ class Sheet:
 
     def _refusal(self, column: str, row: int, reason: str) -> InputError:
         cell = next(islice(self._cells(column), row, None))
-        return InputError(f"{self.name}, line {self.line(row)}, column {column!r}: {tidy(cell)[:60]!r} {reason}")
+        return InputError(
+            f"{self.name}, line {self.line(row)}, column {column!r}: {tidy(_as_shown(cell))[:60]!r} {reason}"
+        )
 
 
-def _bare_numbers(block: str, mark: str) -> list[float] | None:
+def bare_numbers(block: str, mark: str) -> list[float] | None:
     """The quick way, for a block without gaps, groups or units. The pattern keeps out float()'s 1_000 and inf."""
-    if block.count(EXACT) == block.count("\0") + 1:
+    if _is_exact(block):
         block, mark = block.replace(EXACT, ""), "."
     if _BARE[mark].fullmatch(block):
         with suppress(ValueError):
             return list(map(float, block.replace(",", ".").split("\0")))
     return None
+
+
+def _as_shown(block: str) -> str:
+    """With a workbook's numbers in their shortest form: Excel stores the cell called 1.1 as 1.1000000000000001."""
+    return _LONG.sub(lambda found: repr(float(found[1])), block).replace(EXACT, "") if EXACT in block else block
+
+
+def _is_exact(block: str) -> bool:
+    """Whether all cells are a workbook's numbers or blank, so that none can show a decimal mark."""
+    return EXACT in block and block[0] in (EXACT, "\0") and not _TYPED.search(block)
 
 
 def _without_unit(cell: str, suffix: re.Pattern[str] | None) -> str:

@@ -25,6 +25,7 @@ class Store:
     def __init__(self, name: str) -> None:
         self.name = name
         self.lines = array("I")
+        self.files: NDArray[np.int32] | None = None  # for rows of several files, the number of each one's, in order
         self._file = SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._bytes = 0
@@ -39,16 +40,17 @@ class Store:
         while block := list(islice(rows, BLOCK_ROWS)):
             lines, cells = zip(*block, strict=True)
             by_column = list(zip(*cells, strict=True))
-            self._add(lines, (by_column[index] for index in kept))
+            self.add_columns(lines, (by_column[index] for index in kept))
 
     def add_records(self, records: Iterator[tuple[int, Mapping[int, str]]]) -> None:
         """Store rows that give their cells by column, each with its line. Columns may first appear in any row."""
         while block := list(islice(records, BLOCK_ROWS)):
             lines, cells = zip(*block, strict=True)
             width = 1 + max(map(max, cells))
-            self._add(lines, ([row.get(index, "") for row in cells] for index in range(width)))
+            self.add_columns(lines, ([row.get(index, "") for row in cells] for index in range(width)))
 
-    def _add(self, lines: Sequence[int], columns: Iterable[Sequence[str]]) -> None:
+    def add_columns(self, lines: Sequence[int], columns: Iterable[Sequence[str]]) -> None:
+        """Store rows by column. Each of a column's texts is a cell, or several joined by NULs."""
         self.lines.extend(lines)
         starts = array("I", [self._bytes])
         for cells in columns:
@@ -70,6 +72,7 @@ class Store:
             self._kept = np.ones(len(self), bool)
         self._kept[self._kept.copy()] = ~rows
         self.lines = array("I", np.asarray(self.lines)[~rows].tobytes())
+        self.files = None if self.files is None else self.files[~rows]
 
     def blocks(self, column: int) -> Iterator[str]:
         """A column's cells, several at a time and joined by NULs."""

@@ -14,6 +14,7 @@ MAX_LINE_CHARS = 1_000_000
 _HEAD_BYTES = 1 << 16
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac-roman")
 _BOMS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_PRINTABLE = b"\t\n\r" + bytes(range(32, 127))
 _BREAKS = bytes.maketrans(b'\0,;"', b"    ")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xfc]){2,}")
 # The bytes of everyday words: Russian in one case or capitalised, Hangul, and the common Chinese and Japanese signs.
@@ -76,6 +77,13 @@ def read_text(
             )
         ended = ended or padded.endswith("\0")
         yield piece
+
+
+def whole_text(name: str, content: bytes, expected: Sequence[str], encoding: str | None, notes: list[str]) -> str:
+    """`read_text` for a small file. Plain ASCII leaves nothing to find out."""
+    if encoding is None and not content.translate(None, _PRINTABLE) and not content.startswith(tuple(_OTHER_FORMATS)):
+        return content.decode().replace("\r\n", "\n").replace("\r", "\n")
+    return "".join(read_text(name, io.BytesIO(content), expected, encoding, notes))
 
 
 def split_lines(name: str, pieces: Iterable[str]) -> Iterator[str]:

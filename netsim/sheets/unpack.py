@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import tarfile
 import zipfile
@@ -38,6 +39,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"BZh\d1AY&SY": bz2.BZ2File,
     rb"\xfd7zXZ\0": lzma.LZMAFile,
 }
+_MAGIC = re.compile(b"|".join(b"(%b)" % magic for magic in _COMPRESSED))
 
 Named = tuple[str, IO[bytes]]
 
@@ -49,10 +51,15 @@ def unpack(path: Path, max_bytes: int = MAX_BYTES) -> Iterator[Named]:
     `max_bytes` bounds both the file and the sum of all that is unpacked from it.
     """
     with _blaming(str(path)), path.open("rb") as stream:
-        if path.stat().st_size > max_bytes:
+        if (size := os.fstat(stream.fileno()).st_size) > max_bytes:
             raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a file; split it")
         unpacker = _Unpacker(max_bytes)
-        yield from (unpacker.files if stream.seekable() else unpacker.spooled)(str(path), stream, 0)
+        if not stream.seekable():
+            yield from unpacker.spooled(str(path), stream, 0)
+        else:  # Readers look at a file's start again and again, which is quicker in memory.
+            yield from unpacker.files(
+                str(path), io.BytesIO(stream.read(size)) if 0 < size < _BLOCK_BYTES else stream, 0
+            )
 
 
 def is_zip(stream: IO[bytes]) -> bool:
@@ -89,8 +96,8 @@ class _Unpacker:
         if depth > MAX_DEPTH:
             raise InputError(f"{name} has archives nested over {MAX_DEPTH} deep, the limit; unpack it first")
         head = peek(stream, tarfile.BLOCKSIZE)
-        if opener := next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, head)), None):
-            with opener(stream) as inner:
+        if magic := _MAGIC.match(head):
+            with list(_COMPRESSED.values())[(magic.lastindex or 1) - 1](stream) as inner:
                 yield from self.spooled(name, inner, depth + 1)
         elif head[257:265].startswith((b"ustar\0", b"ustar  \0")):
             yield from self._tarred(name, stream, depth)

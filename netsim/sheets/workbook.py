@@ -1,22 +1,27 @@
 """Rows from the worksheets of an XLSX workbook."""
 
+import io
 import re
+import shutil
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from functools import cache, partial
-from itertools import islice
+from functools import cache, lru_cache
+from tempfile import SpooledTemporaryFile
+from types import SimpleNamespace
 from typing import IO, Any
 
 from netsim.common.errors import InputError
 from netsim.sheets.cells import EXACT
 from netsim.sheets.layout import Row
+from netsim.sheets.text import unicode_encoding
+from netsim.sheets.unpack import IN_MEMORY_BYTES, peek
+from netsim.sheets.worksheet import MAX_CELLS, Spelling, column_of, number, read_rows
 
-# Lower than for text: openpyxl holds all strings and styles in memory, and parses far more slowly.
+# Lower than for text, since all of a workbook's strings and styles are held in memory.
 MAX_WORKBOOK_BYTES = 200_000_000
-MAX_CELLS = 20_000_000
 _MAX_ROWS = 1 << 20  # Excel's own limit
 # In a number format, a % that is quoted or escaped is only shown, and does not multiply by 100.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
@@ -31,15 +36,64 @@ def worksheets(name: str, stream: IO[bytes]) -> Iterator[tuple[str, bool, Iterat
         if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise InputError(f"{name} unpacks to over {MAX_WORKBOOK_BYTES:,} bytes, the limit for XLSX; save it as CSV")
     try:
-        from openpyxl import load_workbook
+        import openpyxl  # noqa: F401
     except ImportError:
         raise InputError(f"{name} is a workbook; to read it, run: pip install 'olpc-netsim[xlsx]'") from None
-    load = partial(load_workbook, stream, read_only=True, keep_links=False)
-    results = cache(partial(load, data_only=True))
     with _blaming(name):
-        sheets = load().worksheets
-    for sheet in sheets:
-        yield sheet.title, sheet.sheet_state == "visible", _rows(name, sheet, results)
+        book = _Workbook(stream)
+    for title, is_visible, part in book.sheets:
+        yield title, is_visible, _rows(name, book, part)
+
+
+class _Workbook:
+    """What the worksheets share. openpyxl reads this, but not their rows, for which it makes an object of each cell."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        from openpyxl.reader.excel import ExcelReader
+        from openpyxl.styles.stylesheet import apply_stylesheet
+
+        reader: Any = ExcelReader(stream, read_only=True, keep_links=False)
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        apply_stylesheet(reader.archive, reader.wb)
+        self.archive: zipfile.ZipFile = reader.archive
+        self.sheets = [
+            (sheet.name, sheet.state == "visible", link.target)
+            for sheet, link in reader.parser.find_sheets()
+            if link.target in reader.valid_files and "chartsheet" not in link.Type
+        ]
+        self.spelling = cache(self._spelling)
+        self._book, self._strings = reader.wb, list(map(str, reader.shared_strings))
+
+    def _spelling(self, kind: str, style: int) -> Spelling:
+        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+        from openpyxl.utils.datetime import from_ISO8601
+
+        if kind == "s":
+            return lambda index: self._strings[int(index)]
+        if kind == "b":
+            return lambda flag: str(flag.strip() in ("1", "true"))
+        if kind == "d":
+            return lambda time: str(from_ISO8601(time))
+        if kind != "n":
+            return str
+        sheet: Any = SimpleNamespace(parent=self._book)
+        shown = ReadOnlyCell(sheet, 1, 1, None, "n", style).number_format if style else ""
+        if is_date_format(shown):
+            return lru_cache(1 << 12)(lambda days: self._time(days, is_timedelta_format(shown)))
+        if "%" in _LITERAL.sub("", shown):
+            return lambda share: f"{EXACT}{float(Decimal(repr(float(share))) * 100)!r}%"
+        return (lambda text: number(text) + "%") if "%" in shown else number
+
+    def _time(self, days: str, is_duration: bool) -> str:
+        from openpyxl.utils.datetime import from_excel
+
+        try:
+            return str(from_excel(float(days), self._book.epoch, timedelta=is_duration))
+        except (OverflowError, ValueError):
+            return "#VALUE!"
 
 
 @contextmanager
@@ -54,55 +108,44 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name} is a damaged workbook ({str(error)[:200]}); save it again") from None
 
 
-def _cells(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # Some exporters declare A1:A1 whatever the sheet holds.
-    return iter(sheet.iter_rows())
+def _rows(name: str, book: _Workbook, part: str) -> Iterator[Row]:
+    """Every row up to the last, with a merged cell's text in each of its rows."""
+    with _blaming(name), SpooledTemporaryFile(IN_MEMORY_BYTES) as xml:
+        with book.archive.open(part) as source:
+            shutil.copyfileobj(source, xml)
+        merged, carried = _merged_downwards(xml), dict[int, tuple[int, str]]()
+        count = last = 0
+        with io.TextIOWrapper(xml, unicode_encoding(peek(xml, 4)) or "utf-8", newline="") as text:
+            for line, cells in read_rows(text, book.spelling):
+                count += len(cells)
+                if count > MAX_CELLS or line > _MAX_ROWS:
+                    raise InputError(f"{name} has over {MAX_CELLS:,} cells or {_MAX_ROWS:,} rows, the limits for XLSX")
+                if line > last + 1:
+                    yield from ((empty, []) for empty in range(last + 1, line))
+                last = max(last, line)
+                if merged:
+                    carried = _carry(carried, merged.get(line, []), line, cells)
+                yield line, cells
 
 
-def _rows(name: str, sheet: Any, results: Any) -> Iterator[Row]:
-    """openpyxl gives formulas or their saved results, so a second pass runs alongside from the first formula on."""
-    saved_rows = None
-    count = 0
-    with _blaming(name):
-        merged, carried = _merged_downwards(sheet), dict[int, tuple[int, str]]()
-        for line, cells in enumerate(_cells(sheet), 1):
-            count += len(cells)
-            if count > MAX_CELLS or line > _MAX_ROWS:
-                raise InputError(f"{name} has over {MAX_CELLS:,} cells or {_MAX_ROWS:,} rows, the limits for XLSX")
-            if saved_rows is None and any(cell.data_type == "f" for cell in cells):
-                saved_rows = islice(_cells(results()[sheet.title]), line - 1, None)
-            saved = cells if saved_rows is None else next(saved_rows)
-            texts = list(map(_text, cells, saved))
-            carried = {column: held for column, held in carried.items() if held[0] >= line}
-            for column, (_, text) in carried.items():
-                if column < len(texts):
-                    texts[column] = text
-            carried |= {column: (last, texts[column]) for column, last in merged.get(line, ()) if column < len(texts)}
-            yield line, texts
+def _carry(
+    carried: dict[int, tuple[int, str]], starting: list[tuple[int, int]], line: int, cells: list[str]
+) -> dict[int, tuple[int, str]]:
+    """Fill in the cells that are merged with one above. Returns the last row and the text of each range, by column."""
+    carried = {column: held for column, held in carried.items() if held[0] >= line}
+    for column, (_, text) in carried.items():
+        if column < len(cells):
+            cells[column] = text
+    return carried | {column: (last, cells[column]) for column, last in starting if column < len(cells)}
 
 
-def _merged_downwards(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """By first row, the column from 0 and the last row of each merged range, which a streamed sheet does not list."""
-    from openpyxl.utils import column_index_from_string
-
+def _merged_downwards(xml: IO[bytes]) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column from 0 and the last row of each merged range. A worksheet lists them after its rows."""
     merged: dict[int, list[tuple[int, int]]] = {}
-    with sheet._get_source() as source:
-        tail = b""
-        while block := source.read(1 << 20):
-            for column, first, last in _MERGED.findall(tail + block):
-                merged.setdefault(int(first), []).append((column_index_from_string(column.decode()) - 1, int(last)))
-            tail = block[-100:]
+    tail = b""
+    xml.seek(0)
+    while block := xml.read(1 << 20):
+        for column, first, last in _MERGED.findall(tail + block):
+            merged.setdefault(int(first), []).append((column_of(column.decode()), int(last)))
+        tail = block[-100:]
     return merged
-
-
-def _text(cell: Any, saved: Any) -> str:
-    value = saved.value
-    if value is None:
-        # A formula that no spreadsheet has calculated is not a gap; as text, it is refused where it is used.
-        uncalculated = cell.data_type == "f" and saved.data_type == "n"
-        return f"={str(cell.value).removeprefix('=')}" if uncalculated else ""
-    if type(value) not in (int, float):
-        return str(value).replace("\0", "").replace(EXACT, "")
-    if "%" not in (shown := cell.number_format):
-        return f"{EXACT}{value!r}"
-    return f"{EXACT}{float(Decimal(repr(value)) * 100) if '%' in _LITERAL.sub('', shown) else value!r}%"

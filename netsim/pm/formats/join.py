@@ -26,10 +26,12 @@ class _Counter:
 class Join:
     """One row for each cell and period in which any of the `leading` counters has a reading."""
 
-    def __init__(self, parts: Sequence[Part], leading: Sequence[str], cells: Sequence[str]) -> None:
+    def __init__(
+        self, parts: Sequence[Part], leading: Sequence[str], cells: Sequence[str], files: Sequence[str]
+    ) -> None:
         self.notes: list[str] = []
         self.units: dict[str, str] = {}
-        self._parts, self._cells = parts, cells
+        self._parts, self._cells, self._file_names = parts, cells, files
         self._firsts = np.cumsum([0, *(len(part.cell) for part in parts)])
         for name in dict.fromkeys(name for part in parts for name in part.found):
             self._clean(name)
@@ -111,6 +113,8 @@ class Join:
         ]
         keys, rows = joined([each.keys for _, each in held]), joined([each.rows for _, each in held])
         values = joined(_of_one_width(name, held))
+        if (order := self._as_read(rows)) is not None:
+            keys, rows, values = keys[order], rows[order], values[order]
         repeats = Repeats(keys, values)
         self._repeats = max(self._repeats, repeats.count)
         if len(repeats.differing):
@@ -123,13 +127,21 @@ class Join:
         rows = repeats.without(rows)
         return _Counter(repeats.without(keys), values, rows)
 
+    def _as_read(self, rows: Ints) -> Ints | None:
+        """The order that puts rows as their files came, unless they are in it. A batch may have skipped some files."""
+        if len(self._parts) == 1 or all(part.files is None for part in self._parts):
+            return None
+        files = joined([part.row_files() for part in self._parts])[rows]
+        return np.argsort(files, kind="stable") if (files[1:] < files[:-1]).any() else None
+
     def _describe(self, row: int) -> str:
         at = int(np.searchsorted(self._firsts, row, side="right")) - 1
         part, row = self._parts[at], row - self._firsts[at]
         cell = self._cells[max(part.cell[row], 0)] or "an object"
         time_s = np.fmin(part.periods.start_s[row], part.periods.end_s[row])
         when = f" at {datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M}" if 0 <= time_s < 1e11 else ""
-        return f"{cell}{when}{' UTC' * bool(when and not part.periods.naive)} in {part.name}"
+        name = part.name if part.files is None else self._file_names[part.files[row]]
+        return f"{cell}{when}{' UTC' * bool(when and not part.periods.naive)} in {name}"
 
 
 def _stacked(keyed: PartKeys, name: str, first_row: int) -> _Counter:

@@ -1,13 +1,15 @@
 """The periods of a source, settled from all its files: their lengths, their zone, and which rows overlap."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from netsim.cells import CounterTable
 from netsim.common.clock import DAY_S, HOUR_S, Clock
-from netsim.pm.formats.part import Floats, Mask, Part
+from netsim.pm.formats.part import Floats, Ints, Mask, Part
 
 USUAL_S = (300.0, 600.0, 900.0, 1800.0, HOUR_S, DAY_S)
 LEAST_S = 60.0
@@ -20,26 +22,51 @@ def least_step_s(stamps_s: Floats) -> float:
     return float(steps_s.min()) if len(steps_s) else np.nan
 
 
+def least_steps_s(stamps_s: Floats, files: Ints, count: int = 1) -> Floats:
+    """`least_step_s` within each file, for at least `count` files."""
+    order = np.lexsort((stamps_s, files))
+    steps_s, owners = np.diff(stamps_s[order]), files[order]
+    inside = (steps_s > 0) & (owners[1:] == owners[:-1])
+    least_s = np.full(max(count, files.max(initial=0) + 1), np.nan)
+    np.fmin.at(least_s, owners[1:][inside], _whole_days(steps_s[inside]))
+    return least_s
+
+
+@dataclass(eq=False)
+class _File:
+    """One file's share of a part that states no length."""
+
+    part: Part
+    rows: int
+    stamps_s: tuple[float, ...]
+    """Each once, in order."""
+    cells: Sequence[int]
+    length_s: float = np.nan
+
+
 def settle_lengths(parts: Sequence[Part], period_s: float | None) -> float | None:
-    """Give each part that states no length its own regular step, or else that of the parts with the same cells.
+    """Give each file that states no length its own regular step, or else that of the files with the same cells.
 
     Returns the least of these lengths, if it is a usual one. `period_s` is what is already known of the source.
     """
-    stamps_s = {at: _stamps_s(part) for at, part in enumerate(parts) if not part.periods.stated and not part.is_trace}
-    stamps_s = {at: each for at, each in stamps_s.items() if len(each) and not least_step_s(each) < LEAST_S}
-    if not stamps_s:
+    least_s = cache(lambda stamps_s: least_step_s(np.array(stamps_s)))
+    regular_s = cache(lambda stamps_s, clock: _regular_step_s(np.array(stamps_s), clocks[clock]))
+    clocks = {id(part.periods.clock): part.periods.clock for part in parts}
+    by_part = [list(_files(part)) for part in parts if not part.periods.stated and not part.is_trace]
+    files = [file for each in by_part for file in each if file.stamps_s and not least_s(file.stamps_s) < LEAST_S]
+    if not files:
         return None
     stated_s = [_stated_s(part) for part in parts if part.periods.stated and len(part.cell)]
-    known_s, lengths_s = np.fmin.reduce([period_s or np.nan, *stated_s]), []
-    overall_s = least_step_s(np.concatenate(list(stamps_s.values())))
-    for group in _with_same_cells(parts, list(stamps_s)):
-        common_s = np.fmin(least_step_s(np.concatenate([stamps_s[at] for at in group])), known_s)
-        for at in group:
-            own_s = _regular_step_s(stamps_s[at], parts[at].periods.clock)
-            lengths_s.append(own_s or float(common_s if common_s in USUAL_S else np.fmin(common_s, overall_s)))
-            if lengths_s[-1] >= LEAST_S:
-                _set_length(parts[at], lengths_s[-1])
-    return min((each for each in lengths_s if each in USUAL_S), default=None)
+    known_s, overall_s = np.fmin.reduce([period_s or np.nan, *stated_s]), least_s(_all_stamps_s(files))
+    for group in _with_same_cells(files):
+        common_s = np.fmin(least_s(_all_stamps_s(group)), known_s)
+        common_s = float(common_s if common_s in USUAL_S else np.fmin(common_s, overall_s))
+        for file in group:
+            file.length_s = regular_s(file.stamps_s, id(file.part.periods.clock)) or common_s
+    for each in by_part:
+        if any(file.length_s >= LEAST_S for file in each):
+            _set_lengths(each[0].part, np.repeat([file.length_s for file in each], [file.rows for file in each]))
+    return min((file.length_s for file in files if file.length_s in USUAL_S), default=None)
 
 
 def localise(part: Part, clock: Clock) -> None:
@@ -95,14 +122,30 @@ def overlapped(table: CounterTable, counter: str) -> Mask:
     return out
 
 
-def _stamps_s(part: Part) -> Floats:
-    stamps_s = np.unique(part.periods.end_s if part.periods.by_end else part.periods.start_s)
-    return stamps_s[np.isfinite(stamps_s)]
+def _files(part: Part) -> Iterator[_File]:
+    at_s = part.periods.end_s if part.periods.by_end else part.periods.start_s
+    if part.files is None:
+        stamps_s, cells = np.unique(at_s), np.unique(part.cell.clip(min=0)).tolist()
+        yield _File(part, len(at_s), tuple(stamps_s[np.isfinite(stamps_s)].tolist()), cells)
+        return
+    # The files of a batch are small, and each of their rows has a time and a cell.
+    times_s, codes = at_s.tolist(), part.cell.tolist()
+    for first, end in pairwise([*np.flatnonzero(np.diff(part.files, prepend=-1)).tolist(), len(at_s)]):
+        yield _File(part, end - first, tuple(sorted({*times_s[first:end]})), sorted({*codes[first:end]}))
+
+
+def _all_stamps_s(files: Sequence[_File]) -> tuple[float, ...]:
+    return tuple(sorted({stamp_s for file in files for stamp_s in file.stamps_s}))
 
 
 def _steps_s(stamps_s: Floats) -> Floats:
     steps_s = np.diff(np.unique(stamps_s))
-    return np.where(abs(steps_s - DAY_S) == HOUR_S, DAY_S, steps_s)[steps_s > 0]
+    return _whole_days(steps_s[steps_s > 0])
+
+
+def _whole_days(steps_s: Floats) -> Floats:
+    """A day has 23 or 25 hours when the clocks change."""
+    return np.where(abs(steps_s - DAY_S) == HOUR_S, DAY_S, steps_s)
 
 
 def _stated_s(part: Part) -> float:
@@ -118,20 +161,27 @@ def _regular_step_s(stamps_s: Floats, clock: Clock) -> float | None:
     return None if steps_s.min() == DAY_S and (clock.local_s(stamps_s) % DAY_S).any() else float(steps_s.min())
 
 
-def _with_same_cells(parts: Sequence[Part], chosen: list[int]) -> list[list[int]]:
-    groups: dict[int, list[int]] = {}
-    group_of: dict[int, int] = {}
-    for at in chosen:
-        cells = np.unique(parts[at].cell.clip(min=0)).tolist()
-        group = next((group_of[cell] for cell in cells if cell in group_of), at)
-        group_of |= dict.fromkeys(cells, group)
-        groups.setdefault(group, []).append(at)
+def _with_same_cells(files: Sequence[_File]) -> list[list[_File]]:
+    """The groups of files that are linked by shared cells, in whichever order the files come."""
+    links: dict[int, int] = {}
+
+    def root(cell: int) -> int:
+        while (linked := links.setdefault(cell, cell)) != cell:
+            links[cell] = cell = links[linked]
+        return cell
+
+    for first, *others in {tuple(file.cells) for file in files}:
+        for cell in others:
+            links[root(cell)] = root(first)
+    groups: dict[int, list[_File]] = {}
+    for file in files:
+        groups.setdefault(root(file.cells[0]), []).append(file)
     return list(groups.values())
 
 
-def _set_length(part: Part, length_s: float) -> None:
+def _set_lengths(part: Part, lengths_s: Floats) -> None:
     periods = part.periods
     if periods.by_end:
-        part.periods = replace(periods, start_s=periods.end_s - length_s, stated=True)
+        part.periods = replace(periods, start_s=periods.end_s - lengths_s, stated=True)
     else:
-        part.periods = replace(periods, end_s=periods.start_s + length_s, stated=True)
+        part.periods = replace(periods, end_s=periods.start_s + lengths_s, stated=True)

@@ -21,7 +21,7 @@ _ENCODING = re.compile(rb"""<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 def is_xml(stream: IO[bytes]) -> bool:
     head = peek(stream, _HEAD_BYTES)
-    return _START.match(head.decode(_encoding(head), "replace")) is not None
+    return b"<" in head and _START.match(head.decode(_encoding(head), "replace")) is not None
 
 
 def parse(

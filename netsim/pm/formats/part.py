@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +61,7 @@ class Periods:
 
 @dataclass
 class Part:
-    """The chosen rows of one file or worksheet."""
+    """The chosen rows of one file or worksheet, or of small files that share a layout."""
 
     name: str
     cell: Ints
@@ -86,6 +87,13 @@ class Part:
     misdated: str = ""
     """Why its dates cannot be read, though it has some."""
     file: int = 0
+    """The number of its file, or of the first of them."""
+    file_count: int = 1
+    files: Ints | None = None
+    """That of each row's file, where there may be several."""
+
+    def row_files(self) -> Ints:
+        return np.broadcast_to(np.int32(self.file), len(self.cell)) if self.files is None else self.files
 
 
 class Query:
@@ -96,6 +104,7 @@ class Query:
         self.names = list(dict.fromkeys(name for text in texts for name in possible_names(text)))
         self.is_listing = not self.names
         self.cells = {"": 0}
+        self.may_want = lru_cache(1 << 16)(self._may_want)  # every XML file declares its counters anew
         self._keys = {stem for name in self.names for stem in stems(name, of_bins=False)} | set(map(key, self.names))
 
     def code(self, cell: str) -> int:
@@ -104,7 +113,7 @@ class Query:
             return self.cells.setdefault(cell, len(self.cells))
         return self.cells.get(cell, -1 - abs(hash(cell)) // 2)
 
-    def may_want(self, counter: str) -> bool:
+    def _may_want(self, counter: str) -> bool:
         return not self._keys.isdisjoint(stems(counter))
 
     def fill(self, part: Part, names: Names, load: Callable[[str], Series]) -> None:

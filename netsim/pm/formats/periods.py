@@ -3,10 +3,12 @@
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from netsim.common.clock import DAY_S
 from netsim.common.errors import InputError
 from netsim.pm.formats.columns import coded, named, stem
-from netsim.pm.formats.lengths import least_step_s
+from netsim.pm.formats.lengths import least_step_s, least_steps_s
 from netsim.pm.formats.part import Floats, Periods
 from netsim.pm.formats.time_columns import LENGTH, end_column, stamps_of, time_texts
 from netsim.pm.terms.expression import key
@@ -33,13 +35,21 @@ def read_periods(sheet: Sheet, columns: list[str], chosen: RowFilter) -> Periods
     by_end = stamps == "end" and not is_day
     if stamps != "end" and (end_s := _ends_s(sheet, columns, chosen, times)) is not None:
         return Periods(at_s, end_s, True, False, *facts)
-    step_s = least_step_s(at_s)
+    is_batch = sheet.files is not None and sheet.files.any()
+    step_s = least_step_s(at_s) if sheet.files is None else float(np.fmin.reduce(least_steps_s(at_s, sheet.files)))
     length_s: Floats | float | None = _lengths_s(sheet, columns, step_s)
+    if is_batch and length_s is None and _may_state_lengths(sheet, columns, stamps):
+        raise InputError(f"{sheet.name}: only some of the files may state their periods' lengths")
     stated = length_s is not None or (is_day and step_s != 7 * DAY_S)
     if length_s is None:
         length_s = DAY_S if stated else step_s
     start_s, end_s = (at_s - length_s, at_s) if by_end else (at_s, at_s + length_s)
     return Periods(start_s, end_s, stated, by_end, *facts)
+
+
+def _may_state_lengths(sheet: Sheet, times: list[str], stamps: str | None) -> bool:
+    """Whether there is a column of ends or lengths. If it cannot be read in a batch, it may yet be in single files."""
+    return bool((stamps != "end" and end_column(sheet, times[0])) or set(named(sheet, LENGTH)).difference(times))
 
 
 def _ends_s(sheet: Sheet, columns: list[str], chosen: RowFilter, starts: Times) -> Floats | None:

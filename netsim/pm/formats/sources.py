@@ -1,9 +1,9 @@
 """From files, folders and archives to the parts that they hold, each content once."""
 
 import hashlib
+import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from os import PathLike
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -11,16 +11,18 @@ import numpy as np
 
 from netsim.common.errors import InputError, did_you_mean
 from netsim.common.progress import Progress, silent
+from netsim.pm.formats.batches import Batches
 from netsim.pm.formats.markup import is_xml
 from netsim.pm.formats.meas_xml import read_pm
 from netsim.pm.formats.part import MAX_VALUES, Part, Query
 from netsim.pm.formats.table import read_table
 from netsim.pm.terms.expression import UnknownNameError
 from netsim.sheets import NoTableError, unpack
+from netsim.sheets.alike import SMALL_BYTES
 from netsim.sheets.cells import fold
 from netsim.sheets.unpack import is_zip
 
-File = str | PathLike[str]
+File = str | os.PathLike[str]
 Files = File | Iterable[File]
 
 _STAGE = "Reading the counters"
@@ -33,37 +35,64 @@ class Sources:
     """By SHA-256, in the order of `Part.file`."""
     lacking: list[InputError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    values: int = 0
+    """How many the parts hold."""
+
+    def add(self, outcomes: Iterable[Part | InputError]) -> None:
+        """Keep parts, and the reasons why files were left out."""
+        for part in outcomes:
+            if isinstance(part, InputError):
+                self.lacking.append(part.with_traceback(None))
+                self.notes.append(f"Left out: {part}")
+                continue
+            if part.cell.flags.writeable and part.cell.min(initial=0) >= 0:
+                part.cell = part.cell.astype(np.int32)  # only hashes need more
+            self.parts.append(part)
+            self.values += max([len(part.cell), *(sum(s.values.size for s in each) for each in part.found.values())])
+            if self.values > MAX_VALUES:
+                raise InputError(
+                    f"the files have over {MAX_VALUES:,} rows, the limit; choose fewer files, cells or days"
+                )
 
 
 def read_sources(files: Files, query: Query, progress: Progress = silent) -> Sources:
-    sources, sheets, values = Sources(), _Sheets(query.selection.sheets), 0
-    for name, stream, is_named in _members([files] if isinstance(files, str | PathLike) else files, sheets, progress):
-        stream.seek(0)
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+    sources, sheets, batches = Sources(), _Sheets(query.selection.sheets), Batches(query)
+    for name, stream, is_named in _members(
+        [files] if isinstance(files, str | os.PathLike) else files, sheets, progress
+    ):
+        digest, small = _digest(stream)
         if digest in sources.names:
             sources.notes.append(f"{name} repeats {sources.names[digest]}, and counts once.")
             continue
-        sources.names[digest] = name
+        number, sources.names[digest] = len(sources.names), name
+        is_pm = is_xml(stream)
+        if small and not is_pm and not is_zip(stream) and batches.hold(number, name, small):
+            sources.add(batches.read() if batches.is_full else ())
+            continue
         try:
-            parts = [read_pm(name, stream, query)] if is_xml(stream) else sheets.tables(name, stream, query)
+            parts = [read_pm(name, stream, query)] if is_pm else sheets.tables(name, stream, query)
         except (UnknownNameError, NoTableError) as error:
             if is_named and isinstance(error, NoTableError):
                 raise
-            sources.lacking.append(error.with_traceback(None))
-            sources.notes.append(f"Left out: {error}")
-            continue
-        for part in parts:
-            part.file = len(sources.names) - 1
-            if part.cell.flags.writeable and part.cell.min(initial=0) >= 0:
-                part.cell = part.cell.astype(np.int32)  # only hashes need more
-            values += max([len(part.cell), *(sum(s.values.size for s in each) for each in part.found.values())])
-        sources.parts += parts
-        if values > MAX_VALUES:
-            raise InputError(f"the files have over {MAX_VALUES:,} rows, the limit; choose fewer files, cells or days")
+            sources.add([error])
+        else:
+            sources.add(replace(part, file=number) for part in parts)
+    sources.add(batches.read())
     sheets.check()
     if not sources.parts:
         raise sources.lacking[0] if sources.lacking else InputError("there is no counter file to read")
+    sources.parts.sort(key=lambda part: part.file)
     return sources
+
+
+def _digest(stream: IO[bytes]) -> tuple[str, bytes | None]:
+    """A file's SHA-256, and its content if it is small."""
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    if size > SMALL_BYTES:
+        return hashlib.file_digest(stream, "sha256").hexdigest(), None  # type: ignore[call-overload]
+    content = stream.read(size)
+    return hashlib.sha256(content).hexdigest(), content
 
 
 class _Sheets:
@@ -108,11 +137,7 @@ class _Sheets:
 
 def _members(files: Iterable[File], sheets: _Sheets, progress: Progress) -> Iterator[tuple[str, IO[bytes], bool]]:
     """Each unpacked file, and whether the user named it, rather than its folder or archive."""
-    paths = [
-        (given, path)
-        for given in map(Path, files)
-        for path in (sorted(filter(_is_content, given.iterdir())) if given.is_dir() else [given])
-    ]
+    paths = [(given, path) for given in map(Path, files) for path in (_contents(given) if given.is_dir() else [given])]
     for done, (given, path) in enumerate(paths):
         progress(_STAGE, done, len(paths))
         members, taken = [], False
@@ -129,5 +154,7 @@ def _members(files: Iterable[File], sheets: _Sheets, progress: Progress) -> Iter
     progress(_STAGE, len(paths), len(paths))
 
 
-def _is_content(path: Path) -> bool:
-    return path.is_file() and not path.name.lower().startswith((".", "~$", "readme"))
+def _contents(folder: Path) -> list[Path]:
+    with os.scandir(folder) as entries:
+        names = [entry.name for entry in entries if entry.is_file()]
+    return [folder / name for name in sorted(names) if not name.lower().startswith((".", "~$", "readme"))]

@@ -1,5 +1,6 @@
 """The rows of a vendor export, a database's long table or a testbed trace."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress, islice, repeat
@@ -31,14 +32,24 @@ _YEAR_1973_S = 1e8
 
 def read_table(name: str, stream: IO[bytes], query: Query, title: str | None) -> Part:
     selection = query.selection
-    wanted = [*query.names, *filter(None, (selection.cell_column, *selection.time_columns)), *query.chosen.where]
+    wanted = wanted_names(query)
     sheet = read_stream(name, stream, wanted, sheet=title, decimal=selection.decimal, encoding=selection.encoding)
-    return _Table(sheet, query).part()
+    return table_part(sheet, query, [sheet.name])
+
+
+def wanted_names(query: Query) -> list[str]:
+    """What helps to find a table's header."""
+    selection = query.selection
+    return [*query.names, *filter(None, (selection.cell_column, *selection.time_columns)), *query.chosen.where]
+
+
+def table_part(sheet: Sheet, query: Query, file_names: Sequence[str]) -> Part:
+    return _Table(sheet, query, file_names).part()
 
 
 class _Table:
-    def __init__(self, sheet: Sheet, query: Query) -> None:
-        self._sheet, self._request, self._chosen = sheet, query, query.chosen
+    def __init__(self, sheet: Sheet, query: Query, file_names: Sequence[str]) -> None:
+        self._sheet, self._request, self._chosen, self._file_names = sheet, query, query.chosen, file_names
         self._taken: set[str] = set()  # the columns that have a part already, and so tell no rows apart
         self._part = Part(sheet.name, np.zeros(0, int), Periods.unknown(0), list(sheet.columns), notes=sheet.notes)
         self._counters: dict[str, int] = {}  # of a long table
@@ -51,14 +62,16 @@ class _Table:
         part.columns += sheet.aliases
         if not (part.found or part.faults or self._request.is_listing):
             return part
+        part.files = sheet.files if len(self._file_names) > 1 else None
         kept = self._where() & self._read_cells()
         inside, void = self._read_periods()
         kept &= inside
         for column, marked in columns.suspects(sheet, self._taken).items():
             self._taken.add(column)
             void |= marked
-            if count := int((marked & kept).sum()):
-                part.notes.append(f"{sheet.name}: the column {column!r} flags {counted(count)} as suspect.")
+            counts = np.bincount(part.files, marked & kept) if part.files is not None else [(marked & kept).sum()]
+            for name, count in compress(zip(self._file_names, counts, strict=False), counts):
+                part.notes.append(f"{name}: the column {column!r} flags {counted(int(count))} as suspect.")
         part.of_ues = any(column not in self._taken for column in named(sheet, columns.UE)) and self._has_ues()
         part.is_trace |= part.of_ues
         part.ids = columns.identities(sheet, self._taken)
@@ -250,6 +263,7 @@ def _narrowed(part: Part, kept: Mask, void: Mask) -> Part:
     part.found = {name: list(map(narrowed, each)) for name, each in part.found.items()}
     part.periods = replace(part.periods, start_s=part.periods.start_s[kept], end_s=part.periods.end_s[kept])
     part.cell, part.ids = part.cell[kept], {name: hashes[kept] for name, hashes in part.ids.items()}
+    part.files = None if part.files is None else part.files[kept]
     return part
 
 

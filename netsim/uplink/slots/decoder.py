@@ -21,7 +21,7 @@ from netsim.uplink.slots.measurement import (
     lanes_in_use,
 )
 from netsim.uplink.slots.power_control import update_closed_loop
-from netsim.uplink.slots.queues import random_bits
+from netsim.uplink.slots.queues import RANDOM_BITS, random_bits
 from netsim.uplink.slots.receiver import LEAST_SINR, SOFT_SINR, effective_sinr, esm_term, sinr_of_esm_term
 from netsim.uplink.slots.scheduler import PF_WINDOW_SLOTS
 from netsim.uplink.slots.state import CSI_RING_SLOTS, Mac, Phy, Statistics, Struct
@@ -43,9 +43,11 @@ def find_effective_sinrs(params: Struct, clock: Struct, tb_table: NDArray, mac: 
             grant, lane = phy.grants[cell, index], first_lane + index
             harq = mac.harq[cell, grant.context_id, harq_id]
             beta = by_grant[BETA, lane] = tb_table[1, np.uintp(harq.mcs)].beta
-            term = by_grant[ESM_TERM, lane] = _mean_esm_term(params, sinrs, soft_sinr, harq, grant, beta, False)
+            term = by_grant[ESM_TERM, lane] = _mean_esm_term(
+                params, sinrs, soft_sinr, harq, grant, beta, np.bool_(False)
+            )
             if grant.retransmission:
-                term = _mean_esm_term(params, sinrs, soft_sinr, harq, grant, beta, True)
+                term = _mean_esm_term(params, sinrs, soft_sinr, harq, grant, beta, grant.retransmission)
             by_grant[SOFT_ESM_TERM, lane] = term
     for first in range(0, lanes_in_use(mac.cells), WIDTH):
         betas = load_at(by_grant, BETA * row + first)
@@ -57,7 +59,7 @@ def find_effective_sinrs(params: Struct, clock: Struct, tb_table: NDArray, mac: 
 
 @inlined
 def _mean_esm_term(
-    params: Struct, sinrs: NDArray, soft_sinr: NDArray, harq: Struct, grant: Struct, beta: float, combines: bool
+    params: Struct, sinrs: NDArray, soft_sinr: NDArray, harq: Struct, grant: Struct, beta: float, combines: np.bool_
 ) -> float:
     total, offset = spread(0), 0
     while True:
@@ -135,10 +137,10 @@ def _chase_combine(sinrs: NDArray, soft_sinr: NDArray, harq: Struct, grant: Stru
 @inlined
 def _decodes(clock: Struct, tb: Struct, sinr_db: float) -> bool:
     """Each code block fails with the probability Q((SINR - bler50) / sigma), so the worst draw decides."""
-    worst, drawn = random_bits(clock, _QUANTILE_BITS), 1
+    worst, drawn = random_bits(clock), 1
     while drawn < tb.code_blocks:
-        worst, drawn = max(worst, random_bits(clock, _QUANTILE_BITS)), drawn + 1
-    return bool(sinr_db > tb.bler50_db + tb.sigma_db * _QUANTILES[worst])
+        worst, drawn = max(worst, random_bits(clock)), drawn + 1
+    return bool(sinr_db > tb.bler50_db + tb.sigma_db * _QUANTILES[worst >> np.uint64(RANDOM_BITS - _QUANTILE_BITS)])
 
 
 @inlined

@@ -64,7 +64,7 @@ def _fill_near_power(
     near_gains: NDArray, contexts: NDArray, own_grants: NDArray, other_grants: NDArray, near_power: NDArray
 ) -> None:
     """Through the beam of whoever has each PRB, or the nearest. Stretches come in order, and each overruns its end."""
-    fill(near_power, 0, other_grants[0].start_prb, 0)
+    fill(near_power, np.int32(0), other_grants[0].start_prb, np.float32(0))
     place, beam_switch_prb, row, column = np.uintp(0), np.int32(0), np.uint32(0), np.uint32(0)
     for index in range(np.uintp(len(other_grants))):
         sender = other_grants[index]
@@ -79,11 +79,12 @@ def _fill_near_power(
             power = sender.prb_power * near_gains[sender.context_id, row] * near_gains[sender.context_id, column]
             fill(near_power, start, end, power)
             start = end
-    fill(near_power, other_grants[len(other_grants) - 1].end_prb, len(near_power) - WIDTH, 0)
+    fill(near_power, other_grants[len(other_grants) - 1].end_prb, np.int32(len(near_power) - WIDTH), np.float32(0))
 
 
 @inlined
-def fill(row: NDArray, start: int, end: int, value: float) -> None:
+def fill(row: NDArray, start: np.int32, end: np.int32, value: np.float32) -> None:
+    """Callers keep to these types, since it would be compiled anew for any others."""
     while start < end:
         store_at(row, start, spread(value))
         start += WIDTH

@@ -11,15 +11,16 @@ from netsim.uplink.slots.state import CSI_RING_SLOTS, Interference, Links, Mac, 
 
 FULL_BUFFER_BITS = 2**62
 RATE_BINS = 0
+RANDOM_BITS = 24
 
 
 @inlined
-def random_bits(clock: Struct, bits: int) -> np.uint64:
+def random_bits(clock: Struct) -> np.uint64:
     """SplitMix64, seeded by the caller's generator: NumPy's own would cost more than the decoding that it serves."""
     clock.rng_state += np.uint64(0x9E3779B97F4A7C15)
     mixed = (clock.rng_state ^ (clock.rng_state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return mixed >> np.uint64(64 - bits)
+    return mixed >> np.uint64(64 - RANDOM_BITS)
 
 
 @lean
@@ -35,7 +36,7 @@ def admit(
         place += 1
     if place == cell_state.active_ues < mac.arrival_order.shape[1]:
         cell_state.active_ues += 1
-        cell_state.prb_offset_share = random_bits(clock, 24) / 2**24
+        cell_state.prb_offset_share = random_bits(clock) / 2**RANDOM_BITS
         _set_up_context(params, mac, links.ues[ue], ue, mac.arrival_order[cell, place])
         _copy_gains(links, interference, ue, mac.arrival_order[cell, place])
     depth = mac.file_arrival_slots.shape[2]
@@ -110,30 +111,25 @@ def _flush_harq(processes: NDArray) -> None:
 @lean
 def end_slot(params: Struct, clock: Struct, mac: Mac, stats: Statistics) -> None:
     """Close the files that are done or overdue, release idle contexts, and pass on the CSI whose delay is over."""
+    csi_index = np.uintp((clock.slot + 1 - params.csi_delay_slots) & (CSI_RING_SLOTS - 1))
     second_ends = (clock.slot + 1) % params.slots_per_second == 0
-    for cell in range(np.uintp(len(mac.cells))):
-        _end_slot_of_cell(params, clock, mac, stats, np.intp(cell), second_ends)
-
-
-@inlined
-def _end_slot_of_cell(params: Struct, clock: Struct, mac: Mac, stats: Statistics, cell: int, second_ends: bool) -> None:
-    cell_state, kept = mac.cells[cell], 0
-    stats.cell_sums[cell].active_ue_slots += cell_state.active_ues
-    csi_index = (clock.slot + 1 - params.csi_delay_slots) & (CSI_RING_SLOTS - 1)
-    for place in range(cell_state.active_ues):
-        context_id = mac.arrival_order[cell, place]
-        context = mac.contexts[cell, context_id]
-        if mac.pending_csi[cell, context_id, csi_index] > 0:
-            filter_csi(context, mac.pending_csi[cell, context_id, csi_index], cell_state.keeps_allocation)
-            mac.pending_csi[cell, context_id, csi_index] = 0
-        if params.file_bits:
-            _close_files(params, clock, mac, stats, cell, context_id)
-        if second_ends or not context.queued_files:
-            count_ue_throughput(params, stats, cell, context)
-        if context.queued_files:
-            mac.arrival_order[cell, place], mac.arrival_order[cell, kept] = mac.arrival_order[cell, kept], context_id
-            kept += 1
-    cell_state.active_ues = kept
+    for cell in range(len(mac.cells)):
+        cell_state, order, kept = mac.cells[cell], mac.arrival_order[cell], np.uintp(0)
+        stats.cell_sums[cell].active_ue_slots += cell_state.active_ues
+        for place in range(np.uintp(cell_state.active_ues)):
+            context_id = order[place]
+            context, pending_csi = mac.contexts[cell, context_id], mac.pending_csi[cell, context_id]
+            if pending_csi[csi_index] > 0:
+                filter_csi(context, pending_csi[csi_index], cell_state.keeps_allocation)
+                pending_csi[csi_index] = 0
+            if params.file_bits:
+                _close_files(params, clock, mac, stats, cell, context_id)
+            if second_ends or not context.queued_files:
+                count_ue_throughput(params, stats, cell, context)
+            if context.queued_files:
+                order[place], order[kept] = order[kept], context_id
+                kept += np.uintp(1)
+        cell_state.active_ues = kept
 
 
 @lean

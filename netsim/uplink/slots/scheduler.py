@@ -44,7 +44,9 @@ def schedule(
         for index in range(np.uintp(cell_state.grant_count)):
             grant = grants[index]
             trace = contexts[grant.context_id].fading_trace
-            grant.known_gain = gain_sum(gains, trace, grant.start_prb, grant.end_prb) * grant.inverse_prbs
+            grant.known_gain = (
+                gain_sum(gains, trace, np.intp(grant.start_prb), np.intp(grant.end_prb)) * grant.inverse_prbs
+            )
     for index in range(np.uintp(cell_state.grant_count)):
         grant = grants[index]
         context, harq = contexts[grant.context_id], harq_processes[grant.context_id, np.uintp(clock.harq_id)]
@@ -164,7 +166,7 @@ def _rank_ues(
 def _wideband_sinr(params: Struct, cell_state: Struct, context: Struct, gains: NDArray) -> float:
     """What a UE is expected to have on an equal share of the PRBs."""
     power = min(context.target_prb_power, params.max_grants / params.data_prbs)
-    gain = gain_sum(gains, context.fading_trace, 0, params.data_prbs) / params.data_prbs
+    gain = gain_sum(gains, context.fading_trace, np.intp(0), np.intp(params.data_prbs)) / params.data_prbs
     return float(expected_sinr(cell_state, context, power, gain))
 
 

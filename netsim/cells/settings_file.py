@@ -42,14 +42,17 @@ def read_settings(source: Any) -> CellSettings:
     return settings
 
 
-def read_marked_settings(source: Any) -> tuple[CellSettings, dict[str, str]]:
+def read_marked_settings(
+    source: Any, decimal: str | None = None, encoding: str | None = None
+) -> tuple[CellSettings, dict[str, str]]:
     """As `read_settings`, with the note of each cell that the column `frozen` marks.
 
-    Any cell may lack its alpha, and a frozen one its P0 too. Those are NaN.
+    Any cell may lack its alpha, and a frozen one its P0 too. Those are NaN. `decimal` and `encoding` are as in
+    `read_sheet`.
     """
     if isinstance(source, CellSettings):
         return source, {}
-    label, settings, marks = _read(source)
+    label, settings, marks = _read(source, decimal, encoding)
     blank, frozen = [""] * len(settings), {}
     for name, mark, note in zip(settings.names, marks.get("frozen", blank), marks.get("note", blank), strict=True):
         if mark.casefold() not in (*_YES, *_NO):
@@ -106,8 +109,8 @@ def check_standard(settings: CellSettings, p0s_dbm: range) -> None:
             raise InputError(f"the cell {cell!r:.80} has {column} = {values[row]:g}; allowed is {text}")
 
 
-def _read(source: Any) -> tuple[str, CellSettings, _Marks]:
-    read = _of_file(Path(source)) if isinstance(source, str | PathLike) else _of_columns(source)
+def _read(source: Any, decimal: str | None = None, encoding: str | None = None) -> tuple[str, CellSettings, _Marks]:
+    read = _of_file(Path(source), decimal, encoding) if isinstance(source, str | PathLike) else _of_columns(source)
     label, names, alpha, p0_dbm, marks = read
     check_names(label, names)
     # Single precision, in which many tools keep numbers, turns 0.8 into 0.80000001.
@@ -119,8 +122,10 @@ def _check_given(label: str, settings: CellSettings, column: str, given: np.ndar
         raise InputError(f"{label} has no {column} for the cell {settings.names[row]!r:.80}")
 
 
-def _of_file(path: Path) -> tuple[str, list[str], np.ndarray, np.ndarray, _Marks]:
-    sheet = read_sheet(path, tuple(_COLUMNS), sums=False)
+def _of_file(
+    path: Path, decimal: str | None, encoding: str | None
+) -> tuple[str, list[str], np.ndarray, np.ndarray, _Marks]:
+    sheet = read_sheet(path, tuple(_COLUMNS), decimal=decimal, encoding=encoding, sums=False)
     for note in sheet.notes:
         logging.getLogger(__name__).warning("%s", note)
     cell, alpha, p0_dbm = _columns(sheet.name, sheet.columns)

@@ -120,7 +120,7 @@ def suffix_of(format: str) -> str:
     return ".csv" if format == TABLE else ".xml"
 
 
-def read_dump(source: Any) -> Dump:
+def read_dump(source: Any, decimal: str | None = None, encoding: str | None = None) -> Dump:
     """From bulk CM XML or RAML, which may be compressed, or from anything that `read_settings` takes."""
     if isinstance(source, str | PathLike) and Path(source).is_file():
         found = [_of_xml(name, stream, format) for name, stream in unpack(Path(source)) if (format := _sniffed(stream))]
@@ -128,7 +128,7 @@ def read_dump(source: Any) -> Dump:
             raise InputError(f"{source} holds {len(found)} dumps; export all cells to one file")
         if found:
             return found[0]
-    return Dump(*read_marked_settings(source))
+    return Dump(*read_marked_settings(source, decimal, encoding))
 
 
 def unpacked(packed: bytes) -> Dump:

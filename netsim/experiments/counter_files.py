@@ -72,7 +72,7 @@ def _recipe(
     if proposal is None and (leading := _leading_signal(held, named)):
         proposal = propose(held, leading)
     if proposal is None:
-        advice = "no preset knows these files' counters; see them with netsim kpi FILE, and name the KPI with --kpi."
+        advice = "no preset knows these files' counters; list them with netsim kpi FILE, and name the KPI with --kpi."
         raise InputError(" ".join([advice, *_offers(held, ())]))
     flags = {name: x for name, x in asdict(selection).items() if x and name in Recipe.model_fields}
     signals = proposal.signals | {name: text for name, text in named.items() if name != "volume"}

@@ -136,7 +136,7 @@ def twin(
         raise InputError(f"there is no signal {name!r}; {did_you_mean(name, SIGNALS)}")
     named = {**(signals or {}), **({"volume": volume} if volume else {})}
     paths, selection = [files] if isinstance(files, str | PathLike) else list(files), selection or Selection()
-    dump = None if settings is None else read_dump(settings)
+    dump = None if settings is None else read_dump(settings, selection.decimal, selection.encoding)
     today = dump.filled() if dump else None
     cells = None if plan is None else read_plan(Path(plan), plan_columns, selection)[1]
     with open_executor(jobs, scheduler) as executor:

@@ -30,7 +30,7 @@ def kpi(files: Files, kpi: str, fairness: float = 1, selection: Selection = _ALL
     weights = _weights(frame, values, unit, selection.weight)
     if values.ndim == 1 and not is_total(selection.weight) and (shares := time_shares(frame)).min(initial=1) < 1:
         weights = weights * shares
-        notes.append("The rows differ in length, and each weighs by its own.")
+        notes.append("The rows differ in length, so each is weighted by the length of its period.")
     usable = _usable(kpi, values, weights, selection, notes)
     digests, skipped = _digests(frame, usable), int(np.count_nonzero(~usable))
     del frame  # its times and cells outweigh the values
@@ -69,8 +69,8 @@ def _weights(frame: FileCounters, values: Floats, unit: str | None, weight: str 
     if light.any() and not (values < 0).any() and not (unit or "").lower().startswith("db"):
         least = light_weight(given)
         frame.notes.append(
-            f"In {light.sum()} of {len(given)} rows the weight is 0 beside a positive value, as when a light cell's "
-            f"UEs are rounded to none. They weigh {least:.3g}."
+            f"In {light.sum()} of {len(given)} rows the weight is 0 beside a positive value, as happens when a lightly "
+            f"loaded cell's mean number of UEs is rounded to 0. These rows get the weight {least:.3g}."
         )
         return np.where(light, least, given)
     return given

@@ -136,7 +136,7 @@ def read_rows(
     )
     if of_ues or not (twice := overlapped(frame, expressions[0])).any():
         return frame
-    frame.notes.append(f"Left out {counted(int(twice.sum()))} whose cell and time rows of another length cover too.")
+    frame.notes.append(f"Left out {counted(int(twice.sum()))} whose time is also covered by longer or shorter rows.")
     return frame.where(~twice)
 
 
@@ -303,5 +303,5 @@ def _notes(sources: Sources, parts: Sequence[Part], query: Query) -> list[str]:
     if len(notes) > _MAX_NOTES:
         notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES} more notes on single files."]
     if passed := query.chosen.passed:
-        notes.append(f"Left out {counted(passed)} that the choice of cells, times or values excludes.")
+        notes.append(f"Left out {counted(passed)} outside your choice of cells, times or values.")
     return notes

@@ -181,8 +181,9 @@ def _date_form(cell: str) -> Hashable:
 
 def _decimal_marks(columns: Sequence[str]) -> tuple[str, ...]:
     """The marks that a file's numbers prove. One file's proof must not settle what 1.234 means in another."""
-    text = "\0".join(["", *columns])
-    return tuple(mark for mark, proof in _PROOFS.items() if mark in text and proof.search(text))
+    return tuple(
+        mark for mark, proof in _PROOFS.items() if any(proof.search("\0" + each) for each in columns if mark in each)
+    )
 
 
 def _proof(mark: str, other: str) -> re.Pattern[str]:

@@ -121,6 +121,8 @@ def with_second_rows(head: Sequence[Row], header: Header) -> Header:
         ids, more = list(above.items()), [header.index - 1]
     for index in range(header.index + 1, min(header.index + 5, len(head) - 1)):
         cells = _filled(head[index][1])
+        if len(header.names) > 1 and {cell.strip() for cell in head[index][1]} - {""} == {"-"}:
+            more.append(index)  # a row of units for columns that have none
         if not cells or _is_blank(head[index][1]) or _key(head[index][1]) == _key(header.names):
             continue
         if not _continues(cells, numeric, _filled(header.names).keys() - numeric):

@@ -50,7 +50,9 @@ def _records(name: str, pieces: Iterator[str], left_out: LeftOut) -> Iterator[tu
                 where = line + text.count("\n", at, error.pos)
                 raise InputError(f"{name}, line {where}: the JSON is damaged ({error.msg}); correct it") from None
         except (RecursionError, ValueError):
-            raise InputError(f"{name}, line {line}: a number is huge, or nesting over {MAX_NESTING} deep") from None
+            raise InputError(
+                f"{name}, line {line}: a number is huge, or the JSON is nested over {MAX_NESTING} deep"
+            ) from None
         else:
             yield line, record
             line, at = line + text.count("\n", at, end), end

@@ -172,7 +172,7 @@ class Sheet:
         if any(to_number(text, other) is not None for other in _MARKS):
             raise self._refusal(column, row, f"does not fit the column's decimal {_MARKS[mark]}; use one mark for all")
         if text.startswith("="):
-            raise self._refusal(column, row, "is a formula with no result; open the file in a spreadsheet and save it")
+            raise self._refusal(column, row, "is a formula with no result; open the file in Excel and save it again")
         raise self._refusal(column, row, "is not a number; correct it, or leave it blank if there is none")
 
     def _refusal(self, column: str, row: int, reason: str) -> InputError:

@@ -69,7 +69,9 @@ def read_text(
             # Joined files have byte-order marks in the middle, and DOS programs end a file with Ctrl-Z.
             padded = decoder.decode(data, final=not data).replace("\ufeff", "")
         except UnicodeError:
-            raise InputError(f"{name} is not in the encoding {encoding}; name another, or none") from None
+            raise InputError(
+                f"{name} is not in the encoding {encoding}; name another encoding, or let netsim find it"
+            ) from None
         piece = padded.rstrip("\x1a\0")
         if "\0" in piece or "\1" in piece or (ended and piece):
             raise InputError(
@@ -103,7 +105,7 @@ def check_encoding(encoding: str) -> None:
     try:
         "a".encode(encoding).decode(encoding, "replace")
     except (LookupError, ValueError):
-        raise InputError(f"{encoding!r} is no known encoding; try utf-8, cp1251, gbk or shift_jis") from None
+        raise InputError(f"{encoding!r} is not a known encoding; try utf-8, cp1251, gbk or shift_jis") from None
 
 
 def unicode_encoding(head: bytes) -> str | None:

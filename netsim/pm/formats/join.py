@@ -47,7 +47,7 @@ class Join:
                 new = places(self._keys, other.keys) < 0
                 self._keys, self._rows = np.r_[self._keys, other.keys[new]], np.r_[self._rows, other.rows[new]]
         if self._repeats:
-            self.notes.append(f"Left out {counted(self._repeats)} whose cell and period another row has too.")
+            self.notes.append(f"Left out {counted(self._repeats)} whose cell and period repeat those of another row.")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -82,7 +82,7 @@ class Join:
             if scale is None:
                 other = next((other.name for other, its in units if its == target), "its name")
                 fault = f"{name} is in {unit} in {part.name} and in {target} in {other}, which cannot be converted"
-                part.faults[name] = InputError(f"{fault}; read them apart")
+                part.faults[name] = InputError(f"{fault}; read these files separately")
                 continue
             if scale != 1:
                 notes.append(f"Converted {name} from {unit} to {target}.")
@@ -97,7 +97,8 @@ class Join:
                 )
                 cleaned.append(Series(values, series.rows, target))
         if marks:
-            notes.append(f"Took {counted(marks, 'value')} of {name} for no data: all ones in binary, like 4294967295.")
+            why = "since counters mark a missing reading with numbers like 4294967295"
+            notes.append(f"Took {counted(marks, 'value')} of {name} for no data, {why}.")
         self.notes += dict.fromkeys(notes)
         if target:
             self.units[name] = target
@@ -150,7 +151,7 @@ def _stacked(keyed: PartKeys, name: str, first_row: int) -> _Counter:
     keys, values = keyed.of(first), first.values
     if others:
         if any(series.values.ndim > 1 for series in (first, *others)):
-            raise InputError(f"{keyed.part.name}: a bin of {name} holds a list, and not one count")
+            raise InputError(f"{keyed.part.name}: a bin of {name} holds a list, where one count is expected")
         values = np.column_stack([values, *(_aligned(keyed.of(each), each.values, keys) for each in others)])
     rows = np.arange(len(keys), dtype=np.int32) if first.rows is None else first.rows.astype(np.int32)
     rows += first_row
@@ -167,7 +168,7 @@ def _of_one_width(name: str, held: list[tuple[Part, _Counter]]) -> list[Floats]:
     shown = {each.shape[1]: part for (part, _), each in pairs if each.shape[1] > 1 or np.nan_to_num(each).any()}
     if len(shown) > 1:
         widths = " and ".join(f"{counted(bins, 'bin')} in {part.name}" for bins, part in shown.items())
-        raise InputError(f"{name} has {widths}; read them apart")
+        raise InputError(f"{name} has {widths}; read these files separately")
     return [np.broadcast_to(values, (len(values), *shown)) for values in arrays]
 
 

@@ -65,7 +65,8 @@ class PartKeys:
 def part_keys(parts: Sequence[Part], counter: str) -> list[PartKeys]:
     shared = set.intersection(*(set(part.ids) for part in parts)) - {""}
     by_end = all(part.periods.by_end for part in parts)
-    stated_s = sorted({length for part in parts if part.periods.stated for length in _lengths_s(part)})
+    is_guessed = not all(part.periods.stated for part in parts)
+    stated_s = sorted({length for part in parts if is_guessed and part.periods.stated for length in _lengths_s(part)})
     keyed = [PartKeys(part, _keys(part, by_end, stated_s), shared, counter) for part in parts]
     if len(parts) > 1:
         _keep_strangers_apart(keyed, counter)
@@ -75,7 +76,7 @@ def part_keys(parts: Sequence[Part], counter: str) -> list[PartKeys]:
 def _keys(part: Part, by_end: bool, stated_s: list[float]) -> Keys:
     start_s, end_s = part.periods.start_s, part.periods.end_s
     # An hour is no repeat of the day that starts with it; but a guessed length may be too long, where rows are missing.
-    step_s = min(_lengths_s(part), default=np.inf)
+    step_s = np.inf if part.periods.stated else min(_lengths_s(part), default=np.inf)
     guess_s = (
         max((each for each in stated_s if each <= step_s), default=0) if step_s < np.inf else min(stated_s, default=0)
     )
@@ -84,7 +85,7 @@ def _keys(part: Part, by_end: bool, stated_s: list[float]) -> Keys:
         rows = slice(at, at + _BLOCK)
         at_s = end_s[rows] if by_end else np.where(np.isnan(start_s[rows]), end_s[rows], start_s[rows])
         length_s = _rounded(end_s[rows] - start_s[rows]) if part.periods.stated else np.full(len(at_s), float(guess_s))
-        for field in (part.cell[rows], np.nan_to_num(at_s, nan=-1).view(np.int64), length_s.view(np.int64)):
+        for field in (part.cell[rows], np.where(np.isnan(at_s), -1, at_s).view(np.int64), length_s.view(np.int64)):
             mix(keys[rows], field)
     return keys
 
@@ -96,7 +97,8 @@ def _lengths_s(part: Part) -> list[float]:
 
 def _rounded(length_s: Floats) -> Floats:
     """An hour may be written as ending at 08:59:59."""
-    return np.nan_to_num(np.where(length_s > 90, np.round(length_s / 60) * 60, np.round(length_s, 3)))
+    rounded_s = np.where(length_s > 90, np.rint(length_s / 60) * 60, length_s.round(3))
+    return np.where(np.isnan(rounded_s), 0, rounded_s)
 
 
 def _keep_strangers_apart(keyed: list[PartKeys], counter: str) -> None:

@@ -20,7 +20,7 @@ def read_pm(name: str, stream: IO[bytes], query: Query) -> Part:
     document = _Document(Gatherer(name, query))
     markup.parse(name, stream, document.start, document.end, document.characters)
     if not document.format:
-        raise UnknownNameError(f"{name} is XML, but no PM file of TS 32.435, 28.532 or 32.401, nor OMeS")
+        raise UnknownNameError(f"{name} is XML, but not a PM file of TS 32.435, 28.532 or 32.401, or of OMeS")
     return document.rows.part()
 
 

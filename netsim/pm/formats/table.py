@@ -268,4 +268,5 @@ def _narrowed(part: Part, kept: Mask, void: Mask) -> Part:
 
 
 def _unnamed(sheet: Sheet, flag: str) -> InputError:
-    return InputError(f"{sheet.name}: pass {flag} to name one of its columns: {', '.join(sheet.columns[:20])}")
+    kind, held = flag.strip("-").replace("-", " "), ", ".join(sheet.columns[:20])
+    return InputError(f"{sheet.name}: found no {kind}; pass {flag} to name one of its columns: {held}")

@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class Counter:
     rows: array = field(default_factory=lambda: array("I"))
     readings: ParsedValues = field(default_factory=ParsedValues)
     fault: str = ""
+
+
+@lru_cache(4)  # file after file has the same counters
+def _names(counters: tuple[str, ...]) -> Names:
+    return Names("", counters)
 
 
 class Gatherer:
@@ -88,8 +94,8 @@ class Gatherer:
         )
         part = Part(self.name, np.frombuffer(self._cell, np.int64), periods, list(self._counters), bins=self._bins)
         part.vendor, part.untimed = self.vendor or None, self._untimed
-        wanted = (name for name, counter in self._counters.items() if counter)
-        self._request.fill(part, Names(self.name, wanted), self._series)
+        wanted = tuple(name for name, counter in self._counters.items() if counter)
+        self._request.fill(part, _names(wanted).within(self.name), self._series)
         self._chosen.passed += self._passed
         if self._suspect:
             part.notes.append(f"{self.name} flags {counted(self._suspect)} as suspect.")
@@ -99,5 +105,6 @@ class Gatherer:
         counter = self._counters[name] or Counter(name)
         if counter.fault:
             raise InputError(f"{self.name}: {name} {counter.fault}")
-        is_whole = len(counter.rows) == len(self._cell) and not (np.diff(np.asarray(counter.rows)) != 1).any()
-        return Series(counter.readings.values(), None if is_whole else np.asarray(counter.rows))
+        rows = np.asarray(counter.rows)
+        is_whole = len(rows) == len(self._cell) and (rows[1:] > rows[:-1]).all()
+        return Series(counter.readings.values(), None if is_whole else rows)

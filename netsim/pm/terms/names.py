@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 
 from netsim.common.errors import InputError
 from netsim.pm.terms.expression import key, without_unit
@@ -65,6 +66,12 @@ class Names:
         for alias, column in others:
             if key(alias) not in self._by_stem:
                 self._by_key.setdefault(key(alias), [column])
+
+    def within(self, source: str) -> "Names":
+        """The same counters in another file."""
+        names = copy(self)
+        names._source = source
+        return names
 
     def find(self, name: str, any_suffix: bool = False) -> list[str]:
         """One counter, a histogram's bins in order, or none. With `any_suffix`, `x.1` and `x.2` are bins of `x`."""

@@ -99,7 +99,9 @@ def _bound(text: str) -> datetime:
     try:
         return datetime.fromtimestamp(float(text), UTC)  # A simulator's trace counts seconds from 0.
     except (ValueError, OverflowError, OSError):
-        raise InputError(f"{text!r} is no ISO 8601 time; write it like 2025-03-31 or 2025-03-31T08:00+02:00") from None
+        raise InputError(
+            f"{text!r} is not an ISO 8601 time; write it like 2025-03-31 or 2025-03-31T08:00+02:00"
+        ) from None
 
 
 class RowFilter:

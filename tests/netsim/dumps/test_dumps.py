@@ -243,3 +243,8 @@ def test_the_folder_answers_the_latest_dump_and_keeps_rollbacks_apart():
     assert [texts(path, f"{ES}pZeroNominalPusch") for path in Path("changes").glob("*.xml")] == [["-79"]]
     assert [texts(path, f"{ES}pZeroNominalPusch") for path in Path("changes/rollback").iterdir()] == [["-81"]]
     assert oss.settles_within_s == 7200
+
+
+def test_a_table_of_settings_is_read_with_the_stated_encoding_and_decimal_mark(tmp_path):
+    (tmp_path / "s.csv").write_bytes("cell;alpha;p0_dbm\n;-;-\nŁódź;1,000;-80\n".encode("cp1250"))
+    assert read_dump(tmp_path / "s.csv", ",", "cp1250").settings.rows() == [{"cell": "Łódź", "alpha": 1, "p0_dbm": -80}]

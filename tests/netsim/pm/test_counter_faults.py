@@ -19,7 +19,7 @@ CASES = [
     (f"all_cells_row.csv {RATE}", 2000, "a total"),
     (f"cells_named_like_totals.csv {RATE}", 2500, ""),
     (f"repeated_rows.csv {RATE}", 2000, "Left out 1 row"),
-    (f"sentinel.csv {RATE}", 2000, "all ones"),
+    (f"sentinel.csv {RATE}", 2000, "mark a missing reading"),
     (f"cut_short.csv {RATE}", 2000, "cut short"),
     (f"unit_kbps.csv unit_mbps.csv {RATE}", 4000, "from Mbps to kbps"),
     ("unit_kbps.csv unit_mbps.csv --kpi 'UL user rate(Mbps)'", 4, "from kbps to Mbps"),

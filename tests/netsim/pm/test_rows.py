@@ -107,7 +107,7 @@ def test_a_frame_says_whose_each_row_is(files):
         (["Time,Cell,QCI,a|@08:00,x,8,5|@08:00,x,9,5"], [5, 5], ""),
         (["Time,Cell,Kind,a|@08:00,x,voice,5|@08:00,x,data,5"], [5, 5], ""),
         (["Time,Site,Cell,a|@08:00,N,Alpha,5", "Time,Site,Cell,a|@08:00,S,Alpha,5"], [5, 5], ""),
-        (["Time,Cell,a|@00:00,x,5|@01:00,x,6", "Date,Cell,a|2026-03-22,x,5"], [5], "another length"),
+        (["Time,Cell,a|@00:00,x,5|@01:00,x,6", "Date,Cell,a|2026-03-22,x,5"], [5], "longer or shorter rows"),
         (["Time,Cell,k,a" + "".join(f"|@08:00,x,{k},{k}" for k in (1, 4, 9, 17))], [1, 4, 9, 17], "all count"),
         ([xml("a", 1, "MeContext=N"), xml("a", 1, "MeContext=S")], [1, 1], ""),
         ([xml("a b", "1 2"), xml("a", 1)], [1], "1 row"),

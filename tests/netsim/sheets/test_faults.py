@@ -129,6 +129,7 @@ def test_a_legend_is_passed_over():
     [
         ("time,period,cell,x¶,Minutes,,bit¶9:00,60,A,6000¶9:00,60,B,20000¶", [6000, 20000], "bit"),
         ("cell,x¶,Erlang¶A,1¶", [1], "Erlang"),
+        ("cell,x,y¶,-,-¶A,1,2¶", [1], None),
         ("cell,x (kbit/s)¶A,1¶", [1], "kbit/s"),
         ("cell,x (UL)¶A,1¶", [1], None),
         ("cell;x¶A;80%¶B;7,5 %¶", [80, 7.5], "%"),

@@ -9,6 +9,19 @@ from netsim.uplink.seam import FAR_TOLERANCE_DB
 
 def method_text(summary: Mapping[str, Any]) -> str:
     """Empty where every setting was evaluated, and closely."""
+    return " ".join(filter(None, [_model_text(summary), _screening_text(summary)]))
+
+
+def _screening_text(summary: Mapping[str, Any]) -> str:
+    if "screening_error" not in summary:
+        return ""
+    return (
+        "The best settings were scored on all snapshots, and the others on the first few. "
+        f"Where both scores are known, they differ by up to {summary['screening_error']:.3f}."
+    )
+
+
+def _model_text(summary: Mapping[str, Any]) -> str:
     if (error_db := summary.get("far_field_error_db") or 0) > FAR_TOLERANCE_DB:
         return f"True values: the far field errs by up to {error_db:.1f} dB in SINR; raise network.links."
     if "simulated_settings" not in summary:

@@ -29,7 +29,7 @@ from netsim.scenario import Scenario, load_scenario
 from netsim.scenario.constraints import holds
 from netsim.scenario.costs import COSTS, TRADEOFFS, merit
 from netsim.scenario.settings import GRID
-from netsim.truth import summed, sweeps
+from netsim.truth import screening, summed, sweeps
 from netsim.truth.coarse import CoarseSurface
 from netsim.truth.evaluator import Evaluator, SnapshotCounts
 from netsim.truth.sweeps import SweepJob, setting_of
@@ -73,13 +73,16 @@ class Truth:
             self._timeline = Timeline(self.scenario, self.model)
         return self._timeline
 
-    def values(self, period: int | None = None, metric: str | None = None) -> Array:
-        """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle."""
+    def values(self, period: int | None = None, metric: str | None = None, *, screen: bool = True) -> Array:
+        """The objective's fair mean at each of `GRID.points`, in one period or over the traffic's whole cycle.
+
+        `screen` lets a large network's poorer settings be estimated from a few snapshots, which is enough for scores.
+        """
         if counts := self._together(period, metric):
             return self._column(counts, metric or self.scenario.objective.metric)
         demands = self.demands(period)
         return self._pooled(
-            [self._swept(demand, metric or self.scenario.objective.metric) for demand in demands], demands
+            [self._swept(demand, metric or self.scenario.objective.metric, screen) for demand in demands], demands
         )
 
     def value(self, setting: Setting, period: int | None = None, metric: str | None = None) -> float:
@@ -109,11 +112,11 @@ class Truth:
         return None if row is None else setting_of(row)
 
     def surface(self) -> pd.DataFrame:
-        values = self.values()
+        values = self.values(screen=False)
         table = pd.DataFrame(GRID.points, columns=list(GRID.names)).astype({"p0_dbm": int})
         table = table.assign(
             utility=utility(values, self.scenario.objective.fairness),
-            rate_bps=self.values(metric="rate"),
+            rate_bps=self.values(metric="rate", screen=False),
             score=values / values.max(),
         )
         table = self._constrained(table) if self._bounds else table
@@ -136,11 +139,14 @@ class Truth:
         return not all(self._coarse(counts).simulated[row] for counts in parts)
 
     def method(self) -> dict[str, float]:
-        """For a summary: how far the values rest on a mean field, or on interpolation."""
+        """For a summary: how far the values rest on a mean field, on screening, or on interpolation."""
+        surfaces = [each for each in self._kept.values() if isinstance(each, screening.ScreenedSurface)]
+        errors = [surface.error for surface in surfaces if not surface.swept.all()]
+        screened = {"screening_error": max(errors)} if errors else {}
         if self.model.far_error_db is not None:
-            return {"far_field_error_db": self.model.far_error_db}
+            return {"far_field_error_db": self.model.far_error_db, **screened}
         slots = {"scoring_slots": self.scoring.slots} if self.scoring.slots else {}
-        return {"simulated_settings": int(self.simulated().sum()), **slots} if self._interpolates else {}
+        return {"simulated_settings": int(self.simulated().sum()), **slots} if self._interpolates else screened
 
     def signals(self, setting: Setting, period: int | None = None) -> dict[str, float]:
         """What `cells.pooling.signals` would read over many snapshots. The setting is always simulated."""
@@ -268,10 +274,14 @@ class Truth:
         sweep = partial(sweeps.interpolated, self._scored, self.evaluator, counts, workers, self._progress)
         return self._once(counts, sweep)
 
-    def _swept(self, demand: Demand, metric: str) -> Array:
+    def _swept(self, demand: Demand, metric: str, screen: bool) -> Array:
         if self._interpolates or self.scenario.objective.per == "ue":
             return self._column(self._alone(demand), metric)
         job, where = SweepJob(self._scored, demand, self.snapshots), (self._workers_for([demand]), self._progress)
+        if screen and self.scoring.screens and metric == "rate":
+            return self._once(
+                (demand, "screened"), lambda: screening.screened(job, self.evaluator.model_of(demand), *where)
+            ).values
         if self.scoring.method == "all-at-once":
             return self._once(
                 (demand, metric), lambda: sweeps.all_at_once(job, metric, self.evaluator.model_of(demand), *where)

@@ -99,6 +99,8 @@ class Scoring:
     """Keys of the scenario that have other values while a setting is scored."""
     least_rate_bps: float = sys.float_info.min
     """What a bitrate of 0 counts as."""
+    screens: bool = False
+    """Whether the model has `chosen_means`, and is so large that a few snapshots tell the useless settings."""
 
 
 class UplinkModel(ABC):
@@ -157,6 +159,18 @@ class UplinkModel(ABC):
         threads: int | None,
     ) -> Array:
         """The fair mean under each setting of the grid, on the same snapshots. Only "all-at-once" scoring needs it."""
+        raise NotImplementedError
+
+    def chosen_means(
+        self,
+        demand: Demand,
+        snapshots: int,
+        rng: np.random.Generator,
+        fairness: float,
+        rows: NDArray,
+        threads: int | None,
+    ) -> Array:
+        """The bitrates of `sweep_means` at a few rows of the grid, for far less work. Only screening needs it."""
         raise NotImplementedError
 
     def replay(self, demands: Sequence[Demand], rng: np.random.Generator) -> Replay | None:

@@ -36,6 +36,7 @@ class SweepGrid(NamedTuple):
     ranking: Ints  # (settings, 2): indices of alpha and P0, by the power of a typical UE
     order: float  # 1 - r
     on_sinr: bool
+    partial: bool  # whether `ranking` lists a few settings, and no others are wanted
 
 
 class _Block(NamedTuple):
@@ -156,6 +157,8 @@ def _distinct_p0s(grid: SweepGrid, ues: Ints, counts: Ints, min_prb_limit: Float
             unsaturated += level * least < 1
         spans[alpha, 0] = max(free - 1, 0)
         spans[alpha, 1] = max(min(unsaturated, len(target) - 1), spans[alpha, 0])
+        if grid.partial:  # both ends lie beyond the grid, so no setting follows from another
+            spans[alpha, 0], spans[alpha, 1] = -1, len(target)
     return spans
 
 

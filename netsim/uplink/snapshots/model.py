@@ -31,6 +31,7 @@ _BATCH_SNAPSHOTS = 512
 _PIECE_SAMPLES = 6000  # some tens of milliseconds, after which Ctrl-C is heard
 _TABLE_SAMPLES = 1000  # under every setting they take 4 MB
 _MOST_TABLE_SAMPLES = 100_000  # of all threads together
+_MOST_CELLS_AT_ONCE = 24_000  # of all threads together: at 10,000 cells, one snapshot's pairs take 0.3 GB
 _LEAST_ORDER = -1e9  # as good as the minimum in float32, and needs no case of its own
 
 
@@ -72,6 +73,18 @@ class SnapshotModel(SnapshotEvaluator, UplinkModel):
         parts = self.sweep(demand.loads, snapshots, rng, fairness, on_sinr=metric == "sinr", threads=threads)
         return fair_mean(np.concatenate(list(parts)), fairness)
 
+    def chosen_means(
+        self,
+        demand: Demand,
+        snapshots: int,
+        rng: np.random.Generator,
+        fairness: float,
+        rows: NDArray,
+        threads: int | None,
+    ) -> Array:
+        parts = self.sweep(demand.loads, snapshots, rng, fairness, threads=threads, rows=rows)
+        return fair_mean(np.concatenate(list(parts)), fairness)
+
     def sweep(
         self,
         load: int | NDArray,
@@ -81,19 +94,21 @@ class SnapshotModel(SnapshotEvaluator, UplinkModel):
         *,
         on_sinr: bool = False,
         threads: int | None = None,
+        rows: NDArray | None = None,
     ) -> Iterator[NDArray[np.float64]]:
-        """Each snapshot's fair mean under every setting, in batches of shape (snapshots, settings)."""
-        grid = self._sweep_grid(fairness, on_sinr)
-        threads = threads or numba.config.NUMBA_NUM_THREADS
+        """Each snapshot's fair mean under every setting, or `rows` of the grid, in batches by (snapshot, setting)."""
+        grid = self._sweep_grid(fairness, on_sinr, rows)
+        samples = int(np.minimum(self.network.ues_per_cell, load).sum())
+        threads = min(threads or numba.config.NUMBA_NUM_THREADS, max(1, _MOST_CELLS_AT_ONCE // len(self.network.cells)))
         with ThreadPoolExecutor(threads) as pool:
             for done in range(0, count, _BATCH_SNAPSHOTS):
                 drawn = self.draw(load, min(_BATCH_SNAPSHOTS, count - done), rng)
-                out = np.empty((len(drawn.active), *GRID.shape))
-                pieces = _pieces(len(out), _PIECE_SAMPLES // max(int(drawn.counts.sum()), 1), threads)
+                out = np.zeros((len(drawn.active), *GRID.shape))
+                pieces = _pieces(len(out), _PIECE_SAMPLES // max(samples, 1), threads)
                 if not done:  # compile on this thread, where Ctrl-C reaches
                     self._fill(grid, drawn, out, slice(0))
                 list((pool.map if threads > 1 else map)(partial(self._fill, grid, drawn, out), pieces))
-                yield out.reshape(len(out), GRID.size)
+                yield out.reshape(len(out), GRID.size)[:, slice(None) if rows is None else rows]
 
     def sweep_sums(
         self, demand: Demand, snapshots: int, rng: np.random.Generator, by_ue: str | None, threads: int | None
@@ -143,18 +158,20 @@ class SnapshotModel(SnapshotEvaluator, UplinkModel):
         )
         np.exp2(out[piece], out=out[piece])
 
-    def _sweep_grid(self, fairness: float, on_sinr: bool) -> all_settings.SweepGrid:
+    def _sweep_grid(self, fairness: float, on_sinr: bool, rows: NDArray | None = None) -> all_settings.SweepGrid:
         alphas, p0s_dbm = GRID.axes
         compensation = from_db(np.outer(self.network.coupling_loss_db, alphas))
         order = max(1.0 - fairness, _LEAST_ORDER)
         typical_dbm = GRID.points @ [self.network.coupling_loss_db.mean(), 1]
-        ranking = np.column_stack(np.unravel_index(typical_dbm.argsort(), GRID.shape)).astype(np.int32)
+        ranked = typical_dbm.argsort() if rows is None else rows[typical_dbm[rows].argsort()]
+        ranking = np.column_stack(np.unravel_index(ranked, GRID.shape)).astype(np.int32)
         return all_settings.SweepGrid(
             compensation=compensation,
             target=from_db(self.target_over_pcmax_db(p0s_dbm)),
             ranking=ranking,
             order=order,
             on_sinr=on_sinr,
+            partial=rows is not None,
         )
 
 

@@ -56,7 +56,7 @@ def column_aims(antenna: Antenna) -> Floats:
     return 2 * math.sin(math.radians(SECTOR_DEG / 2)) / antenna.beam_columns * _centred(antenna.beam_columns)
 
 
-def array_gain(elements: int, cosine: Reals, aim: float) -> Reals:
+def array_gain(elements: int, cosine: Reals, aim: float | Reals) -> Reals:
     """Linear gain of a line of n elements: sin²(n x) / (n sin² x), with x = π (cosine - aim) / 2. Its peak is n."""
     x = np.abs(cosine - aim)
     x *= math.pi / 2

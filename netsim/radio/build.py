@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -16,7 +16,7 @@ import numpy as np
 from netsim.common.errors import InputError
 from netsim.common.limits import check_table_size
 from netsim.common.seeds import Stream, generator
-from netsim.radio.far import SparseGains
+from netsim.radio.far import PACKED_LINK_BYTES, SparseGains, factored_link_bytes
 from netsim.radio.imported import import_network
 from netsim.radio.layout import GROUND_FLOOR_M, copy_shifts_m, drop_ues, hex_sites_m, sector_cells
 from netsim.radio.links import Sightlines, beam_factors, best_beam_gain, link_factors, rays_of, sightlines
@@ -25,7 +25,7 @@ from netsim.radio.paths import JointDraws, Paths, draw_depth_m, draw_paths
 from netsim.radio.propagation import LG_PER_LN, SITINGS
 from netsim.radio.uneven import by_cell, gathered, scattered
 from netsim.scenario import ScenarioSource, load_scenario
-from netsim.scenario.schema import Antenna, Layout, Scenario
+from netsim.scenario.schema import Antenna, Scenario
 
 Outcome = TypeVar("Outcome")
 
@@ -33,6 +33,7 @@ Outcome = TypeVar("Outcome")
 DROP, CHANNEL, ATTACHMENT = 0, 1, 2
 LINKS_PER_GENERATOR = 24_000
 MIN_UES_PER_GENERATOR = 128
+VAST_BEYOND_RINGS = 20  # this chooses the mean field, so it is part of what a stored scenario means
 
 LINKS_AT_ONCE = 75_000  # enough to hide the cost of calling NumPy, and few enough for the cache
 FUSED_FROM_LINKS = 20_000_000  # below this, importing Numba costs more than it saves
@@ -68,7 +69,7 @@ def _mind_the_carrier(carrier_ghz: float) -> None:
 
 def _on_grid(scenario: Scenario) -> Network:
     layout, antenna, siting = scenario.network, scenario.antenna, SITINGS[scenario.radio.model]
-    kept_links(layout, antenna, layout.cells)
+    kept_links(scenario, layout.cells)
     sites_m = hex_sites_m(layout.rings, layout.isd_m)
     cells = sector_cells(sites_m, layout.bs_height_m or siting.bs_height_m, antenna.tilt_deg)
     if layout.irregularity:
@@ -85,7 +86,7 @@ def _from_sheet(scenario: Scenario) -> Network:
     layout, model = scenario.network, scenario.radio.model
     height_m = layout.bs_height_m or SITINGS[model].bs_height_m
     sites_m, cells = read_sites(Path(layout.sites or ""), scenario.files, height_m, scenario.antenna.tilt_deg)
-    kept_links(scenario.network, scenario.antenna, len(cells))
+    kept_links(scenario, len(cells))
     return _around_cells(scenario, sites_m, cells)
 
 
@@ -131,7 +132,7 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
     """Link every UE to the cells, and attach it where its gain is greatest. `cells.site` indexes `sites_m`."""
     if scenario.radio.model == "case1":  # it has no floors, and every UE is behind a wall
         ues = replace(ues, height_m=np.full(len(ues), GROUND_FLOOR_M), indoor=np.ones(len(ues), bool))
-    antenna, kept = scenario.antenna, kept_links(scenario.network, scenario.antenna, len(cells))
+    antenna, kept = scenario.antenna, kept_links(scenario, len(cells))
 
     def lines_of(block: slice) -> Sightlines:
         paths = draw_block(scenario, sites_m, len(cells), ues, depth_m, block)
@@ -147,7 +148,8 @@ def connect(scenario: Scenario, sites_m: Floats, cells: Cells, ues: Ues, depth_m
         return grid_rays(scenario, sites_m, cells.height_m[0], ues[block], depth_m[block], draws)
 
     if kept < len(cells):
-        gains: Gains = (sparse := SparseGains(antenna, len(ues), len(cells), kept))
+        vast = scenario.network.sites is None and scenario.network.rings > VAST_BEYOND_RINGS
+        gains: Gains = (sparse := SparseGains(antenna, len(ues), len(cells), kept, vast=vast))
         cell, factors = _strongest_links(sparse, len(cells), fused_rays if _worth_fusing(scenario) else plain_rays)
     else:
         gains, cell = _all_links(antenna, len(ues), len(cells), lines_of)
@@ -172,31 +174,39 @@ def _all_links(antenna: Antenna, ues: int, cells: int, lines_of: Callable[[slice
             factors[block, :, index] = factor.T
         return _greatest(best_beam_gain(antenna, links))[0]
 
-    best = np.concatenate(_each(fill, blocks(ues, cells)))
+    best = np.concatenate(list(_each(fill, blocks(ues, cells))))
     return Gains(factors, np.arange(cells, dtype=np.int32)[None].repeat(ues, axis=0), antenna.beam_rows), best
 
 
 def _strongest_links(gains: SparseGains, cells: int, rays_in: Callable[[slice], Reals]) -> tuple[Ints, Reals]:
     """Fill `gains`, and give each UE's best cell with the factors of that link."""
     parts = blocks(len(gains.edges), cells)
-    best, rays, heard = zip(*_each(lambda block: gains.add(block, rays_in(block)), parts), strict=True)
-    sampled = [each for each in heard if each is not None]
-    gains.finish(np.sum(sampled, axis=0), parts[len(sampled) - 1].stop)
+    best, rays, heard, sampled_ues = [], [], np.zeros(1), 0
+    outcomes = _each(lambda block: gains.add(block, rays_in(block)), parts)
+    for block, (cell, ray, sums) in zip(parts, outcomes, strict=True):
+        best.append(cell)
+        rays.append(ray)
+        if sums is not None:  # added up as they come, since all together they would take gigabytes
+            heard, sampled_ues = heard + sums, block.stop
+    gains.finish(heard, sampled_ues)
     return np.concatenate(best), beam_factors(gains.antenna, np.hstack(rays))
 
 
-def _each(work: Callable[[slice], Outcome], parts: list[slice]) -> list[Outcome]:
+def _each(work: Callable[[slice], Outcome], parts: list[slice]) -> Iterator[Outcome]:
     """NumPy lets go of the GIL, but threads pay off only over many blocks."""
     if len(parts) <= MAX_THREADS:
-        return [work(part) for part in parts]
+        yield from map(work, parts)
+        return
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
-        return list(pool.map(work, parts))
+        yield from pool.map(work, parts)
 
 
-def kept_links(layout: Layout, antenna: Antenna, cells: int) -> int:
-    """How many links each UE has; refuses gains that would not fit in memory."""
-    kept = min(layout.links or cells, cells)
-    check_table_size("the gains", layout.ues, kept, 4 * (antenna.beam_rows + antenna.beam_columns + 1))
+def kept_links(scenario: Scenario, cells: int) -> int:
+    """How many links each UE has; refuses gains that would not fit. Only the snapshot model reads packed ones."""
+    kept = min(scenario.network.links or cells, cells)
+    may_pack = kept < cells and scenario.uplink.model == "snapshot"
+    link_bytes = PACKED_LINK_BYTES if may_pack else factored_link_bytes(scenario.antenna)
+    check_table_size("the gains", scenario.network.ues, kept, link_bytes)
     return kept
 
 

@@ -196,15 +196,23 @@ def _directions(model: _Model, drop_m: F, work: Reals) -> None:
 
 
 @_inlined
-def _sector(model: _Model, aim: tuple[F, F, F], work: Reals) -> None:
-    """Rows 6 and 7: the gain and the horizontal cosine."""
+def _sector(model: _Model, aim: tuple[F, F, F], work: Reals, gain: Reals, horizontal: Reals) -> None:
+    """The gain and the horizontal cosine of one sector of each site."""
     for site in range(work.shape[1]):
         azimuth_deg = work[4, site] - aim[0]
         azimuth_deg -= F(360) * np.floor(azimuth_deg * F(1 / 360) + _HALF)
         off_deg2 = azimuth_deg * azimuth_deg + work[5, site] * work[5, site]
         gain_db = max(model.peak_dbi - model.db_per_deg2 * off_deg2, model.least_dbi) - work[3, site]
-        work[6, site] = _exp(max(gain_db, model.least_gain_db) * F(math.log(10) / 10))
-        work[7, site] = work[1, site] * aim[1] - work[0, site] * aim[2]
+        gain[site] = _exp(max(gain_db, model.least_gain_db) * F(math.log(10) / 10))
+        horizontal[site] = work[1, site] * aim[1] - work[0, site] * aim[2]
+
+
+@_inlined
+def _by_cell(first: Reals, second: Reals, third: Reals, out: Reals) -> None:
+    """Three sectors' values in the order of the cells. Written one sector at a time, they would be scattered slowly."""
+    for site in range(len(first)):
+        a, b, c = first[site], second[site], third[site]
+        out[3 * site], out[3 * site + 1], out[3 * site + 2] = a, b, c
 
 
 def _cached(function: Callable[..., None]) -> Callable[..., None]:
@@ -218,13 +226,13 @@ def _cached(function: Callable[..., None]) -> Callable[..., None]:
 def _fill(
     model: _Model, rooftops: bool, aims: Any, axes_m: Floats, sites_m: Floats, ues: Floats, draws: Reals, rays: Reals
 ) -> None:
-    work = np.empty((8, sites_m.shape[1]), np.float32)
+    work, sectors = np.empty((6, sites_m.shape[1]), np.float32), np.empty((6, sites_m.shape[1]), np.float32)
     for ue in range(len(ues)):
         _offsets(axes_m, sites_m, ues[ue, 0], ues[ue, 1], work)
         _losses(model, rooftops, ues[ue], draws[ue], work)
         _directions(model, model.bs_height_m - F(ues[ue, 2]), work)
         for sector in range(3):
-            _sector(model, aims[sector], work)
-            for site in range(work.shape[1]):
-                cell = np.uintp(3 * site + sector)
-                rays[0, ue, cell], rays[1, ue, cell], rays[2, ue, cell] = work[6, site], work[2, site], work[7, site]
+            _sector(model, aims[sector], work, sectors[sector], sectors[3 + sector])
+        _by_cell(sectors[0], sectors[1], sectors[2], rays[0, ue])
+        _by_cell(work[2], work[2], work[2], rays[1, ue])
+        _by_cell(sectors[3], sectors[4], sectors[5], rays[2, ue])

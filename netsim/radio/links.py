@@ -163,3 +163,13 @@ def best_beam_gain(antenna: Antenna, factors: Reals) -> Reals:
     rows, columns = factors[: antenna.beam_rows], factors[antenna.beam_rows :]
     best_row: Reals = reduce(np.maximum, rows)
     return best_row * reduce(np.maximum, columns) if antenna.columns > 1 else best_row
+
+
+def best_ray_gain(antenna: Antenna, rays: Reals) -> Reals:
+    """`best_beam_gain` of a short list of rays. All beams go at once, since here NumPy's calls are the cost."""
+    gain, vertical, horizontal = rays
+    lines = (antenna.rows, vertical, row_aims(antenna)), (antenna.columns, horizontal, column_aims(antenna))
+    for elements, cosine, aims in lines:
+        if elements > 1:
+            gain = gain * array_gain(elements, cosine, aims.astype(np.float32)[:, None]).max(axis=0)
+    return np.asarray(gain)

@@ -61,11 +61,11 @@ class Section(BaseModel):
 class Layout(Section):
     """Where sites and UEs stand."""
 
-    rings: int = Field(default=1, ge=0, le=20)
+    rings: int = Field(default=1, ge=0, le=46)
     """The rings of three-cell sites around the central site: 0, 1 and 2 give 3, 21 and 57 cells."""
     isd_m: float = Field(default=200, ge=50, le=5000)
     """The inter-site distance. It must be at least 70 m in UMa and Case 1."""
-    ues: int = Field(default=2100, ge=1, le=1_000_000)
+    ues: int = Field(default=2100, ge=1, le=2_000_000)
     """The number of UEs in the whole network."""
     indoor_share: Share = 0.8
     """The probability that a UE is indoors."""

@@ -66,11 +66,11 @@ def _links(network: Network, config: Uplink) -> tuple[Links, FarLinks | None]:
     serving_noise_dbm = budget.cell_noise_dbm(network, config)[network.serving_cell]
     snr_db = config.max_power_dbm - serving_noise_dbm - network.coupling_loss_db
     min_prb_limit = _min_prb_limit(snr_db, config)
+    row, column = np.divmod(network.serving_beam, gains.beam_columns)
     if isinstance(gains, SparseGains):
-        far, row, column = far_links_of(network, config.prbs)
+        far = far_links_of(network, config.prbs)
         factors, cell = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.int32)
     else:
-        row, column = np.divmod(network.serving_beam, gains.beam_columns)
         far, column, factors, cell = None, gains.beam_rows + column, budget.factors_over_rise(network), gains.cell
     links = Links(
         factors=factors,

@@ -36,7 +36,7 @@ class Links(NamedTuple):
 
     factors: Float32s  # (ues, links, beam rows + beam columns), as in `Gains`; empty where `far` holds the links
     cell: Ints  # (ues, links), or likewise empty
-    row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`, or its phase for `far`
+    row: Ints  # (ues,): where the row factor of the UE's serving beam stands in `factors`, or its aim in `far`
     column: Ints  # (ues,): the same for its column factor
     snr: Float32s  # (ues,): the SNR with all of Pcmax in one PRB
     min_prb_limit: Float32s  # (ues,): the PRBs that a UE may take even where its power does not cover them

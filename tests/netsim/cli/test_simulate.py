@@ -85,7 +85,7 @@ def test_ctrl_c_keeps_the_finished_periods(cli):
         (["run", "--out", "mine.py/below"], "not a writable folder"),
         (["run", "--set", "control.options.randon.x=1"], "did you mean random?"),
         (["sweep", "--jobs", "0"], "jobs = 0"),
-        (["network", "--set", "network.rings=20", "--set", "network.ues=1000000"], "network.ues"),
+        (["network", "--set", "network.rings=20", "--set", "network.ues=2000000"], "network.ues"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(cli, arguments, cause):

@@ -91,3 +91,59 @@ def test_a_wider_subcarrier_spacing_doubles_power_noise_and_bandwidth_alike():
     narrow, wide = samples(0), samples(1)
     np.testing.assert_allclose(wide.tx_power_dbm - narrow.tx_power_dbm, 10 * np.log10(2), atol=1e-3)
     np.testing.assert_allclose(wide.rate_bps, 2 * narrow.rate_bps, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("load", "keys"),
+    [
+        (1, {}),
+        (4, {"cells.interfered_share": 0.5}),
+        (11, {"antenna.rows": 3, "antenna.columns": 32, "antenna.tilt_deg": 30}),
+        (6, {"antenna.rows": 1, "antenna.columns": 1}),
+    ],
+)
+def test_directions_give_the_interference_of_the_table_of_beams(load, keys):
+    """At full power every link counts here, and the table's gains are NumPy's."""
+    interference = []
+    for links in (0, 11):
+        scenario = netsim.load_scenario("paper", {"network.ues": 200, "network.links": links} | keys)
+        model = SnapshotModel(netsim.build_network(scenario), scenario.uplink)
+        power = np.random.default_rng(1).uniform(1, 9, 200).astype(np.float32)
+        interference.append(model.evaluate(power, model.draw(load, 99, np.random.default_rng(0))).interference)
+    assert np.count_nonzero(interference[0]) > 100
+    errors_db = np.abs(10 * np.log10((1 + interference[1]) / (1 + interference[0])))
+    assert np.percentile(errors_db, 99) < 0.002
+    assert errors_db.max() < 0.05  # in the null of a beam, where both sides are left with float32's rounding
+
+
+def test_chosen_settings_have_the_values_of_the_whole_sweep():
+    model, rows = model_of(9, rings=2, ues=300), np.random.default_rng(0).choice(912, 37, replace=False)
+    (whole,), (chosen,) = (model.sweep(5, 2, np.random.default_rng(0), 1, rows=each) for each in (None, rows))
+    np.testing.assert_allclose(chosen, whole[:, rows], rtol=2e-5)
+
+
+@pytest.mark.slow
+def test_packed_links_move_sinrs_by_hundredths_of_a_decibel(monkeypatch):
+    plain = model_of(20, rings=2, ues=400)
+    monkeypatch.setattr("netsim.radio.far.MAX_TABLE_BYTES", 1000)
+    packed = model_of(20, rings=2, ues=400)
+    assert 2 * packed.network.gains.rays.nbytes == plain.network.gains.rays.nbytes
+    for setting in ((0.7, -64), (1, 24)):
+        errors_db = np.abs(sinr_db(packed, setting) - sinr_db(plain, setting))
+        assert np.percentile(errors_db, 99) < 0.02
+        assert errors_db.max() < 0.1  # next to the null of a beam, the gain is steep in the rounded direction
+    (ours,), (theirs,) = (model.sweep(4, 1, np.random.default_rng(0), 1) for model in (packed, plain))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+
+
+def test_a_vast_networks_faint_links_have_their_own_share_of_each_beam(monkeypatch):
+    monkeypatch.setattr("netsim.radio.build.VAST_BEYOND_RINGS", 1)
+    exact, cut = model_of(0, rings=2, ues=114), model_of(8, rings=2, ues=114)
+    gains, table = cut.network.gains, 10 ** (exact.network.gain_db().astype(float) / 10)
+    for ue, (first, _, end) in enumerate(gains.edges):
+        table[ue, gains.ray_cell[first:end]] = 0
+    np.testing.assert_allclose(gains.faint_share * gains.left_out[:, 2].sum(), table.sum(axis=0), rtol=1e-3)
+    (swept,) = cut.sweep(2, 1, np.random.default_rng(0), 1)
+    for row in range(500, 912, 41):
+        samples = cut.evaluate(cut.power(*netsim.GRID.points[row]), cut.draw(2, 1, np.random.default_rng(0)))
+        assert swept[0, row] == pytest.approx(fair_mean(samples.rate_bps[samples.ue >= 0], 1), rel=2e-4, abs=0)

@@ -29,7 +29,7 @@ KEPT, LOUD, FAINT = 0, 1, 2
 """A UE's links in falling order of gain. The faint ones are not held."""
 PACKED_LINK_BYTES = 8
 _BYTES_A_LINK = 16
-_PACKED_BYTES = 1_600_000_000  # which loud links may fill up, so that a whole run stays within 3 GB
+_PACKED_BYTES = 1_600_000_000  # which loud links may fill up, since a whole run needs almost as much again
 _LINKS_AT_ONCE = 2**14
 _STRIDE = 8
 _FIRST = np.uint32(2**31)

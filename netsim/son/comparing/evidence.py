@@ -23,7 +23,8 @@ LEAST_CELL = "least_cell"
 WHOLE_DAY_SHARE = 0.7
 """Signals follow the load, so those of less than this share of a day would mislead."""
 _REMEMBERED, _POOLED = 90, 14
-_BASELINE_FREEDOM = 4.0
+_MOST_FREEDOM, _FREEDOM_A_DAY = 4.0, 0.6
+"""How many repeats the baseline's own idea of the noise is worth. That of a single day is little more than a guess."""
 _DIPS = ("value", "cells")
 
 
@@ -107,7 +108,7 @@ class Evidence:
     @cached_property
     def _noise_factor(self) -> float:
         """On the baseline's variances. Repeats of other settings also show how much this network's days differ."""
-        squares, freedom = _BASELINE_FREEDOM, _BASELINE_FREEDOM
+        squares = freedom = min(_FREEDOM_A_DAY * max(len(self.reference.days), 1), _MOST_FREEDOM)
         repeats: dict[harm.Key, list[Change]] = {}
         for record in self._recent:
             if record.setting != self._config.start and not record.doubt and (change := self.change(record)):

@@ -100,6 +100,14 @@ def test_a_second_day_confirms_a_gain(begin, counters):
     assert json.loads(json.dumps(asdict(status)))["gain"] == status.gain
 
 
+@pytest.mark.parametrize(("gain", "recommended"), [(1.08, NEXT), (1.0, START)])
+def test_steady_repeats_confirm_a_small_gain_over_a_single_day_of_history(begin, counters, gain, recommended):
+    study = begin(days(0), controller="safe-bo")
+    deploy(study, NEXT, 1)
+    study.step(counters(days(1, 12), gain))
+    assert study.status().recommendation.setting == recommended
+
+
 def test_little_history_and_no_volume_widen_the_intervals_and_say_so(begin, counters):
     columns = ["Time", "Cell", "DRB.UEThpUl"]
     study = begin(days(4), columns)

@@ -1,6 +1,7 @@
-"""Which spellings name one cell. A spreadsheet drops leading zeros, and tools change the case."""
+"""Which spellings name one cell. A spreadsheet drops leading zeros, and tools change the case or split accents off."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +10,7 @@ _LEADING_ZEROS = re.compile(r"(?<!\d)(?<!\d\.)0+(?=\d)")
 
 def plain_name(name: str) -> str:
     """What all spellings of a name have in common."""
-    return _LEADING_ZEROS.sub("", name.casefold())
+    return _LEADING_ZEROS.sub("", unicodedata.normalize("NFC", name.casefold()))
 
 
 def same_cells(names: Sequence[str], known: Iterable[str]) -> list[str]:

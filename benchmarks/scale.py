@@ -27,7 +27,7 @@ SETTINGS = {
     "equal": ((1, 24),),
     "min-snr": ((1, 24),),
 }
-CITY_RINGS, CITY_LINKS = 33, 96
+CITY_RINGS, CITY_LINKS = 33, 80
 SCREENING_SEEDS = (101, 102, 103)
 
 
@@ -134,7 +134,7 @@ def city_error() -> None:
     """All links would not fit, so the reference keeps 750 and as many loud ones. A cell has 5 UEs."""
     reference = model_of(CITY_RINGS, 5, network__links=750)
     drawn = reference.draw(4, 1, np.random.default_rng(0))
-    for links in (96, 180):
+    for links in (CITY_LINKS, 180):
         models = reference, model_of(CITY_RINGS, 5, network__links=links)
         for setting in ((0.8, -80), (0.7, -64), (1, 24)):
             exact, near = (model.evaluate(model.power(*setting), drawn).values() for model in models)

@@ -13,9 +13,14 @@ import pytest
 CHECKOUT = Path(__file__).parents[1]
 PACKAGES = ("controllers", "netsim", "scenarios")
 KERNELS = Path("netsim", "uplink")
-SLOTS_AND_CONSOLE = """
+MODELS_TWIN_AND_CONSOLE = """
 import netsim
 netsim.run(netsim.load_scenario("slots", {"timing.slots": 64}), controller="fixed", periods=1, score=False)
+town = netsim.load_scenario("town", {"uplink.model": "flows"})
+oss = netsim.SimulatedOss(town, "export")
+for _ in range(48):
+    oss.run_hour()
+assert netsim.twin(oss.collect(), plan=oss.plan, settings=oss.read(), jobs=1).summary()["twins"]
 assert "Mark as deployed" in netsim.Study.create("s")._page(1000, False)
 """
 
@@ -74,7 +79,7 @@ def test_the_installed_command_gives_the_results_of_the_checkout(wheel, cli, tmp
     # -S skips the .pth file of an editable installation, so that nothing can come from the checkout.
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(installation), *site.getsitepackages()])}
     program = f"for name in {PACKAGES}: print(__import__(name).__path__[0])"
-    origins = python("-S", "-c", program + SLOTS_AND_CONSOLE, env=env)
+    origins = python("-S", "-c", program + MODELS_TWIN_AND_CONSOLE, env=env)
     assert origins.splitlines() == [str(installation / package) for package in PACKAGES]
 
     python("-S", installation / "bin" / "netsim", *job, "--out", "found", env=env)

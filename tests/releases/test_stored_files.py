@@ -8,7 +8,7 @@ import pytest
 import netsim
 from netsim.tasks.library_file import read_surfaces
 
-FIRST, SECOND = (Path(__file__).parent / release for release in ("0.1.0", "0.2.0"))
+FIRST, SECOND, THIRD = (Path(__file__).parent / release for release in ("0.1.0", "0.2.0", "0.3.0"))
 
 
 def test_a_scenario_of_0_1_0_repeats_its_run():
@@ -58,3 +58,23 @@ def test_a_library_of_0_2_0_keeps_its_surfaces_and_signals():
     stored = read_surfaces(SECOND / "library.npz")
     assert (list(stored.fairness), list(stored.log_scores.argmax(axis=1))) == ([0, 1, 2, 4], [310, 198, 304, 301])
     assert "sinr_db" in stored.signals
+
+
+def test_a_scenario_of_0_3_0_repeats_its_flows_and_its_jammer():
+    periods = netsim.run(THIRD / "scenario.toml", score=False).periods
+    assert list(periods.rate_bps) == pytest.approx([1772135, 1618067], rel=1e-3)
+
+
+def test_a_study_of_0_3_0_keeps_its_cells_its_counters_and_its_loop(tmp_path):
+    status = netsim.Study(shutil.copy(THIRD / "live.study", tmp_path)).status(at="alpha=0.7,p0_dbm=-58")
+    values = [4511, 4028, 4034, 4377, 4897, 4495, 4751, 5239, 5291, 5498]
+    assert [record.counted for record in status.history] == pytest.approx(values, abs=1)
+    p0_dbm = status.at.cells.set_index("cell")["p0_dbm"]
+    assert (len(p0_dbm), p0_dbm["S01B"], p0_dbm["S06A"]) == (21, -54, -86)  # an offset, and the frozen cell
+    assert status.cells["change"].notna().sum() == 21
+    assert status.loop.paused
+    assert [entry["action"] for entry in status.loop.audit].count("change") == 4
+
+
+def test_a_library_of_0_3_0_keeps_its_surfaces():
+    assert list(read_surfaces(THIRD / "library.npz").log_scores.argmax(axis=1)) == [310, 198, 412, 517]

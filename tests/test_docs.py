@@ -140,7 +140,7 @@ def test_an_engineer_goes_from_a_week_of_counters_to_a_change_and_a_report(cli):
     assert status.gain_low > 0
     tables = "export/settings.csv", "changes/change-008.csv", "changes/rollback-008.csv"
     today, change, rollback = (pd.read_csv(path, index_col="cell")["p0_dbm"].to_dict() for path in tables)
-    assert (change, rollback) == ({cell: p0_dbm + 2 for cell, p0_dbm in today.items()}, today)
+    assert (change, rollback) == ({cell: p0_dbm + 4 for cell, p0_dbm in today.items()}, today)
     assert all(Path(page).exists() for page in ("twin/report.html", "town.study.html", "before-after.html"))
     assert re.search(r"Expected value: [\d.]+ kbit/s.*Each cell's change.*have all 21 cells", printed, re.DOTALL)
 

@@ -90,7 +90,11 @@ def _twins(summary: dict[str, Any]) -> Panel:
         "The twins differ in what the counters cannot tell: the scheduler, the link curve and how path losses are "
         "counted. Each is weighted by how well it fits, and the first is saved as the scenario."
     )
-    caption += " The gain is what each twin predicts for the advised setting." * bool(summary["advice"])
+    if summary["advice"]:
+        caption += (
+            " The gain is what each twin predicts for the advised setting. The advice does best over all twins"
+            " together, so it may differ from the own best of most."
+        )
     return Panel("The twins", caption, table=pd.DataFrame(rows))
 
 

@@ -21,10 +21,9 @@ from netsim.cells.histograms import EDGES
 from netsim.cells.offsets import median_cell
 from netsim.cells.patterns import places_in
 from netsim.cells.settings_file import read_settings
+from netsim.common.clock import DAY_S
 from netsim.experiments.counter_files import read_counters
 from netsim.twin.findings import findings
-
-DAY_S = 86_400
 
 
 def network(name: str, seed: int, folder: str) -> tuple[Any, np.ndarray]:

@@ -14,7 +14,7 @@ from netsim.cells import CellSettings, CounterTable, histograms, pooling
 from netsim.cells.offsets import USUAL_LOSSES_DB, median_cell
 from netsim.cells.patterns import places_in
 from netsim.cells.rates import KPI, per_row
-from netsim.scenario.schema import DAY_S
+from netsim.common.clock import DAY_S
 from netsim.twin.noise_floor import LEVEL, noise_floors
 
 Kind = Literal["outside-interference", "short-of-power", "overloaded", "silent", "offset-hurts"]

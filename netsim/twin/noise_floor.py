@@ -11,6 +11,7 @@ from controllers.space import Array
 from netsim.cells import CounterTable, histograms
 from netsim.cells.pooling import sums_by_cell
 from netsim.cells.rates import per_row
+from netsim.common.clock import HOUR_S
 from netsim.twin.readings import known_median
 from netsim.twin.steady_floor import rounding_variance, steady_floors_mw
 
@@ -20,7 +21,7 @@ _LEAST_ROWS, _LEAST_PEERS = 4, 10
 _LOAD_OF_NIGHTS, _LOAD_OF_WEEKENDS = 0.6, 0.9
 """Over the mean load. Rows have a night, or at least a weekend, if their quietest periods are under that."""
 _CONFIDENCE = 0.995
-_HOUR_S, _WHOLE_DAY_HOURS = 3600, 20
+_WHOLE_DAY_HOURS = 20
 _NIGHT_LOAD = 0.25
 """What the quietest hour is taken to carry of the mean load, where no counter says. Too much only hides jammers."""
 
@@ -86,7 +87,7 @@ def _levels_mw(table: CounterTable) -> Array:
 
 def _network_load(table: CounterTable, level_mw: Array) -> Array:
     """For each row, the mean over all cells in its hour. Without a counter of load, their levels' rise stands in."""
-    _, hour = np.unique(np.nan_to_num(table.start_s) // _HOUR_S, return_inverse=True)
+    _, hour = np.unique(np.nan_to_num(table.start_s) // HOUR_S, return_inverse=True)
 
     def mean(values: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -95,7 +96,7 @@ def _network_load(table: CounterTable, level_mw: Array) -> Array:
     for name in _LOADS:
         if ((values := per_row(name, table)) > 0).any():
             return mean(values)
-    if len(np.unique(table.start_s // _HOUR_S % 24)) < _WHOLE_DAY_HOURS:
+    if len(np.unique(table.start_s // HOUR_S % 24)) < _WHOLE_DAY_HOURS:
         return np.full(len(table), np.nan)
     usual_mw = np.exp(mean(np.log(level_mw)))
     rise_mw = usual_mw - np.nanmin(usual_mw)

@@ -13,8 +13,8 @@ from controllers.space import Array
 from netsim.cells import CellSettings, CounterTable, histograms
 from netsim.cells.patterns import places_in
 from netsim.cells.rates import KPI, UE_RATES, per_row
+from netsim.common.clock import DAY_S
 from netsim.pm.terms.units import factor
-from netsim.scenario.schema import DAY_S
 
 LOSSES = "path_loss_db_bins"
 LEVEL, USE, LIMITED, SINR, ACTIVE = "interference_dbm", "prb_use", "power_limited_share", "sinr_db", "active_ues"
